@@ -1,0 +1,14 @@
+cmake_minimum_required(VERSION 3.22)
+project(otpstation VERSION 1.0.0 LANGUAGES C
+        DESCRIPTION "Production-line OTP programming for TI battery monitors")
+
+include(GNUInstallDirs)
+include(cmake/Compiler.cmake)
+include(cmake/Dependencies.cmake)
+
+add_subdirectory(lib)
+
+if(OTP_TESTS)
+    enable_testing()
+    add_subdirectory(tests/unit)
+endif()

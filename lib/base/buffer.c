@@ -1,0 +1,63 @@
+#include "lib/base/buffer.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Makes room for `length` more bytes and a NUL, and returns where they go. */
+static char *reserve(struct otp_buffer *buffer, size_t length)
+{
+    size_t needed = buffer->length + length + 1;
+
+    if (!buffer->data || needed > buffer->capacity) {
+        buffer->capacity = needed + needed / 2;
+        buffer->data = otp_realloc(buffer->data, buffer->capacity, 1);
+    }
+    return buffer->data + buffer->length;
+}
+
+void otp_buffer_add(struct otp_buffer *buffer, const void *bytes, size_t length)
+{
+    char *end = reserve(buffer, length);
+
+    if (length > 0)
+        memcpy(end, bytes, length);
+    end[length] = '\0';
+    buffer->length += length;
+}
+
+void otp_buffer_add_text(struct otp_buffer *buffer, const char *text)
+{
+    otp_buffer_add(buffer, text, strlen(text));
+}
+
+void otp_buffer_printf(struct otp_buffer *buffer, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    int length = vsnprintf(NULL, 0, format, args);
+    va_end(args);
+    if (length < 0)
+        return;
+
+    va_start(args, format);
+    vsnprintf(reserve(buffer, (size_t)length), (size_t)length + 1, format, args);
+    va_end(args);
+    buffer->length += (size_t)length;
+}
+
+char *otp_buffer_take(struct otp_buffer *buffer)
+{
+    char *data = buffer->data ? buffer->data : otp_strdup("");
+
+    *buffer = (struct otp_buffer){0};
+    return data;
+}
+
+void otp_buffer_release(struct otp_buffer *buffer)
+{
+    free(buffer->data);
+    *buffer = (struct otp_buffer){0};
+}

@@ -1,0 +1,89 @@
+/* One attempt on one board, as its caller sees it. This is the library's main entry. */
+#pragma once
+
+#include "lib/base/buffer.h"
+#include "lib/flow/cause.h"
+#include "lib/hw/fixture.h"
+#include "lib/recipe/unit.h"
+
+enum otp_mode {
+    OTP_MODE_PROGRAM,
+    OTP_MODE_DRY_RUN,
+    OTP_MODE_VERIFY,
+    OTP_MODE_REWORK,
+};
+
+const char *otp_mode_name(enum otp_mode mode);
+OTP_MUST_CHECK bool otp_mode_parse(const char *name, enum otp_mode *mode);
+
+/* What the station's records say of this serial. */
+struct otp_history {
+    bool programmed;   /* a record has `otp: programmed`, and no later one has `otp: blank` */
+    bool may_be_armed; /* one of its intents has `arms` */
+    const struct otp_unit *previous; /* what its latest intent was to burn, for the keys; or NULL */
+};
+
+/* A burn command that is about to be sent. */
+struct otp_intent {
+    unsigned number; /* 1 for the attempt's first burn, and so on */
+    bool arms;       /* afterwards, booting on the programming supply may destroy the board */
+};
+
+struct otp_order {
+    const struct otp_unit *unit;
+    enum otp_mode mode;
+    struct otp_history history;
+
+    /*
+     * Above 0 after a crash: the intents that the interrupted attempt had synced. The caller has
+     * waited out the family's burn_limit_ms. The flow then examines the chip without writing, and
+     * passes it only if it holds the whole image and its own serial. Else it is "interrupted".
+     */
+    unsigned open_intents;
+
+    /* The callbacks run on the caller's thread. Only `sync_intent` is required. */
+    void *context;
+    /* Returns once the intent is on disk. If it returns false, no burn command is sent. */
+    bool (*sync_intent)(void *context, const struct otp_intent *intent, struct otp_error *error);
+    /* Called as each step starts. `percent` never falls. */
+    void (*on_step)(void *context, const char *step, unsigned percent);
+    /* Returns why the attempt should stop, or NULL. It is not asked once a burn has been sent. */
+    const struct otp_cause *(*should_stop)(void *context);
+};
+
+/*
+ * `report` has the members of a record that the flow decides:
+ *
+ *   verdict, code, message, advice, burns, otp, permanent, part, duration_ms, retries
+ *   identity      {name: text, number or boolean}
+ *   measurements  [{name, value, unit, min, max, ok}]; a limit may be null
+ *   steps         [{name, start_ms, duration_ms, ok}]
+ *   results       [{name, value}]: the chip's raw result codes and flags
+ *   readback      {field: stored number}, with no keys; empty if nothing was read
+ *   mismatches    [{field, expected, found}]; both are null for a key
+ *   manu_data     hex as read from the chip, or null
+ *   second_stage  [{field, proof}]: "read_back", "behaviour" or "unverified"; empty for one stage
+ *   devices       for a chain: [{address, otp, identity, readback, ...}]; else empty
+ */
+struct otp_result {
+    const struct otp_cause *cause;
+    json_t *report;
+    struct otp_buffer trace; /* see trace.h */
+};
+
+/* Runs the unit's family's flow. It always gives a result, and leaves both relays open. */
+void otp_attempt(const struct otp_fixture *fixture, const struct otp_order *order,
+                 struct otp_result *result);
+
+/* The result of an attempt that ended without reaching the board. */
+void otp_attempt_skip(const struct otp_part *part, const struct otp_cause *cause,
+                      const char *message, struct otp_result *result);
+
+/*
+ * Finds out what is in a slot, trying each family that its buses allow. `history` is that of the
+ * board that was last loaded there, or NULL. The report's `part` is null if nothing was found.
+ */
+void otp_probe(const struct otp_fixture *fixture, const struct otp_history *history,
+               struct otp_result *result);
+
+void otp_result_release(struct otp_result *result);

@@ -1,0 +1,136 @@
+#include "lib/flow/cause.h"
+
+const char *otp_verdict_name(enum otp_verdict verdict)
+{
+    static const char *const names[] = {"pass", "fail", "error", "aborted"};
+
+    return names[verdict];
+}
+
+const struct otp_cause otp_cause_programmed = {"programmed", OTP_VERDICT_PASS, false,
+                                               "Take the board out."};
+const struct otp_cause otp_cause_already_programmed = {
+    "already_programmed", OTP_VERDICT_PASS, false, "Take the board out. It needed no burn."};
+const struct otp_cause otp_cause_verified = {"verified", OTP_VERDICT_PASS, false,
+                                             "Take the board out."};
+const struct otp_cause otp_cause_dry_run_ok = {
+    "dry_run_ok", OTP_VERDICT_PASS, false,
+    "The board is ready to be programmed. Nothing was burnt."};
+const struct otp_cause otp_cause_no_answer = {
+    "no_answer", OTP_VERDICT_ERROR, true,
+    "Reseat the board and try again. If it repeats, check the supply, the contacts and the chip's "
+    "variant."};
+const struct otp_cause otp_cause_powered_when_off = {
+    "powered_when_off", OTP_VERDICT_ERROR, true,
+    "Take the board out and disconnect its cells. Check the slot for a welded relay, crossed "
+    "wiring or pull-ups that feed the board."};
+const struct otp_cause otp_cause_no_reload = {
+    "no_reload", OTP_VERDICT_ERROR, true,
+    "Check that the board discharges while the relay is open, or raise power_off_ms. Then run the "
+    "board again."};
+const struct otp_cause otp_cause_bus_error = {
+    "bus_error", OTP_VERDICT_ERROR, true,
+    "Reseat the board and try again. If it repeats, check the bus wiring and its pull-ups."};
+const struct otp_cause otp_cause_bus_stuck = {
+    "bus_stuck", OTP_VERDICT_ERROR, true,
+    "Look for a short on the bus lines of the board and of the slot."};
+const struct otp_cause otp_cause_adapter_fault = {
+    "adapter_fault", OTP_VERDICT_ERROR, true,
+    "Check that the slot's bus adapter is connected and has its driver."};
+const struct otp_cause otp_cause_line_fault = {"line_fault", OTP_VERDICT_ERROR, true,
+                                               "Check that the slot's GPIO chip is connected."};
+const struct otp_cause otp_cause_chip_timeout = {
+    "chip_timeout", OTP_VERDICT_ERROR, false,
+    "Run the board again. If it repeats, set the board aside."};
+const struct otp_cause otp_cause_chip_reset = {
+    "chip_reset", OTP_VERDICT_ERROR, true,
+    "Check the supply and the contacts, then run the board again."};
+const struct otp_cause otp_cause_low_voltage = {
+    "low_voltage", OTP_VERDICT_ERROR, true,
+    "Check the supply and the contact to the top cell input, then run the board again."};
+const struct otp_cause otp_cause_high_voltage = {
+    "high_voltage", OTP_VERDICT_ERROR, true,
+    "Check the supply, and that no cells are attached. Then run the board again."};
+const struct otp_cause otp_cause_too_hot = {"too_hot", OTP_VERDICT_ERROR, false,
+                                            "Let the board cool, then run it again."};
+const struct otp_cause otp_cause_too_cold = {"too_cold", OTP_VERDICT_ERROR, false,
+                                             "Let the board warm up, then run it again."};
+const struct otp_cause otp_cause_wrong_part = {"wrong_part", OTP_VERDICT_FAIL, false,
+                                               "Check that the board belongs to this work order."};
+const struct otp_cause otp_cause_wrong_serial = {
+    "wrong_serial", OTP_VERDICT_FAIL, false,
+    "Set the board aside: its label and its chip disagree."};
+const struct otp_cause otp_cause_duplicate_serial = {
+    "duplicate_serial", OTP_VERDICT_FAIL, false,
+    "Set the board aside: another board may carry the same label."};
+const struct otp_cause otp_cause_unit_data_damaged = {
+    "unit_data_damaged", OTP_VERDICT_FAIL, false,
+    "Set the board aside: its per-unit data cannot be rewritten."};
+const struct otp_cause otp_cause_other_image = {
+    "other_image", OTP_VERDICT_FAIL, false,
+    "Set the board aside. An engineer may post it as rework."};
+const struct otp_cause otp_cause_not_programmed = {"not_programmed", OTP_VERDICT_FAIL, false,
+                                                   "The board is blank. Send it to be programmed."};
+const struct otp_cause otp_cause_write_mismatch = {
+    "write_mismatch", OTP_VERDICT_FAIL, false,
+    "Nothing was burnt. Run the board again; if it repeats, set it aside."};
+const struct otp_cause otp_cause_verify_mismatch = {"verify_mismatch", OTP_VERDICT_FAIL, false,
+                                                    "Set the board aside for an engineer."};
+const struct otp_cause otp_cause_burn_not_stored = {
+    "burn_not_stored", OTP_VERDICT_FAIL, false,
+    "Set the board aside, and have the chip's supply path checked."};
+const struct otp_cause otp_cause_burned_not_verified = {
+    "burned_not_verified", OTP_VERDICT_ERROR, false,
+    "Set the board aside: it may be burnt, and is not verified. Run it again to settle it."};
+const struct otp_cause otp_cause_wrong_bus = {"wrong_bus", OTP_VERDICT_ERROR, false,
+                                              "Use a slot that is wired for this chip family."};
+const struct otp_cause otp_cause_storage_failed = {
+    "storage_failed", OTP_VERDICT_ERROR, false,
+    "Have the station's disk checked, then run the board again."};
+const struct otp_cause otp_cause_interrupted = {"interrupted", OTP_VERDICT_ERROR, false,
+                                                "Load the board again as a new unit."};
+const struct otp_cause otp_cause_board_removed = {
+    "board_removed", OTP_VERDICT_ABORTED, false,
+    "Seat the board and load it again. Leave it in until the verdict shows."};
+const struct otp_cause otp_cause_cancelled = {"cancelled", OTP_VERDICT_ABORTED, false,
+                                              "Take the board out. Nothing was burnt."};
+const struct otp_cause otp_cause_station_stopping = {
+    "station_stopping", OTP_VERDICT_ABORTED, false,
+    "Load the board again as a new unit once the station is back."};
+
+const struct otp_cause *const otp_common_causes[] = {
+    &otp_cause_programmed,
+    &otp_cause_already_programmed,
+    &otp_cause_verified,
+    &otp_cause_dry_run_ok,
+    &otp_cause_no_answer,
+    &otp_cause_powered_when_off,
+    &otp_cause_no_reload,
+    &otp_cause_bus_error,
+    &otp_cause_bus_stuck,
+    &otp_cause_adapter_fault,
+    &otp_cause_line_fault,
+    &otp_cause_chip_timeout,
+    &otp_cause_chip_reset,
+    &otp_cause_low_voltage,
+    &otp_cause_high_voltage,
+    &otp_cause_too_hot,
+    &otp_cause_too_cold,
+    &otp_cause_wrong_part,
+    &otp_cause_wrong_serial,
+    &otp_cause_duplicate_serial,
+    &otp_cause_unit_data_damaged,
+    &otp_cause_other_image,
+    &otp_cause_not_programmed,
+    &otp_cause_write_mismatch,
+    &otp_cause_verify_mismatch,
+    &otp_cause_burn_not_stored,
+    &otp_cause_burned_not_verified,
+    &otp_cause_wrong_bus,
+    &otp_cause_storage_failed,
+    &otp_cause_interrupted,
+    &otp_cause_board_removed,
+    &otp_cause_cancelled,
+    &otp_cause_station_stopping,
+    NULL,
+};

@@ -1,0 +1,46 @@
+/* A chip family: all that the rest of the station knows about it. */
+#pragma once
+
+#include "lib/base/buffer.h"
+#include "lib/flow/cause.h"
+#include "lib/recipe/recipe.h"
+
+enum otp_bus {
+    OTP_BUS_I2C,
+    OTP_BUS_UART,
+};
+
+struct otp_run;
+
+struct otp_family {
+    const char *name;
+    enum otp_bus bus;
+    bool permanent;         /* false if the settings go with the power */
+    size_t unit_data_size;  /* bytes for a serial and the like; 0 if the chip has none */
+    unsigned burn_limit_ms; /* no burn outlasts this; a restart waits so long */
+
+    const struct otp_part *const *parts;   /* ended by NULL */
+    const struct otp_cause *const *causes; /* the family's own, ended by NULL */
+
+    /* Reports each hazard in a recipe, and each fault in its variant and options. */
+    void (*check)(const struct otp_draft *draft);
+
+    /* Carries out run->order, and ends the run through otp_run_end(). */
+    void (*run)(struct otp_run *run);
+
+    /*
+     * Finds out what is in the slot, and writes nothing lasting; run->order->unit is NULL. Notes
+     * "part" and all else with otp_run_identify(). Returns false if it is none of this family's.
+     */
+    bool (*probe)(struct otp_run *run);
+
+    /* Writes the recipe as C source for a pack's own firmware. May be NULL. */
+    void (*export_c)(const struct otp_recipe *recipe, struct otp_buffer *source);
+};
+
+/* Every family, ended by NULL. */
+extern const struct otp_family *const otp_families[];
+
+/* Both return NULL for an unknown name. */
+const struct otp_part *otp_part_find(const char *name);
+const struct otp_cause *otp_cause_find(const char *code);

@@ -1,0 +1,96 @@
+/*
+ * One attempt, as a family's flow sees it: steps, time, power, the burn gate and the report.
+ *
+ * A function that returns false has ended the run, so its caller only passes the false on.
+ */
+#pragma once
+
+#include "lib/flow/attempt.h"
+#include "lib/flow/trace.h"
+
+/* What the chip was last proven to hold. */
+enum otp_holds {
+    OTP_HOLDS_UNKNOWN,
+    OTP_HOLDS_BLANK,
+    OTP_HOLDS_PROGRAMMED,
+    OTP_HOLDS_OTHER,
+    OTP_HOLDS_NONE, /* it has no OTP */
+};
+
+enum otp_supply {
+    OTP_SUPPLY_OFF,
+    OTP_SUPPLY_PROGRAMMING,
+    OTP_SUPPLY_PACK,
+};
+
+struct otp_run {
+    const struct otp_fixture *fixture;
+    const struct otp_order *order;
+    json_t *report; /* see struct otp_result */
+
+    /* Flows keep these up to date. */
+    enum otp_holds holds;
+    unsigned retries;
+
+    /* Flows only read these. */
+    const struct otp_cause *cause; /* NULL until the run has ended */
+    enum otp_supply supply;
+    unsigned burns;
+
+    struct otp_buffer trace;
+    const char *step;
+    unsigned percent;
+    int64_t start_us;
+};
+
+const char *otp_holds_name(enum otp_holds holds);
+
+/* Gives the run its outcome. The first one counts. */
+void otp_run_end(struct otp_run *run, const struct otp_cause *cause, const char *format, ...)
+    OTP_PRINTF(3, 4);
+
+/* For `return otp_run_fail(run, &cause, "...")`. */
+#define otp_run_fail(...) (otp_run_end(__VA_ARGS__), false)
+
+/* Takes back the outcome, for a flow that starts over or knows a better cause. */
+void otp_run_resume(struct otp_run *run);
+
+/* The message of the outcome so far; valid until otp_run_resume(). */
+const char *otp_run_message(const struct otp_run *run);
+
+/* A flow is a list of these. `perform` returns false once the run has ended, well or badly. */
+struct otp_step {
+    const char *name;
+    unsigned percent; /* of the whole attempt, as this step starts */
+    bool (*perform)(void *flow);
+};
+
+/* Performs and times the steps in order. Before a burn, each first asks whether to stop. */
+OTP_MUST_CHECK bool otp_run_steps(struct otp_run *run, const struct otp_step *steps, size_t count,
+                                  void *flow);
+
+int64_t otp_run_now(const struct otp_run *run);
+void otp_run_sleep(const struct otp_run *run, int64_t duration_us);
+
+/* Switches the relays, opening one before it closes the other. Waits only in between. */
+OTP_MUST_CHECK bool otp_run_supply(struct otp_run *run, enum otp_supply supply);
+
+/* Pulses the wake line, if the slot has one. */
+OTP_MUST_CHECK bool otp_run_wake(struct otp_run *run, int64_t pulse_us);
+
+/* Makes the intent to burn durable. No command that might burn may be sent before this. */
+OTP_MUST_CHECK bool otp_run_sync_intent(struct otp_run *run, bool arms);
+
+/* Call it just before the burn command. It uses up the intent, and `holds` becomes unknown. */
+void otp_run_count_burn(struct otp_run *run);
+
+void otp_run_trace(struct otp_run *run, const struct otp_transfer *transfer);
+
+/* These add to the report. They steal each json_t. */
+void otp_run_identify(struct otp_run *run, const char *name, json_t *value);
+void otp_run_raw_result(struct otp_run *run, const char *name, int64_t value);
+void otp_run_mismatch(struct otp_run *run, const char *field, json_t *expected, json_t *found);
+
+/* Records a measurement, and returns whether it is within its limits. NAN is no limit. */
+bool otp_run_measure(struct otp_run *run, const char *name, double value, const char *unit,
+                     double min, double max);

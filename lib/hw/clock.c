@@ -1,0 +1,31 @@
+#include "lib/hw/clock.h"
+
+#include <errno.h>
+#include <time.h>
+
+static int64_t system_now_us(struct otp_clock *clock)
+{
+    struct timespec now;
+
+    (void)clock;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (int64_t)now.tv_sec * 1000000 + now.tv_nsec / 1000;
+}
+
+static void system_sleep_us(struct otp_clock *clock, int64_t duration_us)
+{
+    if (duration_us <= 0)
+        return;
+
+    int64_t end_us = system_now_us(clock) + duration_us;
+    struct timespec end = {.tv_sec = end_us / 1000000, .tv_nsec = end_us % 1000000 * 1000};
+    while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &end, NULL) == EINTR)
+        continue;
+}
+
+struct otp_clock *otp_clock_system(void)
+{
+    static struct otp_clock clock = {.now_us = system_now_us, .sleep_us = system_sleep_us};
+
+    return &clock;
+}

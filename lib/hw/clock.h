@@ -1,0 +1,14 @@
+/* Monotonic time. Every wait in a flow goes through one of these, so tests can swap it. */
+#pragma once
+
+#include "lib/base/base.h"
+
+#define OTP_MS(milliseconds) ((int64_t)(milliseconds)*1000)
+
+struct otp_clock {
+    int64_t (*now_us)(struct otp_clock *clock);
+    void (*sleep_us)(struct otp_clock *clock, int64_t duration_us);
+};
+
+/* CLOCK_MONOTONIC, which a step of the wall clock does not move. Any thread may use it. */
+struct otp_clock *otp_clock_system(void);

@@ -1,0 +1,53 @@
+/* A recipe made particular to one board: its keys, its own settings and its per-unit data. */
+#pragma once
+
+#include "lib/recipe/recipe.h"
+
+#define OTP_SERIAL_LIMIT    128 /* bytes */
+#define OTP_UNIT_DATA_LIMIT 32
+
+/* What a job says of one unit. All but `serial` may be NULL. */
+struct otp_unit_request {
+    const char *serial;
+    const char *lot;
+    int64_t unix_ms;        /* the time for a "date" piece */
+    const json_t *settings; /* values for the recipe's unit_fields */
+    const char *data;       /* hex, for a "data" piece */
+};
+
+struct otp_unit {
+    const struct otp_recipe *recipe; /* borrowed */
+    char *serial;
+    struct otp_setting *settings; /* one for each of the part's fields, keys included */
+    bool has_data;
+    uint8_t data[OTP_UNIT_DATA_LIMIT]; /* the family's unit_data_size bytes count */
+};
+
+/*
+ * `keys` is the import's key set, or NULL. Returns NULL, with "bad_request" and the member at
+ * fault, if the request does not suit the recipe; so this also serves to check a job.
+ */
+struct otp_unit *otp_unit_new(const struct otp_recipe *recipe, const json_t *keys,
+                              const struct otp_unit_request *request, struct otp_error *error);
+
+/* Wipes the keys. */
+void otp_unit_free(struct otp_unit *unit);
+
+/* Whose per-unit data a chip holds. Only the serial and the CRC count: lot and date may differ. */
+enum otp_owner {
+    OTP_OWNER_NOBODY,  /* all zeros */
+    OTP_OWNER_THIS,    /* this unit's serial, and a right CRC if the layout has one */
+    OTP_OWNER_OTHER,   /* another serial */
+    OTP_OWNER_UNNAMED, /* data, but the recipe lays out no serial; its CRC, if any, is right */
+    OTP_OWNER_DAMAGED, /* a wrong CRC */
+};
+
+/* For OTP_OWNER_OTHER, `serial` receives the one found, as printable text. */
+enum otp_owner otp_unit_data_owner(const struct otp_unit *unit, const uint8_t *found,
+                                   char serial[OTP_SERIAL_LIMIT + 1]);
+
+/*
+ * Trims the blanks and line ends that scanners add, and returns a copy for the caller to free.
+ * NULL, with "bad_request", if the rest is empty, too long, not UTF-8 or has control characters.
+ */
+char *otp_serial_clean(const char *scanned, struct otp_error *error);

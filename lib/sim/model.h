@@ -1,0 +1,64 @@
+/*
+ * A simulated chip, as the simulated fixture drives it: by wire bytes, supply and time.
+ *
+ * A model's state is plain data with no pointers, because it lives in a file that outlives the
+ * process. A model has no thread. Each call says what time it is, and the model first catches up.
+ */
+#pragma once
+
+#include <jansson.h>
+
+#include "lib/base/error.h"
+#include "lib/hw/fixture.h"
+
+#define SIM_STATE_LIMIT 16384 /* bytes */
+
+/* What reaches the board, after the fixture's own faults such as a welded relay. */
+enum sim_supply {
+    SIM_SUPPLY_OFF,
+    SIM_SUPPLY_PROGRAMMING, /* what the family's fixture should give */
+    SIM_SUPPLY_PACK,        /* like real cells */
+};
+
+struct sim_model {
+    const char *const *parts; /* ended by NULL, as are the next two */
+
+    /*
+     * The names of the chip's faults, and of its behaviours where TI's documents leave room for
+     * more than one. Bit n of a mask stands for name n. The fixture deals with faults of the
+     * supply path and the wire, but for "low_voltage" and "high_voltage".
+     */
+    const char *const *faults;
+    const char *const *behaviours;
+
+    size_t state_size;
+
+    /*
+     * Makes a blank, unpowered board in zeroed state. `description` has "part", and may have
+     * "variant", "crc" and "options". `seed` makes this chip's trim and identity its own.
+     */
+    bool (*create)(void *state, const json_t *description, uint64_t seed, struct otp_error *error);
+    void (*configure)(void *state, uint64_t faults, uint64_t behaviours);
+
+    void (*supply)(void *state, int64_t now_us, enum sim_supply supply);
+    void (*wake)(void *state, int64_t now_us, bool on);
+    void (*reset)(void *state, int64_t now_us); /* a glitch that resets the chip */
+
+    /* An I2C model has this one. The fixture adds the time on the wire. */
+    enum otp_bus_status (*i2c)(void *state, int64_t now_us, uint8_t address, const uint8_t *write,
+                               size_t write_length, uint8_t *read, size_t read_length);
+
+    /* A UART model has these. `uart` takes the host's bytes, and returns the reply's length. */
+    size_t (*uart)(void *state, int64_t now_us, const uint8_t *bytes, size_t length, uint8_t *reply,
+                   size_t reply_capacity);
+    void (*ping)(void *state, int64_t now_us, int64_t low_us);
+
+    /* How many burn commands have arrived, so that the fixture can aim a fault at one. */
+    unsigned (*burn_commands)(const void *state);
+
+    /*
+     * A new object with "otp_writes", "violations" (the name of each rule that the station broke),
+     * "destroyed", "otp", "manu_data", and what else the model has to tell.
+     */
+    json_t *(*truth)(void *state, int64_t now_us, bool with_keys);
+};

@@ -1,0 +1,51 @@
+/*
+ * A simulated fixture and all the boards that were ever in it: one more back end of hw/.
+ * Any thread may call these functions while the slots run.
+ */
+#pragma once
+
+#include <jansson.h>
+
+#include "lib/base/error.h"
+#include "lib/hw/fixture.h"
+
+struct sim_options {
+    const char *directory; /* where the truth outlives the process; NULL keeps it in memory */
+    size_t slots;
+    bool virtual_clock;       /* each slot's time passes only when it sleeps or uses its bus */
+    bool no_pack_relay;       /* slots have one by default */
+    bool no_wake_line;        /* likewise */
+    bool presence_switch;     /* slots have none by default */
+    bool drop_released_lines; /* relays open when the process dies; by default they stay */
+};
+
+struct sim_world;
+
+struct sim_world *sim_world_open(const struct sim_options *options, struct otp_error *error);
+void sim_world_close(struct sim_world *world);
+
+/* The hardware of a slot, counted from 0, with both an I2C bus and a UART. The world owns it. */
+const struct otp_fixture *sim_world_fixture(struct sim_world *world, size_t slot);
+
+/*
+ * Describes a board: the body of PUT /sim/boards/{serial}. For a board that exists this changes
+ * its faults and behaviour, and keeps its OTP. Fails with "bad_request" and the member at fault.
+ */
+OTP_MUST_CHECK bool sim_world_put_board(struct sim_world *world, const char *serial,
+                                        const json_t *description, struct otp_error *error);
+
+/*
+ * Puts a serial's board in a slot, taking it from any other. A board whose part is not known yet
+ * becomes a blank one that suits `recipe`, a recipe's document, which may be NULL: only its
+ * "part", "variant" and "options" count.
+ */
+OTP_MUST_CHECK bool sim_world_insert(struct sim_world *world, size_t slot, const char *serial,
+                                     const json_t *recipe, struct otp_error *error);
+void sim_world_remove(struct sim_world *world, size_t slot);
+
+/*
+ * The truth about a board, a new reference, or NULL if there is no such board:
+ * {"part", "faults", "otp_writes", "burn_commands", "violations", "destroyed", "otp", "manu_data"}.
+ * `otp` has the settings that it would boot with; its keys only if `with_keys`.
+ */
+json_t *sim_world_board(struct sim_world *world, const char *serial, bool with_keys);

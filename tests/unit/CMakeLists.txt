@@ -1,0 +1,25 @@
+# add_unit_test(NAME [THREADED] [SOURCES more.c ...] [LIBRARIES target ...])
+# builds test_NAME.c of the calling folder. THREADED tests also run under ThreadSanitizer.
+function(add_unit_test name)
+    cmake_parse_arguments(ARG "THREADED" "" "SOURCES;LIBRARIES" ${ARGN})
+    get_filename_component(area ${CMAKE_CURRENT_SOURCE_DIR} NAME)
+    set(target test_${area}_${name})
+
+    add_executable(${target} test_${name}.c ${ARG_SOURCES})
+    target_link_libraries(${target} PRIVATE ${ARG_LIBRARIES} otp PkgConfig::CMOCKA)
+    target_compile_definitions(${target} PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+    set_target_properties(${target} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR}/test-bin)
+    add_test(NAME ${area}/${name} COMMAND ${target})
+    if(ARG_THREADED)
+        set_tests_properties(${area}/${name} PROPERTIES LABELS threaded)
+        add_dependencies(threaded_tests ${target})
+    endif()
+endfunction()
+
+add_custom_target(threaded_tests)
+
+file(GLOB areas CONFIGURE_DEPENDS */CMakeLists.txt)
+foreach(list_file ${areas})
+    get_filename_component(area ${list_file} DIRECTORY)
+    add_subdirectory(${area})
+endforeach()
