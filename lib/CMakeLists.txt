@@ -9,6 +9,7 @@ add_subdirectory(recipe)
 add_subdirectory(flow)
 add_subdirectory(sim)
 
+add_subdirectory(bqi2c)
 add_subdirectory(bq769x2)
 add_subdirectory(bq7690x)
 add_subdirectory(bq7961x)

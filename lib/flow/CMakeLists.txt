@@ -1,1 +1,1 @@
-target_sources(otp PRIVATE cause.c families.c)
+target_sources(otp PRIVATE attempt.c cause.c families.c run.c trace.c)

@@ -21,6 +21,12 @@ struct otp_history {
     bool programmed;   /* a record has `otp: programmed`, and no later one has `otp: blank` */
     bool may_be_armed; /* one of its intents has `arms` */
     const struct otp_unit *previous; /* what its latest intent was to burn, for the keys; or NULL */
+
+    /*
+     * The "identity" of its latest record with `otp: programmed`, if that has this recipe's hash;
+     * else NULL. It vouches for a chip that can no longer be read.
+     */
+    const json_t *identity;
 };
 
 /* A burn command that is about to be sent. */

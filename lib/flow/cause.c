@@ -16,6 +16,8 @@ const struct otp_cause otp_cause_verified = {"verified", OTP_VERDICT_PASS, false
 const struct otp_cause otp_cause_dry_run_ok = {
     "dry_run_ok", OTP_VERDICT_PASS, false,
     "The board is ready to be programmed. Nothing was burnt."};
+const struct otp_cause otp_cause_chip_found = {"chip_found", OTP_VERDICT_PASS, false,
+                                               "The slot reaches the chip."};
 const struct otp_cause otp_cause_no_answer = {
     "no_answer", OTP_VERDICT_ERROR, true,
     "Reseat the board and try again. If it repeats, check the supply, the contacts and the chip's "
@@ -103,6 +105,7 @@ const struct otp_cause *const otp_common_causes[] = {
     &otp_cause_already_programmed,
     &otp_cause_verified,
     &otp_cause_dry_run_ok,
+    &otp_cause_chip_found,
     &otp_cause_no_answer,
     &otp_cause_powered_when_off,
     &otp_cause_no_reload,

@@ -23,6 +23,7 @@ extern const struct otp_cause otp_cause_programmed;
 extern const struct otp_cause otp_cause_already_programmed;
 extern const struct otp_cause otp_cause_verified;
 extern const struct otp_cause otp_cause_dry_run_ok;
+extern const struct otp_cause otp_cause_chip_found;
 extern const struct otp_cause otp_cause_no_answer;
 extern const struct otp_cause otp_cause_powered_when_off;
 extern const struct otp_cause otp_cause_no_reload;

@@ -37,6 +37,7 @@ struct otp_run {
     enum otp_supply supply;
     unsigned burns;
 
+    struct otp_intent intent; /* the latest one that was synced */
     struct otp_buffer trace;
     const char *step;
     unsigned percent;
@@ -44,6 +45,11 @@ struct otp_run {
 };
 
 const char *otp_holds_name(enum otp_holds holds);
+
+/* The two ends of a run. Finishing opens the relays, and moves report and trace to `result`. */
+void otp_run_begin(struct otp_run *run, const struct otp_fixture *fixture,
+                   const struct otp_order *order);
+void otp_run_finish(struct otp_run *run, const struct otp_part *part, struct otp_result *result);
 
 /* Gives the run its outcome. The first one counts. */
 void otp_run_end(struct otp_run *run, const struct otp_cause *cause, const char *format, ...)
@@ -55,7 +61,7 @@ void otp_run_end(struct otp_run *run, const struct otp_cause *cause, const char 
 /* Takes back the outcome, for a flow that starts over or knows a better cause. */
 void otp_run_resume(struct otp_run *run);
 
-/* The message of the outcome so far; valid until otp_run_resume(). */
+/* The message of the outcome so far; valid until the run is ended again. */
 const char *otp_run_message(const struct otp_run *run);
 
 /* A flow is a list of these. `perform` returns false once the run has ended, well or badly. */
@@ -91,6 +97,9 @@ void otp_run_identify(struct otp_run *run, const char *name, json_t *value);
 void otp_run_raw_result(struct otp_run *run, const char *name, int64_t value);
 void otp_run_mismatch(struct otp_run *run, const char *field, json_t *expected, json_t *found);
 
-/* Records a measurement, and returns whether it is within its limits. NAN is no limit. */
+/*
+ * Records a measurement in place of any earlier one of that name, and returns whether it is within
+ * its limits. NAN is no limit.
+ */
 bool otp_run_measure(struct otp_run *run, const char *name, double value, const char *unit,
                      double min, double max);

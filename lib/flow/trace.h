@@ -30,5 +30,8 @@ struct otp_transfer {
 void otp_trace_add(struct otp_buffer *trace, int64_t t_us, const char *step,
                    const struct otp_transfer *transfer);
 
+/* Hides all that was read since the trace had this length, for a reply that may be anything. */
+void otp_trace_conceal(struct otp_buffer *trace, size_t from);
+
 /* A new array of {"t_us", "step", "address", "write", "read", "error", "note"}. */
 json_t *otp_trace_json(const char *trace, size_t length);

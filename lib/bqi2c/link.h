@@ -1,0 +1,83 @@
+/*
+ * The I2C framing that the BQ769x2 and the BQ7690x share (SLUUBY2B 9.2, SLUUCJ0 9.1): registers
+ * with an optional CRC-8 after each data byte, and a 32-byte buffer behind an address register.
+ *
+ * Every transfer goes into the run's trace with its `note`. Bit n of `secret` hides data byte n
+ * there, with its CRC.
+ */
+#pragma once
+
+#include "lib/flow/run.h"
+
+#define BQI2C_DEFAULT_ADDRESS 0x08
+#define BQI2C_BUFFER_SIZE     32
+#define BQI2C_TRANSFER_LIMIT  36 /* data bytes: 0x3E to 0x61 */
+#define BQI2C_TRIES           5
+#define BQI2C_PUBLIC          UINT64_C(0)
+#define BQI2C_ALL_SECRET      UINT64_MAX
+
+enum bqi2c_register {
+    BQI2C_COMMAND = 0x3E, /* a subcommand, or an address in data memory */
+    BQI2C_BUFFER = 0x40,
+    BQI2C_CHECKSUM = 0x60,
+    BQI2C_LENGTH = 0x61, /* data bytes + 4 */
+};
+
+enum bqi2c_result {
+    BQI2C_OK,
+    BQI2C_NACK,
+    BQI2C_TIMEOUT,
+    BQI2C_FAULT,
+    BQI2C_GARBLED, /* a wrong CRC or checksum, or two readings that disagree */
+};
+
+struct bqi2c_link {
+    struct otp_run *run;
+    uint8_t address;
+    bool crc;
+};
+
+uint8_t bqi2c_crc(uint8_t crc, uint8_t byte);
+uint8_t bqi2c_checksum(uint16_t command, const uint8_t *data, size_t length);
+
+/* The `secret` mask of a buffer that starts at `start`, for keys at `keys` to `keys + size`. */
+uint64_t bqi2c_secret_mask(uint16_t start, size_t length, uint16_t keys, size_t size);
+
+/* One transfer each. They never retry, and never end the run. */
+enum bqi2c_result bqi2c_try_read(struct bqi2c_link *link, uint8_t reg, uint8_t *data, size_t length,
+                                 uint64_t secret, const char *note);
+enum bqi2c_result bqi2c_try_write(struct bqi2c_link *link, uint8_t reg, const uint8_t *data,
+                                  size_t length, uint64_t secret, const char *note);
+enum bqi2c_result bqi2c_try_command(struct bqi2c_link *link, uint16_t command, uint64_t secret,
+                                    const char *note);
+
+/*
+ * Reads a word without knowing the CRC mode, and says whether the reply had CRCs. Trust the answer
+ * once two registers agree. Writing is no way to find out: a chip without CRC takes one as data.
+ */
+enum bqi2c_result bqi2c_try_sense(struct bqi2c_link *link, uint8_t reg, uint16_t *word, bool *crc,
+                                  const char *note);
+
+/*
+ * The condition of a retry loop, with `tries` counted from 1. Returns true, after a pause, if a
+ * failed operation should be repeated. If it has failed for the last time, this ends the run.
+ */
+bool bqi2c_retry(struct bqi2c_link *link, enum bqi2c_result result, unsigned tries,
+                 const char *note);
+
+/* These retry, so they are only for what may be repeated. On failure they end the run. */
+OTP_MUST_CHECK bool bqi2c_read(struct bqi2c_link *link, uint8_t reg, uint8_t *data, size_t length,
+                               const char *note);
+OTP_MUST_CHECK bool bqi2c_read_word(struct bqi2c_link *link, uint8_t reg, uint16_t *word,
+                                    const char *note);
+OTP_MUST_CHECK bool bqi2c_write_word(struct bqi2c_link *link, uint8_t reg, uint16_t word,
+                                     const char *note);
+
+/* For flags that decide something: without CRC, it reads until two readings in a row agree. */
+OTP_MUST_CHECK bool bqi2c_read_flags(struct bqi2c_link *link, uint8_t reg, uint16_t *word,
+                                     const char *note);
+
+/* Fills the buffer and commits it. The chip reports no refusal, so read it back. */
+OTP_MUST_CHECK bool bqi2c_write_buffer(struct bqi2c_link *link, uint16_t command,
+                                       const uint8_t *data, size_t length, uint64_t secret,
+                                       const char *note);

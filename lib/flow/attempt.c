@@ -1,0 +1,143 @@
+#include "lib/flow/attempt.h"
+
+#include <assert.h>
+
+#include "lib/base/text.h"
+#include "lib/flow/family.h"
+#include "lib/flow/run.h"
+
+static const char *const mode_names[] = {"program", "dry_run", "verify", "rework"};
+
+const char *otp_mode_name(enum otp_mode mode)
+{
+    return mode_names[mode];
+}
+
+bool otp_mode_parse(const char *name, enum otp_mode *mode)
+{
+    int index = otp_name_index(mode_names, OTP_COUNT(mode_names), name);
+
+    if (index >= 0)
+        *mode = (enum otp_mode)index;
+    return index >= 0;
+}
+
+void otp_run_begin(struct otp_run *run, const struct otp_fixture *fixture,
+                   const struct otp_order *order)
+{
+    *run = (struct otp_run){
+        .fixture = fixture,
+        .order = order,
+        .report =
+            json_pack("{s{} s[] s[] s[] s{} s[] sn s[] s[]}", "identity", "measurements", "steps",
+                      "results", "readback", "mismatches", "manu_data", "second_stage", "devices"),
+    };
+    if (fixture)
+        run->start_us = otp_run_now(run);
+}
+
+/* A relay that cannot be opened outweighs a pass: the board must not be taken out live. */
+static void make_safe(struct otp_run *run)
+{
+    const struct otp_cause *cause = run->cause;
+
+    if (cause->verdict == OTP_VERDICT_PASS)
+        otp_run_resume(run);
+    if (otp_run_supply(run, OTP_SUPPLY_OFF))
+        run->cause = cause;
+}
+
+void otp_run_finish(struct otp_run *run, const struct otp_part *part, struct otp_result *result)
+{
+    bool permanent = !part || part->family->permanent;
+    json_int_t duration_ms = 0;
+
+    assert(run->cause);
+    if (run->fixture) {
+        make_safe(run);
+        duration_ms = (otp_run_now(run) - run->start_us + 500) / 1000;
+    }
+
+    const struct otp_cause *cause = run->cause;
+    json_object_update_new(run->report,
+                           json_pack("{ss ss ss si ss sb ss? sI si}", "verdict",
+                                     otp_verdict_name(cause->verdict), "code", cause->code,
+                                     "advice", cause->advice, "burns", (int)run->burns, "otp",
+                                     otp_holds_name(permanent ? run->holds : OTP_HOLDS_NONE),
+                                     "permanent", permanent, "part", part ? part->name : NULL,
+                                     "duration_ms", duration_ms, "retries", (int)run->retries));
+    *result = (struct otp_result){.cause = cause, .report = run->report, .trace = run->trace};
+}
+
+static bool has_bus(const struct otp_fixture *fixture, const struct otp_family *family)
+{
+    return family->bus == OTP_BUS_I2C ? fixture->i2c != NULL : fixture->uart != NULL;
+}
+
+void otp_attempt(const struct otp_fixture *fixture, const struct otp_order *order,
+                 struct otp_result *result)
+{
+    const struct otp_part *part = order->unit->recipe->part;
+    struct otp_run run;
+
+    otp_run_begin(&run, fixture, order);
+    if (has_bus(fixture, part->family))
+        part->family->run(&run);
+    else
+        otp_run_end(&run, &otp_cause_wrong_bus, "A %s needs %s, which this slot lacks.", part->name,
+                    part->family->bus == OTP_BUS_I2C ? "an I2C bus" : "a UART");
+    otp_run_finish(&run, part, result);
+}
+
+void otp_attempt_skip(const struct otp_part *part, const struct otp_cause *cause,
+                      const char *message, struct otp_result *result)
+{
+    struct otp_run run;
+
+    otp_run_begin(&run, NULL, NULL);
+    otp_run_end(&run, cause, "%s", message);
+    otp_run_finish(&run, part, result);
+}
+
+/* Asks each family in turn, until one knows the chip or the fixture turns out to be at fault. */
+static void probe_families(struct otp_run *run)
+{
+    for (const struct otp_family *const *family = otp_families; *family; family++) {
+        if (!(*family)->probe || !has_bus(run->fixture, *family))
+            continue;
+        if ((*family)->probe(run)) {
+            otp_run_end(run, &otp_cause_chip_found, "A %s chip answers.", (*family)->name);
+            return;
+        }
+        if (run->cause && run->cause != &otp_cause_no_answer && run->cause != &otp_cause_wrong_part)
+            return;
+        otp_run_resume(run);
+        json_object_clear(json_object_get(run->report, "identity"));
+        if (!otp_run_supply(run, OTP_SUPPLY_OFF))
+            return;
+        otp_run_sleep(run, OTP_MS(run->fixture->power_off_ms));
+    }
+    otp_run_end(run, &otp_cause_no_answer, "No chip of a known family answers.");
+}
+
+void otp_probe(const struct otp_fixture *fixture, const struct otp_history *history,
+               struct otp_result *result)
+{
+    struct otp_order order = {.mode = OTP_MODE_VERIFY};
+    struct otp_run run;
+
+    if (history)
+        order.history = *history;
+    otp_run_begin(&run, fixture, &order);
+    probe_families(&run);
+
+    const char *name = otp_json_text(json_object_get(run.report, "identity"), "part");
+    otp_run_finish(&run, otp_part_find(name), result);
+}
+
+void otp_result_release(struct otp_result *result)
+{
+    json_decref(result->report);
+    otp_buffer_release(&result->trace);
+    *result = (struct otp_result){0};
+}
