@@ -1,0 +1,107 @@
+/* The configuration file, as otpstation.conf(5) describes it. Reading it touches no device. */
+#pragma once
+
+#include "lib/base/error.h"
+#include "lib/hw/gpio.h"
+
+#define CONFIG_MAX_SLOTS    64
+#define CONFIG_MAX_WEBHOOKS 8
+
+/* `line` in the structs below is the number of the line in the file; 0 means not given. */
+
+struct config_bus {
+    int line;
+    char *device; /* a path, or for I2C an adapter's name */
+};
+
+enum config_role {
+    CONFIG_POWER,
+    CONFIG_PACK,
+    CONFIG_WAKE,
+    CONFIG_PRESENCE,
+    CONFIG_PASS_LAMP,
+    CONFIG_FAIL_LAMP,
+    CONFIG_PING,
+    CONFIG_ROLES,
+};
+
+/* The key of each role. */
+extern const char *const config_role_names[CONFIG_ROLES];
+
+struct config_gpio {
+    int line;
+    struct otp_gpio_spec spec;
+};
+
+struct config_slot {
+    int line;
+    char *id;
+    struct config_bus i2c;
+    struct config_bus uart;
+    struct config_gpio gpio[CONFIG_ROLES];
+    unsigned power_off_ms;
+};
+
+struct config_webhook {
+    int line;
+    char *name;
+    char *url;
+    char *secret; /* "whsec_" and base64, checked; already read if it was in a file */
+};
+
+struct config_listen {
+    char host[64]; /* a numeric address, with no brackets */
+    unsigned port; /* 0 asks the kernel for a free one */
+    bool loopback;
+};
+
+struct config {
+    char *path; /* NULL if there was no file */
+
+    /* [station] */
+    char *name;      /* the host's name by default */
+    char *state_dir; /* NULL if not given; a real station then uses CONFIG_DEFAULT_STATE_DIR */
+    unsigned traces_kept;
+    unsigned errors_in_a_row; /* 0 never takes a slot out of service */
+
+    /* [http] */
+    struct config_listen listen;
+    char *tls_certificate; /* paths of PEM files: both or neither */
+    char *tls_key;
+    bool allow_plain_http;
+    bool anonymous_viewer;
+
+    /* [limits] */
+    unsigned connections;
+    unsigned connections_per_address;
+    unsigned queued_units;
+    unsigned min_free_mib; /* no unit starts with less room than this in the state folder */
+
+    struct config_slot slots[CONFIG_MAX_SLOTS]; /* in the order of the file */
+    size_t slot_count;
+    struct config_webhook webhooks[CONFIG_MAX_WEBHOOKS];
+    size_t webhook_count;
+    char *mirror; /* a libpq connection string, or NULL. It may hold a password: never log it */
+};
+
+#define CONFIG_DEFAULT_STATE_DIR "/var/lib/otpstation"
+
+/* Every default and no slots, for a demo with no file. */
+struct config *config_defaults(void);
+
+/*
+ * Both fail with "bad_config" and "PATH:LINE: what is wrong". A relative path in the file counts
+ * from the file's folder. A file need have no slots: hardware_claim() asks for them.
+ */
+struct config *config_read(const char *path, struct otp_error *error);
+struct config *config_parse(const char *path, const char *bytes, size_t length,
+                            struct otp_error *error);
+
+/*
+ * Sets the address from HOST:PORT, as for --listen. Fails with "bad_config" if that is malformed,
+ * or is beyond loopback with neither TLS nor `allow_plain_http`.
+ */
+OTP_MUST_CHECK bool config_set_listen(struct config *config, const char *address,
+                                      struct otp_error *error);
+
+void config_free(struct config *config);
