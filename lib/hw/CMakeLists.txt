@@ -1,1 +1,8 @@
-target_sources(otp PRIVATE clock.c)
+target_sources(otp PRIVATE clock.c device.c gpio.c i2c.c i2c_find.c uart.c)
+
+if(GPIOD_VERSION VERSION_LESS 2)
+    target_sources(otp PRIVATE gpio_v1.c)
+else()
+    target_sources(otp PRIVATE gpio_v2.c)
+endif()
+target_link_libraries(otp PRIVATE PkgConfig::GPIOD)

@@ -1,0 +1,144 @@
+#include "lib/hw/i2c.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/i2c-dev.h>
+#include <linux/i2c.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "lib/base/log.h"
+#include "lib/hw/device.h"
+
+struct adapter {
+    struct otp_i2c bus;
+    int fd;
+    char *path;
+    int logged_fault;
+};
+
+static struct adapter *adapter_of(struct otp_i2c *bus)
+{
+    return OTP_CONTAINER(bus, struct adapter, bus);
+}
+
+/* The kernel's Documentation/i2c/fault-codes.rst asks for ENXIO on a NACK; many drivers differ. */
+static enum otp_bus_status status_of(int cause)
+{
+    switch (cause) {
+    case ENXIO:
+    case EREMOTEIO:
+    case EIO:
+        return OTP_BUS_NACK;
+    case ETIMEDOUT:
+    case EBUSY:
+    case EAGAIN: /* lost arbitration: with one master, a line that is held low */
+    case EPROTO:
+    case EINTR:
+        return OTP_BUS_TIMEOUT;
+    default:
+        return OTP_BUS_FAULT;
+    }
+}
+
+static enum otp_bus_status adapter_transfer(struct otp_i2c *bus, uint8_t address,
+                                            const uint8_t *write, size_t write_length,
+                                            uint8_t *read, size_t read_length)
+{
+    struct adapter *adapter = adapter_of(bus);
+    struct i2c_msg messages[2];
+    struct i2c_rdwr_ioctl_data request = {.msgs = messages};
+
+    assert(write_length <= UINT16_MAX && read_length <= UINT16_MAX);
+    if (write_length > 0 || read_length == 0)
+        messages[request.nmsgs++] =
+            (struct i2c_msg){address, 0, (uint16_t)write_length, (uint8_t *)write};
+    if (read_length > 0) {
+        memset(read, 0, read_length);
+        messages[request.nmsgs++] =
+            (struct i2c_msg){address, I2C_M_RD, (uint16_t)read_length, read};
+    }
+
+    /* Some drivers, such as i2c-virtio, report a NACK only by counting fewer messages. */
+    int done = ioctl(adapter->fd, I2C_RDWR, &request);
+    if (done >= 0)
+        return (unsigned)done == request.nmsgs ? OTP_BUS_OK : OTP_BUS_NACK;
+
+    int cause = errno;
+    enum otp_bus_status status = status_of(cause);
+    if (status == OTP_BUS_FAULT && cause != adapter->logged_fault) {
+        otp_log(LOG_ERR, NULL, "%s: %s", adapter->path, strerror(cause));
+        adapter->logged_fault = cause;
+    }
+    return status;
+}
+
+static void adapter_close(struct otp_i2c *bus)
+{
+    struct adapter *adapter = adapter_of(bus);
+
+    close(adapter->fd);
+    free(adapter->path);
+    free(adapter);
+}
+
+static bool prepare(int fd, const char *path, struct otp_error *error)
+{
+    unsigned long functions = 0;
+
+    if (ioctl(fd, I2C_FUNCS, &functions) != 0)
+        return otp_fail(error, "wrong_bus", "%s is not an I2C adapter", path);
+    if (!(functions & I2C_FUNC_I2C))
+        return otp_fail(error, "wrong_bus", "%s can do SMBus only; the chips need plain I2C", path);
+
+    /* Left alone, the kernel may send a transfer again, and a burn command is sent once. */
+    if (ioctl(fd, I2C_RETRIES, 0UL) != 0)
+        return otp_fail(error, "wrong_bus", "cannot turn off the retries of %s: %s", path,
+                        strerror(errno));
+    return true;
+}
+
+/* A transfer on a multiplexer's channel passes through the retry loop of each bus above it. */
+static bool prepare_trunks(const struct otp_i2c_place *place, struct otp_error *error)
+{
+    for (const char *name = strstr(place->sysfs, "/i2c-"); name; name = strstr(name + 1, "/i2c-")) {
+        size_t length = strlen("/i2c-") + strspn(name + strlen("/i2c-"), "0123456789");
+        if (name[length] != '/')
+            continue;
+
+        otp_autofree char *path = otp_format("/dev%.*s", (int)length, name);
+        int fd = open(path, O_RDWR | O_CLOEXEC);
+        if (fd < 0) {
+            otp_device_error(path, errno, error);
+            return false;
+        }
+        bool prepared = prepare(fd, path, error);
+        close(fd);
+        if (!prepared)
+            return false;
+    }
+    return true;
+}
+
+struct otp_i2c *otp_i2c_open(const struct otp_i2c_place *place, struct otp_error *error)
+{
+    int fd = otp_device_open(place->path, error);
+
+    if (fd < 0)
+        return NULL;
+    if (!prepare(fd, place->path, error) || (place->mux[0] && !prepare_trunks(place, error))) {
+        close(fd);
+        return NULL;
+    }
+
+    struct adapter *adapter = otp_alloc(1, sizeof(*adapter));
+    *adapter = (struct adapter){
+        .bus = {adapter_transfer, adapter_close},
+        .fd = fd,
+        .path = otp_strdup(place->path),
+    };
+    return &adapter->bus;
+}

@@ -1,0 +1,137 @@
+#include "lib/hw/i2c.h"
+
+#include <errno.h>
+#include <glob.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+
+#include "lib/base/buffer.h"
+#include "lib/hw/device.h"
+
+#define MUX_IDLE_DISCONNECT "-2"
+
+static bool read_attribute(const char *folder, const char *name, char *text, int size)
+{
+    otp_autofree char *path = otp_format("%s/%s", folder, name);
+    FILE *file = fopen(path, "re");
+
+    if (!file)
+        return false;
+    bool read = fgets(text, size, file) != NULL;
+    fclose(file);
+    if (read)
+        text[strcspn(text, "\n")] = '\0';
+    return read;
+}
+
+static void resolve(const char *folder, const char *link, char resolved[PATH_MAX])
+{
+    otp_autofree char *path = otp_format("%s/%s", folder, link);
+
+    if (!realpath(path, resolved))
+        resolved[0] = '\0';
+}
+
+/* `node` is the folder of the adapter's i2c-dev device. */
+static void describe(const char *node, struct otp_i2c_place *place)
+{
+    char idle_state[16];
+
+    resolve(node, "device", place->sysfs);
+    resolve(node, "device/mux_device", place->mux);
+    place->mux_stays = place->mux[0] &&
+                       read_attribute(place->mux, "idle_state", idle_state, sizeof(idle_state)) &&
+                       strcmp(idle_state, MUX_IDLE_DISCONNECT) != 0;
+}
+
+static bool find_by_path(const char *sys, const char *path, struct otp_i2c_place *place,
+                         struct otp_error *error)
+{
+    struct stat status;
+
+    if (stat(path, &status) != 0) {
+        otp_device_error(path, errno, error);
+        return false;
+    }
+    otp_autofree char *node =
+        otp_format("%s/dev/char/%u:%u", sys, major(status.st_rdev), minor(status.st_rdev));
+    snprintf(place->path, sizeof(place->path), "%s", path);
+    describe(node, place);
+    return true;
+}
+
+static bool find_by_name(const char *sys, const char *wanted, struct otp_i2c_place *place,
+                         struct otp_error *error)
+{
+    otp_autofree char *pattern = otp_format("%s/class/i2c-dev/i2c-*", sys);
+    otp_auto_buffer names = {0};
+    glob_t nodes = {0};
+    unsigned matches = 0;
+
+    glob(pattern, 0, NULL, &nodes);
+    for (size_t i = 0; i < nodes.gl_pathc; i++) {
+        const char *node = nodes.gl_pathv[i];
+        char name[64];
+
+        if (!read_attribute(node, "name", name, sizeof(name)))
+            continue;
+        otp_buffer_printf(&names, "%s\"%s\"", names.length ? ", " : "", name);
+        if (strcmp(name, wanted) == 0 && matches++ == 0) {
+            snprintf(place->path, sizeof(place->path), "/dev%s", strrchr(node, '/'));
+            describe(node, place);
+        }
+    }
+    globfree(&nodes);
+
+    if (matches > 1)
+        return otp_fail(error, "ambiguous_bus",
+                        "%u I2C adapters are named \"%s\": give a path that a udev rule makes",
+                        matches, wanted);
+    if (matches == 0)
+        return otp_fail(error, "no_such_bus", "no I2C adapter is named \"%s\"; there are: %s",
+                        wanted, names.length ? names.data : "none (is i2c-dev loaded?)");
+    return true;
+}
+
+bool otp_i2c_find(const char *sys, const char *device, struct otp_i2c_place *place,
+                  struct otp_error *error)
+{
+    memset(place, 0, sizeof(*place));
+    return device[0] == '/' ? find_by_path(sys, device, place, error)
+                            : find_by_name(sys, device, place, error);
+}
+
+/* Whether `folder` lies within the folder that the first `length` bytes of `outer` name. */
+static bool is_within(const char *folder, const char *outer, size_t length)
+{
+    return length > 0 && strncmp(folder, outer, length) == 0 && folder[length] == '/';
+}
+
+static bool is_unreachable(const struct otp_i2c_place *chip, const struct otp_i2c_place *from,
+                           struct otp_error *error)
+{
+    if (is_within(from->sysfs, chip->sysfs, strlen(chip->sysfs)))
+        return otp_fail(error, "shared_bus",
+                        "%s branches from %s, so both would reach the same board", from->path,
+                        chip->path);
+    if (!chip->mux_stays)
+        return true;
+
+    /* Selecting a channel of a multiplexer disconnects its others, even if it stays otherwise. */
+    size_t trunk = (size_t)(strrchr(chip->sysfs, '/') - chip->sysfs);
+    if (is_within(from->sysfs, chip->sysfs, trunk) && strcmp(chip->mux, from->mux) != 0)
+        return otp_fail(error, "shared_bus",
+                        "%s stays connected while %s is in use: write " MUX_IDLE_DISCONNECT
+                        " to %s/idle_state, or give the multiplexer i2c-mux-idle-disconnect",
+                        chip->path, from->path, chip->mux);
+    return true;
+}
+
+bool otp_i2c_apart(const struct otp_i2c_place *a, const struct otp_i2c_place *b,
+                   struct otp_error *error)
+{
+    return is_unreachable(a, b, error) && is_unreachable(b, a, error);
+}
