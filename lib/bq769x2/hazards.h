@@ -1,10 +1,7 @@
-/*
- * Which settings are dangerous on a fixture. The checks at import and the flow both judge by this.
- * `settings` has one entry for each of the part's fields; one that is not set counts as its preset.
- */
+/* Which settings are dangerous on a fixture. The checks at import and the flow both go by this. */
 #pragma once
 
-#include "lib/recipe/field.h"
+#include "lib/bq769x2/image.h"
 
 struct bq769x2_hazards {
     /* A permanent fail that a fixture can trip would fire the fuse, or be burnt into OTP. */
@@ -13,14 +10,24 @@ struct bq769x2_hazards {
     bool locks;
     /* On the programming supply the chip shuts down too soon after boot to be read back. */
     bool shuts_down;
+    /* It does so on a pack-like supply too, because room temperature trips it. */
+    bool shuts_down_on_pack;
 };
 
+/* `settings` has an entry for each of the part's fields; one that is not set is its preset. */
 struct bq769x2_hazards bq769x2_hazards(const struct otp_part *part,
                                        const struct otp_setting *settings);
+struct bq769x2_hazards bq769x2_image_hazards(const struct bq769x2_image *image);
+
+bool bq769x2_needs_two_stages(const struct bq769x2_image *image);
+bool bq769x2_seals_for_good(const struct bq769x2_image *image);
+
+/* `target`, but with the few bits that must wait for a second burn still as in `start`. */
+struct bq769x2_image bq769x2_first_stage_of(const struct bq769x2_image *target,
+                                            const struct bq769x2_image *start);
 
 /*
- * Copies `settings` to `first`, less the few bits that have to wait for a second burn. The two
- * are equal where one burn is enough.
+ * Whether a field must not come into force before the burn, because it could seal, lock, shut
+ * down, permanently fail or unpower the board, switch its FETs, or change its link or readings.
  */
-void bq769x2_first_stage(const struct otp_part *part, const struct otp_setting *settings,
-                         struct otp_setting *first);
+bool bq769x2_is_held_back(const struct otp_field *field);

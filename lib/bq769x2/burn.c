@@ -1,0 +1,244 @@
+/* Steps 3 to 13 of TI's SLUAB08: from a chip in CONFIG_UPDATE to one that has been burnt. */
+#include "lib/bq769x2/steps.h"
+
+/* With OTPW_EN, the chip burns MANU_DATA at 125 ms a byte (SLUUBY2B 3.2). */
+#define PENDING_WRITE_LIMIT_US OTP_MS(5000)
+
+/* The stage, less all that must not come into force on the fixture. */
+static struct bq769x2_image harmless_part(const struct bq769x2_flow *flow)
+{
+    const struct otp_part *part = flow->stage.part;
+    struct bq769x2_image image = flow->found;
+
+    for (size_t i = 0; i < part->field_count; i++) {
+        if (!bq769x2_is_held_back(&part->fields[i]))
+            bq769x2_image_copy_field(&image, &flow->stage, &part->fields[i]);
+    }
+    return image;
+}
+
+/* Steps 3 and 4. */
+bool bq769x2_step_write(void *context)
+{
+    struct bq769x2_flow *flow = context;
+    struct bq769x2_image harmless = harmless_part(flow);
+
+    return bq769x2_write_changes(&flow->chip, &flow->found, &harmless);
+}
+
+/* Step 5. */
+bool bq769x2_step_settle(void *context)
+{
+    struct bq769x2_flow *flow = context;
+
+    return bq769x2_leave_config(&flow->chip) && bq769x2_await_scan(&flow->chip) &&
+           bq769x2_disable_sleep(&flow->chip);
+}
+
+static bool require_ram(struct bq769x2_flow *flow, const struct bq769x2_image *expected)
+{
+    return bq769x2_same_image(&flow->ram, expected) ||
+           bq769x2_fail_mismatch(flow, expected, &otp_cause_write_mismatch,
+                                 "A write did not take, so nothing was burnt");
+}
+
+/* Step 6. */
+bool bq769x2_step_read_back(void *context)
+{
+    struct bq769x2_flow *flow = context;
+    struct bq769x2_image harmless = harmless_part(flow);
+
+    if (!bq769x2_read_memory(&flow->chip, &flow->ram))
+        return false;
+    bq769x2_fill_hidden(flow, &harmless);
+    return require_ram(flow, &harmless);
+}
+
+/* Step 7. The chip judges the conditions as it enters the mode, and not again. */
+bool bq769x2_step_reenter(void *context)
+{
+    struct bq769x2_flow *flow = context;
+
+    return bq769x2_measure(&flow->chip, &flow->ram) && bq769x2_require_conditions(&flow->chip) &&
+           bq769x2_enter_config(&flow->chip);
+}
+
+static bool sync_intent(struct bq769x2_flow *flow)
+{
+    return otp_run_sync_intent(flow->run, bq769x2_image_hazards(&flow->stage).arms);
+}
+
+static bool write_manu_data(struct bq769x2_flow *flow)
+{
+    if (bq769x2_same_manu_data(&flow->ram, &flow->stage))
+        return true;
+    /* A chip that booted with OTPW_EN may burn it as soon as it is written. */
+    if (bq769x2_image_byte(&flow->found, BQ769X2_MFG_STATUS_INIT) & BQ769X2_MFG_OTPW_EN &&
+        !sync_intent(flow))
+        return false;
+    return bq769x2_write(&flow->chip.link, BQ769X2_MANU_DATA, flow->stage.manu_data,
+                         sizeof(flow->stage.manu_data));
+}
+
+static bool read_signature(struct bq769x2_flow *flow, uint16_t *signature)
+{
+    return !bq769x2_seals_for_good(&flow->stage) ||
+           bq769x2_read_word(&flow->chip, BQ769X2_STATIC_CFG_SIG, signature);
+}
+
+/* Step 8. From here until the burn is done, the only way out is to cut the power. */
+bool bq769x2_step_write_held_back(void *context)
+{
+    struct bq769x2_flow *flow = context;
+    uint16_t status;
+
+    if (!bq769x2_still_in_config(&flow->chip, &status))
+        return false;
+    if (status & BQ769X2_STATUS_OTPB)
+        return otp_run_fail(flow->run, &bq769x2_cause_otp_blocked,
+                            "The chip blocks OTP writes (OTPB in Battery Status 0x%04X), though it "
+                            "measured %d mV and %.1f °C. It may be close to a limit.",
+                            status, flow->chip.stack_mv, flow->chip.celsius);
+    return read_signature(flow, &flow->signature_before) && write_manu_data(flow) &&
+           bq769x2_write_changes(&flow->chip, &flow->ram, &flow->stage);
+}
+
+/*
+ * OTP_WRITE stores whatever is in RAM, so every field is compared, written or not. The keys are
+ * compared a second time, as the chip's own SECURITY_KEYS reports them.
+ */
+bool bq769x2_step_compare(void *context)
+{
+    struct bq769x2_flow *flow = context;
+
+    return bq769x2_read_manu_data(&flow->chip, &flow->ram) &&
+           bq769x2_read_memory(&flow->chip, &flow->ram) && require_ram(flow, &flow->stage) &&
+           bq769x2_read_keys(&flow->chip.link, BQ769X2_AT(&flow->ram, BQ769X2_UNSEAL_KEYS)) &&
+           require_ram(flow, &flow->stage) && read_signature(flow, &flow->signature_staged);
+}
+
+static bool no_flips_left(struct bq769x2_flow *flow, uint16_t address)
+{
+    const struct otp_field *field = otp_part_field_at(flow->stage.part, address);
+
+    otp_run_raw_result(flow->run, "otp_wr_check_address", address);
+    return otp_run_fail(flow->run, &bq769x2_cause_no_flips_left,
+                        "OTP_WR_CHECK reports NODATA at 0x%04X (%s): a bit there has already "
+                        "changed twice.",
+                        address, field ? field->key : "not the start of a documented field");
+}
+
+static bool judge_check(struct bq769x2_flow *flow, const struct bq769x2_otp_reply *reply)
+{
+    const struct bq769x2_chip *chip = &flow->chip;
+    struct otp_run *run = flow->run;
+    uint8_t result = reply->result;
+
+    if (!reply->valid)
+        return otp_run_fail(run, &bq769x2_cause_no_valid_result,
+                            "OTP_WR_CHECK gave no reply with a right checksum.");
+    otp_run_raw_result(run, "otp_wr_check", result);
+    if (result == BQ769X2_OTP_OK)
+        return true;
+    if (result & BQ769X2_OTP_OK || (result & 0x3F) == 0)
+        return otp_run_fail(run, &bq769x2_cause_no_valid_result,
+                            "OTP_WR_CHECK gave 0x%02X, which is no documented result.", result);
+    if (result & BQ769X2_OTP_LOCK)
+        return otp_run_fail(run, &bq769x2_cause_otp_locked,
+                            "OTP_WR_CHECK reports LOCK: the chip is in the wrong mode, or locked.");
+    if (result & BQ769X2_OTP_NOSIG)
+        return otp_run_fail(run, &bq769x2_cause_no_signature_slot,
+                            "OTP_WR_CHECK reports NOSIG: the chip has been written eight times.");
+    if (result & BQ769X2_OTP_NODATA)
+        return no_flips_left(flow, reply->address);
+    if (result & BQ769X2_OTP_HT)
+        return otp_run_fail(run, &otp_cause_too_hot,
+                            "OTP_WR_CHECK finds the die too hot at %.1f °C. Let it cool.",
+                            chip->celsius);
+    bool low = result & BQ769X2_OTP_LV;
+    return otp_run_fail(run, low ? &otp_cause_low_voltage : &otp_cause_high_voltage,
+                        "OTP_WR_CHECK finds the stack voltage too %s at %d mV. Set the supply to "
+                        "11 V.",
+                        low ? "low" : "high", chip->stack_mv);
+}
+
+/* Step 9. The intent comes first: without CRC, one flipped bit turns the check into the burn. */
+bool bq769x2_step_check(void *context)
+{
+    struct bq769x2_flow *flow = context;
+    struct bq769x2_otp_reply reply;
+    uint16_t status;
+
+    if (!sync_intent(flow) || !bq769x2_otp_check(&flow->chip.link, &reply, &flow->burn_sent))
+        return false;
+    if (flow->burn_sent) {
+        otp_run_count_burn(flow->run);
+        return true;
+    }
+    /* With no reply to go by, the check may have been the burn. */
+    if (!reply.valid && flow->run->intent.arms)
+        flow->may_be_armed = true;
+    if (!bq769x2_still_in_config(&flow->chip, &status) || !judge_check(flow, &reply))
+        return false;
+    if (flow->order->mode == OTP_MODE_DRY_RUN)
+        return otp_run_fail(flow->run, &otp_cause_dry_run_ok,
+                            "The chip took the settings, and reports that it could burn them.");
+    return true;
+}
+
+/* Steps 10 and 11. The chip's result is recorded, and proves nothing. */
+bool bq769x2_step_burn(void *context)
+{
+    struct bq769x2_flow *flow = context;
+
+    if (!flow->burn_sent) {
+        otp_run_count_burn(flow->run);
+        bq769x2_otp_write(&flow->chip.link);
+    }
+    flow->may_be_armed = flow->run->intent.arms;
+    flow->burn_reply = bq769x2_otp_await(&flow->chip.link);
+    if (flow->burn_reply.valid)
+        otp_run_raw_result(flow->run, "otp_write", flow->burn_reply.result);
+
+    if (flow->order->mode == OTP_MODE_DRY_RUN)
+        return otp_run_fail(flow->run, &otp_cause_burned_not_verified,
+                            "A flipped bit on this link without CRC turned OTP_WR_CHECK into "
+                            "OTP_WRITE: the dry run has burnt the settings.");
+    return true;
+}
+
+/* A regulator's voltage must not change while it is on (SLUUBY2B 6.3.2). */
+static bool changes_live_regulator(const struct bq769x2_flow *flow)
+{
+    uint8_t before = bq769x2_image_byte(&flow->found, BQ769X2_REG12_CONFIG);
+
+    return before & (BQ769X2_REG1_EN | BQ769X2_REG2_EN) &&
+           before != bq769x2_image_byte(&flow->stage, BQ769X2_REG12_CONFIG);
+}
+
+static bool seal_and_leave(struct bq769x2_flow *flow)
+{
+    struct bqi2c_link *link = &flow->chip.link;
+    uint16_t status;
+
+    if (bq769x2_image_byte(&flow->stage, BQ769X2_SECURITY_SETTINGS) & BQ769X2_SECURITY_SEAL) {
+        if (!bq769x2_command(link, BQ769X2_SEAL, BQ769X2_STATUS_SEC, BQ769X2_SEALED, &status))
+            return false;
+        otp_run_raw_result(flow->run, "sealed", (status & BQ769X2_STATUS_SEC) == BQ769X2_SEALED);
+    }
+    return bq769x2_leave_config(&flow->chip) &&
+           bq769x2_await_status(link, BQ769X2_STATUS_OTPW, 0, PENDING_WRITE_LIMIT_US, &status);
+}
+
+/* Steps 12 and 13. Whatever goes wrong in them, the next boot shows what the chip holds. */
+bool bq769x2_step_seal(void *context)
+{
+    struct bq769x2_flow *flow = context;
+
+    if (flow->burn_reply.result != BQ769X2_OTP_OK || flow->is_second_stage ||
+        changes_live_regulator(flow))
+        return true; /* the power is cut inside the mode */
+    if (!seal_and_leave(flow))
+        otp_run_resume(flow->run);
+    return true;
+}

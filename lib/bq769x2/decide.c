@@ -1,0 +1,271 @@
+/* Given what the chip holds: pass it, refuse it, or plan the next burn. */
+#include <string.h>
+
+#include "lib/base/text.h"
+#include "lib/bq769x2/steps.h"
+
+/* The ...02 variants ship with CRC on, and REG1 on at 3.3 V (SLUSE13B 5). */
+#define VARIANT_02_REG12 0x0D
+#define VARIANT_02_REG0  0x01
+
+/* What the survey means. */
+struct finding {
+    enum otp_owner owner;
+    struct bq769x2_image blank; /* this very chip, when it was new */
+    struct bq769x2_image fresh; /* the same, programmed for this unit */
+};
+
+/* Comm Type reads 0 on every variant, and a programmed one hides the variant's CRC mode. */
+static bool link_shows_variant(const struct bq769x2_flow *flow)
+{
+    uint8_t comm_type = bq769x2_image_byte(&flow->found, BQ769X2_COMM_TYPE);
+
+    return comm_type == 0x00 || comm_type == 0xFF;
+}
+
+static bool is_variant_02(const struct bq769x2_flow *flow)
+{
+    if (link_shows_variant(flow))
+        return flow->chip.link.crc;
+    return bq769x2_image_byte(&flow->found, BQ769X2_REG12_CONFIG) == VARIANT_02_REG12 &&
+           bq769x2_image_byte(&flow->found, BQ769X2_REG0_CONFIG) == VARIANT_02_REG0;
+}
+
+static void picture_blank(const struct bq769x2_flow *flow, struct bq769x2_image *blank)
+{
+    bq769x2_image_init(blank, flow->found.part);
+    if (is_variant_02(flow)) {
+        *BQ769X2_AT(blank, BQ769X2_REG12_CONFIG) = VARIANT_02_REG12;
+        *BQ769X2_AT(blank, BQ769X2_REG0_CONFIG) = VARIANT_02_REG0;
+    }
+    /* TI says only of the cell gains that they read 0 inside CONFIG_UPDATE. */
+    memcpy(BQ769X2_AT(blank, BQ769X2_PACK_GAIN), BQ769X2_AT(&flow->found, BQ769X2_PACK_GAIN),
+           BQ769X2_ADC_GAIN + 2 - BQ769X2_PACK_GAIN);
+}
+
+/* MANU_DATA bits never clear, so data that is there stays, whatever the unit's date or lot. */
+static void program(const struct bq769x2_flow *flow, enum otp_owner owner,
+                    struct bq769x2_image *image)
+{
+    const struct otp_unit *unit = flow->order->unit;
+    bool is_written = unit->has_data && owner == OTP_OWNER_NOBODY;
+
+    bq769x2_image_apply(image, unit->settings);
+    memcpy(image->manu_data, is_written ? unit->data : flow->found.manu_data,
+           sizeof(image->manu_data));
+}
+
+static bool check_owner(struct bq769x2_flow *flow, enum otp_owner *owner)
+{
+    char serial[OTP_SERIAL_LIMIT + 1];
+
+    *owner = otp_unit_data_owner(flow->order->unit, flow->found.manu_data, serial);
+    if (*owner != OTP_OWNER_OTHER && *owner != OTP_OWNER_DAMAGED)
+        return true;
+
+    flow->run->holds = OTP_HOLDS_OTHER;
+    if (*owner == OTP_OWNER_OTHER)
+        return otp_run_fail(flow->run, &otp_cause_wrong_serial,
+                            "The chip's MANU_DATA holds the serial \"%s\".", serial);
+    return otp_run_fail(flow->run, &otp_cause_unit_data_damaged,
+                        "The chip's MANU_DATA is not blank, and does not fit the recipe's layout.");
+}
+
+/* Ends the run for a chip that already holds all that it should. */
+static bool accept(struct bq769x2_flow *flow, enum otp_owner owner, const char *evidence)
+{
+    const struct otp_order *order = flow->order;
+
+    if (order->open_intents == 0)
+        return otp_run_fail(flow->run,
+                            order->mode == OTP_MODE_VERIFY ? &otp_cause_verified
+                                                           : &otp_cause_already_programmed,
+                            "The chip holds this recipe: %s.", evidence);
+    /* Boards may have been swapped while the station was down. */
+    if (owner != OTP_OWNER_THIS)
+        return otp_run_fail(flow->run, &otp_cause_interrupted,
+                            "The chip in the slot holds this recipe, but no serial that shows it "
+                            "to be the same board.");
+    return otp_run_fail(flow->run, &otp_cause_programmed,
+                        "After a restart, the chip holds its serial and this recipe: %s.", evidence);
+}
+
+/* A chip that is sealed for good passes again only on the word of its earlier record. */
+static bool decide_sealed(struct bq769x2_flow *flow, enum otp_owner owner)
+{
+    const char *on_record = otp_json_text(flow->order->history.identity, "static_cfg_sig");
+    uint16_t signature;
+
+    if (on_record && (owner != OTP_OWNER_NOBODY || !flow->order->unit->has_data)) {
+        if (!bq769x2_read_word(&flow->chip, BQ769X2_STATIC_CFG_SIG, &signature))
+            return false;
+        otp_autofree char *text = otp_format("0x%04X", signature);
+        if (otp_text_equal(text, on_record)) {
+            otp_run_identify(flow->run, "static_cfg_sig", json_string(text));
+            flow->run->holds = OTP_HOLDS_PROGRAMMED;
+            return accept(flow, owner,
+                          "it is sealed for good, so only its configuration signature was "
+                          "compared with its earlier record");
+        }
+    }
+    return otp_run_fail(flow->run, &bq769x2_cause_keys_refused,
+                        "The chip is sealed, and refuses the keys of the recipe and TI's own.");
+}
+
+/* Fields that the recipe does not name must be blank, unless a rework is known to have left them. */
+static bool holds_target(const struct bq769x2_flow *flow, const struct finding *finding)
+{
+    bool may_have_leftovers = flow->order->mode == OTP_MODE_REWORK || flow->order->history.identity;
+
+    return bq769x2_same_image(&flow->found, may_have_leftovers ? &flow->target : &finding->fresh);
+}
+
+static bool holds_first_stage(const struct bq769x2_flow *flow, const struct finding *finding)
+{
+    struct bq769x2_image first = bq769x2_first_stage_of(&finding->fresh, &finding->blank);
+
+    bool holds = bq769x2_same_image(&flow->found, &first);
+    explicit_bzero(&first, sizeof(first));
+    return holds;
+}
+
+static bool switches_off(const struct bq769x2_flow *flow, uint16_t address, uint8_t bit)
+{
+    return bq769x2_image_byte(&flow->found, address) & ~bq769x2_image_byte(&flow->target, address) &
+           bit;
+}
+
+static bool check_variant(struct bq769x2_flow *flow)
+{
+    const struct otp_recipe *recipe = flow->order->unit->recipe;
+    const char *suffix = is_variant_02(flow) ? "02" : "";
+
+    if (!link_shows_variant(flow))
+        return true;
+    if (recipe->variant && !otp_text_equal(recipe->variant + strlen(recipe->part->name), suffix))
+        return otp_run_fail(flow->run, &bq769x2_cause_wrong_variant,
+                            "The chip starts with CRC %s, as a %s%s does. The recipe is for a %s.",
+                            *suffix ? "on" : "off", recipe->part->name, suffix, recipe->variant);
+    if (!recipe->variant && *suffix &&
+        (switches_off(flow, BQ769X2_REG12_CONFIG, BQ769X2_REG1_EN) ||
+         switches_off(flow, BQ769X2_REG0_CONFIG, BQ769X2_REG0_EN)))
+        return otp_run_fail(flow->run, &bq769x2_cause_wrong_variant,
+                            "The chip is a %s02, which ships with REG1 on, and the recipe would "
+                            "switch that off for good. If that is meant, name the variant in it.",
+                            recipe->part->name);
+    return true;
+}
+
+static bool admit_blank(struct bq769x2_flow *flow, const struct finding *finding)
+{
+    const struct otp_order *order = flow->order;
+
+    if (order->mode == OTP_MODE_VERIFY || order->open_intents > 0)
+        return bq769x2_fail_mismatch(flow, &finding->fresh, &otp_cause_not_programmed,
+                                     "The chip is blank");
+    if (order->mode == OTP_MODE_REWORK)
+        return true;
+    if (order->history.programmed)
+        return otp_run_fail(flow->run, &otp_cause_duplicate_serial,
+                            "The chip is blank, but this serial is on record as programmed.");
+    if (order->unit->has_data && finding->owner == OTP_OWNER_UNNAMED &&
+        memcmp(order->unit->data, flow->found.manu_data, BQ769X2_MANU_DATA_SIZE) != 0)
+        return otp_run_fail(flow->run, &otp_cause_unit_data_damaged,
+                            "The settings are blank, but MANU_DATA already holds other data.");
+    return true;
+}
+
+static bool admit_other(struct bq769x2_flow *flow, const struct finding *finding)
+{
+    const struct otp_order *order = flow->order;
+    bool may_write = order->mode != OTP_MODE_VERIFY && order->open_intents == 0;
+
+    if (holds_first_stage(flow, finding))
+        return may_write || bq769x2_fail_mismatch(flow, &finding->fresh, &otp_cause_other_image,
+                                                  "Only the first of two stages is burnt");
+    if (!may_write || order->mode != OTP_MODE_REWORK)
+        return bq769x2_fail_mismatch(flow, &finding->fresh, &otp_cause_other_image,
+                                     "The chip holds other settings");
+    if (!flow->chip.in_config)
+        return bq769x2_fail_mismatch(flow, &flow->target, &bq769x2_cause_chip_locked,
+                                     "LOCK_CFG bars a rework");
+    if (flow->may_be_armed || bq769x2_image_hazards(&flow->found).shuts_down)
+        return bq769x2_fail_mismatch(flow, &flow->target, &bq769x2_cause_chip_armed,
+                                     "The chip cannot be run at 10 to 12 V for a rework");
+
+    /* Whoever approved the recipe consented to its own hazards, and to no others. */
+    struct bq769x2_hazards approved = bq769x2_image_hazards(&finding->fresh);
+    struct bq769x2_hazards actual = bq769x2_image_hazards(&flow->target);
+    if (actual.arms > approved.arms || actual.locks > approved.locks ||
+        actual.shuts_down > approved.shuts_down)
+        return otp_run_fail(flow->run, &bq769x2_cause_unsafe_rework,
+                            "Together with what the chip already holds, this recipe would arm, "
+                            "lock or shut down the board.");
+    return true;
+}
+
+static void plan(struct bq769x2_flow *flow)
+{
+    flow->stage = bq769x2_first_stage_of(&flow->target, &flow->found);
+    flow->is_second_stage = bq769x2_same_image(&flow->stage, &flow->found);
+    if (flow->is_second_stage)
+        flow->stage = flow->target;
+
+    /* With OTPW_EN a chip burns MANU_DATA by itself, so a dry run leaves it alone. */
+    if (flow->order->mode == OTP_MODE_DRY_RUN)
+        memcpy(flow->stage.manu_data, flow->found.manu_data, BQ769X2_MANU_DATA_SIZE);
+    flow->found_holds = flow->run->holds;
+    flow->burn_sent = false;
+}
+
+static bool decide(struct bq769x2_flow *flow, struct finding *finding)
+{
+    struct otp_run *run = flow->run;
+
+    if (!check_owner(flow, &finding->owner))
+        return false;
+    if (flow->chip.security == BQ769X2_SEALED)
+        return decide_sealed(flow, finding->owner);
+
+    picture_blank(flow, &finding->blank);
+    finding->fresh = finding->blank;
+    program(flow, finding->owner, &finding->fresh);
+    flow->target = flow->found;
+    program(flow, finding->owner, &flow->target);
+
+    bool is_blank = bq769x2_same_settings(&flow->found, &finding->blank);
+    if (holds_target(flow, finding)) {
+        run->holds = is_blank && finding->owner == OTP_OWNER_NOBODY ? OTP_HOLDS_BLANK
+                                                                    : OTP_HOLDS_PROGRAMMED;
+        return accept(flow, finding->owner, "it reloaded from OTP and read back right");
+    }
+    run->holds = is_blank ? OTP_HOLDS_BLANK : OTP_HOLDS_OTHER;
+    return (is_blank ? admit_blank(flow, finding) : admit_other(flow, finding)) &&
+           check_variant(flow);
+}
+
+/* Before a second burn, the chip must be the one that has just been verified. */
+static bool decide_after_first_stage(struct bq769x2_flow *flow)
+{
+    if (flow->chip.in_config && bq769x2_same_image(&flow->found, &flow->stage))
+        return true;
+    flow->run->holds = OTP_HOLDS_UNKNOWN;
+    return otp_run_fail(flow->run, &otp_cause_burned_not_verified,
+                        "The first stage was verified, but the chip read otherwise when it was "
+                        "started again. The second stage was not burnt.");
+}
+
+bool bq769x2_step_decide(void *context)
+{
+    struct bq769x2_flow *flow = context;
+    struct finding finding;
+
+    bool to_burn = flow->run->burns > 0 ? decide_after_first_stage(flow) : decide(flow, &finding);
+    explicit_bzero(&finding, sizeof(finding));
+    if (!to_burn)
+        return false;
+
+    plan(flow);
+    flow->is_screened = true;
+    return flow->supply == OTP_SUPPLY_PACK || bq769x2_require_conditions(&flow->chip);
+}

@@ -1,0 +1,207 @@
+/*
+ * The thirteen steps of TI's SLUAB08, made safe. docs/bq769x2.md gives the reasons.
+ *
+ * One stage is: inspect, fill RAM, check, burn, verify. A recipe that arms or locks has two.
+ */
+#include "lib/bq769x2/flow.h"
+
+#include <string.h>
+
+#include "lib/bq769x2/steps.h"
+
+#define TRY_LIMIT 5
+
+static const struct otp_step inspect[] = {
+    {"check_unpowered", 0, bq769x2_step_power_off},
+    {"power_on", 8, bq769x2_step_power_on},
+    {"identify", 26, bq769x2_step_identify},
+    {"unlock", 27, bq769x2_step_unlock},
+    {"measure", 28, bq769x2_step_measure},
+    {"survey", 29, bq769x2_step_survey},
+    {"decide", 31, bq769x2_step_decide},
+};
+
+/* Only for a blank chip: leaving the mode would put any other's own settings back into force. */
+static const struct otp_step rehearse[] = {
+    {"write", 31, bq769x2_step_write},
+    {"settle", 33, bq769x2_step_settle},
+    {"read_back", 48, bq769x2_step_read_back},
+    {"reenter", 51, bq769x2_step_reenter},
+};
+
+static const struct otp_step get_ready[] = {
+    {"write_held_back", 52, bq769x2_step_write_held_back},
+    {"compare", 53, bq769x2_step_compare},
+    {"check", 55, bq769x2_step_check},
+};
+
+static const struct otp_step burn[] = {
+    {"burn", 56, bq769x2_step_burn},
+    {"seal", 64, bq769x2_step_seal},
+};
+
+static const struct otp_step verify[] = {
+    {"power_cycle", 65, bq769x2_step_power_off},
+    {"reload", 78, bq769x2_step_power_on},
+    {"reidentify", 94, bq769x2_step_identify},
+    {"prove_keys", 95, bq769x2_step_unlock},
+    {"verify", 96, bq769x2_step_verify},
+};
+
+#define PERFORM(flow, steps) otp_run_steps((flow)->run, (steps), OTP_COUNT(steps), (flow))
+
+static bool needs_pack(const struct bq769x2_image *image)
+{
+    struct bq769x2_hazards hazards = bq769x2_image_hazards(image);
+
+    return hazards.arms || hazards.shuts_down;
+}
+
+/* A board under the wrong label, or from another station, may hold this recipe already. */
+static bool inspect_safely(struct bq769x2_flow *flow)
+{
+    bool has_pack = flow->run->fixture->pack != NULL;
+
+    if (flow->may_be_armed && !has_pack)
+        return otp_run_fail(flow->run, &bq769x2_cause_may_be_armed,
+                            "A burn that arms this board may have reached it. Starting it at 10 "
+                            "to 12 V would fire its fuse or fail it for good, and this slot has "
+                            "no pack-voltage relay.");
+    if (has_pack && (flow->may_be_armed || (!flow->is_screened && needs_pack(&flow->wanted)))) {
+        flow->supply = OTP_SUPPLY_PACK;
+        if (!PERFORM(flow, inspect))
+            return false;
+    }
+    flow->supply = OTP_SUPPLY_PROGRAMMING;
+    return PERFORM(flow, inspect);
+}
+
+static bool prepare(struct bq769x2_flow *flow)
+{
+    return inspect_safely(flow) &&
+           (flow->found_holds != OTP_HOLDS_BLANK || PERFORM(flow, rehearse)) &&
+           PERFORM(flow, get_ready);
+}
+
+static bool read_after_burn(struct bq769x2_flow *flow)
+{
+    return PERFORM(flow, verify);
+}
+
+static bool is_passing_trouble(const struct otp_cause *cause)
+{
+    return cause == &otp_cause_bus_error || cause == &otp_cause_bus_stuck ||
+           cause == &otp_cause_chip_reset || cause == &otp_cause_chip_timeout ||
+           cause == &otp_cause_no_reload || cause == &bq769x2_cause_no_valid_result;
+}
+
+/*
+ * Runs a phase that burns nothing, starting over from a power cycle after passing trouble. A board
+ * is blamed only for what it shows twice in a row: one spoilt transfer can make a good one look bad.
+ */
+static bool persist(struct bq769x2_flow *flow, bool (*phase)(struct bq769x2_flow *flow))
+{
+    struct otp_run *run = flow->run;
+    json_auto_t *earlier = NULL;
+
+    for (unsigned tries = 1; !phase(flow); tries++) {
+        json_t *message = json_object_get(run->report, "message");
+        bool unconfirmed = run->cause->verdict == OTP_VERDICT_FAIL && !json_equal(message, earlier);
+        bool cannot_boot = flow->may_be_armed && !run->fixture->pack;
+        if (tries == TRY_LIMIT || cannot_boot || !(unconfirmed || is_passing_trouble(run->cause)))
+            return false;
+
+        json_decref(earlier);
+        earlier = json_incref(message);
+        json_array_clear(json_object_get(run->report, "mismatches"));
+        otp_run_resume(run);
+        run->retries++;
+    }
+    return true;
+}
+
+/* Ends the run anew with another cause, keeping the message as the reason. */
+static void restate(struct otp_run *run, const struct otp_cause *cause, const char *lead)
+{
+    otp_autofree char *reason = otp_strdup(otp_run_message(run));
+
+    otp_run_resume(run);
+    otp_run_end(run, cause, "%s %s", lead, reason);
+}
+
+static bool verify_stage(struct bq769x2_flow *flow)
+{
+    struct otp_run *run = flow->run;
+
+    if (needs_pack(&flow->stage)) {
+        if (!run->fixture->pack || bq769x2_image_hazards(&flow->stage).shuts_down_on_pack) {
+            bq769x2_end_unverified(flow);
+            return false;
+        }
+        flow->supply = OTP_SUPPLY_PACK;
+    }
+    if (persist(flow, read_after_burn))
+        return true;
+
+    if (run->cause == &otp_cause_no_answer ||
+        (is_passing_trouble(run->cause) && run->cause != &otp_cause_no_reload)) {
+        otp_autofree char *lead =
+            otp_format("The burn was sent, but the chip, expected at 0x%02X, cannot be read.",
+                       bq769x2_image_address(&flow->stage));
+        restate(run, &otp_cause_burned_not_verified, lead);
+    }
+    return false;
+}
+
+/* Returns true if a second stage is still to come. */
+static bool burn_stage(struct bq769x2_flow *flow)
+{
+    return persist(flow, prepare) && PERFORM(flow, burn) && verify_stage(flow);
+}
+
+/* With open intents, the decision never goes on to a burn. */
+static void recover(struct bq769x2_flow *flow)
+{
+    struct otp_run *run = flow->run;
+
+    flow->chip.was_powered = true;
+    persist(flow, inspect_safely);
+    if (run->cause->verdict != OTP_VERDICT_PASS)
+        restate(run, &otp_cause_interrupted, "The station stopped during this attempt.");
+}
+
+static void give_hints(struct bq769x2_flow *flow)
+{
+    const struct otp_unit *previous = flow->order->history.previous;
+    const struct otp_part *part = flow->wanted.part;
+
+    bq769x2_chip_hint(&flow->chip, &flow->wanted);
+    if (previous && previous->recipe->part->family == part->family) {
+        bq769x2_image_init(&flow->ram, previous->recipe->part);
+        bq769x2_image_apply(&flow->ram, previous->settings);
+        bq769x2_chip_hint(&flow->chip, &flow->ram);
+    }
+    bq769x2_image_init(&flow->ram, part);
+    bq769x2_chip_hint(&flow->chip, &flow->ram);
+}
+
+void bq769x2_run(struct otp_run *run)
+{
+    const struct otp_order *order = run->order;
+    struct bq769x2_flow flow = {
+        .run = run,
+        .order = order,
+        .may_be_armed = order->history.may_be_armed,
+    };
+
+    bq769x2_chip_init(&flow.chip, run);
+    bq769x2_image_init(&flow.wanted, order->unit->recipe->part);
+    bq769x2_image_apply(&flow.wanted, order->unit->settings);
+    give_hints(&flow);
+
+    if (order->open_intents > 0)
+        recover(&flow);
+    else if (burn_stage(&flow))
+        burn_stage(&flow);
+    explicit_bzero(&flow, sizeof(flow));
+}

@@ -1,0 +1,323 @@
+#include "lib/bq769x2/protocol.h"
+
+#include <assert.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+/* The longest time that table 9-2 of SLUUBY2B lists for a reply that is read here. */
+#define SUBCOMMAND_US  660
+#define REPLY_LIMIT_US OTP_MS(250)
+
+/* A mode change takes 2 ms on paper, and over 10 ms on a sleeping chip. */
+#define EFFECT_LIMIT_US OTP_MS(300)
+#define EFFECT_TRIES    4
+
+#define KEY_EFFECT_LIMIT_US OTP_MS(10)
+#define BURN_QUIET_US       OTP_MS(100) /* SLUAB08 4.1, step 11 */
+
+struct note {
+    char text[40];
+};
+
+static const char *subcommand_name(uint16_t command)
+{
+    static const char *const names[] = {
+        [BQ769X2_DEVICE_NUMBER] = "DEVICE_NUMBER",
+        [BQ769X2_FW_VERSION] = "FW_VERSION",
+        [BQ769X2_HW_VERSION] = "HW_VERSION",
+        [BQ769X2_STATIC_CFG_SIG] = "STATIC_CFG_SIG",
+        [BQ769X2_DROM_SIG] = "DROM_SIG",
+        [BQ769X2_SEAL] = "SEAL",
+        [BQ769X2_SECURITY_KEYS] = "SECURITY_KEYS",
+        [BQ769X2_SAVED_PF_STATUS] = "SAVED_PF_STATUS",
+        [BQ769X2_MANU_DATA] = "MANU_DATA",
+        [BQ769X2_SET_CFGUPDATE] = "SET_CFGUPDATE",
+        [BQ769X2_EXIT_CFGUPDATE] = "EXIT_CFGUPDATE",
+        [BQ769X2_SLEEP_DISABLE] = "SLEEP_DISABLE",
+        [BQ769X2_OTP_WR_CHECK] = "OTP_WR_CHECK",
+        [BQ769X2_OTP_WRITE] = "OTP_WRITE",
+    };
+
+    return command < OTP_COUNT(names) ? names[command] : NULL;
+}
+
+static struct note describe(const char *verb, uint16_t command)
+{
+    const char *name = subcommand_name(command);
+    struct note note;
+
+    if (name)
+        snprintf(note.text, sizeof(note.text), "%s %s", verb, name);
+    else
+        snprintf(note.text, sizeof(note.text), "%s 0x%04X", verb, command);
+    return note;
+}
+
+/* TI does not say whether the signature covers the keys, so it is hidden as they are. */
+static uint64_t secret_bytes(uint16_t command, size_t length)
+{
+    if (command == BQ769X2_SECURITY_KEYS || command == BQ769X2_STATIC_CFG_SIG)
+        return BQI2C_ALL_SECRET;
+    return bqi2c_secret_mask(command, length, BQ769X2_UNSEAL_KEYS, BQ769X2_KEYS_SIZE);
+}
+
+/* Polls ever more slowly, as heavy traffic can trip the chip's watchdog (SLUUBY2B 11.7). */
+struct poll {
+    struct otp_run *run;
+    int64_t end_us;
+    int64_t pause_us;
+};
+
+static struct poll poll_for(struct otp_run *run, int64_t limit_us)
+{
+    return (struct poll){run, otp_run_now(run) + limit_us, 500};
+}
+
+static bool poll_again(struct poll *poll)
+{
+    if (otp_run_now(poll->run) >= poll->end_us)
+        return false;
+    otp_run_sleep(poll->run, poll->pause_us);
+    if (poll->pause_us < OTP_MS(16))
+        poll->pause_us *= 2;
+    return true;
+}
+
+bool bq769x2_read_status(struct bqi2c_link *link, uint16_t *status)
+{
+    return bqi2c_read_flags(link, BQ769X2_BATTERY_STATUS, status, "read Battery Status");
+}
+
+static bool status_is(uint16_t status, uint16_t mask, uint16_t wanted)
+{
+    return status != BQ769X2_BUSY && (status & mask) == wanted;
+}
+
+bool bq769x2_await_status(struct bqi2c_link *link, uint16_t mask, uint16_t wanted, int64_t limit_us,
+                          uint16_t *status)
+{
+    struct poll poll = poll_for(link->run, limit_us);
+
+    do {
+        if (!bq769x2_read_status(link, status))
+            return false;
+    } while (!status_is(*status, mask, wanted) && poll_again(&poll));
+
+    if (*status == BQ769X2_BUSY)
+        return otp_run_fail(link->run, &otp_cause_chip_timeout,
+                            "Battery Status keeps reading 0xFFFF: the chip is busy or hung.");
+    return true;
+}
+
+bool bq769x2_command(struct bqi2c_link *link, enum bq769x2_subcommand subcommand, uint16_t mask,
+                     uint16_t wanted, uint16_t *status)
+{
+    const struct note note = describe("send", subcommand);
+
+    assert(subcommand != BQ769X2_OTP_WRITE);
+    for (unsigned tries = 1;; tries++) {
+        /* Even after an error, look before sending again: a second EXIT can reset the chip. */
+        bool sent = bqi2c_try_command(link, subcommand, BQI2C_PUBLIC, note.text) == BQI2C_OK;
+        otp_run_sleep(link->run, SUBCOMMAND_US);
+        if (!bq769x2_await_status(link, mask, wanted, sent ? EFFECT_LIMIT_US : OTP_MS(20), status))
+            return false;
+        if (status_is(*status, mask, wanted) || tries == EFFECT_TRIES)
+            return true;
+        link->run->retries++;
+    }
+}
+
+/* Reads which subcommand the buffer belongs to. A stray answer is hidden: it may be a key word. */
+static enum bqi2c_result read_echo(struct bqi2c_link *link, uint16_t expected, uint16_t *echo)
+{
+    size_t mark = link->run->trace.length;
+    uint8_t bytes[2];
+
+    enum bqi2c_result result =
+        bqi2c_try_read(link, BQI2C_COMMAND, bytes, sizeof(bytes), BQI2C_PUBLIC, "read echo");
+    *echo = (uint16_t)(bytes[0] | bytes[1] << 8);
+    if (*echo != expected && *echo != BQ769X2_BUSY)
+        otp_trace_conceal(&link->run->trace, mark);
+    return result;
+}
+
+/* Length and checksum are read apart, as reading them together loads the next block. */
+static enum bqi2c_result read_checked(struct bqi2c_link *link, uint16_t command,
+                                      uint8_t buffer[BQI2C_BUFFER_SIZE], size_t at_least)
+{
+    uint8_t length, checksum;
+
+    enum bqi2c_result result =
+        bqi2c_try_read(link, BQI2C_LENGTH, &length, 1, BQI2C_PUBLIC, "read length");
+    if (result != BQI2C_OK)
+        return result;
+    if (length < at_least + 4 || length > BQI2C_BUFFER_SIZE + 4)
+        return BQI2C_GARBLED;
+
+    size_t size = length - 4U;
+    uint64_t secret = secret_bytes(command, size);
+    result = bqi2c_try_read(link, BQI2C_BUFFER, buffer, size, secret, "read buffer");
+    if (result == BQI2C_OK)
+        result = bqi2c_try_read(link, BQI2C_CHECKSUM, &checksum, 1, secret != 0, "read checksum");
+    if (result == BQI2C_OK && checksum != bqi2c_checksum(command, buffer, size))
+        result = BQI2C_GARBLED;
+    return result;
+}
+
+/* Fetches a finished reply. One that fails its check may be a stale or shifted key block. */
+static enum bqi2c_result collect(struct bqi2c_link *link, uint16_t command, uint8_t *data,
+                                 size_t length)
+{
+    size_t mark = link->run->trace.length;
+    uint8_t buffer[BQI2C_BUFFER_SIZE];
+
+    enum bqi2c_result result = read_checked(link, command, buffer, length);
+    if (result == BQI2C_OK)
+        memcpy(data, buffer, length);
+    else
+        otp_trace_conceal(&link->run->trace, mark);
+    explicit_bzero(buffer, sizeof(buffer));
+    return result;
+}
+
+static enum bqi2c_result try_read(struct bqi2c_link *link, uint16_t command, uint8_t *data,
+                                  size_t length, const char *note)
+{
+    uint16_t echo;
+
+    enum bqi2c_result result = bqi2c_try_command(link, command, BQI2C_PUBLIC, note);
+    if (result != BQI2C_OK)
+        return result;
+    otp_run_sleep(link->run, SUBCOMMAND_US);
+
+    struct poll poll = poll_for(link->run, REPLY_LIMIT_US);
+    do
+        result = read_echo(link, command, &echo);
+    while (result == BQI2C_OK && echo == BQ769X2_BUSY && poll_again(&poll));
+
+    if (result != BQI2C_OK)
+        return result;
+    return echo == command ? collect(link, command, data, length) : BQI2C_GARBLED;
+}
+
+bool bq769x2_read(struct bqi2c_link *link, uint16_t command, uint8_t *data, size_t length)
+{
+    const struct note note = describe("read", command);
+    enum bqi2c_result result;
+    unsigned tries = 0;
+
+    /* The manual lists OTP_WRITE as a read, but merely addressing it burns. */
+    assert(command != BQ769X2_OTP_WRITE && length <= BQI2C_BUFFER_SIZE);
+    do
+        result = try_read(link, command, data, length, note.text);
+    while (bqi2c_retry(link, result, ++tries, note.text));
+    return result == BQI2C_OK;
+}
+
+bool bq769x2_write(struct bqi2c_link *link, uint16_t command, const uint8_t *data, size_t length)
+{
+    const struct note note = describe("write", command);
+
+    assert(command >= BQ769X2_MEMORY_START || command == BQ769X2_MANU_DATA);
+    if (!bqi2c_write_buffer(link, command, data, length, secret_bytes(command, length), note.text))
+        return false;
+    otp_run_sleep(link->run, SUBCOMMAND_US);
+    return true;
+}
+
+bool bq769x2_read_keys(struct bqi2c_link *link, uint8_t keys[BQ769X2_KEYS_SIZE])
+{
+    uint8_t reply[BQ769X2_KEYS_SIZE] = {0};
+
+    bool ok = bq769x2_read(link, BQ769X2_SECURITY_KEYS, reply, sizeof(reply));
+    swab(reply, keys, sizeof(reply));
+    explicit_bzero(reply, sizeof(reply));
+    return ok;
+}
+
+bool bq769x2_present_keys(struct bqi2c_link *link, const uint8_t pair[BQ769X2_KEY_PAIR_SIZE],
+                          enum bq769x2_security *security)
+{
+    uint16_t next = *security == BQ769X2_SEALED ? BQ769X2_UNSEALED : BQ769X2_FULLACCESS;
+    uint16_t status;
+
+    /* Nothing may come between the two words, not even a retry. The status tells the outcome. */
+    for (size_t word = 0; word < BQ769X2_KEY_PAIR_SIZE; word += 2) {
+        bqi2c_try_write(link, BQI2C_COMMAND, pair + word, 2, BQI2C_ALL_SECRET, "send key word");
+        otp_run_sleep(link->run, SUBCOMMAND_US);
+    }
+    if (!bq769x2_await_status(link, BQ769X2_STATUS_SEC, next, KEY_EFFECT_LIMIT_US, &status))
+        return false;
+    *security = status & BQ769X2_STATUS_SEC;
+    return true;
+}
+
+/* The echo once it has settled, or BQ769X2_BUSY. A burning chip may NACK, stretch or send 0xFF. */
+static uint16_t await_otp_echo(struct bqi2c_link *link, uint16_t expected, struct poll *poll)
+{
+    uint16_t echo, again;
+
+    do {
+        if (read_echo(link, expected, &echo) == BQI2C_OK && echo != BQ769X2_BUSY &&
+            read_echo(link, expected, &again) == BQI2C_OK && again == echo)
+            return echo;
+    } while (poll_again(poll));
+    return BQ769X2_BUSY;
+}
+
+static struct bq769x2_otp_reply collect_otp_reply(struct bqi2c_link *link, uint16_t command)
+{
+    uint8_t bytes[3];
+
+    if (collect(link, command, bytes, sizeof(bytes)) != BQI2C_OK)
+        return (struct bq769x2_otp_reply){0};
+    return (struct bq769x2_otp_reply){true, bytes[0], (uint16_t)(bytes[1] | bytes[2] << 8)};
+}
+
+bool bq769x2_otp_check(struct bqi2c_link *link, struct bq769x2_otp_reply *reply, bool *burnt)
+{
+    const struct note note = describe("send", BQ769X2_OTP_WR_CHECK);
+
+    *reply = (struct bq769x2_otp_reply){0};
+    *burnt = false;
+    for (unsigned tries = 1;; tries++) {
+        enum bqi2c_result sent =
+            bqi2c_try_command(link, BQ769X2_OTP_WR_CHECK, BQI2C_PUBLIC, note.text);
+        if (sent == BQI2C_FAULT)
+            return bqi2c_retry(link, sent, tries, note.text);
+        otp_run_sleep(link->run, SUBCOMMAND_US);
+
+        /* Whatever the transfer reported, only the echo shows which subcommand the chip ran. */
+        struct poll poll = poll_for(link->run, OTP_MS(BQ769X2_OTP_LIMIT_MS));
+        uint16_t echo = await_otp_echo(link, BQ769X2_OTP_WR_CHECK, &poll);
+        *burnt = echo == BQ769X2_OTP_WRITE;
+        if (echo == BQ769X2_OTP_WR_CHECK)
+            *reply = collect_otp_reply(link, echo);
+        if (reply->valid || *burnt || echo == BQ769X2_BUSY || tries == BQI2C_TRIES)
+            return true;
+        link->run->retries++;
+    }
+}
+
+void bq769x2_otp_write(struct bqi2c_link *link)
+{
+    bqi2c_try_command(link, BQ769X2_OTP_WRITE, BQI2C_PUBLIC, "send OTP_WRITE");
+}
+
+struct bq769x2_otp_reply bq769x2_otp_await(struct bqi2c_link *link)
+{
+    struct poll poll = poll_for(link->run, OTP_MS(BQ769X2_OTP_LIMIT_MS));
+    struct bq769x2_otp_reply latest = {0};
+
+    otp_run_sleep(link->run, BURN_QUIET_US);
+    /* Chips have shown another result while still burning, so only success ends the wait early. */
+    do {
+        if (await_otp_echo(link, BQ769X2_OTP_WRITE, &poll) != BQ769X2_OTP_WRITE)
+            continue;
+        struct bq769x2_otp_reply reply = collect_otp_reply(link, BQ769X2_OTP_WRITE);
+        if (reply.valid)
+            latest = reply;
+    } while (latest.result != BQ769X2_OTP_OK && poll_again(&poll));
+    return latest;
+}

@@ -1,0 +1,112 @@
+/* What the chip holds, as it goes into the report. */
+#include <string.h>
+
+#include "lib/base/text.h"
+#include "lib/bq769x2/steps.h"
+
+/* Outside CONFIG_UPDATE a gain that is stored as 0 reads as the factory trim (SLUUBY2B 4.10). */
+static bool is_hidden(const struct bq769x2_flow *flow, const struct otp_field *field,
+                      const struct bq769x2_image *expected)
+{
+    if (field->flags & OTP_FIELD_SECRET)
+        return flow->chip.security != BQ769X2_FULLACCESS;
+    return field->flags & OTP_FIELD_TRIM && !flow->chip.in_config &&
+           bq769x2_image_value(expected, field) == 0;
+}
+
+void bq769x2_fill_hidden(struct bq769x2_flow *flow, const struct bq769x2_image *expected)
+{
+    const struct otp_part *part = expected->part;
+
+    for (size_t i = 0; i < part->field_count; i++) {
+        if (is_hidden(flow, &part->fields[i], expected))
+            bq769x2_image_copy_field(&flow->ram, expected, &part->fields[i]);
+    }
+    /* Keys that cannot be read still show themselves by working. */
+    if (flow->chip.security != BQ769X2_FULLACCESS && flow->chip.unsealed_by)
+        memcpy(BQ769X2_AT(&flow->ram, BQ769X2_UNSEAL_KEYS), flow->chip.unsealed_by,
+               BQ769X2_KEY_PAIR_SIZE);
+}
+
+static void report_settings(struct bq769x2_flow *flow, const struct bq769x2_image *expected)
+{
+    json_t *readback = json_object_get(flow->run->report, "readback");
+
+    for (size_t i = 0; i < expected->part->field_count; i++) {
+        const struct otp_field *field = &expected->part->fields[i];
+        if (!(field->flags & OTP_FIELD_SECRET) && !is_hidden(flow, field, expected))
+            json_object_set_new(readback, field->key,
+                                otp_field_json(field, bq769x2_image_value(&flow->ram, field)));
+    }
+}
+
+static bool read_settings(struct bq769x2_flow *flow)
+{
+    struct bq769x2_chip *chip = &flow->chip;
+
+    if (!bq769x2_read_block(chip, &flow->ram, BQ769X2_SECURITY_SETTINGS))
+        return false;
+    if (bq769x2_image_byte(&flow->ram, BQ769X2_SECURITY_SETTINGS) & BQ769X2_SECURITY_LOCK_CFG)
+        return bq769x2_read_memory(chip, &flow->ram);
+    if (chip->security != BQ769X2_FULLACCESS)
+        return otp_run_fail(flow->run, &bq769x2_cause_keys_refused,
+                            "The chip refuses the full-access keys of the recipe and TI's own.");
+    return bq769x2_enter_config(chip) && bq769x2_read_memory(chip, &flow->ram);
+}
+
+bool bq769x2_read_chip(struct bq769x2_flow *flow, const struct bq769x2_image *expected)
+{
+    if (flow->chip.security != BQ769X2_SEALED) {
+        if (!read_settings(flow))
+            return false;
+        bq769x2_fill_hidden(flow, expected);
+        report_settings(flow, expected);
+    }
+    if (!bq769x2_read_manu_data(&flow->chip, &flow->ram))
+        return false;
+    json_object_set_new(flow->run->report, "manu_data",
+                        otp_json_hex(flow->ram.manu_data, sizeof(flow->ram.manu_data)));
+    return true;
+}
+
+static void list_mismatches(struct bq769x2_flow *flow, const struct bq769x2_image *expected)
+{
+    const struct bq769x2_image *ram = &flow->ram;
+
+    for (size_t i = 0; i < expected->part->field_count; i++) {
+        const struct otp_field *field = &expected->part->fields[i];
+        if (bq769x2_same_field(ram, expected, field))
+            continue;
+        if (field->flags & OTP_FIELD_SECRET)
+            otp_run_mismatch(flow->run, field->key, NULL, NULL);
+        else
+            otp_run_mismatch(flow->run, field->key,
+                             otp_field_json(field, bq769x2_image_value(expected, field)),
+                             otp_field_json(field, bq769x2_image_value(ram, field)));
+    }
+    if (!bq769x2_same_manu_data(ram, expected))
+        otp_run_mismatch(flow->run, "MANU_DATA",
+                         otp_json_hex(expected->manu_data, sizeof(expected->manu_data)),
+                         otp_json_hex(ram->manu_data, sizeof(ram->manu_data)));
+}
+
+bool bq769x2_fail_mismatch(struct bq769x2_flow *flow, const struct bq769x2_image *expected,
+                           const struct otp_cause *cause, const char *lead)
+{
+    const json_t *mismatches = json_object_get(flow->run->report, "mismatches");
+    otp_auto_buffer text = {0};
+
+    list_mismatches(flow, expected);
+    const json_t *first = json_array_get(mismatches, 0);
+    const json_t *found = json_object_get(first, "found");
+
+    otp_buffer_printf(&text, "%s: %s ", lead, otp_json_text(first, "field"));
+    if (json_is_number(found))
+        otp_buffer_printf(&text, "is %.9g, not %.9g", json_number_value(found),
+                          json_number_value(json_object_get(first, "expected")));
+    else
+        otp_buffer_add_text(&text, "differs");
+    if (json_array_size(mismatches) > 1)
+        otp_buffer_printf(&text, " (1 of %zu mismatches)", json_array_size(mismatches));
+    return otp_run_fail(flow->run, cause, "%s.", text.data);
+}
