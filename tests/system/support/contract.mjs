@@ -1,0 +1,70 @@
+// Checks real replies against api/openapi.json.
+import assert from 'node:assert/strict';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+import Ajv from 'ajv/dist/2020.js';
+import addFormats from 'ajv-formats';
+
+import { root } from './files.mjs';
+
+const file = join(root, 'api/openapi.json');
+export const spec = existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : { paths: {} };
+
+const ajv = addFormats(new Ajv({ strict: false, code: { optimize: false } }));
+ajv.addSchema(spec, 'api');
+
+const pointer = (...names) => names.map((name) => name.replaceAll('/', '~1')).join('/');
+
+/** Every operation of the reference: its own members, `method`, `path` and `pattern`. */
+export const operations = Object.entries(spec.paths).flatMap(([path, item]) =>
+  Object.entries(item)
+    .filter(([method]) => method !== 'parameters')
+    .map(([method, operation]) => ({
+      ...operation,
+      method: method.toUpperCase(),
+      path,
+      pattern: new RegExp(`^${path.replaceAll('.', '\\.').replace(/{\w+}/g, '[^/]+')}$`),
+    })),
+);
+
+function validate(reference, value, what) {
+  const check = ajv.getSchema(`api${reference}`);
+  assert.ok(check, `${what}: openapi.json has no ${reference}`);
+  if (!check(value)) {
+    const faults = check.errors.map((e) => `${e.instancePath} ${e.message} ${JSON.stringify(e.params)}`);
+    assert.fail(`${what} breaks openapi.json: ${faults}\n${JSON.stringify(value).slice(0, 2000)}`);
+  }
+}
+
+function checkProblem(reply, what) {
+  validate('#/components/schemas/Problem', reply.body, what);
+  assert.equal(reply.headers['content-type'], 'application/problem+json', what);
+  assert.equal(reply.body.status, reply.status, what);
+}
+
+export function checkReply(method, target, reply) {
+  if (method === 'HEAD' || operations.length === 0) return;
+
+  const what = `${method} ${target} (${reply.status})`;
+  const path = target.split('?')[0];
+  const operation = operations.find((o) => o.method === method && o.pattern.test(path));
+
+  if (reply.status >= 400) return checkProblem(reply, what);
+  assert.ok(operation, `${what}: openapi.json lacks the route`);
+
+  const response = operation.responses[reply.status];
+  assert.ok(response, `${what}: openapi.json lacks the status`);
+  if (reply.bytes.length === 0) return;
+
+  const at =
+    response.$ref ??
+    `#/${pointer('paths', operation.path, method.toLowerCase(), 'responses', `${reply.status}`)}`;
+  const type = reply.headers['content-type'].split(';')[0];
+  validate(`${at}/${pointer('content', type, 'schema')}`, reply.body ?? reply.text, what);
+}
+
+export function checkEvent(event, data) {
+  const schema = { status: 'Status', heartbeat: 'Heartbeat' }[event];
+  validate(`#/components/schemas/${schema}`, data, `event ${event}`);
+}
