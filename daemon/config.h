@@ -46,7 +46,8 @@ struct config_webhook {
     int line;
     char *name;
     char *url;
-    char *secret; /* "whsec_" and base64, checked; already read if it was in a file */
+    char *secret; /* "whsec_" and base64, checked */
+    char *secret_file;
 };
 
 struct config_listen {
@@ -90,6 +91,9 @@ struct config {
 struct config *config_defaults(void);
 
 /*
+ * config_read() also reads each secret_file, and makes sure that the TLS files can be read.
+ * config_parse() opens no file, and leaves such a secret NULL.
+ *
  * Both fail with "bad_config" and "PATH:LINE: what is wrong". A relative path in the file counts
  * from the file's folder. A file need have no slots: hardware_claim() asks for them.
  */
