@@ -1,0 +1,79 @@
+/*
+ * Attempts under way: begin, an intent for each burn, finish. A unit has one attempt, and the
+ * attempt leaves one record. An attempt belongs to one thread at a time.
+ */
+#pragma once
+
+#include "db/recipes.h"
+#include "lib/flow/attempt.h"
+
+/* A statement that this board is in this slot. */
+struct db_load {
+    const char *slot;
+    const char *serial;
+    int64_t unit;        /* the id of the unit to run, or 0 for what db_queue_find() gives */
+    bool standing_order; /* if that is nothing, make a one-unit job under the standing order */
+    const char *actor;   /* who loaded it: the record's operator, if the job names none */
+};
+
+/* The attempt owns all that it points to. */
+struct db_attempt {
+    int64_t unit_id;
+    int64_t job;
+    char *slot;
+    char *serial;
+    int64_t started_at;  /* milliseconds since 1970 */
+    int64_t slot_cycles; /* with this one */
+    const struct db_recipe *recipe;
+
+    /* For struct otp_order. `unit` is NULL only after a crash, if the keys have gone missing. */
+    struct otp_unit *unit;
+    enum otp_mode mode;
+    struct otp_history history;
+    unsigned open_intents; /* 0 unless it comes from db_attempts_interrupted() */
+};
+
+/*
+ * Marks the unit as running and counts a cycle of the slot. Fails with "not_queued" (also for a
+ * unit that was cancelled meanwhile), "wrong_slot", "slot_running", "serial_running",
+ * "slot_disabled", "keys_missing", as otp_unit_new() does, or with "storage_full" while free space
+ * is below the reserve.
+ */
+struct db_attempt *db_attempt_begin(struct db *db, const struct db_load *load,
+                                    struct otp_error *error);
+
+/* For struct otp_order's sync_intent. Intents are kept for good. */
+OTP_MUST_CHECK bool db_attempt_intend(struct db *db, const struct db_attempt *attempt,
+                                      const struct otp_intent *intent, struct otp_error *error);
+
+struct db_outcome {
+    int64_t record;
+    bool job_ended;
+    char disabled_reason[256]; /* empty, unless this attempt took its slot out of service */
+};
+
+/*
+ * Stores the record, and with it the trace, the states of unit and job, the slot's counters, the
+ * totals and the outbox row. After a failure call it again until it succeeds: there will be one
+ * record, with the time of the first call.
+ */
+OTP_MUST_CHECK bool db_attempt_finish(struct db *db, struct db_attempt *attempt,
+                                      const struct otp_result *result, struct db_outcome *outcome,
+                                      struct otp_error *error);
+
+/* Accepts NULL. An attempt that was not finished counts as interrupted at the next start. */
+void db_attempt_free(struct db_attempt *attempt);
+
+/*
+ * The attempts that were under way when the last daemon ended, at most one a slot, in an array
+ * ended by NULL. The caller finishes and frees each, also if its slot is gone, and frees the
+ * array. Their history includes their own intents.
+ */
+struct db_attempt **db_attempts_interrupted(struct db *db, struct otp_error *error);
+
+/* A serial's history for a probe: it has no `identity`. It owns all that it points to. */
+struct otp_history *db_history_get(struct db *db, const char *serial, struct otp_error *error);
+void db_history_free(struct otp_history *history);
+
+/* The serial of the slot's latest attempt as a JSON string, or JSON's null. */
+json_t *db_slot_last_serial(struct db *db, const char *slot, struct otp_error *error);

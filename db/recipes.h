@@ -1,0 +1,68 @@
+/*
+ * Recipes. A version never changes; only its state does, from draft to approved to retired.
+ *
+ * A summary is
+ *
+ *   {"name", "version", "hash", "state", "part", "key_set", "created_at", "created_by",
+ *    "approved_at", "approved_by", "retired_at", "retired_by"}
+ *
+ * and a whole recipe adds the members of otp_recipe_document(), "findings", and
+ * "consents": [{"code", "by", "at"}]. `key_set` is a random id, or null.
+ */
+#pragma once
+
+#include "db/db.h"
+#include "lib/recipe/recipe.h"
+
+/* In place of a version. */
+#define DB_LATEST_APPROVED 0
+#define DB_LATEST          (-1)
+
+/* Stores an import that has a recipe as the name's next version, and its keys apart from it. */
+json_t *db_recipe_create(struct db *db, const char *name, const struct otp_import *import,
+                         const char *actor, struct otp_error *error);
+
+/* Fails with "unknown_recipe", or for DB_LATEST_APPROVED with "recipe_not_approved". */
+json_t *db_recipe_get(struct db *db, const char *name, int64_t version, struct otp_error *error);
+
+/*
+ * {"recipes": [summaries], "next"}, in the order of upload. `name` and `state` may be NULL. A name
+ * with no version at all is "unknown_recipe".
+ */
+json_t *db_recipes_list(struct db *db, const char *name, const char *state,
+                        const struct db_page *page, struct otp_error *error);
+
+/*
+ * `accept` is an array of codes, or NULL. Approving twice changes nothing. Fails with
+ * "unknown_recipe", "recipe_retired", or "consent_required" and the codes that are missing.
+ */
+json_t *db_recipe_approve(struct db *db, const char *name, int64_t version, const json_t *accept,
+                          const char *actor, struct otp_error *error);
+
+/*
+ * No burn starts under a retired version: this cancels its unfinished jobs, but for those that
+ * only verify, and ends a standing order for it. The reply also has "cancelled_jobs": [ids].
+ */
+json_t *db_recipe_retire(struct db *db, const char *name, int64_t version, const char *actor,
+                         struct otp_error *error);
+
+/* A version that is ready for use. It is shared between threads, and never changes. */
+struct db_recipe {
+    int64_t id;
+    char *name;
+    int64_t version;
+    struct otp_recipe *recipe;
+    char *key_set; /* or NULL */
+};
+
+/* Takes a version, in any state, from a cache. Fails as db_recipe_get() does. */
+const struct db_recipe *db_recipe_acquire(struct db *db, const char *name, int64_t version,
+                                          struct otp_error *error);
+
+/* Accepts NULL. */
+void db_recipe_release(const struct db_recipe *recipe);
+
+/* otp_unit_new() with the recipe's keys. Also fails with "keys_missing". */
+struct otp_unit_request;
+struct otp_unit *db_recipe_unit(const struct db_recipe *recipe,
+                                const struct otp_unit_request *request, struct otp_error *error);

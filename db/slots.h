@@ -1,0 +1,16 @@
+/*
+ * What is remembered of a slot across restarts: {"id", "cycles", "errors_in_a_row",
+ * "disabled_reason"}. Attempts keep the counters. Any id will do; a new one has counted nothing.
+ */
+#pragma once
+
+#include "db/db.h"
+
+json_t *db_slot_get(struct db *db, const char *slot, struct otp_error *error);
+
+/* These are audited, and return the slot. Enabling also clears the errors in a row. */
+json_t *db_slot_disable(struct db *db, const char *slot, const char *reason, const char *actor,
+                        struct otp_error *error);
+json_t *db_slot_enable(struct db *db, const char *slot, const char *actor, struct otp_error *error);
+json_t *db_slot_reset_cycles(struct db *db, const char *slot, const char *actor,
+                             struct otp_error *error);

@@ -1,0 +1,24 @@
+/*
+ * The standing order: what a scanned board runs under when no unit is queued for it. It is
+ *
+ *   {"recipe": {"name", "version", "hash"}, "part", "mode", "work_order", "lot", "operator",
+ *    "set_at", "set_by"}
+ *
+ * and outlasts a restart.
+ */
+#pragma once
+
+#include "db/db.h"
+
+/* JSON's null if there is none. */
+json_t *db_standing_order_get(struct db *db, struct otp_error *error);
+
+/*
+ * `request` is {"recipe", "version"?, "mode"?, "work_order"?, "lot"?, "operator"?}. It pins the
+ * version. Fails as db_job_create() does, and with "bad_request" for the mode "rework".
+ */
+json_t *db_standing_order_set(struct db *db, const json_t *request, const char *actor,
+                              struct otp_error *error);
+
+OTP_MUST_CHECK bool db_standing_order_clear(struct db *db, const char *actor,
+                                            struct otp_error *error);
