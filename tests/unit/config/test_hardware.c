@@ -1,0 +1,233 @@
+/* Claiming and opening slots, on one made-up GPIO chip whose line N is also named LN. */
+#include "daemon/hardware.h"
+
+#include <stdlib.h>
+
+#include "lib/base/buffer.h"
+#include "lib/hw/i2c.h"
+#include "tests/unit/unit.h"
+
+/* Two device files that every machine has stand in for adapters. */
+#define TWO_SLOTS                                                                                  \
+    "[slot 1]\ni2c = /dev/null\npower = chip:0\npresence = L1\n"                                   \
+    "[slot 2]\ni2c = /dev/zero\npower = L2\npack = L3\n"
+
+static struct bench {
+    struct config *config;
+    struct otp_buffer events;
+    struct otp_line lines[8];
+    const char *consumers[8];
+    bool buses_busy;
+    int open_buses;
+} bench;
+
+bool __wrap_otp_gpio_find(const struct otp_gpio_spec *spec, struct otp_gpio_place *place,
+                          struct otp_error *error);
+struct otp_line *__wrap_otp_gpio_open(const struct otp_gpio_spec *spec,
+                                      const struct otp_gpio_place *place, bool output,
+                                      struct otp_error *error);
+struct otp_i2c *__wrap_otp_i2c_open(const struct otp_i2c_place *place, struct otp_error *error);
+
+bool __wrap_otp_gpio_find(const struct otp_gpio_spec *spec, struct otp_gpio_place *place,
+                          struct otp_error *error)
+{
+    unsigned offset = spec->name[0] ? (unsigned)(spec->name[1] - '0') : spec->offset;
+
+    if (offset >= OTP_COUNT(bench.lines))
+        return otp_fail(error, "no_such_line", "no such line");
+    *place = (struct otp_gpio_place){"chip", offset, bench.consumers[offset] != NULL, ""};
+    if (place->used)
+        snprintf(place->consumer, sizeof(place->consumer), "%s", bench.consumers[offset]);
+    return true;
+}
+
+static bool line_set(struct otp_line *line, bool on)
+{
+    otp_buffer_printf(&bench.events, "%s %td;", on ? "on" : "off", line - bench.lines);
+    return true;
+}
+
+static void line_close(struct otp_line *line)
+{
+    otp_buffer_printf(&bench.events, "close %td;", line - bench.lines);
+}
+
+struct otp_line *__wrap_otp_gpio_open(const struct otp_gpio_spec *spec,
+                                      const struct otp_gpio_place *place, bool output,
+                                      struct otp_error *error)
+{
+    (void)spec;
+    if (bench.consumers[place->offset]) {
+        otp_error_set(error, "line_busy", "in use");
+        return NULL;
+    }
+    otp_buffer_printf(&bench.events, "%s %u;", output ? "output" : "input", place->offset);
+    bench.lines[place->offset] = (struct otp_line){.set = line_set, .close = line_close};
+    return &bench.lines[place->offset];
+}
+
+static void bus_close(struct otp_i2c *bus)
+{
+    (void)bus;
+    bench.open_buses--;
+}
+
+struct otp_i2c *__wrap_otp_i2c_open(const struct otp_i2c_place *place, struct otp_error *error)
+{
+    static struct otp_i2c bus = {.close = bus_close};
+
+    if (bench.buses_busy) {
+        otp_error_set(error, "bus_busy", "%s is in use", place->path);
+        return NULL;
+    }
+    bench.open_buses++;
+    return &bus;
+}
+
+static const struct config *configure(const char *text)
+{
+    config_free(bench.config);
+    bench.config = config_parse("x.conf", text, strlen(text), NULL);
+    assert_non_null(bench.config);
+    return bench.config;
+}
+
+static int teardown(void **state)
+{
+    int open_buses = bench.open_buses;
+
+    (void)state;
+    config_free(bench.config);
+    otp_buffer_release(&bench.events);
+    bench = (struct bench){0};
+    return open_buses;
+}
+
+static void assert_events(const char *expected)
+{
+    otp_autofree char *events = otp_buffer_take(&bench.events);
+
+    assert_string_equal(events, expected);
+}
+
+static void assert_refused(const char *text, const char *code, const char *part)
+{
+    struct otp_error error;
+
+    assert_null(hardware_claim(configure(text), &error));
+    assert_string_equal(error.code, code);
+    assert_contains(error.message, part);
+    assert_events("");
+}
+
+static char *check(const char *text, bool expected)
+{
+    char *report = NULL;
+    size_t size = 0;
+    FILE *stream = open_memstream(&report, &size);
+
+    assert_int_equal(hardware_check(configure(text), stream), expected);
+    fclose(stream);
+    assert_events("");
+    return report;
+}
+
+TEST(a_slots_lines_are_untouched_until_it_is_opened)
+{
+    struct hardware *hardware = hardware_claim(configure(TWO_SLOTS), NULL);
+
+    assert_int_equal(bench.open_buses, 2);
+    assert_events("");
+
+    const struct otp_fixture *fixture = hardware_open_slot(hardware, 0, NULL);
+    assert_ptr_equal(hardware_open_slot(hardware, 0, NULL), fixture);
+    assert_events("output 0;input 1;");
+    assert_ptr_equal(fixture->power, &bench.lines[0]);
+    assert_ptr_equal(fixture->presence, &bench.lines[1]);
+    assert_null(fixture->pack);
+    assert_int_equal(fixture->power_off_ms, OTP_DEFAULT_POWER_OFF_MS);
+
+    hardware_close(hardware);
+    assert_events("off 0;close 0;close 1;");
+}
+
+TEST(a_line_taken_meanwhile_fails_the_slot_until_it_is_free)
+{
+    struct hardware *hardware = hardware_claim(configure(TWO_SLOTS), NULL);
+    struct otp_error error;
+
+    bench.consumers[3] = "gpioset";
+    assert_null(hardware_open_slot(hardware, 1, &error));
+    assert_string_equal(error.message, "x.conf:8: slot 2: pack: in use");
+
+    bench.consumers[3] = NULL;
+    assert_non_null(hardware_open_slot(hardware, 1, NULL));
+    assert_events("output 2;output 3;");
+    hardware_close(hardware);
+}
+
+TEST(two_spellings_of_one_device_are_refused)
+{
+    assert_refused(TWO_SLOTS "wake = L0\n", "bad_config",
+                   "x.conf:9: slot 2: wake: line 0 of chip is used twice: it is slot 1's power on "
+                   "line 3");
+    assert_refused(
+        TWO_SLOTS "[slot 3]\ni2c = /dev/../dev//zero\npower = L4\n", "bad_config",
+        "x.conf:10: slot 3: i2c: /dev/../dev//zero is used twice: slot 2 has it on line 6");
+}
+
+TEST(what_another_program_holds_is_refused)
+{
+    bench.consumers[2] = "spi0 CS0";
+    assert_refused(TWO_SLOTS, "line_busy",
+                   "x.conf:7: slot 2: power: line 2 of chip is in use by spi0");
+    bench.buses_busy = true;
+    assert_refused(TWO_SLOTS, "bus_busy", "x.conf:2: slot 1: i2c:");
+}
+
+TEST(a_real_station_needs_a_slot)
+{
+    otp_autofree char *report = check("[station]\n", false);
+
+    assert_contains(report, "no [slot ID]");
+    assert_refused("[station]\n", "bad_config", "no [slot ID]");
+}
+
+TEST(a_check_reports_every_device)
+{
+    otp_autofree char *report = check("[slot 1]\ni2c = /dev/no-such-i2c\nuart = /dev/full\n"
+                                      "power = L9\nwake = L1 active-low\n",
+                                      false);
+
+    assert_contains(report, "error  x.conf:2: slot 1: i2c: cannot open /dev/no-such-i2c");
+    assert_contains(report, "error  x.conf:3: slot 1: uart: /dev/full is not a serial port");
+    assert_contains(report, "error  x.conf:4: slot 1: power: no such line");
+    assert_contains(report, "ok     slot 1: wake: line 1 of chip, active low");
+}
+
+TEST(a_check_passes_beside_a_running_station)
+{
+    bench.buses_busy = true;
+    bench.consumers[0] = OTP_GPIO_CONSUMER;
+
+    otp_autofree char *report = check(TWO_SLOTS, true);
+    assert_contains(report, "held by a running otpstationd");
+}
+
+#define bench_test(name) cmocka_unit_test_teardown(name, teardown)
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        bench_test(a_slots_lines_are_untouched_until_it_is_opened),
+        bench_test(a_line_taken_meanwhile_fails_the_slot_until_it_is_free),
+        bench_test(two_spellings_of_one_device_are_refused),
+        bench_test(what_another_program_holds_is_refused),
+        bench_test(a_real_station_needs_a_slot),
+        bench_test(a_check_reports_every_device),
+        bench_test(a_check_passes_beside_a_running_station),
+    };
+
+    otp_init();
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,9 @@
+add_unit_test(gpio SOURCES ../scratch.c)
+target_link_options(test_hw_gpio PRIVATE
+                    LINKER:--wrap=glob,--wrap=otp_gpio_describe,--wrap=otp_gpio_request)
+
+add_unit_test(i2c SOURCES ../scratch.c)
+target_link_options(test_hw_i2c PRIVATE LINKER:--wrap=ioctl)
+
+add_unit_test(uart)
+target_link_options(test_hw_uart PRIVATE LINKER:--wrap=ioctl,--wrap=write)
