@@ -11,7 +11,7 @@
 #include "lib/base/error.h"
 #include "lib/hw/fixture.h"
 
-#define SIM_STATE_LIMIT 16384 /* bytes */
+#define SIM_STATE_LIMIT 32768 /* bytes */
 
 /* What reaches the board, after the fixture's own faults such as a welded relay. */
 enum sim_supply {

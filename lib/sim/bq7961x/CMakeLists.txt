@@ -1,0 +1,1 @@
+target_sources(otp PRIVATE frames.c model.c otp.c power.c registers.c)
