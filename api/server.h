@@ -27,7 +27,8 @@ struct api_options {
 
     unsigned connections;
     unsigned connections_per_address;
-    unsigned queued_units; /* shown to clients; the station's submit() enforces it */
+    unsigned client_timeout_s; /* to send headers, to send a body, to take a reply; 0 means 20 */
+    unsigned queued_units;     /* shown to clients; the database enforces it */
 };
 
 struct api_server;

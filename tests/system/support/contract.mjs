@@ -1,6 +1,6 @@
 // Checks real replies against api/openapi.json.
 import assert from 'node:assert/strict';
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 import Ajv from 'ajv/dist/2020.js';
@@ -8,8 +8,7 @@ import addFormats from 'ajv-formats';
 
 import { root } from './files.mjs';
 
-const file = join(root, 'api/openapi.json');
-export const spec = existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : { paths: {} };
+export const spec = JSON.parse(readFileSync(join(root, 'api/openapi.json'), 'utf8'));
 
 const ajv = addFormats(new Ajv({ strict: false, code: { optimize: false } }));
 ajv.addSchema(spec, 'api');
@@ -28,6 +27,11 @@ export const operations = Object.entries(spec.paths).flatMap(([path, item]) =>
     })),
 );
 
+/** The status of each error code. */
+export const errorStatus = new Map(
+  spec.components.schemas.ErrorCode.oneOf.map((code) => [code.const, code['x-status']]),
+);
+
 function validate(reference, value, what) {
   const check = ajv.getSchema(`api${reference}`);
   assert.ok(check, `${what}: openapi.json has no ${reference}`);
@@ -41,10 +45,11 @@ function checkProblem(reply, what) {
   validate('#/components/schemas/Problem', reply.body, what);
   assert.equal(reply.headers['content-type'], 'application/problem+json', what);
   assert.equal(reply.body.status, reply.status, what);
+  assert.equal(errorStatus.get(reply.body.code), reply.status, what);
 }
 
 export function checkReply(method, target, reply) {
-  if (method === 'HEAD' || operations.length === 0) return;
+  if (method === 'HEAD') return;
 
   const what = `${method} ${target} (${reply.status})`;
   const path = target.split('?')[0];

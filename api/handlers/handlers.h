@@ -1,0 +1,34 @@
+/* Every route's handler, by file. routes.c says which route each answers. */
+#pragma once
+
+#include "api/request.h"
+
+/* about.c */
+api_handler api_get_asset, api_get_station, api_get_me, api_list_parts, api_get_part,
+    api_list_codes;
+
+/* status.c, metrics.c */
+api_handler api_get_status, api_get_events, api_get_health, api_get_metrics;
+
+/* recipes.c, views.c */
+api_handler api_post_recipe, api_list_recipes, api_get_recipe, api_approve_recipe,
+    api_retire_recipe;
+api_handler api_diff_recipe, api_export_recipe, api_get_record_fields, api_export_record;
+
+/* jobs.c */
+api_handler api_post_job, api_list_jobs, api_get_job, api_cancel_job;
+
+/* slots.c */
+api_handler api_list_slots, api_get_slot, api_load_slot, api_unload_slot, api_disable_slot,
+    api_enable_slot, api_reset_cycles;
+api_handler api_get_standing_order, api_put_standing_order, api_delete_standing_order;
+
+/* records.c */
+api_handler api_list_records, api_export_csv, api_export_ndjson, api_get_record, api_get_trace,
+    api_get_serial, api_get_recall, api_get_stats;
+
+/* admin.c */
+api_handler api_list_audit, api_list_tokens, api_post_token, api_delete_token, api_get_backup;
+
+/* sim.c */
+api_handler api_put_board, api_get_board;

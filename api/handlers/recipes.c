@@ -1,0 +1,169 @@
+#include "api/handlers/handlers.h"
+
+#include <string.h>
+#include <strings.h>
+
+#include "api/input.h"
+#include "db/recipes.h"
+#include "lib/base/text.h"
+
+static bool has_type(const struct api_request *request, const char *type)
+{
+    const char *given = request->headers.content_type;
+
+    return given && strcspn(given, "; ") == strlen(type) &&
+           strncasecmp(given, type, strlen(type)) == 0;
+}
+
+static bool is_file(const struct api_request *request)
+{
+    if (!request->headers.content_type)
+        return api_query(request, "part") != NULL;
+    return !has_type(request, "application/json");
+}
+
+/* Either way, request->json then says what the recipe is. */
+static bool read_upload(struct api_request *request)
+{
+    json_auto_t *described = json_copy(request->query);
+
+    json_object_del(described, "check");
+    if (!is_file(request)) {
+        const char *extra = json_object_iter_key(json_object_iter(described));
+        if (extra)
+            return api_refuse(request, extra,
+                              "belongs in the body, which is JSON. To upload a file, send it with "
+                              "another Content-Type, such as text/csv.");
+        return api_parse_body(request);
+    }
+    if (has_type(request, "multipart/form-data"))
+        return api_fail(request, "bad_request",
+                        "Send the file's own bytes, as curl --data-binary @FILE does, not a form.");
+    if (!api_query(request, "part"))
+        return api_refuse(request, "part",
+                          "is missing from the query: a file needs ?name=NAME&part=PART. To send "
+                          "JSON instead, add \"Content-Type: application/json\".");
+    request->json = json_incref(described);
+    return true;
+}
+
+static bool refuse_import(struct api_request *request, const struct otp_import *import)
+{
+    const char *first = NULL;
+    size_t i, errors = 0;
+    json_t *finding;
+
+    json_array_foreach (import->findings, i, finding) {
+        if (otp_text_equal(otp_json_text(finding, "severity"), "error") && errors++ == 0)
+            first = otp_json_text(finding, "message");
+    }
+    json_object_set(request->problem, "findings", import->findings);
+    json_object_set(request->problem, "settings", import->settings);
+    return api_fail(request, "recipe_refused",
+                    "Nothing was stored. Mend the %zu error%s in \"findings\", starting with: %s",
+                    errors, errors == 1 ? "" : "s", first);
+}
+
+static json_t *checked_json(const char *name, const struct otp_import *import)
+{
+    json_t *recipe = otp_recipe_document(import->recipe);
+
+    json_object_update_new(recipe,
+                           json_pack("{ss? sn ss sn sO}", "name", name, "version", "hash",
+                                     import->recipe->hash, "state", "findings", import->findings));
+    return recipe;
+}
+
+bool api_post_recipe(struct api_request *request)
+{
+    __attribute__((cleanup(otp_import_release))) struct otp_import import = {0};
+    bool only_check = false;
+
+    if (!api_query_flag(request, "check", &only_check) || !read_upload(request))
+        return false;
+
+    otp_autofree char *name = otp_strdup(otp_json_text(request->json, "name"));
+    if ((name || !only_check) && !api_check_name(request, "name", name))
+        return false;
+    json_object_del(request->json, "name");
+
+    const char *file = request->body.data ? request->body.data : "";
+    if (!otp_recipe_import(request->json, is_file(request) ? (const uint8_t *)file : NULL,
+                           is_file(request) ? request->body.length : 0, &import, &request->error))
+        return false;
+    if (!import.recipe)
+        return refuse_import(request, &import);
+    if (only_check)
+        return api_reply_json(request, 200, checked_json(name, &import));
+    return api_reply_json(
+        request, 201,
+        db_recipe_create(request->db, name, &import, request->caller.name, &request->error));
+}
+
+/* With a name in the path, the versions of that recipe. */
+bool api_list_recipes(struct api_request *request)
+{
+    const char *state = NULL;
+    struct db_page page;
+
+    return api_query_choice(request, "state", "draft, approved, retired", &state) &&
+           api_query_page(request, &page) &&
+           api_reply_json(
+               request, 200,
+               db_recipes_list(request->db, request->path[0], state, &page, &request->error));
+}
+
+bool api_get_recipe(struct api_request *request)
+{
+    int64_t version;
+
+    return api_path_id(request, 1, "unknown_recipe", &version) &&
+           api_reply_json(request, 200,
+                          db_recipe_get(request->db, request->path[0], version, &request->error));
+}
+
+bool api_approve_recipe(struct api_request *request)
+{
+    static const struct api_member members[] = {{"accept", API_ARRAY, false}, {0}};
+    int64_t version;
+    json_t *code;
+    size_t i;
+
+    if (!api_path_id(request, 1, "unknown_recipe", &version) || !api_read_body(request, members))
+        return false;
+
+    const json_t *accept = json_object_get(request->json, "accept");
+    json_array_foreach (accept, i, code) {
+        if (!json_is_string(code))
+            return api_refuse(request, "accept", "must list the codes of findings, as strings.");
+    }
+    if (api_reply_json(request, 200,
+                       db_recipe_approve(request->db, request->path[0], version, accept,
+                                         request->caller.name, &request->error)))
+        return true;
+    if (!otp_error_is(&request->error, "consent_required"))
+        return false;
+
+    json_auto_t *recipe = db_recipe_get(request->db, request->path[0], version, NULL);
+    json_object_set(request->problem, "findings", json_object_get(recipe, "findings"));
+    return api_blame(request, "accept");
+}
+
+bool api_retire_recipe(struct api_request *request)
+{
+    int64_t version;
+    json_t *job;
+    size_t i;
+
+    if (!api_path_id(request, 1, "unknown_recipe", &version) || !api_read_body(request, NULL))
+        return false;
+
+    json_t *recipe = db_recipe_retire(request->db, request->path[0], version, request->caller.name,
+                                      &request->error);
+    /* They are cancelled already; this stops those of their attempts that have not yet burnt. */
+    json_array_foreach (json_object_get(recipe, "cancelled_jobs"), i, job)
+        json_decref(request->station->cancel(request->station, json_integer_value(job),
+                                             request->caller.name, NULL));
+    request->station->wake(request->station);
+    return api_reply_json(request, 200, recipe);
+}
