@@ -20,8 +20,6 @@
 #define SECRET_MIN_BYTES 24
 #define SECRET_MAX_BYTES 64
 
-#define invalid(error, ...) otp_fail(error, "bad_config", __VA_ARGS__)
-
 static bool is_digits(const char *text)
 {
     return *text && !text[strspn(text, DIGITS)];
@@ -33,8 +31,9 @@ bool config_value_number(const char *text, unsigned min, unsigned max, unsigned 
     unsigned long long value = strtoull(text, NULL, 10);
 
     if (!is_digits(text) || value < min || value > max)
-        return invalid(error, "expected a whole number from %u to %u, in digits only, not \"%s\"",
-                       min, max, text);
+        return config_fail(error,
+                           "expected a whole number from %u to %u, in digits only, not \"%s\"", min,
+                           max, text);
     *number = (unsigned)value;
     return true;
 }
@@ -49,7 +48,7 @@ bool config_value_switch(const char *text, bool *on, struct otp_error *error)
             return true;
         }
     }
-    return invalid(error, "expected yes or no, not \"%s\"", text);
+    return config_fail(error, "expected yes or no, not \"%s\"", text);
 }
 
 static bool read_host(char *host, struct config_listen *listen)
@@ -81,10 +80,10 @@ bool config_value_listen(const char *text, struct config_listen *listen, struct 
         *colon = '\0';
     if (!colon || !read_host(host, &parsed) ||
         !config_value_number(colon + 1, 0, UINT16_MAX, &parsed.port, NULL))
-        return invalid(error,
-                       "expected a numeric address and a port, such as 127.0.0.1:8740, "
-                       "0.0.0.0:8740 or [::]:8740, not \"%s\"",
-                       text);
+        return config_fail(error,
+                           "expected a numeric address and a port, such as 127.0.0.1:8740, "
+                           "0.0.0.0:8740 or [::]:8740, not \"%s\"",
+                           text);
     *listen = parsed;
     return true;
 }
@@ -110,7 +109,7 @@ static bool take_options(char *text, struct otp_gpio_spec *spec, struct otp_erro
         if (word == text || (!polarity && !bias))
             return true;
         if (polarity ? has_polarity : spec->bias != OTP_GPIO_BIAS_AS_IS)
-            return invalid(error, "a line has one polarity and one pull");
+            return config_fail(error, "a line has one polarity and one pull");
 
         has_polarity |= polarity;
         if (strcasecmp(word, "active-low") == 0)
@@ -120,8 +119,8 @@ static bool take_options(char *text, struct otp_gpio_spec *spec, struct otp_erro
         else if (strcasecmp(word, "pull-down") == 0)
             spec->bias = OTP_GPIO_PULL_DOWN;
         else if (strcasecmp(word, "active-high") != 0)
-            return invalid(error, "\"%s\" is not active-low, active-high, pull-up or pull-down",
-                           word);
+            return config_fail(error, "\"%s\" is not active-low, active-high, pull-up or pull-down",
+                               word);
         *word = '\0';
         cut_trailing(text, " ,");
     }
@@ -130,9 +129,9 @@ static bool take_options(char *text, struct otp_gpio_spec *spec, struct otp_erro
 static bool copy_gpio_name(char name[OTP_GPIO_NAME_SIZE], const char *text, struct otp_error *error)
 {
     if (!*text || strlen(text) >= OTP_GPIO_NAME_SIZE)
-        return invalid(error,
-                       "a GPIO chip's label or a line's name has 1 to %d bytes, unlike \"%s\"",
-                       OTP_GPIO_NAME_SIZE - 1, text);
+        return config_fail(error,
+                           "a GPIO chip's label or a line's name has 1 to %d bytes, unlike \"%s\"",
+                           OTP_GPIO_NAME_SIZE - 1, text);
     snprintf(name, OTP_GPIO_NAME_SIZE, "%s", text);
     return true;
 }
@@ -147,9 +146,9 @@ bool config_value_gpio(const char *text, struct otp_gpio_spec *spec, struct otp_
 
     char *colon = strrchr(copy, ':');
     if (is_digits(copy) || copy[0] == '/')
-        return invalid(error,
-                       "GPIO numbers and paths change with the kernel: give the line's name, "
-                       "or LABEL:OFFSET with the chip's label from gpiodetect");
+        return config_fail(error,
+                           "GPIO numbers and paths change with the kernel: give the line's name, "
+                           "or LABEL:OFFSET with the chip's label from gpiodetect");
     if (!colon)
         return copy_gpio_name(spec->name, copy, error);
 
@@ -159,8 +158,9 @@ bool config_value_gpio(const char *text, struct otp_gpio_spec *spec, struct otp_
     if (!copy_gpio_name(spec->chip, copy, error))
         return false;
     if (strspn(line, DIGITS) > 0 && line[strspn(line, DIGITS)] == ' ')
-        return invalid(error, "only active-low, active-high, pull-up or pull-down may follow an "
-                              "offset");
+        return config_fail(error,
+                           "only active-low, active-high, pull-up or pull-down may follow an "
+                           "offset");
     return is_digits(line) ? config_value_number(line, 0, UINT16_MAX, &spec->offset, error)
                            : copy_gpio_name(spec->name, line, error);
 }
@@ -169,17 +169,17 @@ bool config_value_id(const char *text, struct otp_error *error)
 {
     if (strspn(text, ALPHANUMERICS) == 0 || text[strspn(text, ALPHANUMERICS "._-")] ||
         strlen(text) > MAX_ID)
-        return invalid(error,
-                       "a name here has 1 to %d letters, digits, dots, dashes and "
-                       "underscores, and starts with a letter or a digit",
-                       MAX_ID);
+        return config_fail(error,
+                           "a name here has 1 to %d letters, digits, dots, dashes and "
+                           "underscores, and starts with a letter or a digit",
+                           MAX_ID);
     return true;
 }
 
 bool config_value_station(const char *text, struct otp_error *error)
 {
     return strlen(text) <= MAX_STATION_NAME ||
-           invalid(error, "expected at most %d bytes", MAX_STATION_NAME);
+           config_fail(error, "expected at most %d bytes", MAX_STATION_NAME);
 }
 
 bool config_value_url(const char *text, struct otp_error *error)
@@ -190,7 +190,7 @@ bool config_value_url(const char *text, struct otp_error *error)
     bool valid = is_http && url && curl_url_set(url, CURLUPART_URL, text, 0) == CURLUE_OK;
 
     curl_url_cleanup(url);
-    return valid || invalid(error, "expected a URL that starts with https:// or http://");
+    return valid || config_fail(error, "expected a URL that starts with https:// or http://");
 }
 
 bool config_value_secret(const char *text, struct otp_error *error)
@@ -204,10 +204,10 @@ bool config_value_secret(const char *text, struct otp_error *error)
                                    &length, NULL, sodium_base64_VARIANT_ORIGINAL) == 0 &&
                  length >= SECRET_MIN_BYTES;
     sodium_memzero(key, sizeof(key));
-    return valid || invalid(error,
-                            "expected " SECRET_PREFIX " and then %d to %d bytes in base64, "
-                            "as from: echo " SECRET_PREFIX "$(openssl rand -base64 32)",
-                            SECRET_MIN_BYTES, SECRET_MAX_BYTES);
+    return valid || config_fail(error,
+                                "expected " SECRET_PREFIX " and then %d to %d bytes in base64, "
+                                "as from: echo " SECRET_PREFIX "$(openssl rand -base64 32)",
+                                SECRET_MIN_BYTES, SECRET_MAX_BYTES);
 }
 
 /* libpq's own message is not passed on, as it quotes the text, password and all. */
@@ -216,9 +216,9 @@ bool config_value_connection(const char *text, struct otp_error *error)
     PQconninfoOption *options = PQconninfoParse(text, NULL);
 
     if (!options)
-        return invalid(error,
-                       "expected a libpq connection string, such as host=db.example "
-                       "dbname=plant user=station, or postgresql://station@db.example/plant");
+        return config_fail(error,
+                           "expected a libpq connection string, such as host=db.example "
+                           "dbname=plant user=station, or postgresql://station@db.example/plant");
     PQconninfoFree(options);
     return true;
 }

@@ -6,6 +6,8 @@
 
 #include "daemon/config.h"
 
+#define config_fail(error, ...) otp_fail(error, "bad_config", __VA_ARGS__)
+
 OTP_MUST_CHECK bool config_value_number(const char *text, unsigned min, unsigned max,
                                         unsigned *number, struct otp_error *error);
 OTP_MUST_CHECK bool config_value_switch(const char *text, bool *on, struct otp_error *error);
