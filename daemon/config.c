@@ -66,7 +66,7 @@ static bool on_section(struct ini_visitor *visitor, const char *title, struct ot
     while (index < SECTIONS && (strncasecmp(title, config_sections[index].name, length) != 0 ||
                                 config_sections[index].name[length] != '\0'))
         index++;
-    if (index == SECTIONS || (*name && !sections[index].add))
+    if (index == SECTIONS || (*name && !config_sections[index].add))
         return config_fail(error,
                            "unknown section [%s]: there are [station], [http], [limits], "
                            "[slot ID], [webhook NAME] and [mirror]",
@@ -214,6 +214,7 @@ struct config *config_defaults(void)
     config->errors_in_a_row = 5;
     config->listen = (struct config_listen){"127.0.0.1", 8740, true};
     config->connections = config->connections_per_address = 512;
+    config->client_timeout_s = 20;
     config->queued_units = 100000;
     config->min_free_mib = 64;
     return config;

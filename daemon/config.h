@@ -75,6 +75,7 @@ struct config {
     /* [limits] */
     unsigned connections;
     unsigned connections_per_address;
+    unsigned client_timeout_s;
     unsigned queued_units;
     unsigned min_free_mib; /* no unit starts with less room than this in the state folder */
 

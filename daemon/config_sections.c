@@ -172,6 +172,7 @@ const struct section config_sections[SECTIONS] = {
         {"connections", NUMBER, IN_CONFIG(connections), .min = 1, .max = 10000},
         {"connections_per_address", NUMBER, IN_CONFIG(connections_per_address), .min = 1,
          .max = 10000},
+        {"client_timeout_s", NUMBER, IN_CONFIG(client_timeout_s), .min = 1, .max = 600},
         {"queued_units", NUMBER, IN_CONFIG(queued_units), .min = 1, .max = 10000000},
         {"min_free_mib", NUMBER, IN_CONFIG(min_free_mib), .max = 100000000},
     }},

@@ -42,7 +42,7 @@ TEST(every_key_reaches_its_member)
               "[http]\nlisten = [::]:443\ntls_certificate = c.pem\ntls_key = /k.pem\n"
               "allow_plain_http = no\nanonymous_viewer = yes\n"
               "[limits]\nconnections = 300\nconnections_per_address = 30\nqueued_units = 9\n"
-              "min_free_mib = 1\n"
+              "min_free_mib = 1\nclient_timeout_s = 3\n"
               "[slot A-1]\ni2c = i2c-1-mux (chan_id 0)\nuart = /dev/ttyUSB0\npower_off_ms = 500\n"
               "power = c:0\npack = c:1\nwake = c:2\npresence = c:3\npass_lamp = c:4\n"
               "fail_lamp = c:5\nping = c:6\n"
@@ -64,6 +64,7 @@ TEST(every_key_reaches_its_member)
     assert_int_equal(config->connections_per_address, 30);
     assert_int_equal(config->queued_units, 9);
     assert_int_equal(config->min_free_mib, 1);
+    assert_int_equal(config->client_timeout_s, 3);
     assert_int_equal(config->slot_count, 1);
     assert_string_equal(config->slots[0].id, "A-1");
     assert_string_equal(config->slots[0].i2c.device, "i2c-1-mux (chan_id 0)");
@@ -111,6 +112,7 @@ TEST(the_example_is_valid_with_and_without_its_commented_keys)
     assert_int_equal(full->connections, plain->connections);
     assert_int_equal(full->queued_units, plain->queued_units);
     assert_int_equal(full->min_free_mib, plain->min_free_mib);
+    assert_int_equal(full->client_timeout_s, plain->client_timeout_s);
     assert_int_equal(full->slots[0].power_off_ms, plain->slots[0].power_off_ms);
     config_free(plain);
     config_free(full);
