@@ -1,0 +1,99 @@
+#!/bin/bash
+# Installs what is missing, builds, and runs the tests: all of them, or the suites that are named.
+# docs/testing.md describes the suites.
+#
+#     tools/test.sh [unit] [campaign] [system] [browser] [threads] [fuzz] [package] [rig]
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source tools/suites.sh
+
+readonly FUZZ_SECONDS=5
+cores=$(nproc)
+export OTP_BUILD_DIR=$PWD/build-asan OTP_RELEASE_DIR=$PWD/build-release
+export UBSAN_OPTIONS=print_stacktrace=1
+
+build() {
+    local folder=$1 targets=$2
+
+    cmake -S . -B "$folder" -G Ninja --log-level=WARNING "${@:3}" >/dev/null
+    # shellcheck disable=SC2086 # a list of targets
+    cmake --build "$folder" --target $targets -- --quiet
+}
+
+build_sanitized() {
+    build "$OTP_BUILD_DIR" "$1" -DCMAKE_BUILD_TYPE=Debug -DOTP_SANITIZE=address,undefined
+}
+
+build_package() {
+    build "$OTP_RELEASE_DIR" "all rig_bridge" -DOTP_TESTS=OFF
+    rm -f "$OTP_RELEASE_DIR"/*.deb
+    (cd "$OTP_RELEASE_DIR" && cpack)
+}
+
+# GCC 12's sanitizers cannot start under the wider address randomisation of some kernels.
+sanitized() {
+    if setarch --addr-no-randomize true 2>/dev/null; then
+        setarch --addr-no-randomize "$@"
+    else
+        "$@"
+    fi
+}
+
+run_ctest() {
+    sanitized ctest --parallel "$cores" --output-on-failure --no-tests=error --timeout 600 \
+        --test-dir "$@"
+}
+
+run_node() {
+    sanitized node --test --test-reporter=spec --test-concurrency="$cores" "$1"/*.test.mjs
+}
+
+suite_unit() {
+    build_sanitized all
+    run_ctest "$OTP_BUILD_DIR" --label-exclude campaign
+}
+
+suite_campaign() {
+    build_sanitized all
+    run_ctest "$OTP_BUILD_DIR" --label-regex campaign
+}
+
+suite_system() {
+    build_sanitized all
+    run_node tests/system
+}
+
+suite_browser() {
+    build_sanitized "otpstationd otpctl"
+    run_node tests/browser
+}
+
+suite_threads() {
+    build build-tsan threaded_tests -DCMAKE_BUILD_TYPE=Debug -DOTP_SANITIZE=thread
+    run_ctest build-tsan --label-regex threaded
+}
+
+suite_fuzz() {
+    tests/fuzz/run.sh "$FUZZ_SECONDS"
+}
+
+suite_package() {
+    build_package
+    run_node tests/package
+}
+
+suite_rig() {
+    if [[ $(dpkg --print-architecture) != amd64 ]]; then
+        echo "The rig boots this machine's own programs in an x86-64 guest."
+        return "$SKIPPED"
+    fi
+    tools/install-packages.sh rig
+    build_package
+    tests/rig/prepare.sh "$OTP_RELEASE_DIR"
+    # Run directly, it reports each test as it ends.
+    node --test-reporter=spec tests/rig/rig.test.mjs
+}
+
+choose "unit campaign system browser threads fuzz package rig" "$@"
+tools/install-packages.sh build test package npm
+run_chosen
