@@ -7,3 +7,5 @@ target_link_options(test_hw_i2c PRIVATE LINKER:--wrap=ioctl)
 
 add_unit_test(uart)
 target_link_options(test_hw_uart PRIVATE LINKER:--wrap=ioctl,--wrap=write)
+
+add_unit_test(wiring)
