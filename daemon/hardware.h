@@ -23,7 +23,7 @@ struct hardware *hardware_claim(const struct config *config, struct otp_error *e
  * and a second call returns it again. After a failure it may be tried anew. Different slots may
  * be opened from different threads.
  */
-const struct otp_fixture *hardware_open_slot(struct hardware *hardware, size_t slot,
+const struct otp_fixture *hardware_open_slot(struct hardware *hardware, size_t index,
                                              struct otp_error *error);
 
 /* Turns off the outputs of each slot that was opened, and releases everything. */

@@ -1,6 +1,7 @@
 #include "daemon/config.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "lib/base/buffer.h"
 #include "tests/unit/scratch.h"
@@ -14,8 +15,10 @@ static struct config *parse_bytes(const char *bytes, size_t length)
     struct otp_error error;
     struct config *config = config_parse("/etc/x.conf", bytes, length, &error);
 
-    if (!config)
-        fail_msg("%s", error.message);
+    if (!config) {
+        print_error("%s\n", error.message);
+        abort();
+    }
     return config;
 }
 
@@ -100,6 +103,7 @@ TEST(the_example_is_valid_with_and_without_its_commented_keys)
     otp_auto_buffer text = {0};
     char line[200];
 
+    otp_buffer_add_text(&text, "");
     while (fgets(line, sizeof(line), file))
         otp_buffer_add_text(&text, line + (line[0] == '#' && line[1] > ' '));
     fclose(file);
@@ -132,7 +136,7 @@ static void assert_means_slot_1(struct config *config)
 TEST(a_file_means_the_same_however_it_was_typed)
 {
     static const char *const forms[] = {
-        "\xEF\xBB\xBF" SLOT_1,
+        "\uFEFF[slot 1]\ni2c = /dev/i2c-1\npower = chip:4\n",
         "[slot 1]\r\ni2c = /dev/i2c-1\r\npower = chip:4\r\n\x1A",
         "[slot 1]\ri2c = /dev/i2c-1\rpower = chip:4",
         "[slot 1]\r\r\ni2c = /dev/i2c-1\r\r\npower = chip:4\r\r\n",
