@@ -3,7 +3,9 @@
 
 #include <jansson.h>
 
-#include "lib/base/base.h"
+#include "lib/base/text.h"
+
+#define SIM_NEVER INT64_MAX /* a time that does not come */
 
 /* The `index`th number that belongs to `seed` (SplitMix64), for a chip's own trim and identity. */
 static inline uint64_t sim_mix(uint64_t seed, uint64_t index)
@@ -15,7 +17,33 @@ static inline uint64_t sim_mix(uint64_t seed, uint64_t index)
     return bits ^ bits >> 31;
 }
 
-/* A new array of the names, in a list ended by NULL, whose bits are set in `mask`. */
+/* The next of a repeatable series of random numbers. Any seed will do as the first state. */
+static inline uint64_t sim_random(uint64_t *state)
+{
+    *state = sim_mix(*state, 0);
+    return *state;
+}
+
+/*
+ * A set of faults, behaviours or violations is a mask, in which bit n stands for name n of a list
+ * that NULL ends.
+ */
+static inline uint64_t sim_bit(unsigned index)
+{
+    return UINT64_C(1) << index;
+}
+
+/* The index of `name`, which may be NULL, or -1. */
+static inline int sim_name_index(const char *const *names, const char *name)
+{
+    for (int i = 0; names[i]; i++) {
+        if (otp_text_equal(names[i], name))
+            return i;
+    }
+    return -1;
+}
+
+/* A new array of the names in the set. */
 static inline json_t *sim_mask_names(const char *const *names, uint64_t mask)
 {
     json_t *array = json_array();

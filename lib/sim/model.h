@@ -35,7 +35,8 @@ struct sim_model {
 
     /*
      * Makes a blank, unpowered board in zeroed state. `description` has "part", and may have
-     * "variant", "crc" and "options". `seed` makes this chip's trim and identity its own.
+     * "variant", "crc", "options" and "earlier". `seed` makes this chip's trim and identity its
+     * own. The options may be a recipe's, so a model passes over those that it does not know.
      */
     bool (*create)(void *state, const json_t *description, uint64_t seed, struct otp_error *error);
     void (*configure)(void *state, uint64_t faults, uint64_t behaviours);
@@ -55,6 +56,12 @@ struct sim_model {
 
     /* How many burn commands have arrived, so that the fixture can aim a fault at one. */
     unsigned (*burn_commands)(const void *state);
+
+    /*
+     * While this is on, what reaches the chip is the fixture's doing: spoilt bytes, a glitch, a
+     * supply that the relays did not ask for. It breaks no rule of the station's. May be NULL.
+     */
+    void (*excuse)(void *state, bool on);
 
     /*
      * A new object with "otp_writes", "violations" (the name of each rule that the station broke),

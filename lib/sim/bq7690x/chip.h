@@ -11,7 +11,6 @@
 #define MEMORY_START 0x9000
 #define MEMORY_SIZE  0x73
 #define BUFFER_SIZE  32
-#define NEVER        INT64_MAX
 
 enum fault {
     FAULT_BAD_CELL,

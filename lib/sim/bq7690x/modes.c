@@ -40,14 +40,15 @@ static void use_settings(struct chip *chip, int64_t at_us)
     live->sealed |= (live->active[SECURITY_SETTINGS] & SEAL) != 0;
     live->regout_control = live->active[REGOUT_CONFIG] & 0x0F;
     live->alarm_enable = word_at(live->active, DEFAULT_ALARM_MASK);
-    live->config_change_us = NEVER;
+    live->config_change_us = SIM_NEVER;
     sim_bq7690x_start_measuring(chip, at_us);
 }
 
 static void start_at(struct chip *chip, int64_t at_us)
 {
     chip->has_run = true;
-    chip->live = (struct session){.ready_us = at_us + START_US, .shutdown_us = NEVER, .por = true};
+    chip->live =
+        (struct session){.ready_us = at_us + START_US, .shutdown_us = SIM_NEVER, .por = true};
     sim_bq7690x_defaults(chip, chip->memory);
     sim_bq7690x_use_address(chip);
     use_settings(chip, at_us);
@@ -99,7 +100,7 @@ static void change_config_mode(struct chip *chip)
     }
     live->mode = MODE_CONFIG_UPDATE;
     live->config_change_us =
-        behaves(chip, CONFIG_UPDATE_TIMES_OUT) ? at_us + CONFIG_TIMEOUT_US : NEVER;
+        behaves(chip, CONFIG_UPDATE_TIMES_OUT) ? at_us + CONFIG_TIMEOUT_US : SIM_NEVER;
     live->alerts = live->trips = 0;
     memset(live->breaches, 0, sizeof(live->breaches));
     live->balancing = 0;

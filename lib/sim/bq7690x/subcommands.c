@@ -156,7 +156,7 @@ static void run_action(struct chip *chip, bool repeated)
         live->charge_ticks = 0;
         break;
     case EXIT_DEEPSLEEP:
-        if (live->shutdown_us != NEVER)
+        if (live->shutdown_us != SIM_NEVER)
             sim_bq7690x_reset(chip);
         else if (live->mode == MODE_DEEPSLEEP)
             sim_bq7690x_start_measuring(chip, chip->now_us);
@@ -168,7 +168,7 @@ static void run_action(struct chip *chip, bool repeated)
         }
         break;
     case SHUTDOWN:
-        if (live->shutdown_us != NEVER)
+        if (live->shutdown_us != SIM_NEVER)
             live->shutdown_us = chip->now_us;
         else if (repeated)
             live->shutdown_us = chip->now_us + SHUTDOWN_DELAY_US;

@@ -10,7 +10,6 @@
 #define MAX_MONITORS 63
 #define IMAGE_SIZE   56 /* the shadow registers, and a page of OTP */
 #define LONGEST_READ 128
-#define NEVER        INT64_MAX
 
 enum fault {
     /* Each of these has a twin, FAULT_TOP further on, that strikes only the top monitor. */

@@ -74,8 +74,8 @@ static void reset(struct chain *chain, struct device *device, int64_t ready_us)
     device->idle_since_us = device->ready_us;
     device->burn.running = false;
     device->reg = (struct registers){
-        .main_adc.first_result_us = NEVER,
-        .aux_adc.first_result_us = NEVER,
+        .main_adc.first_result_us = SIM_NEVER,
+        .aux_adc.first_result_us = SIM_NEVER,
         .crc_due_us = device->ready_us,
         .fault_sys = DRST,
     };
@@ -212,7 +212,7 @@ void sim_bq7961x_glitch(struct chain *chain)
 
 static int64_t expiry(const struct device *device, int64_t timeout_us)
 {
-    return timeout_us ? device->idle_since_us + timeout_us : NEVER;
+    return timeout_us ? device->idle_since_us + timeout_us : SIM_NEVER;
 }
 
 static void run_burn(struct chain *chain, struct device *device)
@@ -261,7 +261,7 @@ static void run_crc_check(const struct chain *chain, struct registers *reg)
 {
     if (chain->now_us < reg->crc_due_us)
         return;
-    reg->crc_due_us = NEVER;
+    reg->crc_due_us = SIM_NEVER;
     reg->crc_result = sim_bq7961x_crc(reg->shadow, CUST_CRC_HI);
     if (sim_bq7961x_crc(reg->shadow, IMAGE_SIZE) != 0)
         reg->fault_otp |= CUST_CRC;

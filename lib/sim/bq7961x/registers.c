@@ -146,7 +146,7 @@ static uint8_t fault_summary(const struct chain *chain, const struct device *dev
 
 static bool is_running(const struct chain *chain, const struct adc *adc)
 {
-    return adc->first_result_us != NEVER &&
+    return adc->first_result_us != SIM_NEVER &&
            ((adc->control & ADC_MODE) == ADC_CONTINUOUS || !has_result(chain, adc));
 }
 
@@ -156,7 +156,7 @@ static uint8_t dev_stat(const struct chain *chain, const struct device *device)
 
     if (behaves(chain, NO_DEV_STAT))
         return 0;
-    return (uint8_t)(factory_crc_done(chain, device) << 6 | (reg->crc_due_us == NEVER) << 5 |
+    return (uint8_t)(factory_crc_done(chain, device) << 6 | (reg->crc_due_us == SIM_NEVER) << 5 |
                      is_running(chain, &reg->aux_adc) << 1 | is_running(chain, &reg->main_adc));
 }
 

@@ -1,0 +1,141 @@
+/* The chip's end of the I2C bus: who it answers, and the CRC after each data byte (9.2). */
+#include "lib/sim/bq769x2/chip.h"
+
+#define DEFAULT_ADDRESS 0x08
+#define CHECKSUM        0x60
+#define LENGTH          0x61
+
+/* x^8 + x^2 + x + 1, a bit at a time as a shift register does it. */
+static uint8_t shift_in(uint8_t crc, uint8_t byte)
+{
+    for (int bit = 7; bit >= 0; bit--) {
+        bool feedback = (crc >> 7 ^ byte >> bit) & 1;
+
+        crc = (uint8_t)(crc << 1 ^ (feedback ? 0x07 : 0));
+    }
+    return crc;
+}
+
+void sim_bq769x2_apply_link(struct chip *chip)
+{
+    struct ram *ram = &chip->ram;
+    uint8_t address = setting8(chip, I2C_ADDRESS);
+
+    ram->address = address ? address >> 1 : DEFAULT_ADDRESS;
+    ram->other_bus = address & 1 && shows(chip, ODD_ADDRESS_SILENT);
+    ram->crc = false;
+    switch (setting8(chip, COMM_TYPE)) {
+    case 0x00:
+    case 0xFF:
+        ram->crc = chip->variant != 0;
+        ram->other_bus |=
+            (chip->variant != 0 && chip->variant != 2) || has_fault(chip, SPI_VARIANT);
+        break;
+    case 0x11:
+    case 0x12:
+        ram->crc = true;
+        break;
+    case 0x07:
+    case 0x08:
+    case 0x09:
+    case 0x1E:
+        break;
+    default:
+        ram->other_bus = true;
+    }
+}
+
+/* How many data bytes come before the first wrong or missing CRC. */
+static size_t count_sound(const struct chip *chip, const uint8_t *write, size_t length)
+{
+    uint8_t crc = shift_in(shift_in(0, (uint8_t)(chip->ram.address << 1)), write[0]);
+    size_t count = 0;
+
+    for (size_t at = 1; at + 1 < length && shift_in(crc, write[at]) == write[at + 1]; at += 2) {
+        crc = 0;
+        count++;
+    }
+    return count;
+}
+
+/* Returns false if a byte was not acknowledged. */
+static bool take_write(struct chip *chip, const uint8_t *write, size_t length)
+{
+    size_t step = chip->ram.crc ? 2 : 1;
+    size_t whole = (length - 1) / step;
+    size_t count = chip->ram.crc ? count_sound(chip, write, length) : whole;
+    unsigned boots = chip->boots;
+
+    chip->ram.pointer = write[0];
+    if (count < whole && shows(chip, BAD_CRC_DROPS_BLOCK))
+        return false;
+
+    for (size_t i = 0; i < count && chip->boots == boots; i++) {
+        uint8_t reg = chip->ram.pointer++;
+
+        sim_bq769x2_write_register(chip, reg, write[1 + i * step]);
+        if (reg == LENGTH && i > 0) /* only together with the checksum (3.1) */
+            sim_bq769x2_commit(chip);
+    }
+    return count == whole;
+}
+
+static void give_read(struct chip *chip, uint8_t crc, uint8_t *read, size_t length)
+{
+    uint8_t first = chip->ram.pointer;
+
+    for (size_t at = 0; at < length; at++) {
+        read[at] = sim_bq769x2_read_register(chip, chip->ram.pointer++);
+        if (chip->ram.crc && at + 1 < length) {
+            read[at + 1] = shift_in(crc, read[at]);
+            crc = 0;
+            at++;
+        }
+    }
+    if (shows(chip, READ_BREAKS_KEYS))
+        chip->ram.may_be_key = false;
+    if (first <= CHECKSUM && chip->ram.pointer > LENGTH)
+        sim_bq769x2_next_block(chip);
+}
+
+/* What the first CRC of a read covers besides its data byte. */
+static uint8_t read_preamble(const struct chip *chip, const uint8_t *write, size_t write_length)
+{
+    uint8_t address = (uint8_t)(chip->ram.address << 1);
+
+    if (write_length > 0)
+        return shift_in(shift_in(shift_in(0, address), write[0]), address | 1);
+    return shows(chip, BARE_READ_CRC_SKIPS_ADDRESS) ? 0 : shift_in(0, address | 1);
+}
+
+static bool is_listening(const struct chip *chip)
+{
+    if (has_fault(chip, SILENT_AFTER_BURN) && chip->otp_writes > 0)
+        return false;
+    return chip->ram.running && !chip->ram.other_bus && chip->now_us >= chip->ram.listens_us;
+}
+
+enum otp_bus_status sim_bq769x2_transfer(struct chip *chip, uint8_t address, const uint8_t *write,
+                                         size_t write_length, uint8_t *read, size_t read_length)
+{
+    if (chip->now_us < chip->quiet_until_us)
+        blame(chip, TRAFFIC_IN_QUIET_TIME);
+    if (!is_listening(chip) || address != chip->ram.address)
+        return OTP_BUS_NACK;
+
+    bool first = !chip->ram.spoken_to;
+    chip->ram.spoken_to = true;
+    if (first && shows(chip, FIRST_TRANSFER_NACKED))
+        return OTP_BUS_NACK;
+    if (is_pending(chip, TIMER_BURN) && shows(chip, BURN_NACKS))
+        return OTP_BUS_NACK;
+    if (is_pending(chip, TIMER_BURN) && shows(chip, BURN_STRETCHES))
+        return OTP_BUS_TIMEOUT;
+
+    sim_bq769x2_note_activity(chip);
+    if (write_length > 0 && !take_write(chip, write, write_length))
+        return OTP_BUS_NACK;
+    if (read_length > 0)
+        give_read(chip, read_preamble(chip, write, write_length), read, read_length);
+    return OTP_BUS_OK;
+}

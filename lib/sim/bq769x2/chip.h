@@ -1,0 +1,450 @@
+/*
+ * The state of a simulated BQ769x2, which the files of this folder share. Section numbers are those
+ * of TI's BQ76952 manual, SLUUBY2B. docs/simulator-bq769x2.md explains each name below.
+ */
+#pragma once
+
+#include "lib/recipe/field.h"
+#include "lib/sim/bits.h"
+#include "lib/sim/model.h"
+
+#define MEMORY_START   0x9180
+#define MEMORY_SIZE    (0x9345 - MEMORY_START)
+#define BLOCK_SIZE     32 /* the transfer buffer, and MANU_DATA */
+#define MAX_CELLS      16
+#define GAINS          (MAX_CELLS + 4)
+#define SIGNATURES     8
+#define SCAN_US        OTP_MS(189) /* three measurement loops (4.1.1) */
+#define SECONDS(count) OTP_MS((count)*INT64_C(1000))
+
+enum fault {
+    FALSE_SUCCESS,
+    SILENT_SUCCESS,
+    SUCCESS_READS_HOT,
+    RESULT_NEVER_COMES,
+    WRITE_REFUSED,
+    WEAK_BIT,
+    MANU_DATA_LOST,
+    BURN_CUT_BLANK,
+    BURN_CUT_COMPLETE,
+    BURN_CUT_PARTIAL,
+    BURN_CUT_OTPF,
+    SILENT_AFTER_BURN,
+    CHECK_READS_ZERO,
+    CHECK_READS_STALE,
+    CHECK_NEVER_ENDS,
+    DROPS_WRITE,
+    LOW_VOLTAGE,
+    HIGH_VOLTAGE,
+    NO_STACK_CONTACT,
+    HOT,
+    BAD_SIGNATURE,
+    BAD_ROM,
+    BAD_TRIM,
+    SPI_VARIANT,
+    CONFIG_UPDATE_REFUSED,
+    SEAL_IGNORED,
+    RESET_KEEPS_RAM,
+    LONG_SETTLING,
+    SHORT_REPLIES,
+    BAD_REPLY_LENGTH,
+    FAULT_COUNT,
+};
+
+enum behaviour {
+    FIRST_TRANSFER_NACKED,
+    BAD_CRC_DROPS_BLOCK,
+    BARE_READ_CRC_SKIPS_ADDRESS,
+    ODD_ADDRESS_SILENT,
+    LINK_CHANGES_ON_EXIT,
+    TORN_READINGS,
+
+    LATE_BUSY,
+    STALE_WHILE_BUSY,
+    SLOW_SUBCOMMANDS,
+    ACTIONS_DO_NOT_ECHO,
+    NO_AUTO_INCREMENT,
+    LONGER_REPLIES,
+    REFUSAL_ECHOES,
+    REFUSAL_CHANGES_NOTHING,
+
+    WRITES_NEED_CONFIG_UPDATE,
+    LIMITS_ENFORCED,
+    OTHER_UNDOCUMENTED_BYTES,
+    DIVIDER_GAINS_SHOW_TRIM,
+    SIGNATURE_COVERS_KEYS,
+    SIGNATURE_STALE_IN_CONFIG_UPDATE,
+    TOGGLES_SPARE_MEMORY,
+
+    SLOW_CONFIG_UPDATE,
+    CONFIG_UPDATE_TIMES_OUT,
+    CONFIG_UPDATE_WHEN_UNSEALED,
+    WATCHDOG_AFTER_EXIT,
+    STATUS_NOT_LOADED_ON_EXIT,
+    ALARM_MASK_SURVIVES_EXIT,
+    SLEEP_DISABLE_LAPSES,
+
+    KEYS_HIDDEN_WHEN_UNSEALED,
+    KEY_WINDOW_5S,
+    READ_BREAKS_KEYS,
+    KEYS_LENGTH_0A,
+    LOCK_KEEPS_FULL_ACCESS,
+
+    SLOW_OTP_CHECK,
+    SLOW_OTP_WRITE,
+    BURN_NACKS,
+    BURN_STRETCHES,
+    CHECK_MEASURES_AFRESH,
+    HOT_FROM_40C,
+    PRESETS_USE_OTP,
+    EMPTY_WRITE_IS_FREE,
+    NODATA_FOUND_LATE,
+    FAIL_ADDRESS_0800,
+    UNDOCUMENTED_BYTES_STORED,
+    CUT_LEAVES_BLANK,
+    CUT_LEAVES_COMPLETE,
+    CUT_LEAVES_PARTIAL,
+
+    MANU_DATA_WRITE_DROPPED,
+    MANU_DATA_NEEDS_32_BYTES,
+    MANU_DATA_USES_SIGNATURE,
+
+    NEEDS_WAKE,
+    LATE_I2C,
+    LATE_SECURITY,
+    JUNK_AFTER_WAKE,
+    SLOW_START,
+    CUDEP_DELAYS_START,
+    LATE_FIRST_MEASUREMENT,
+    FIXTURE_TRIPS_EVERY_PF,
+    BEHAVIOUR_COUNT,
+};
+
+enum violation {
+    SECOND_OTP_WRITE,
+    BURN_WITHOUT_CHECK,
+    TRAFFIC_IN_QUIET_TIME,
+    POWER_CUT_IN_BURN,
+    BACKGROUND_BURN,
+    ARMED_ON_PROGRAMMING_SUPPLY,
+    UNDOCUMENTED_WRITE,
+    WRITE_OUTSIDE_CONFIG_UPDATE,
+    REGISTER_0_WRITE,
+    FETS_ON,
+    FUSE_TOGGLE,
+    FORCED_PF,
+    COMM_SWAP,
+    VIOLATION_COUNT,
+};
+
+/* The settings that the chip acts on (13.9). */
+enum {
+    CELL_GAINS = 0x9180,
+    PACK_GAIN = 0x91A0,
+    TOS_GAIN = 0x91A2,
+    LD_GAIN = 0x91A4,
+    VCELL_OFFSET = 0x91B0,
+    VDIV_OFFSET = 0x91B2,
+    INTERNAL_TEMP_OFFSET = 0x91CA,
+    CUV_OVERRIDE = 0x91D4,
+    COV_OVERRIDE = 0x91D6,
+    CONFIG_RAM_SIGNATURE = 0x91E0,
+    MIN_BLOW_FUSE_VOLTAGE = 0x9231, /* the first setting that is not calibration */
+    POWER_CONFIG = 0x9234,
+    REG12_CONFIG = 0x9236,
+    REG0_CONFIG = 0x9237,
+    COMM_TYPE = 0x9239,
+    I2C_ADDRESS = 0x923A,
+    SHUTDOWN_CELL_VOLTAGE = 0x923F,
+    SHUTDOWN_STACK_VOLTAGE = 0x9241,
+    LOW_V_SHUTDOWN_DELAY = 0x9243,
+    SHUTDOWN_TEMPERATURE = 0x9244,
+    SHUTDOWN_TEMPERATURE_DELAY = 0x9245,
+    VOLTAGE_TIME = 0x924A,
+    SHUTDOWN_COMMAND_DELAY = 0x9253,
+    AUTO_SHUTDOWN_TIME = 0x9254,
+    SECURITY_SETTINGS = 0x9256,
+    UNSEAL_KEYS = 0x9257,
+    FULL_ACCESS_KEYS = 0x925B,
+    PROTECTION_CONFIGURATION = 0x925F,
+    ENABLED_PROTECTIONS_A = 0x9261,
+    DEFAULT_ALARM_MASK = 0x926D,
+    CUV_THRESHOLD = 0x9275,
+    ENABLED_PF = 0x92C0,
+    CUDEP_THRESHOLD = 0x92C8,
+    CUDEP_DELAY = 0x92CA,
+    DA_CONFIGURATION = 0x9303,
+    VCELL_MODE = 0x9304,
+    MFG_STATUS_INIT = 0x9343,
+};
+#define KEYS_SIZE 8
+
+enum {
+    SEAL = 0x01,
+    LOCK_CFG = 0x02,
+    PERM_SEAL = 0x04
+}; /* Security Settings */
+enum {
+    FET_EN = 0x10,
+    PF_EN = 0x40,
+    OTPW_EN = 0x80
+}; /* Manufacturing Status */
+enum {
+    ADSCAN = 0x0002,
+    FULLSCAN = 0x0080,
+    INITCOMP = 0x0200,
+    INITSTART = 0x0400
+}; /* alarms */
+
+/* PF Status A to D as one word, A lowest. */
+enum {
+    PF_CUDEP = 0x80,
+    PF_OTPF = 0x010000,
+    PF_DRMF = 0x020000,
+    PF_CMDF = 0x800000
+};
+
+enum security {
+    NOT_LOADED,
+    FULL_ACCESS,
+    UNSEALED,
+    SEALED,
+};
+
+/* What happens by itself. Of two that are due together, the earlier in this list comes first. */
+enum timer {
+    TIMER_BURN,
+    TIMER_RESET,
+    TIMER_SECURITY,
+    TIMER_INIT,
+    TIMER_ENTER,
+    TIMER_EXIT,
+    TIMER_LOOP,
+    TIMER_SCAN,
+    TIMER_PF,
+    TIMER_FETS,
+    TIMER_MANU_DATA,
+    TIMER_SHUTDOWN,
+    TIMER_SHUTDOWN_COMMAND,
+    TIMER_IDLE,
+    TIMER_COUNT,
+};
+
+/* Registers 0x3E to 0x61 (3.1). */
+struct mailbox {
+    uint8_t echo[2];
+    uint8_t data[BLOCK_SIZE];
+    uint8_t checksum, length;
+};
+
+struct readings {
+    int16_t cells_mv[MAX_CELLS];
+    int16_t stack, pack, load; /* in the unit that DA Configuration gave at the time */
+    int16_t die_decikelvin;
+    int32_t stack_mv;
+    uint16_t count;
+};
+
+struct otp {
+    uint8_t images[2][MEMORY_SIZE]; /* RAM = preset XOR both (3.2) */
+    uint8_t manu_data[BLOCK_SIZE];
+    uint8_t signatures_used;
+    bool bad_signature;
+    uint32_t saved_pf;
+};
+
+/* All that a reset or a shutdown wipes. */
+struct ram {
+    bool running;
+    uint8_t memory[MEMORY_SIZE];
+    uint8_t manu_data[BLOCK_SIZE];
+    int64_t due_us[TIMER_COUNT];
+    int64_t started_us;
+    bool tainted; /* the fixture started the chip, or made it run a command that nobody sent */
+
+    int64_t listens_us;
+    uint8_t address;
+    bool crc, other_bus, spoken_to;
+    uint8_t pointer, low_byte;
+    uint16_t readings_read;
+
+    struct mailbox mailbox, stale;
+    uint16_t command, previous_command;
+    int64_t addressed_us, ready_us, previous_us;
+    bool may_be_key; /* nothing has come between `command` and the next word */
+
+    enum security security;
+    bool locked, config_update, otp_blocked, por, watchdog, sleep_allowed, asleep, deep_sleep;
+    bool settling, starting, fets_on, fuse, undervoltage, check_passed;
+    int64_t settled_us, watched_since_us;
+    uint16_t manufacturing, alarm_raw, alarm_status, alarm_enable, signature_at_entry;
+    uint16_t fields_written, dead_field;
+    uint32_t pf;
+    struct readings readings;
+};
+
+struct chip {
+    char map[12]; /* the part whose field table it has */
+    uint8_t documented[(MEMORY_SIZE + 7) / 8];
+    uint16_t device_number;
+    uint8_t cells;
+    uint8_t variant; /* the last digit of the orderable part; 0 for the plain one */
+    uint16_t trim[GAINS];
+    int32_t programming_mv, die_decicelsius;
+    uint64_t seed, faults, behaviours, violations;
+
+    struct otp otp;
+    bool fuse_blown, fets_were_on;
+    unsigned otp_writes, burn_commands, stray_burn_commands, boots, watchdog_resets;
+
+    int64_t now_us;
+    int64_t quiet_until_us;
+    enum sim_supply supply;
+    bool wake, excused;
+    bool burn_sent; /* by the station, since the supply came */
+    struct ram ram;
+};
+
+static inline bool has_fault(const struct chip *chip, enum fault fault)
+{
+    return chip->faults & sim_bit(fault);
+}
+
+static inline bool shows(const struct chip *chip, enum behaviour behaviour)
+{
+    return chip->behaviours & sim_bit(behaviour);
+}
+
+static inline void blame(struct chip *chip, enum violation violation)
+{
+    if (!chip->excused)
+        chip->violations |= sim_bit(violation);
+}
+
+static inline uint8_t setting8(const struct chip *chip, unsigned address)
+{
+    return chip->ram.memory[address - MEMORY_START];
+}
+
+static inline uint16_t setting16(const struct chip *chip, unsigned address)
+{
+    return (uint16_t)(setting8(chip, address) | setting8(chip, address + 1) << 8);
+}
+
+static inline uint8_t *setting_at(struct chip *chip, unsigned address)
+{
+    return &chip->ram.memory[address - MEMORY_START];
+}
+
+static inline void put_little_endian(uint8_t *bytes, size_t size, int64_t value)
+{
+    for (size_t i = 0; i < size; i++)
+        bytes[i] = (uint8_t)((uint64_t)value >> 8 * i);
+}
+
+static inline bool is_documented(const struct chip *chip, size_t offset)
+{
+    return offset < MEMORY_SIZE && chip->documented[offset / 8] >> offset % 8 & 1;
+}
+
+static inline void start_timer(struct chip *chip, enum timer timer, int64_t delay_us)
+{
+    chip->ram.due_us[timer] = chip->now_us + delay_us;
+}
+
+static inline void stop_timer(struct chip *chip, enum timer timer)
+{
+    chip->ram.due_us[timer] = SIM_NEVER;
+}
+
+static inline bool is_pending(const struct chip *chip, enum timer timer)
+{
+    return chip->ram.running && chip->ram.due_us[timer] != SIM_NEVER;
+}
+
+/* names.c */
+extern const char *const sim_bq769x2_faults[];
+extern const char *const sim_bq769x2_behaviours[];
+extern const char *const sim_bq769x2_violations[];
+
+/* create.c */
+extern const char *const sim_bq769x2_parts[];
+bool sim_bq769x2_create(void *state, const json_t *description, uint64_t seed,
+                        struct otp_error *error);
+
+/* bus.c */
+enum otp_bus_status sim_bq769x2_transfer(struct chip *chip, uint8_t address, const uint8_t *write,
+                                         size_t write_length, uint8_t *read, size_t read_length);
+/* Takes up the bus, address and CRC mode that the settings name. */
+void sim_bq769x2_apply_link(struct chip *chip);
+
+/* registers.c */
+uint8_t sim_bq769x2_read_register(struct chip *chip, uint8_t reg);
+void sim_bq769x2_write_register(struct chip *chip, uint8_t reg, uint8_t value);
+
+/* mailbox.c */
+uint8_t sim_bq769x2_read_mailbox(const struct chip *chip, size_t offset);
+void sim_bq769x2_address(struct chip *chip, uint16_t word);
+void sim_bq769x2_commit(struct chip *chip);
+void sim_bq769x2_reply(struct chip *chip, const uint8_t *data, size_t size);
+void sim_bq769x2_next_block(struct chip *chip);
+
+/* subcommands.c */
+enum {
+    SUBCOMMAND_SECURITY_KEYS = 0x0035,
+    SUBCOMMAND_MANU_DATA = 0x0070,
+    SUBCOMMAND_OTP_WRITE = 0x00A1,
+};
+/* Runs `ram.command`. Returns false if there is no such subcommand, or none at this access. */
+bool sim_bq769x2_run(struct chip *chip);
+
+/* memory.c */
+const struct otp_part *sim_bq769x2_map(const struct chip *chip);
+/* What RAM would hold after a reset with an empty OTP, and with the OTP as it is. */
+void sim_bq769x2_presets(const struct chip *chip, uint8_t memory[MEMORY_SIZE]);
+void sim_bq769x2_boot_image(const struct chip *chip, uint8_t memory[MEMORY_SIZE]);
+void sim_bq769x2_read_memory(const struct chip *chip, unsigned address, uint8_t data[BLOCK_SIZE]);
+void sim_bq769x2_write_memory(struct chip *chip, unsigned address, const uint8_t *data,
+                              size_t size);
+void sim_bq769x2_write_manu_data(struct chip *chip, const uint8_t *data, size_t size);
+uint16_t sim_bq769x2_gain(const struct chip *chip, unsigned address);
+uint16_t sim_bq769x2_signature(const struct chip *chip);
+
+/* otp.c */
+bool sim_bq769x2_signature_is_bad(const struct chip *chip);
+unsigned sim_bq769x2_signatures_used(const struct chip *chip);
+/* The LOCK, HT, LV and HV bits of a result. */
+uint8_t sim_bq769x2_otp_obstacles(const struct chip *chip);
+bool sim_bq769x2_may_burn_in_background(const struct chip *chip);
+void sim_bq769x2_otp_check(struct chip *chip);
+void sim_bq769x2_count_burn_command(struct chip *chip);
+void sim_bq769x2_otp_write(struct chip *chip);
+void sim_bq769x2_finish_burn(struct chip *chip);
+void sim_bq769x2_cut_burn(struct chip *chip);
+bool sim_bq769x2_manu_data_waits(const struct chip *chip);
+void sim_bq769x2_start_manu_data(struct chip *chip);
+void sim_bq769x2_burn_manu_data_byte(struct chip *chip);
+
+/* modes.c */
+void sim_bq769x2_catch_up(struct chip *chip, int64_t now_us);
+void sim_bq769x2_power_down(struct chip *chip);
+void sim_bq769x2_boot(struct chip *chip, bool excused);
+void sim_bq769x2_seal(struct chip *chip);
+void sim_bq769x2_stop_measuring(struct chip *chip);
+void sim_bq769x2_resume(struct chip *chip);
+void sim_bq769x2_note_activity(struct chip *chip);
+
+/* measure.c */
+void sim_bq769x2_measure(const struct chip *chip, struct readings *readings);
+void sim_bq769x2_raise_alarm(struct chip *chip, uint16_t bits);
+void sim_bq769x2_scan(struct chip *chip, int64_t until_us);
+void sim_bq769x2_reply_counts(struct chip *chip);
+void sim_bq769x2_reply_calibration(struct chip *chip);
+int sim_bq769x2_lowest_cell_mv(const struct chip *chip, const struct readings *readings);
+
+/* protect.c */
+void sim_bq769x2_watch(struct chip *chip);
+void sim_bq769x2_check_pf(struct chip *chip);
+void sim_bq769x2_fail(struct chip *chip, uint32_t bits);
+void sim_bq769x2_check_armed(struct chip *chip);
+void sim_bq769x2_switch_fets(struct chip *chip);
