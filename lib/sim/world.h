@@ -29,7 +29,8 @@ const struct otp_fixture *sim_world_fixture(struct sim_world *world, size_t slot
 
 /*
  * Describes a board: the body of PUT /sim/boards/{serial}. For a board that exists this changes
- * its faults and behaviour, and keeps its OTP. Fails with "bad_request" and the member at fault.
+ * its faults and behaviour, and keeps its OTP. Fails with "bad_request" and the member at fault,
+ * or with "storage_failed". docs/simulator.md lists the members.
  */
 OTP_MUST_CHECK bool sim_world_put_board(struct sim_world *world, const char *serial,
                                         const json_t *description, struct otp_error *error);
@@ -45,7 +46,14 @@ void sim_world_remove(struct sim_world *world, size_t slot);
 
 /*
  * The truth about a board, a new reference, or NULL if there is no such board:
- * {"part", "faults", "otp_writes", "burn_commands", "violations", "destroyed", "otp", "manu_data"}.
+ * {"part", "faults", "behaviours", "transfers", "spoilt_transfers", "otp_writes", "burn_commands",
+ * "violations", "destroyed", "otp", "manu_data"} and what else its model has to tell.
  * `otp` has the settings that it would boot with; its keys only if `with_keys`.
  */
 json_t *sim_world_board(struct sim_world *world, const char *serial, bool with_keys);
+
+/*
+ * The names that a description of this part may use, a new reference, or NULL for an unknown part:
+ * {"faults", "behaviours", "inject"}.
+ */
+json_t *sim_world_names(const char *part);

@@ -1,0 +1,358 @@
+/* A slot's I2C bus and UART: the time that bytes take, and what can befall them on the way. */
+#include "lib/sim/slot.h"
+
+#include <string.h>
+
+#define UART_BYTE_US 10         /* 8N1 at 1 Mbit/s */
+#define TIMEOUT_US   OTP_MS(35) /* a Raspberry Pi's limit on clock stretching */
+#define AFTERMATH_US 100        /* from a transfer to a glitch: within even the shortest burn */
+
+struct transfer {
+    bool uart;
+    uint8_t address;
+    const uint8_t *write;
+    size_t write_length;
+    uint8_t *read;
+    size_t read_length; /* on a UART, the room for a reply */
+    size_t received;
+};
+
+struct mishap {
+    enum sim_mishap kind;
+    unsigned bit;
+};
+
+/* At 400 kHz: nine clocks a byte, and one each for START and STOP. */
+static int64_t i2c_time_us(size_t bytes)
+{
+    return (int64_t)((bytes * 9 + 2) * 5 + 1) / 2;
+}
+
+static enum otp_bus_status deliver(const struct sim_model *model, void *state, int64_t now_us,
+                                   struct transfer *transfer)
+{
+    if (transfer->uart) {
+        transfer->received = model->uart(state, now_us, transfer->write, transfer->write_length,
+                                         transfer->read, transfer->read_length);
+        return OTP_BUS_OK;
+    }
+
+    enum otp_bus_status status =
+        model->i2c(state, now_us, transfer->address, transfer->write, transfer->write_length,
+                   transfer->read, transfer->read_length);
+    transfer->received = status == OTP_BUS_OK ? transfer->read_length : 0;
+    return status;
+}
+
+/* Tries the transfer on a copy of the chip, so that the fixture needs to know no chip's commands.
+ */
+static bool would_burn(const struct sim_board *board, const struct sim_model *model,
+                       struct transfer transfer)
+{
+    alignas(16) unsigned char copy[SIM_STATE_LIMIT];
+
+    if (!model->burn_commands)
+        return false;
+    memcpy(copy, board->state, model->state_size);
+    deliver(model, copy, board->now_us, &transfer);
+    return model->burn_commands(copy) > model->burn_commands(board->state);
+}
+
+static bool is_due(const struct sim_board *board, const struct sim_model *model,
+                   const struct sim_injection *injection, const struct transfer *transfer)
+{
+    unsigned burns = sim_board_burns(board, model) - board->earlier_burns;
+
+    switch (injection->moment) {
+    case SIM_AT_BURN:
+        return burns + 1 == injection->number && would_burn(board, model, *transfer);
+    case SIM_AFTER_BURN:
+        return burns >= injection->number;
+    default:
+        return board->transfers >= injection->number;
+    }
+}
+
+static struct mishap pick_mishap(struct sim_board *board, const struct sim_model *model,
+                                 const struct transfer *transfer)
+{
+    const struct sim_conditions *conditions = &board->conditions;
+
+    for (unsigned i = 0; i < conditions->injection_count; i++) {
+        const struct sim_injection *injection = &conditions->injections[i];
+
+        if (!(board->injected & 1U << i) && is_due(board, model, injection, transfer)) {
+            board->injected |= 1U << i;
+            return (struct mishap){injection->mishap, injection->bit};
+        }
+    }
+    if (sim_board_has(board, SIM_LOST_ACK) && would_burn(board, model, *transfer))
+        return (struct mishap){SIM_MISHAP_LOST_ACK, 0};
+    if (conditions->noise && sim_random(&board->random) % conditions->noise == 0) {
+        uint64_t kind = sim_random(&board->random) % (SIM_MISHAP_TIMEOUT + 1);
+
+        return (struct mishap){(enum sim_mishap)kind, (uint16_t)sim_random(&board->random)};
+    }
+    return (struct mishap){SIM_MISHAP_NONE, 0};
+}
+
+static void flip(uint8_t *bytes, size_t length, unsigned bit)
+{
+    if (length > 0)
+        bytes[bit / 8 % length] ^= (uint8_t)(1U << bit % 8);
+}
+
+static enum otp_bus_status deliver_spoilt(struct sim_board *board, const struct sim_model *model,
+                                          struct transfer *transfer, struct mishap mishap)
+{
+    otp_autofree uint8_t *bytes = otp_alloc(transfer->write_length + 1, 1);
+    struct transfer spoilt = *transfer;
+
+    if (transfer->write_length > 0)
+        memcpy(bytes, transfer->write, transfer->write_length);
+    spoilt.write = bytes;
+    if (mishap.kind == SIM_MISHAP_FLIP_WRITE) {
+        flip(bytes, spoilt.write_length, mishap.bit);
+    } else {
+        spoilt.write_length = spoilt.write_length ? mishap.bit % spoilt.write_length : 0;
+        spoilt.read_length = spoilt.uart ? spoilt.read_length : 0;
+    }
+
+    sim_board_excuse(board, model, true);
+    enum otp_bus_status status = deliver(model, board->state, board->now_us, &spoilt);
+    sim_board_excuse(board, model, false);
+    transfer->received = spoilt.received;
+    return mishap.kind == SIM_MISHAP_FLIP_WRITE ? status : OTP_BUS_NACK;
+}
+
+static enum otp_bus_status carry(struct sim_board *board, const struct sim_model *model,
+                                 struct transfer *transfer, struct mishap mishap)
+{
+    if (mishap.kind == SIM_MISHAP_NACK)
+        return OTP_BUS_NACK;
+    if (mishap.kind == SIM_MISHAP_PARTIAL_WRITE || mishap.kind == SIM_MISHAP_FLIP_WRITE)
+        return deliver_spoilt(board, model, transfer, mishap);
+
+    bool hangs = mishap.kind == SIM_MISHAP_TIMEOUT || mishap.kind == SIM_MISHAP_STUCK_BUS;
+    if (hangs && mishap.bit % 2 == 0)
+        return OTP_BUS_TIMEOUT;
+
+    enum otp_bus_status status = deliver(model, board->state, board->now_us, transfer);
+    if (mishap.kind == SIM_MISHAP_FLIP_READ)
+        flip(transfer->read, transfer->received, mishap.bit);
+    if (!hangs && mishap.kind != SIM_MISHAP_LOST_ACK)
+        return status;
+
+    transfer->received = 0;
+    return hangs || transfer->uart ? OTP_BUS_TIMEOUT : OTP_BUS_NACK;
+}
+
+/* What a mishap leaves behind once its transfer is over. */
+static void aftermath(struct sim_slot *slot, struct sim_board *board, enum sim_mishap kind)
+{
+    if (kind < SIM_MISHAP_STUCK_BUS || kind == SIM_MISHAP_NONE)
+        return;
+
+    board->now_us += AFTERMATH_US;
+    board->bus_stuck |= kind == SIM_MISHAP_STUCK_BUS && board->supply != SIM_SUPPLY_OFF;
+    board->pulled |= kind == SIM_MISHAP_BOARD_PULLED;
+    board->supply_lost |= kind == SIM_MISHAP_SUPPLY_LOST;
+    if (kind == SIM_MISHAP_CHIP_RESET) {
+        sim_board_excuse(board, slot->model, true);
+        slot->model->reset(board->state, board->now_us);
+        sim_board_excuse(board, slot->model, false);
+    }
+    sim_slot_settle(slot, true);
+}
+
+/* OTP_BUS_OK if bytes get through to the chip at all. */
+static enum otp_bus_status path_to(const struct sim_board *board, const struct sim_model *model,
+                                   bool uart)
+{
+    if (!board)
+        return OTP_BUS_NACK;
+    if (sim_board_has(board, SIM_ADAPTER_GONE))
+        return OTP_BUS_FAULT;
+    if (board->pulled || sim_board_has(board, SIM_ABSENT) || (uart ? !model->uart : !model->i2c))
+        return OTP_BUS_NACK;
+    if (board->bus_stuck || sim_board_has(board, SIM_SHORTED_BUS))
+        return OTP_BUS_TIMEOUT;
+    if (board->lingering && !sim_board_has(board, SIM_BACK_FEED_ANSWERING))
+        return OTP_BUS_NACK;
+    return OTP_BUS_OK;
+}
+
+/* Begins with the slot that this one's wires lead to. Returns that slot, or NULL for none. */
+static struct sim_slot *begin_at_far_end(struct sim_slot *slot, int64_t ahead_us)
+{
+    const struct sim_board *board = sim_slot_begin(slot, ahead_us);
+
+    if (!board || !sim_board_has(board, SIM_CROSSED_WIRING))
+        return slot;
+    sim_slot_end(slot);
+    if (slot->neighbour)
+        sim_slot_begin(slot->neighbour, ahead_us);
+    return slot->neighbour;
+}
+
+/* The chip acts on a write when its last byte is in, `write_us` from now. */
+static enum otp_bus_status exchange(struct sim_slot *own, struct transfer *transfer,
+                                    int64_t write_us)
+{
+    struct sim_slot *slot = begin_at_far_end(own, write_us);
+    if (!slot)
+        return OTP_BUS_NACK;
+
+    struct sim_board *board = slot->board.data;
+    enum otp_bus_status status = path_to(board, slot->model, transfer->uart);
+    if (status == OTP_BUS_OK) {
+        struct mishap mishap = pick_mishap(board, slot->model, transfer);
+
+        status = carry(board, slot->model, transfer, mishap);
+        board->spoilt_transfers += mishap.kind != SIM_MISHAP_NONE;
+        aftermath(slot, board, mishap.kind);
+    }
+    if (board) {
+        board->transfers++;
+        board->asked = true;
+        board->answered |= transfer->received > 0;
+    }
+    sim_slot_end(slot);
+    return status;
+}
+
+/* NOLINTBEGIN(readability-non-const-parameter): the model writes to `read` */
+static enum otp_bus_status i2c_transfer(struct otp_i2c *bus, uint8_t address, const uint8_t *write,
+                                        size_t write_length, uint8_t *read, size_t read_length)
+{
+    struct sim_slot *slot = OTP_CONTAINER(bus, struct sim_slot, i2c);
+    struct transfer transfer = {false, address, write, write_length, read, read_length, 0};
+    int64_t start_us = slot->clock.now_us(&slot->clock);
+    int64_t time_us = i2c_time_us(1 + write_length);
+    enum otp_bus_status status = exchange(slot, &transfer, time_us);
+
+    if (status == OTP_BUS_TIMEOUT)
+        time_us += TIMEOUT_US;
+    else if (status == OTP_BUS_OK && read_length > 0)
+        time_us = i2c_time_us((write_length ? 2 : 1) + write_length + read_length);
+    sim_slot_wait(slot, start_us + time_us);
+    return status;
+}
+/* NOLINTEND(readability-non-const-parameter) */
+
+static struct sim_slot *uart_slot(struct otp_uart *port)
+{
+    struct sim_slot *slot = OTP_CONTAINER(port, struct sim_slot, uart);
+
+    if (!slot->receiver)
+        slot->receiver = otp_alloc(1, sizeof(*slot->receiver));
+    return slot;
+}
+
+/* Nothing acknowledges a UART's bytes, so a sender does not learn that they were lost. */
+static enum otp_bus_status uart_send(struct otp_uart *port, const uint8_t *bytes, size_t length)
+{
+    struct sim_slot *slot = uart_slot(port);
+    struct sim_receiver *receiver = slot->receiver;
+    struct transfer transfer = {
+        .uart = true,
+        .write = bytes,
+        .write_length = length,
+        .read = receiver->bytes + receiver->length,
+        .read_length = sizeof(receiver->bytes) - receiver->length,
+    };
+    int64_t time_us = (int64_t)length * UART_BYTE_US;
+    int64_t end_us = slot->clock.now_us(&slot->clock) + time_us;
+    enum otp_bus_status status = exchange(slot, &transfer, time_us);
+
+    if (transfer.received > 0) {
+        if (receiver->last_us < end_us)
+            receiver->last_us = end_us;
+        receiver->last_us += (int64_t)transfer.received * UART_BYTE_US;
+        receiver->length += transfer.received;
+    }
+    sim_slot_wait(slot, end_us);
+    return status == OTP_BUS_NACK ? OTP_BUS_OK : status;
+}
+
+static size_t bytes_in_by(const struct sim_receiver *receiver, int64_t time_us)
+{
+    if (time_us >= receiver->last_us)
+        return receiver->length;
+
+    size_t to_come = (size_t)(receiver->last_us - time_us + UART_BYTE_US - 1) / UART_BYTE_US;
+    return to_come < receiver->length ? receiver->length - to_come : 0;
+}
+
+static void drop_bytes(struct sim_receiver *receiver, size_t count)
+{
+    receiver->length -= count;
+    memmove(receiver->bytes, receiver->bytes + count, receiver->length);
+}
+
+static enum otp_bus_status uart_receive(struct otp_uart *port, uint8_t *bytes, size_t length,
+                                        size_t *received, int64_t timeout_us)
+{
+    struct sim_slot *slot = uart_slot(port);
+    struct sim_receiver *receiver = slot->receiver;
+    int64_t end_us = slot->clock.now_us(&slot->clock) + timeout_us;
+    size_t count = bytes_in_by(receiver, end_us);
+
+    if (count >= length) {
+        count = length;
+        end_us = receiver->last_us - (int64_t)(receiver->length - count) * UART_BYTE_US;
+    }
+    memcpy(bytes, receiver->bytes, count);
+    drop_bytes(receiver, count);
+    *received = count;
+    sim_slot_wait(slot, end_us);
+    return count == length ? OTP_BUS_OK : OTP_BUS_TIMEOUT;
+}
+
+static void uart_discard(struct otp_uart *port)
+{
+    struct sim_slot *slot = uart_slot(port);
+
+    drop_bytes(slot->receiver, bytes_in_by(slot->receiver, slot->clock.now_us(&slot->clock)));
+}
+
+static enum otp_bus_status uart_ping(struct otp_uart *port, int64_t low_us)
+{
+    struct sim_slot *own = uart_slot(port);
+    int64_t end_us = own->clock.now_us(&own->clock) + low_us;
+    struct sim_slot *slot = begin_at_far_end(own, low_us);
+    enum otp_bus_status status = OTP_BUS_NACK;
+
+    if (slot) {
+        struct sim_board *board = slot->board.data;
+
+        status = path_to(board, slot->model, true);
+        if (status == OTP_BUS_OK)
+            slot->model->ping(board->state, board->now_us, low_us);
+        sim_slot_end(slot);
+    }
+    sim_slot_wait(own, end_us);
+    return status == OTP_BUS_FAULT ? OTP_BUS_FAULT : OTP_BUS_OK;
+}
+
+static void i2c_close(struct otp_i2c *bus)
+{
+    (void)bus; /* the world owns it */
+}
+
+static void uart_close(struct otp_uart *port)
+{
+    (void)port;
+}
+
+void sim_wire_connect(struct sim_slot *slot)
+{
+    slot->i2c = (struct otp_i2c){.transfer = i2c_transfer, .close = i2c_close};
+    slot->uart = (struct otp_uart){
+        .send = uart_send,
+        .receive = uart_receive,
+        .discard = uart_discard,
+        .ping = uart_ping,
+        .close = uart_close,
+    };
+}
