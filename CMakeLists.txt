@@ -9,6 +9,7 @@ include(cmake/Dependencies.cmake)
 add_subdirectory(lib)
 add_subdirectory(api)
 add_subdirectory(daemon)
+add_subdirectory(tools/otpctl)
 
 if(OTP_TESTS)
     enable_testing()
