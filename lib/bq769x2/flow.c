@@ -41,10 +41,8 @@ static const struct otp_step burn[] = {
 };
 
 static const struct otp_step verify[] = {
-    {"power_cycle", 65, bq769x2_step_power_off},
-    {"reload", 78, bq769x2_step_power_on},
-    {"reidentify", 94, bq769x2_step_identify},
-    {"prove_keys", 95, bq769x2_step_unlock},
+    {"power_cycle", 65, bq769x2_step_power_off}, {"reload", 78, bq769x2_step_power_on},
+    {"reidentify", 94, bq769x2_step_identify},   {"prove_keys", 95, bq769x2_step_unlock},
     {"verify", 96, bq769x2_step_verify},
 };
 
@@ -97,7 +95,8 @@ static bool is_passing_trouble(const struct otp_cause *cause)
 
 /*
  * Runs a phase that burns nothing, starting over from a power cycle after passing trouble. A board
- * is blamed only for what it shows twice in a row: one spoilt transfer can make a good one look bad.
+ * is blamed only for what it shows twice in a row: one spoilt transfer can make a good one look
+ * bad.
  */
 static bool persist(struct bq769x2_flow *flow, bool (*phase)(struct bq769x2_flow *flow))
 {
@@ -120,15 +119,6 @@ static bool persist(struct bq769x2_flow *flow, bool (*phase)(struct bq769x2_flow
     return true;
 }
 
-/* Ends the run anew with another cause, keeping the message as the reason. */
-static void restate(struct otp_run *run, const struct otp_cause *cause, const char *lead)
-{
-    otp_autofree char *reason = otp_strdup(otp_run_message(run));
-
-    otp_run_resume(run);
-    otp_run_end(run, cause, "%s %s", lead, reason);
-}
-
 static bool verify_stage(struct bq769x2_flow *flow)
 {
     struct otp_run *run = flow->run;
@@ -148,7 +138,7 @@ static bool verify_stage(struct bq769x2_flow *flow)
         otp_autofree char *lead =
             otp_format("The burn was sent, but the chip, expected at 0x%02X, cannot be read.",
                        bq769x2_image_address(&flow->stage));
-        restate(run, &otp_cause_burned_not_verified, lead);
+        otp_run_restate(run, &otp_cause_burned_not_verified, lead);
     }
     return false;
 }
@@ -167,7 +157,7 @@ static void recover(struct bq769x2_flow *flow)
     flow->chip.was_powered = true;
     persist(flow, inspect_safely);
     if (run->cause->verdict != OTP_VERDICT_PASS)
-        restate(run, &otp_cause_interrupted, "The station stopped during this attempt.");
+        otp_run_restate(run, &otp_cause_interrupted, "The station stopped during this attempt.");
 }
 
 static void give_hints(struct bq769x2_flow *flow)

@@ -35,6 +35,14 @@ void otp_run_resume(struct otp_run *run)
     run->cause = NULL;
 }
 
+void otp_run_restate(struct otp_run *run, const struct otp_cause *cause, const char *lead)
+{
+    otp_autofree char *reason = otp_strdup(otp_run_message(run));
+
+    otp_run_resume(run);
+    otp_run_end(run, cause, "%s %s", lead, reason);
+}
+
 const char *otp_run_message(const struct otp_run *run)
 {
     return otp_json_text(run->report, "message");

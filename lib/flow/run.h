@@ -61,6 +61,9 @@ void otp_run_end(struct otp_run *run, const struct otp_cause *cause, const char 
 /* Takes back the outcome, for a flow that starts over or knows a better cause. */
 void otp_run_resume(struct otp_run *run);
 
+/* Ends the run anew with another cause. The message so far follows `lead`, as the reason. */
+void otp_run_restate(struct otp_run *run, const struct otp_cause *cause, const char *lead);
+
 /* The message of the outcome so far; valid until the run is ended again. */
 const char *otp_run_message(const struct otp_run *run);
 
