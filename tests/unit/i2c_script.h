@@ -28,3 +28,23 @@ void i2c_script_start(struct i2c_script *script, bool crc,
 
 /* Fails the test unless every transfer was made. */
 void i2c_script_finish(struct i2c_script *script);
+
+#define SEND(write)                                                                                \
+    {                                                                                              \
+        write, NULL, OTP_BUS_OK                                                                    \
+    }
+#define ASK(write, reply)                                                                          \
+    {                                                                                              \
+        write, reply, OTP_BUS_OK                                                                   \
+    }
+#define REFUSED(write)                                                                             \
+    {                                                                                              \
+        write, NULL, OTP_BUS_NACK                                                                  \
+    }
+
+/* Declares and starts `script`, with its `link`. */
+#define SCRIPT(crc, ...)                                                                           \
+    static const struct scripted_transfer transfers[] = {__VA_ARGS__};                             \
+    struct i2c_script script;                                                                      \
+    struct bqi2c_link *link = &script.link;                                                        \
+    i2c_script_start(&script, crc, transfers, OTP_COUNT(transfers))

@@ -6,25 +6,6 @@
 #include "tests/unit/i2c_script.h"
 #include "tests/unit/unit.h"
 
-#define SEND(write)                                                                                \
-    {                                                                                              \
-        write, NULL, OTP_BUS_OK                                                                    \
-    }
-#define ASK(write, reply)                                                                          \
-    {                                                                                              \
-        write, reply, OTP_BUS_OK                                                                   \
-    }
-#define REFUSED(write)                                                                             \
-    {                                                                                              \
-        write, NULL, OTP_BUS_NACK                                                                  \
-    }
-
-#define SCRIPT(crc, ...)                                                                           \
-    static const struct scripted_transfer transfers[] = {__VA_ARGS__};                             \
-    struct i2c_script script;                                                                      \
-    struct bqi2c_link *link = &script.link;                                                        \
-    i2c_script_start(&script, crc, transfers, OTP_COUNT(transfers))
-
 TEST(subcommand_with_crc)
 {
     SCRIPT(true, SEND("3E 22 63 00 00"));
