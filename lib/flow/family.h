@@ -3,7 +3,7 @@
 
 #include "lib/base/buffer.h"
 #include "lib/flow/cause.h"
-#include "lib/recipe/recipe.h"
+#include "lib/recipe/unit.h"
 
 enum otp_bus {
     OTP_BUS_I2C,
@@ -24,6 +24,12 @@ struct otp_family {
 
     /* Reports each hazard in a recipe, and each fault in its variant and options. */
     void (*check)(const struct otp_draft *draft);
+
+    /* Fails with "bad_request" if a unit's own settings do not go together. May be NULL. */
+    bool (*check_unit)(const struct otp_unit *unit, struct otp_error *error);
+
+    /* Whether a word can serve as a key. NULL if any in the field's range can. */
+    bool (*is_usable_key)(uint16_t word);
 
     /* Carries out run->order, and ends the run through otp_run_end(). */
     void (*run)(struct otp_run *run);

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "lib/recipe/recipe.h"
+#include "lib/recipe/serial.h"
 
-#define OTP_SERIAL_LIMIT    128 /* bytes */
 #define OTP_UNIT_DATA_LIMIT 32
 
 /* What a job says of one unit. All but `serial` may be NULL. */
@@ -22,6 +22,9 @@ struct otp_unit {
     bool has_data;
     uint8_t data[OTP_UNIT_DATA_LIMIT]; /* the family's unit_data_size bytes count */
 };
+
+/* Reports each fault in the recipe's manu_data, unit_fields and serial_pattern. */
+void otp_unit_rules_check(const struct otp_recipe *recipe, json_t *findings);
 
 /*
  * `keys` is the import's key set, or NULL. Returns NULL, with "bad_request" and the member at
@@ -45,9 +48,3 @@ enum otp_owner {
 /* For OTP_OWNER_OTHER, `serial` receives the one found, as printable text. */
 enum otp_owner otp_unit_data_owner(const struct otp_unit *unit, const uint8_t *found,
                                    char serial[OTP_SERIAL_LIMIT + 1]);
-
-/*
- * Trims the blanks and line ends that scanners add, and returns a copy for the caller to free.
- * NULL, with "bad_request", if the rest is empty, too long, not UTF-8 or has control characters.
- */
-char *otp_serial_clean(const char *scanned, struct otp_error *error);

@@ -1,0 +1,20 @@
+/*
+ * A recipe's key set, which is stored apart from it: {"fixed": {field: word}}, or {"secret": hex}
+ * from which each serial's keys are derived. docs/keys.md has the derivation.
+ */
+#pragma once
+
+#include "lib/base/error.h"
+#include "lib/recipe/findings.h"
+
+/*
+ * Makes the key set from the keys among `settings`, or from `derivation`, which is a request's
+ * "keys" or NULL. Returns a new reference, or NULL if the chip keeps TI's keys or after an error.
+ */
+json_t *otp_keys_take(const struct otp_part *part, const struct otp_setting *settings,
+                      const json_t *derivation, json_t *findings);
+
+/* Sets the keys for `serial` in `settings`. `keys` may be NULL. Fails with "keys_missing". */
+OTP_MUST_CHECK bool otp_keys_apply(const struct otp_part *part, const json_t *keys,
+                                   const char *serial, struct otp_setting *settings,
+                                   struct otp_error *error);
