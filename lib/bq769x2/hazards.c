@@ -17,7 +17,7 @@ static bool has(const struct bq769x2_image *image, uint16_t address, unsigned bi
     return (bq769x2_image_byte(image, address) & bits) != 0;
 }
 
-static bool fixture_trips_permanent_fail(const struct bq769x2_image *image)
+bool bq769x2_fixture_trips_permanent_fail(const struct bq769x2_image *image)
 {
     bool socc = has(image, BQ769X2_ENABLED_PF_A, PF_A_SOCC) &&
                 bq769x2_image_signed(image, BQ769X2_SOCC_THRESHOLD) < IDLE_CURRENT;
@@ -36,7 +36,7 @@ static bool arms(const struct bq769x2_image *image)
     bool is_burnt = has(image, BQ769X2_PROTECTION_CONFIGURATION, BQ769X2_PROTECTION_PF_OTP) &&
                     has(image, BQ769X2_MFG_STATUS_INIT, BQ769X2_MFG_OTPW_EN);
 
-    return (fires_fuse || is_burnt) && fixture_trips_permanent_fail(image);
+    return (fires_fuse || is_burnt) && bq769x2_fixture_trips_permanent_fail(image);
 }
 
 bool bq769x2_seals_for_good(const struct bq769x2_image *image)
@@ -51,14 +51,17 @@ static bool locks(const struct bq769x2_image *image)
            bq769x2_seals_for_good(image);
 }
 
+bool bq769x2_fixture_is_too_low(const struct bq769x2_image *image)
+{
+    return bq769x2_image_signed(image, BQ769X2_SHUTDOWN_CELL_VOLTAGE) > 0 ||
+           bq769x2_image_signed(image, BQ769X2_SHUTDOWN_STACK_VOLTAGE) * 10 >= BQ769X2_BURN_MIN_MV;
+}
+
 /* The delays are in whole seconds, and one is enough to boot and enter CONFIG_UPDATE. */
 static bool low_voltage_shuts_down(const struct bq769x2_image *image)
 {
-    bool trips =
-        bq769x2_image_signed(image, BQ769X2_SHUTDOWN_CELL_VOLTAGE) > 0 ||
-        bq769x2_image_signed(image, BQ769X2_SHUTDOWN_STACK_VOLTAGE) * 10 >= BQ769X2_BURN_MIN_MV;
-
-    return trips && bq769x2_image_byte(image, BQ769X2_LOW_V_SHUTDOWN_DELAY) == 0;
+    return bq769x2_fixture_is_too_low(image) &&
+           bq769x2_image_byte(image, BQ769X2_LOW_V_SHUTDOWN_DELAY) == 0;
 }
 
 static bool warmth_shuts_down(const struct bq769x2_image *image)

@@ -1,0 +1,398 @@
+/* What in a recipe could spoil a chip or a board. Chapters are those of SLUUBY2B. */
+#include "lib/bq769x2/checks.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "lib/base/text.h"
+#include "lib/bq769x2/hazards.h"
+
+#define CAPACITY_PER_CC_GAIN 298261.6178 /* 4.12 */
+#define GAIN_TOLERANCE       0.005
+
+struct review {
+    const struct otp_draft *draft;
+    const struct otp_part *part;
+    struct bq769x2_image image;
+};
+
+/* A part whose table came from a file may lack a field: it then reads as 0. */
+#define report(review, severity, code, address, ...)                                               \
+    otp_draft_report((review)->draft, severity, code, otp_part_field_at((review)->part, address),  \
+                     __VA_ARGS__)
+
+static unsigned byte_at(const struct review *review, uint16_t address)
+{
+    return bq769x2_image_byte(&review->image, address);
+}
+
+static bool is_set(const struct review *review, uint16_t address)
+{
+    const struct otp_field *field = otp_part_field_at(review->part, address);
+
+    return field && review->draft->settings[field - review->part->fields].set;
+}
+
+static bool starts_with(const char *text, const char *start)
+{
+    return strncmp(text, start, strlen(start)) == 0;
+}
+
+/* The two digits after the part's name, "" for the plain part, or NULL. */
+static const char *variant_suffix(const struct otp_recipe *recipe)
+{
+    const char *name = recipe->part->name;
+
+    return recipe->variant && starts_with(recipe->variant, name) ? recipe->variant + strlen(name)
+                                                                 : NULL;
+}
+
+static void check_variant(const struct review *review)
+{
+    static const char *const suffixes[] = {"", "02", "01", "03", "04"};
+    const char *suffix = variant_suffix(review->draft->recipe);
+    int index = suffix ? otp_name_index(suffixes, OTP_COUNT(suffixes), suffix) : -1;
+    const char *name = review->part->name;
+
+    if (index > 1)
+        otp_draft_report(review->draft, OTP_ERROR, "spi_variant", NULL,
+                         "The %s%s starts in SPI, and the station speaks I2C only.", name, suffix);
+    else if (index < 0 && review->draft->recipe->variant)
+        otp_draft_report(review->draft, OTP_ERROR, "unknown_variant", NULL,
+                         "The variant must be %s or %s02, or be left out.", name, name);
+}
+
+static void check_options(const struct review *review)
+{
+    const char *name;
+    json_t *value;
+
+    json_object_foreach (review->draft->recipe->options, name, value) {
+        if (strcmp(name, "device_number") != 0)
+            otp_draft_report(review->draft, OTP_ERROR, "bad_option", NULL,
+                             "This part has no option \"%.60s\". Leave it out.", name);
+    }
+}
+
+/* A reserved bit is judged against the blank chip: TI's RSVD_0 and RSVD_1 are not always right. */
+static void check_reserved_bits(const struct review *review, const struct otp_field *field)
+{
+    unsigned value = (unsigned)bq769x2_image_value(&review->image, field);
+    unsigned reserved = 0;
+
+    for (const char *name = field->bits; name; name = strchr(name, '|')) {
+        name += *name == '|';
+        reserved = reserved << 1 | (name[0] == '-');
+    }
+    unsigned changed = (value ^ (unsigned)field->preset) & reserved;
+    int digits = 2 * (int)otp_field_size(field);
+    if (changed)
+        otp_draft_report(review->draft, OTP_CONSENT, "reserved_bits", field,
+                         "0x%0*X changes the reserved bits 0x%0*X, whose effect TI does not "
+                         "document. 0x%0*X leaves them as in a blank chip.",
+                         digits, value, digits, changed, digits, value ^ changed);
+}
+
+static void check_calibration(const struct review *review, const struct otp_field *field)
+{
+    if (field->flags & OTP_FIELD_TRIM || strstr(field->key, "Threshold Override"))
+        otp_draft_report(review->draft, OTP_CONSENT, "one_chips_calibration", field,
+                         "This replaces each chip's own factory trim with one value for all. "
+                         "Leave it out, or list it in unit_fields and set it for each unit.");
+    else if (starts_with(field->key, "Calibration:") && strstr(field->key, "Offset") &&
+             field->preset == 0)
+        otp_draft_report(review->draft, OTP_WARNING, "one_boards_offset", field,
+                         "An offset is usually measured on one board. If it differs from board "
+                         "to board, list it in unit_fields and set it for each unit.");
+}
+
+static void check_fields(const struct review *review)
+{
+    for (size_t i = 0; i < review->part->field_count; i++) {
+        const struct otp_field *field = &review->part->fields[i];
+        if (bq769x2_image_value(&review->image, field) == field->preset)
+            continue;
+        if (field->bits && field->type != OTP_F4)
+            check_reserved_bits(review, field);
+        check_calibration(review, field);
+    }
+}
+
+/* The value that Capacity Gain should have, or 0 if it has it. */
+static double right_capacity_gain(const struct bq769x2_image *image)
+{
+    const struct otp_field *cc = otp_part_field_at(image->part, BQ769X2_CC_GAIN);
+    const struct otp_field *capacity = otp_part_field_at(image->part, BQ769X2_CAPACITY_GAIN);
+
+    if (!cc || !capacity)
+        return 0;
+    double right = bq769x2_image_value(image, cc) * CAPACITY_PER_CC_GAIN;
+    return fabs(bq769x2_image_value(image, capacity) / right - 1) > GAIN_TOLERANCE ? right : 0;
+}
+
+static void check_current_gains(const struct review *review)
+{
+    double right = right_capacity_gain(&review->image);
+
+    if (right != 0)
+        report(review, OTP_CONSENT, "gains_disagree", BQ769X2_CAPACITY_GAIN,
+               "CC Gain and Capacity Gain stand for different sense resistors, so current and "
+               "charge would disagree. In a file, give both the same mOhm; as stored, Capacity "
+               "Gain should be %.0f.",
+               right);
+}
+
+static void check_link(const struct review *review)
+{
+    unsigned type = byte_at(review, BQ769X2_COMM_TYPE);
+    unsigned address = byte_at(review, BQ769X2_I2C_ADDRESS);
+
+    if (type == 0x03 || type == 0x04 || type == 0x0F || type == 0x10)
+        report(review, OTP_ERROR, "not_i2c", BQ769X2_COMM_TYPE,
+               "0x%02X is %s. The station could not read the chip back after the burn, nor ever "
+               "reach it again. The value is hex: 08 is I2C, and 12 is I2C with CRC.",
+               type, type <= 0x04 ? "HDQ" : "SPI");
+    else if (type == 0x07 || type == 0x11 || type == 0x1E)
+        report(review, OTP_WARNING, "slow_i2c", BQ769X2_COMM_TYPE,
+               "0x%02X limits I2C to 100 kHz. The fixture's buses must be no faster, or the "
+               "read-back after the burn may fail.",
+               type);
+    else if (type != 0x00 && type != 0x08 && type != 0x09 && type != 0x12 && type != 0xFF)
+        report(review, OTP_ERROR, "reserved_comm_type", BQ769X2_COMM_TYPE,
+               "0x%02X is reserved, and may leave the chip unreachable. The value is hex: 08 is "
+               "I2C, and 12 is I2C with CRC.",
+               type);
+
+    if (address & 1)
+        report(review, OTP_ERROR, "odd_address", BQ769X2_I2C_ADDRESS,
+               "0x%02X is odd. The field holds the 8-bit write address, which is twice the 7-bit "
+               "one.",
+               address);
+    else if ((address != 0 && address < 0x10) || address >= 0xF0)
+        report(review, OTP_CONSENT, "reserved_address", BQ769X2_I2C_ADDRESS,
+               "0x%02X is the 7-bit address 0x%02X, which I2C reserves. The field holds the 8-bit "
+               "write address: the usual 0x08 is 0x10 here.",
+               address, address >> 1);
+}
+
+static void check_regulators(const struct review *review)
+{
+    bool is_02 = otp_text_equal(variant_suffix(review->draft->recipe), "02");
+    unsigned reg12 = byte_at(review, BQ769X2_REG12_CONFIG);
+    bool reg1_off = is_set(review, BQ769X2_REG12_CONFIG) && !(reg12 & BQ769X2_REG1_EN);
+    bool reg0_off = is_set(review, BQ769X2_REG0_CONFIG) &&
+                    !(byte_at(review, BQ769X2_REG0_CONFIG) & BQ769X2_REG0_EN);
+    uint16_t address = reg1_off ? BQ769X2_REG12_CONFIG : BQ769X2_REG0_CONFIG;
+
+    if (is_02 && (reg1_off || reg0_off))
+        report(review, OTP_CONSENT, "regulator_off", address,
+               "This variant ships with REG1 on at 3.3 V, and the recipe switches it off, with "
+               "whatever it feeds. To keep it, set REG12 Config to 0x0D and REG0 Config to 0x01.");
+    else if (is_02 && is_set(review, BQ769X2_REG12_CONFIG) &&
+             (reg12 & BQ769X2_REG1_BITS) != BQ769X2_REG1_ON_AT_3V3)
+        report(review, OTP_CONSENT, "regulator_voltage", BQ769X2_REG12_CONFIG,
+               "This variant ships with REG1 at 3.3 V, and the recipe gives it another voltage. "
+               "To keep it, end REG12 Config with the hex digit D.");
+    else if (!review->draft->recipe->variant && (reg1_off || reg0_off))
+        report(review, OTP_NOTE, "regulator_left_off", address,
+               "REG1 is off. A %s02 ships with it on, so the station will refuse such a chip "
+               "unless the recipe names that variant.",
+               review->part->name);
+}
+
+/* A key is written like a subcommand, so one that is also a subcommand would be carried out. */
+bool bq769x2_is_usable_key(uint16_t word)
+{
+    static const struct {
+        uint16_t first, last;
+    } taken[] = {
+        {0x0000, 0x00FF}, {0x2800, 0x2818}, {0x2857, 0x2857}, {0x29A3, 0x29A3},
+        {0x29BC, 0x29BC}, {0x29E7, 0x29E7}, {0x7C35, 0x7C35}, {0x7C40, 0x7C40},
+        {0x9180, 0x93FF}, {0xF081, 0xF081}, {0xF090, 0xF091},
+    };
+
+    for (size_t i = 0; i < OTP_COUNT(taken); i++) {
+        if (word >= taken[i].first && word <= taken[i].last)
+            return false;
+    }
+    return true;
+}
+
+static uint16_t key_at(const struct review *review, unsigned address)
+{
+    return (uint16_t)bq769x2_image_signed(&review->image, (uint16_t)address);
+}
+
+/* Returns whether the pair is TI's. */
+static bool check_key_pair(const struct review *review, uint16_t address)
+{
+    bool is_tis = true;
+
+    for (uint16_t at = address; at < address + BQ769X2_KEY_PAIR_SIZE; at += 2) {
+        const struct otp_field *field = otp_part_field_at(review->part, at);
+        is_tis = is_tis && (!field || key_at(review, at) == field->preset);
+        if (field && !bq769x2_is_usable_key(key_at(review, at)))
+            report(review, OTP_ERROR, "unusable_key", at,
+                   "The chip may take this word for a subcommand or an address, and stay sealed "
+                   "for good. Choose another; docs/keys.md lists the words to avoid.");
+    }
+    if (!is_tis && key_at(review, address) == key_at(review, address + 2U))
+        report(review, OTP_ERROR, "unusable_key", address,
+               "The two words of a key must differ. Choose others.");
+    return is_tis;
+}
+
+static void check_security(const struct review *review)
+{
+    unsigned security = byte_at(review, BQ769X2_SECURITY_SETTINGS);
+    bool unseal_is_tis = check_key_pair(review, BQ769X2_UNSEAL_KEYS);
+    bool full_is_tis = check_key_pair(review, BQ769X2_FULL_ACCESS_KEYS);
+    bool for_good = bq769x2_seals_for_good(&review->image);
+
+    if (!(unseal_is_tis && full_is_tis) &&
+        key_at(review, BQ769X2_UNSEAL_KEYS) == key_at(review, BQ769X2_FULL_ACCESS_KEYS))
+        report(review, OTP_ERROR, "unusable_key", BQ769X2_FULL_ACCESS_KEYS,
+               "The two keys must start with different words. Choose others.");
+    if (security & BQ769X2_SECURITY_SEAL && !for_good && !review->draft->derived_keys &&
+        (unseal_is_tis || full_is_tis))
+        report(review, OTP_CONSENT, "default_keys", BQ769X2_SECURITY_SETTINGS,
+               "The chip is sealed, but %s TI's published one, which anyone can use. Set keys of "
+               "your own.",
+               !full_is_tis     ? "its unseal key is"
+               : !unseal_is_tis ? "its full-access key is"
+                                : "each of its keys is");
+    if (security & BQ769X2_SECURITY_LOCK_CFG)
+        report(review, OTP_CONSENT, "lock_cfg", BQ769X2_SECURITY_SETTINGS,
+               "LOCK_CFG bars every later change, so a board can never be reworked. It is burnt "
+               "in a second stage, once all else has been read back.");
+    if (security & BQ769X2_SECURITY_PERM_SEAL)
+        report(review, OTP_CONSENT, "perm_seal", BQ769X2_SECURITY_SETTINGS, "%s",
+               for_good ? "With SEAL and PERM_SEAL, a board can never be read back or reworked. "
+                          "PERM_SEAL is burnt in a second stage, once all else has been read back."
+                        : "With PERM_SEAL, a chip that is once sealed stays so until it resets.");
+}
+
+static void check_second_stage(const struct review *review)
+{
+    struct bq769x2_hazards hazards = bq769x2_image_hazards(&review->image);
+    uint16_t delay = hazards.shuts_down_on_pack ? BQ769X2_SHUTDOWN_TEMPERATURE_DELAY
+                                                : BQ769X2_LOW_V_SHUTDOWN_DELAY;
+
+    if (hazards.arms)
+        report(review, OTP_CONSENT, "arms_permanent_fail", BQ769X2_PROTECTION_CONFIGURATION,
+               "A permanent fail that a fixture can trip would fire the fuse or be burnt into "
+               "OTP, so a finished board is destroyed if it starts on 10 to 12 V. These bits are "
+               "burnt in a second stage, and the board is never given that supply again.");
+    if (hazards.shuts_down)
+        report(review, OTP_CONSENT, "immediate_shutdown", delay,
+               "With no delay, a shutdown threshold trips on the fixture before the chip can be "
+               "read back, so the delay is burnt in a second stage. A delay of 1 s avoids that.");
+    if (hazards.arms || hazards.shuts_down)
+        report(review, OTP_CONSENT, "unverified_stage",
+               hazards.arms ? BQ769X2_PROTECTION_CONFIGURATION : delay,
+               "%s The board then passes on the chip's word, and its record lists those fields as "
+               "unverified.",
+               hazards.shuts_down_on_pack ? "No slot can read the second stage back."
+               : bq769x2_seals_for_good(&review->image)
+                   ? "The second stage cannot be read back. At best, a slot with a pack-voltage "
+                     "relay sees it in the chip's signature."
+                   : "A slot with no pack-voltage relay cannot read the second stage back.");
+}
+
+static void check_power(const struct review *review)
+{
+    unsigned celsius = byte_at(review, BQ769X2_SHUTDOWN_TEMPERATURE);
+    unsigned status = byte_at(review, BQ769X2_MFG_STATUS_INIT);
+
+    if (celsius > 0 && celsius <= BQ769X2_BURN_MAX_CELSIUS)
+        report(review, OTP_CONSENT, "shutdown_when_warm", BQ769X2_SHUTDOWN_TEMPERATURE,
+               "The chip would shut down at %u °C, which it reaches in a warm room. TI's value is "
+               "85, and 0 switches this off.",
+               celsius);
+    if (bq769x2_fixture_is_too_low(&review->image))
+        report(review, OTP_NOTE, "shutdown_on_fixture",
+               bq769x2_image_signed(&review->image, BQ769X2_SHUTDOWN_CELL_VOLTAGE) > 0
+                   ? BQ769X2_SHUTDOWN_CELL_VOLTAGE
+                   : BQ769X2_SHUTDOWN_STACK_VOLTAGE,
+               "This shuts the chip down on 10 to 12 V. The station keeps it out of force until "
+               "the burn; a later station must use a pack-like supply.");
+    if (strcmp(review->part->name, "bq76972") == 0 &&
+        byte_at(review, BQ769X2_AUTO_SHUTDOWN_TIME) == 1)
+        report(review, OTP_ERROR, "bad_shutdown_time", BQ769X2_AUTO_SHUTDOWN_TIME,
+               "TI forbids 1 on the BQ76972 (SLUUCW9). Use 0, or 2 and more.");
+    if (status & BQ769X2_MFG_FET_EN)
+        report(review, OTP_NOTE, "fets_switch_on", BQ769X2_MFG_STATUS_INIT,
+               "With FET_EN, a burnt chip may switch its FETs on while it is read back. The "
+               "fixture must leave the pack terminals unloaded.");
+    if (status & BQ769X2_MFG_OTPW_EN)
+        report(review, OTP_WARNING, "otp_writes_enabled", BQ769X2_MFG_STATUS_INIT,
+               "With OTPW_EN, the chip burns by itself whatever is later written to MANU_DATA. "
+               "Clear it unless the pack's firmware needs that.");
+    if (byte_at(review, BQ769X2_ENABLED_PROTECTIONS_C) & BQ769X2_PROTECTION_HWDF &&
+        byte_at(review, BQ769X2_HWD_REGULATOR_OPTIONS) & BQ769X2_HWD_TOGGLE_OPTION)
+        report(review, OTP_WARNING, "watchdog_cuts_regulator", BQ769X2_HWD_REGULATOR_OPTIONS,
+               "The host watchdog switches REG1 off. The fixture's I2C pull-ups must not depend "
+               "on REG1.");
+    if (bq769x2_fixture_trips_permanent_fail(&review->image) &&
+        byte_at(review, BQ769X2_PROTECTION_CONFIGURATION) &
+            (BQ769X2_PROTECTION_PF_REGS | BQ769X2_PROTECTION_PF_DPSLP))
+        report(review, OTP_WARNING, "permanent_fail_cuts_power", BQ769X2_PROTECTION_CONFIGURATION,
+               "A permanent fail that a fixture can trip switches the regulators off or enters "
+               "DEEPSLEEP, until the next reset. Later stations should use a pack-like supply.");
+}
+
+/* What is checked and consented to here must not be something that a job can change. */
+static void check_unit_fields(const struct review *review)
+{
+    const char *key;
+    json_t *limits;
+
+    json_object_foreach (review->draft->recipe->unit_fields, key, limits) {
+        const struct otp_field *field = otp_part_field(review->part, key);
+        if (field && !(field->flags & OTP_FIELD_SECRET) && !starts_with(key, "Calibration:") &&
+            !starts_with(key, "Protections:") && !starts_with(key, "System Data:") &&
+            !starts_with(key, "Settings:Interconnect Resistances:"))
+            otp_draft_report(review->draft, OTP_ERROR, "bad_unit_fields", field,
+                             "A job may set calibration values, interconnect resistances, "
+                             "protection thresholds and the signature, but not this field.");
+    }
+}
+
+void bq769x2_check(const struct otp_draft *draft)
+{
+    struct review review = {.draft = draft, .part = draft->recipe->part};
+
+    bq769x2_image_init(&review.image, review.part);
+    bq769x2_image_apply(&review.image, draft->settings);
+    check_variant(&review);
+    check_options(&review);
+    check_fields(&review);
+    check_current_gains(&review);
+    check_link(&review);
+    check_regulators(&review);
+    check_security(&review);
+    check_second_stage(&review);
+    check_power(&review);
+    check_unit_fields(&review);
+    bq769x2_check_protections(draft);
+    explicit_bzero(&review.image, sizeof(review.image));
+}
+
+bool bq769x2_check_unit(const struct otp_unit *unit, struct otp_error *error)
+{
+    const json_t *own = unit->recipe->unit_fields;
+    struct bq769x2_image image;
+
+    if (!json_object_get(own, "Calibration:Current:CC Gain") &&
+        !json_object_get(own, "Calibration:Current:Capacity Gain"))
+        return true;
+    bq769x2_image_init(&image, unit->recipe->part);
+    bq769x2_image_apply(&image, unit->settings);
+    double right = right_capacity_gain(&image);
+    explicit_bzero(&image, sizeof(image));
+    return right == 0 ||
+           otp_fail(error, "bad_request",
+                    "settings: with this CC Gain, Capacity Gain should be %.0f. The recipe must "
+                    "list both in unit_fields, and the unit set both.",
+                    right);
+}

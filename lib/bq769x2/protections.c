@@ -1,0 +1,182 @@
+/* Thresholds of enabled protections that the chip can hold, but that no pack can have meant. */
+#include <math.h>
+#include <string.h>
+
+#include "lib/bq769x2/checks.h"
+
+#define CELL_STEP_MV 50.6
+
+/* Beyond these, no lithium chemistry survives. */
+#define CELL_MIN_MV 1400
+#define CELL_MAX_MV 4600
+
+#define SUPPLY_MIN_MV 4700 /* SLUSE13B 7.3 */
+
+#define ENABLED(letter)    "Settings:Protection:Enabled Protections " letter
+#define ENABLED_PF(letter) "Settings:Permanent Failure:Enabled PF " letter
+
+struct threshold {
+    const char *key;
+    const char *enabled_in; /* NULL if any value but 0 enables it */
+    unsigned bit;
+};
+
+#define PROTECTION(name, field, letter, bit)                                                       \
+    {                                                                                              \
+        "Protections:" name ":" field, ENABLED(letter), bit                                        \
+    }
+#define PERMANENT(name, bit)                                                                       \
+    {                                                                                              \
+        "Permanent Fail:" name ":Threshold", ENABLED_PF("A"), bit                                  \
+    }
+
+static const struct threshold cuv = PROTECTION("CUV", "Threshold", "A", 0x04);
+static const struct threshold cov = PROTECTION("COV", "Threshold", "A", 0x08);
+static const struct threshold ocd1 = PROTECTION("OCD1", "Threshold", "A", 0x20);
+static const struct threshold ocd2 = PROTECTION("OCD2", "Threshold", "A", 0x40);
+static const struct threshold scd = PROTECTION("SCD", "Threshold", "A", 0x80);
+static const struct threshold utc = PROTECTION("UTC", "Threshold", "B", 0x01);
+static const struct threshold utc_recovery = PROTECTION("UTC", "Recovery", "B", 0x01);
+static const struct threshold utd = PROTECTION("UTD", "Threshold", "B", 0x02);
+static const struct threshold utd_recovery = PROTECTION("UTD", "Recovery", "B", 0x02);
+static const struct threshold utint = PROTECTION("UTINT", "Threshold", "B", 0x04);
+static const struct threshold utint_recovery = PROTECTION("UTINT", "Recovery", "B", 0x04);
+static const struct threshold otc = PROTECTION("OTC", "Threshold", "B", 0x10);
+static const struct threshold otc_recovery = PROTECTION("OTC", "Recovery", "B", 0x10);
+static const struct threshold otd = PROTECTION("OTD", "Threshold", "B", 0x20);
+static const struct threshold otd_recovery = PROTECTION("OTD", "Recovery", "B", 0x20);
+static const struct threshold otint = PROTECTION("OTINT", "Threshold", "B", 0x40);
+static const struct threshold otint_recovery = PROTECTION("OTINT", "Recovery", "B", 0x40);
+static const struct threshold otf = PROTECTION("OTF", "Threshold", "B", 0x80);
+static const struct threshold otf_recovery = PROTECTION("OTF", "Recovery", "B", 0x80);
+static const struct threshold suv = PERMANENT("SUV", 0x01);
+static const struct threshold sov = PERMANENT("SOV", 0x02);
+static const struct threshold sot = PERMANENT("SOT", 0x10);
+static const struct threshold sotf = PERMANENT("SOTF", 0x40);
+static const struct threshold shutdown_cell = {"Power:Shutdown:Shutdown Cell Voltage", NULL, 0};
+static const struct threshold shutdown_stack = {"Power:Shutdown:Shutdown Stack Voltage", NULL, 0};
+
+#define ALWAYS_TRIPPED "one of the two is always tripped"
+#define NO_HYSTERESIS  "the protection recovers while it is still tripped"
+#define FAILS_FIRST    "the pack fails for good before the protection that recovers can act"
+#define HIDDEN         "the protection for the smaller fault never acts alone"
+
+static const struct {
+    const struct threshold *lower, *upper;
+    const char *unit, *otherwise;
+} orders[] = {
+    {&cuv, &cov, "mV", ALWAYS_TRIPPED},
+    {&utc, &otc, "°C", ALWAYS_TRIPPED},
+    {&utd, &otd, "°C", ALWAYS_TRIPPED},
+    {&utint, &otint, "°C", ALWAYS_TRIPPED},
+    {&suv, &sov, "mV", ALWAYS_TRIPPED},
+    {&shutdown_cell, &cov, "mV", ALWAYS_TRIPPED},
+    {&utc, &utc_recovery, "°C", NO_HYSTERESIS},
+    {&utd, &utd_recovery, "°C", NO_HYSTERESIS},
+    {&utint, &utint_recovery, "°C", NO_HYSTERESIS},
+    {&otc_recovery, &otc, "°C", NO_HYSTERESIS},
+    {&otd_recovery, &otd, "°C", NO_HYSTERESIS},
+    {&otint_recovery, &otint, "°C", NO_HYSTERESIS},
+    {&otf_recovery, &otf, "°C", NO_HYSTERESIS},
+    {&suv, &cuv, "mV", FAILS_FIRST},
+    {&cov, &sov, "mV", FAILS_FIRST},
+    {&otc, &sot, "°C", FAILS_FIRST},
+    {&otd, &sot, "°C", FAILS_FIRST},
+    {&otf, &sotf, "°C", FAILS_FIRST},
+    {&ocd1, &scd, "mV", HIDDEN},
+    {&ocd2, &scd, "mV", HIDDEN},
+    {&shutdown_cell, &cuv, "mV", "the chip shuts down before the undervoltage protection acts"},
+};
+
+static const struct otp_field *field_of(const struct otp_draft *draft, const char *key)
+{
+    return otp_part_field(draft->recipe->part, key);
+}
+
+static double stored(const struct otp_draft *draft, const char *key)
+{
+    const struct otp_field *field = field_of(draft, key);
+
+    return field ? otp_draft_value(draft, field) : 0;
+}
+
+/* In mV or °C. NAN, with which every comparison is false, if the protection is off. */
+static double level(const struct otp_draft *draft, const struct threshold *threshold)
+{
+    static const double scd_mv[] = {10,  20,  40,  60,  80,  100, 125, 150,
+                                    175, 200, 250, 300, 350, 400, 450, 500}; /* 13.6.7.1 */
+    const struct otp_field *field = field_of(draft, threshold->key);
+    double value = stored(draft, threshold->key);
+    bool is_enabled = threshold->enabled_in
+                          ? (unsigned)stored(draft, threshold->enabled_in) & threshold->bit
+                          : value != 0;
+
+    if (!field || !is_enabled)
+        return NAN;
+    if (threshold == &scd)
+        return scd_mv[(size_t)value % OTP_COUNT(scd_mv)];
+    if (threshold == &cuv || threshold == &cov)
+        return value * CELL_STEP_MV;
+    return field->display == OTP_SHOW_SCALED ? value * field->scale : value;
+}
+
+static const char *short_name(const struct threshold *threshold)
+{
+    return strchr(threshold->key, ':') + 1;
+}
+
+static void check_orders(const struct otp_draft *draft)
+{
+    for (size_t i = 0; i < OTP_COUNT(orders); i++) {
+        double lower = level(draft, orders[i].lower), upper = level(draft, orders[i].upper);
+        if (lower >= upper)
+            otp_draft_report(draft, OTP_WARNING, "thresholds_out_of_order",
+                             field_of(draft, orders[i].lower->key),
+                             "%s (%.0f %s) should be below %s (%.0f %s). As it is, %s.",
+                             short_name(orders[i].lower), lower, orders[i].unit,
+                             short_name(orders[i].upper), upper, orders[i].unit,
+                             orders[i].otherwise);
+    }
+}
+
+static void check_cell_range(const struct otp_draft *draft, const struct threshold *threshold)
+{
+    double mv = level(draft, threshold);
+
+    if (mv < CELL_MIN_MV || mv > CELL_MAX_MV)
+        otp_draft_report(draft, OTP_WARNING, "threshold_protects_nothing",
+                         field_of(draft, threshold->key),
+                         "This is %.0f mV a cell, which no lithium cell survives. The field "
+                         "counts steps of 50.6 mV.",
+                         mv);
+}
+
+static void check_stack(const struct otp_draft *draft)
+{
+    const char *mode_key = "Settings:Configuration:Vcell Mode";
+    unsigned mode = (unsigned)stored(draft, mode_key);
+    unsigned cells = mode ? (unsigned)__builtin_popcount(mode) : draft->recipe->part->cells;
+    double mv = level(draft, &shutdown_stack);
+
+    if (cells < 3)
+        otp_draft_report(draft, OTP_WARNING, "too_few_cells", field_of(draft, mode_key),
+                         "This watches %u of the cells, and the chip needs at least 3. The field "
+                         "has a bit for each cell, and is not a count.",
+                         cells);
+    else if (mv < SUPPLY_MIN_MV || mv > cells * CELL_MAX_MV)
+        otp_draft_report(draft, OTP_WARNING, "unlikely_shutdown_voltage",
+                         field_of(draft, shutdown_stack.key),
+                         "This is %.2f V, which is %s. A file gives this field in mV, and the "
+                         "chip stores it in steps of 10 mV.",
+                         mv / 1000,
+                         mv < SUPPLY_MIN_MV ? "below the 4.7 V that the chip needs"
+                                            : "more than the charged pack has");
+}
+
+void bq769x2_check_protections(const struct otp_draft *draft)
+{
+    check_orders(draft);
+    check_cell_range(draft, &cuv);
+    check_cell_range(draft, &cov);
+    check_stack(draft);
+}
