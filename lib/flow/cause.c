@@ -96,6 +96,9 @@ const struct otp_cause otp_cause_board_removed = {
     "Seat the board and load it again. Leave it in until the verdict shows."};
 const struct otp_cause otp_cause_cancelled = {"cancelled", OTP_VERDICT_ABORTED, false,
                                               "Take the board out. Nothing was burnt."};
+const struct otp_cause otp_cause_slot_disabled = {
+    "slot_disabled", OTP_VERDICT_ABORTED, false,
+    "Load the board in another slot as a new unit. Nothing was burnt."};
 const struct otp_cause otp_cause_station_stopping = {
     "station_stopping", OTP_VERDICT_ABORTED, false,
     "Load the board again as a new unit once the station is back."};
@@ -134,6 +137,7 @@ const struct otp_cause *const otp_common_causes[] = {
     &otp_cause_interrupted,
     &otp_cause_board_removed,
     &otp_cause_cancelled,
+    &otp_cause_slot_disabled,
     &otp_cause_station_stopping,
     NULL,
 };

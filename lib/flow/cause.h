@@ -52,6 +52,7 @@ extern const struct otp_cause otp_cause_storage_failed;
 extern const struct otp_cause otp_cause_interrupted;
 extern const struct otp_cause otp_cause_board_removed;
 extern const struct otp_cause otp_cause_cancelled;
+extern const struct otp_cause otp_cause_slot_disabled;
 extern const struct otp_cause otp_cause_station_stopping;
 
 /* All of the above, ended by NULL. */
