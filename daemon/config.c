@@ -217,6 +217,7 @@ struct config *config_defaults(void)
     config->client_timeout_s = 20;
     config->queued_units = 100000;
     config->min_free_mib = 64;
+    config->mirror_timeout_s = CONFIG_DEFAULT_TIMEOUT_S;
     return config;
 }
 
@@ -282,6 +283,7 @@ void config_free(struct config *config)
         free(config->webhooks[i].url);
         free(config->webhooks[i].secret);
         free(config->webhooks[i].secret_file);
+        free(config->webhooks[i].ca_file);
     }
     free(config->mirror);
     free(config->tls_key);

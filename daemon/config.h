@@ -48,6 +48,8 @@ struct config_webhook {
     char *url;
     char *secret; /* "whsec_" and base64, checked */
     char *secret_file;
+    char *ca_file; /* NULL for the system's authorities */
+    unsigned timeout_s;
 };
 
 struct config_listen {
@@ -84,9 +86,11 @@ struct config {
     struct config_webhook webhooks[CONFIG_MAX_WEBHOOKS];
     size_t webhook_count;
     char *mirror; /* a libpq connection string, or NULL. It may hold a password: never log it */
+    unsigned mirror_timeout_s;
 };
 
 #define CONFIG_DEFAULT_STATE_DIR "/var/lib/otpstation"
+#define CONFIG_DEFAULT_TIMEOUT_S 15
 
 /* Every default and no slots, for a demo with no file. */
 struct config *config_defaults(void);

@@ -116,6 +116,7 @@ static void *add_webhook(struct reader *reader, const char *name, struct otp_err
     struct config_webhook *webhook = &config->webhooks[config->webhook_count++];
     webhook->line = reader->visitor.line;
     webhook->name = otp_strdup(name);
+    webhook->timeout_s = CONFIG_DEFAULT_TIMEOUT_S;
     return webhook;
 }
 
@@ -140,6 +141,8 @@ static bool finish_webhook(struct reader *reader, struct otp_error *error)
     if (!webhook->secret == !webhook->secret_file)
         return refuse(reader, "secret_file", error, "webhook %s needs either secret or secret_file",
                       webhook->name);
+    if (!can_read(reader, "ca_file", webhook->ca_file, error))
+        return false;
     return webhook->secret || !reader->opens_files || read_secret(webhook, error) ||
            blame(reader, "secret_file");
 }
@@ -192,9 +195,12 @@ const struct section config_sections[SECTIONS] = {
         {"url", TEXT, IN_WEBHOOK(url), .check = config_value_url},
         {"secret", TEXT, IN_WEBHOOK(secret), .check = config_value_secret},
         {"secret_file", PATH, IN_WEBHOOK(secret_file)},
+        {"ca_file", PATH, IN_WEBHOOK(ca_file)},
+        {"timeout_s", NUMBER, IN_WEBHOOK(timeout_s), .min = 1, .max = 600},
     }},
     [MIRROR] = {"mirror", .finish = finish_mirror, .keys = {
         {"connection", TEXT, IN_CONFIG(mirror), .check = config_value_connection},
+        {"timeout_s", NUMBER, IN_CONFIG(mirror_timeout_s), .min = 1, .max = 600},
     }},
 };
 /* clang-format on */

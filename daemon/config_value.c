@@ -18,7 +18,6 @@
 /* From the Standard Webhooks specification. */
 #define SECRET_PREFIX    "whsec_"
 #define SECRET_MIN_BYTES 24
-#define SECRET_MAX_BYTES 64
 
 static bool is_digits(const char *text)
 {
@@ -193,21 +192,28 @@ bool config_value_url(const char *text, struct otp_error *error)
     return valid || config_fail(error, "expected a URL that starts with https:// or http://");
 }
 
-bool config_value_secret(const char *text, struct otp_error *error)
+bool config_value_key(const char *text, struct config_key *key, struct otp_error *error)
 {
     const size_t prefix = strlen(SECRET_PREFIX);
-    uint8_t key[SECRET_MAX_BYTES];
-    size_t length = 0;
+    bool valid =
+        strncmp(text, SECRET_PREFIX, prefix) == 0 &&
+        sodium_base642bin(key->bytes, sizeof(key->bytes), text + prefix, strlen(text + prefix),
+                          NULL, &key->length, NULL, sodium_base64_VARIANT_ORIGINAL) == 0 &&
+        key->length >= SECRET_MIN_BYTES;
 
-    bool valid = strncmp(text, SECRET_PREFIX, prefix) == 0 &&
-                 sodium_base642bin(key, sizeof(key), text + prefix, strlen(text + prefix), NULL,
-                                   &length, NULL, sodium_base64_VARIANT_ORIGINAL) == 0 &&
-                 length >= SECRET_MIN_BYTES;
-    sodium_memzero(key, sizeof(key));
     return valid || config_fail(error,
-                                "expected " SECRET_PREFIX " and then %d to %d bytes in base64, "
+                                "expected " SECRET_PREFIX " and then %d to %zu bytes in base64, "
                                 "as from: echo " SECRET_PREFIX "$(openssl rand -base64 32)",
-                                SECRET_MIN_BYTES, SECRET_MAX_BYTES);
+                                SECRET_MIN_BYTES, sizeof(key->bytes));
+}
+
+bool config_value_secret(const char *text, struct otp_error *error)
+{
+    struct config_key key;
+    bool valid = config_value_key(text, &key, error);
+
+    sodium_memzero(&key, sizeof(key));
+    return valid;
 }
 
 /* libpq's own message is not passed on, as it quotes the text, password and all. */

@@ -24,3 +24,12 @@ OTP_MUST_CHECK bool config_value_station(const char *text, struct otp_error *err
 OTP_MUST_CHECK bool config_value_url(const char *text, struct otp_error *error);
 OTP_MUST_CHECK bool config_value_secret(const char *text, struct otp_error *error);
 OTP_MUST_CHECK bool config_value_connection(const char *text, struct otp_error *error);
+
+/* What a webhook's secret stands for. */
+struct config_key {
+    uint8_t bytes[64];
+    size_t length;
+};
+
+OTP_MUST_CHECK bool config_value_key(const char *text, struct config_key *key,
+                                     struct otp_error *error);

@@ -50,7 +50,8 @@ TEST(every_key_reaches_its_member)
               "power = c:0\npack = c:1\nwake = c:2\npresence = c:3\npass_lamp = c:4\n"
               "fail_lamp = c:5\nping = c:6\n"
               "[webhook mes]\nurl = https://mes.example/a?b=c#d\nsecret = " SECRET "\n"
-              "[mirror]\nconnection = host=db password='a b'\n");
+              "ca_file = ca.pem\ntimeout_s = 4\n"
+              "[mirror]\nconnection = host=db password='a b'\ntimeout_s = 5\n");
 
     assert_string_equal(config->name, "产线 1");
     assert_string_equal(config->state_dir, "/etc/state");
@@ -78,7 +79,10 @@ TEST(every_key_reaches_its_member)
     assert_string_equal(config->webhooks[0].name, "mes");
     assert_string_equal(config->webhooks[0].url, "https://mes.example/a?b=c#d");
     assert_string_equal(config->webhooks[0].secret, SECRET);
+    assert_string_equal(config->webhooks[0].ca_file, "/etc/ca.pem");
+    assert_int_equal(config->webhooks[0].timeout_s, 4);
     assert_string_equal(config->mirror, "host=db password='a b'");
+    assert_int_equal(config->mirror_timeout_s, 5);
     config_free(config);
 }
 
