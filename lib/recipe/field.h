@@ -38,6 +38,10 @@ struct otp_field {
     double scale, offset;
     const char *bits; /* names from the top bit down, split by '|', "-" if reserved; or NULL */
     unsigned flags;   /* of enum otp_field_flag */
+
+    /* For people only: what the number means, where its unit does not say. */
+    double extra_steps;  /* with a unit such as "3.3 ms", the chip adds so many steps */
+    const char *choices; /* the meanings of 0, 1 and so on, split by '|'; or NULL */
 };
 
 /* One field's value, as the chip stores it. A field that is not `set` is left as found. */
