@@ -68,8 +68,10 @@ static size_t read_constant(const char *text, const char *hex, uint8_t *bytes)
         return text ? 0 : read_hex(hex, bytes, OTP_UNIT_DATA_LIMIT);
     if (!text || strlen(text) > OTP_UNIT_DATA_LIMIT)
         return 0;
-    strncpy((char *)bytes, text, strlen(text));
-    return strlen(text);
+
+    size_t length = strnlen(text, OTP_UNIT_DATA_LIMIT);
+    memcpy(bytes, text, length);
+    return length;
 }
 
 /* These two return what is wrong, or NULL. `natural` is the length of a constant. */
