@@ -80,7 +80,7 @@ static void advance(struct sim_board *board, int64_t to_us)
         board->now_us = to_us;
 }
 
-struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t ahead_us)
+struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t at_us)
 {
     struct seat *seat = seat_of(slot);
 
@@ -89,16 +89,24 @@ struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t ahead_us)
     if (!board)
         return NULL;
 
-    memcpy(seat->before, board, slot->board.size);
-    set_in_order(&seat->changing, true);
+    if (slot->durable) {
+        memcpy(seat->before, board, slot->board.size);
+        set_in_order(&seat->changing, true);
+    }
 
-    int64_t board_us = now_us(&slot->clock) + seat->offset_us + ahead_us;
+    int64_t board_us = at_us + seat->offset_us;
     if (board->lingering && board->discharged_us <= board_us) {
         advance(board, board->discharged_us);
         sim_board_supply(board, slot->model, SIM_SUPPLY_OFF, true);
     }
     advance(board, board_us);
     return board;
+}
+
+struct sim_board *sim_slot_visit(struct sim_slot *slot)
+{
+    return sim_slot_begin(slot, slot->virtual_clock ? now_us(&slot->clock)
+                                                    : real_now_us() - LAG_LIMIT_US);
 }
 
 void sim_slot_end(struct sim_slot *slot)
@@ -184,7 +192,7 @@ static bool set_line(struct otp_line *base, bool on)
     if (line->role == SIM_LINE_PRESENCE)
         return false;
 
-    struct sim_board *board = sim_slot_begin(line->slot, 0);
+    struct sim_board *board = sim_slot_begin(line->slot, now_us(&line->slot->clock));
     bool is_relay = line->role == SIM_LINE_POWER || line->role == SIM_LINE_PACK;
     if (board && is_relay && on && !seat->levels[line->role])
         close_relay(board, seat, line->role);
@@ -314,11 +322,12 @@ bool sim_slot_open(struct sim_slot *slot, size_t index, struct sim_store *store,
 
     pthread_mutex_init(&slot->lock, NULL);
     slot->virtual_clock = options->virtual_clock;
+    slot->durable = options->directory != NULL;
     slot->drops_lines = options->drop_released_lines;
     if (!find_seat(slot, index, store, error) || !find_board(slot, store, error))
         return false;
 
-    if (options->directory)
+    if (slot->durable)
         read_boot_id(boot_id);
     fit_hardware(slot, options);
     resume(slot, boot_id);
@@ -328,7 +337,7 @@ bool sim_slot_open(struct sim_slot *slot, size_t index, struct sim_store *store,
 void sim_slot_close(struct sim_slot *slot)
 {
     if (slot->board.data) {
-        sim_slot_begin(slot, 0); /* so that lines which drop do so now */
+        sim_slot_visit(slot); /* so that lines which drop do so now */
         sim_slot_end(slot);
     }
     free(slot->receiver);
@@ -366,7 +375,7 @@ void sim_slot_insert(struct sim_slot *slot, struct sim_key key, struct sim_entry
 
 void sim_slot_remove(struct sim_slot *slot)
 {
-    struct sim_board *board = sim_slot_begin(slot, 0);
+    struct sim_board *board = sim_slot_visit(slot);
 
     if (board)
         sim_board_disconnect(board, slot->model);

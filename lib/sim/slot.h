@@ -41,7 +41,7 @@ struct sim_slot {
     struct sim_line lines[SIM_LINE_COUNT];
     struct sim_receiver *receiver; /* NULL until the UART is used */
     struct sim_slot *neighbour;    /* where crossed wiring leads, or NULL */
-    bool virtual_clock, drops_lines;
+    bool virtual_clock, drops_lines, durable;
     _Atomic int64_t lag_us; /* how far the slot's clock is behind the real one */
 
     pthread_mutex_t lock;
@@ -62,13 +62,16 @@ void sim_slot_insert(struct sim_slot *slot, struct sim_key key, struct sim_entry
 void sim_slot_remove(struct sim_slot *slot);
 
 /*
- * Locks the slot, and returns its board or NULL, with the board's time `ahead_us` past the slot's.
- * If the process dies before sim_slot_end(), the board is put back as it was.
+ * Locks the slot, and returns its board or NULL, brought up to `at_us` on the slot's clock. If the
+ * process dies before sim_slot_end(), the board is put back as it was. A thread other than the one
+ * that drives the slot begins with a visit, which never takes the board past that thread's time.
  */
-struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t ahead_us);
+struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t at_us);
+struct sim_board *sim_slot_visit(struct sim_slot *slot);
 void sim_slot_end(struct sim_slot *slot);
 
-/* Between those two: gives the board the supply and wake level that lines and faults call for. */
+/* Between a beginning and its end: gives the board the supply and wake level that lines and faults
+ * call for. */
 void sim_slot_settle(struct sim_slot *slot, bool excused);
 
 /* Lets the slot's time pass until a transfer ends. */

@@ -183,23 +183,23 @@ static enum otp_bus_status path_to(const struct sim_board *board, const struct s
 }
 
 /* Begins with the slot that this one's wires lead to. Returns that slot, or NULL for none. */
-static struct sim_slot *begin_at_far_end(struct sim_slot *slot, int64_t ahead_us)
+static struct sim_slot *begin_at_far_end(struct sim_slot *slot, int64_t at_us)
 {
-    const struct sim_board *board = sim_slot_begin(slot, ahead_us);
+    const struct sim_board *board = sim_slot_begin(slot, at_us);
 
     if (!board || !sim_board_has(board, SIM_CROSSED_WIRING))
         return slot;
     sim_slot_end(slot);
     if (slot->neighbour)
-        sim_slot_begin(slot->neighbour, ahead_us);
+        sim_slot_visit(slot->neighbour);
     return slot->neighbour;
 }
 
-/* The chip acts on a write when its last byte is in, `write_us` from now. */
+/* The chip acts on a write when its last byte is in, at `written_us`. */
 static enum otp_bus_status exchange(struct sim_slot *own, struct transfer *transfer,
-                                    int64_t write_us)
+                                    int64_t written_us)
 {
-    struct sim_slot *slot = begin_at_far_end(own, write_us);
+    struct sim_slot *slot = begin_at_far_end(own, written_us);
     if (!slot)
         return OTP_BUS_NACK;
 
@@ -229,7 +229,7 @@ static enum otp_bus_status i2c_transfer(struct otp_i2c *bus, uint8_t address, co
     struct transfer transfer = {false, address, write, write_length, read, read_length, 0};
     int64_t start_us = slot->clock.now_us(&slot->clock);
     int64_t time_us = i2c_time_us(1 + write_length);
-    enum otp_bus_status status = exchange(slot, &transfer, time_us);
+    enum otp_bus_status status = exchange(slot, &transfer, start_us + time_us);
 
     if (status == OTP_BUS_TIMEOUT)
         time_us += TIMEOUT_US;
@@ -261,9 +261,8 @@ static enum otp_bus_status uart_send(struct otp_uart *port, const uint8_t *bytes
         .read = receiver->bytes + receiver->length,
         .read_length = sizeof(receiver->bytes) - receiver->length,
     };
-    int64_t time_us = (int64_t)length * UART_BYTE_US;
-    int64_t end_us = slot->clock.now_us(&slot->clock) + time_us;
-    enum otp_bus_status status = exchange(slot, &transfer, time_us);
+    int64_t end_us = slot->clock.now_us(&slot->clock) + (int64_t)length * UART_BYTE_US;
+    enum otp_bus_status status = exchange(slot, &transfer, end_us);
 
     if (transfer.received > 0) {
         if (receiver->last_us < end_us)
@@ -320,7 +319,7 @@ static enum otp_bus_status uart_ping(struct otp_uart *port, int64_t low_us)
 {
     struct sim_slot *own = uart_slot(port);
     int64_t end_us = own->clock.now_us(&own->clock) + low_us;
-    struct sim_slot *slot = begin_at_far_end(own, low_us);
+    struct sim_slot *slot = begin_at_far_end(own, end_us);
     enum otp_bus_status status = OTP_BUS_NACK;
 
     if (slot) {

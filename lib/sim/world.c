@@ -148,7 +148,7 @@ static bool find(struct sim_world *world, const char *serial, const char *label,
 
 static struct sim_board *begin(struct found *found)
 {
-    return found->slot ? sim_slot_begin(found->slot, 0) : found->entry.data;
+    return found->slot ? sim_slot_visit(found->slot) : found->entry.data;
 }
 
 static void end(struct found *found)
