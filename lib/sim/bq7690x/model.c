@@ -52,6 +52,8 @@ static bool create(void *state, const json_t *description, uint64_t seed, struct
 
     if (!otp_text_equal(part, parts[0]) && !otp_text_equal(part, parts[1]))
         return otp_fail(error, "bad_request", "part: this is not a BQ7690x");
+    if (json_object_get(description, "earlier"))
+        return otp_fail(error, "bad_request", "earlier: a BQ7690x has no OTP to preload");
     chip->cells = otp_text_equal(part, parts[0]) ? 5 : 7;
     chip->crc_by_default = json_is_true(json_object_get(description, "crc"));
     chip->seed = seed;

@@ -14,6 +14,7 @@
 #define MAX_CELLS      16
 #define GAINS          (MAX_CELLS + 4)
 #define SIGNATURES     8
+#define ZERO_CELSIUS   2732        /* in 0.1 K */
 #define SCAN_US        OTP_MS(189) /* three measurement loops (4.1.1) */
 #define SECONDS(count) OTP_MS((count)*INT64_C(1000))
 

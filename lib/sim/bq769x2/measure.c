@@ -44,7 +44,8 @@ void sim_bq769x2_measure(const struct chip *chip, struct readings *readings)
         .stack_mv = (int32_t)(apply_gain(chip, TOS_GAIN, stack_mv) - offset_mv),
         .pack = saturate((apply_gain(chip, PACK_GAIN, pack_mv) - offset_mv) / unit_mv),
         .load = saturate((apply_gain(chip, LD_GAIN, pack_mv) - offset_mv) / unit_mv),
-        .die_decikelvin = saturate(2732 + die + (int8_t)setting8(chip, INTERNAL_TEMP_OFFSET)),
+        .die_decikelvin =
+            saturate(ZERO_CELSIUS + die + (int8_t)setting8(chip, INTERNAL_TEMP_OFFSET)),
         .count = (uint16_t)(chip->ram.readings.count + 1),
     };
     readings->stack = saturate(readings->stack_mv / unit_mv);

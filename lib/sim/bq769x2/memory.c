@@ -166,6 +166,7 @@ void sim_bq769x2_write_memory(struct chip *chip, unsigned address, const uint8_t
             ram->memory[offset] = data[i];
     }
     review_fields(chip, before, address, size);
+    ram->check_passed = false;
     ram->watched_since_us = SIM_NEVER;
     sim_bq769x2_check_armed(chip);
 }

@@ -7,7 +7,6 @@
 #define BACKGROUND_BYTE_US OTP_MS(125)
 #define QUIET_US           OTP_MS(100) /* SLUAB08 4.1 */
 #define SIGNATURE_BYTES    2
-#define ZERO_CELSIUS       2732 /* in 0.1 K */
 
 enum {
     OK = 0x80,

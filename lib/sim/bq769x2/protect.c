@@ -114,7 +114,7 @@ static int64_t shutdown_delay_us(const struct chip *chip)
     if ((cell_mv > 0 && sim_bq769x2_lowest_cell_mv(chip, readings) < cell_mv) ||
         (stack_mv > 0 && readings->stack_mv < stack_mv))
         delay_us = SECONDS(setting8(chip, LOW_V_SHUTDOWN_DELAY));
-    if (celsius > 0 && readings->die_decikelvin > 2732 + celsius * 10 && hot_us < delay_us)
+    if (celsius > 0 && readings->die_decikelvin > ZERO_CELSIUS + celsius * 10 && hot_us < delay_us)
         delay_us = hot_us;
     return delay_us;
 }

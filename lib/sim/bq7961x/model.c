@@ -92,6 +92,8 @@ static bool create(void *state, const json_t *description, uint64_t seed, struct
                         MAX_MONITORS);
     if (bridge && !json_is_boolean(bridge))
         return otp_fail(error, "bad_request", "options.bridge: give true or false");
+    if (json_object_get(description, "earlier"))
+        return otp_fail(error, "bad_request", "earlier: for this part, use the fault page1_used");
 
     chain->part = (uint8_t)part;
     chain->part_id = part_ids[part];
