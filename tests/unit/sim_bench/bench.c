@@ -3,15 +3,13 @@
 #include <stdlib.h>
 
 #include "lib/base/buffer.h"
-#include "lib/base/text.h"
+#include "lib/sim/bits.h"
 
 static uint64_t bit_of(const char *const *names, const char *name)
 {
-    for (size_t i = 0; names[i]; i++) {
-        if (otp_text_equal(names[i], name))
-            return UINT64_C(1) << i;
-    }
-    return 0;
+    int index = sim_name_index(names, name);
+
+    return index < 0 ? 0 : sim_bit((unsigned)index);
 }
 
 void bench_configure(struct bench *bench, const char *names)
@@ -49,17 +47,22 @@ void bench_cycle_power(struct bench *bench)
     bench->model->supply(bench->state, bench->now_us, SIM_SUPPLY_PROGRAMMING);
 }
 
-static json_t *truth_at(struct bench *bench, const char *path)
+json_t *json_at(json_t *value, const char *path)
 {
-    json_auto_t *truth = bench->model->truth(bench->state, bench->now_us, false);
     otp_autofree char *copy = otp_strdup(path);
-    json_t *value = truth;
     char *rest = NULL;
 
     for (char *step = strtok_r(copy, "/", &rest); step; step = strtok_r(NULL, "/", &rest))
         value = json_is_array(value) ? json_array_get(value, strtoul(step, NULL, 10))
                                      : json_object_get(value, step);
-    return json_incref(value);
+    return value;
+}
+
+static json_t *truth_at(struct bench *bench, const char *path)
+{
+    json_auto_t *truth = bench->model->truth(bench->state, bench->now_us, false);
+
+    return json_incref(json_at(truth, path));
 }
 
 json_int_t bench_number(struct bench *bench, const char *path)

@@ -19,6 +19,9 @@ void bench_configure(struct bench *bench, const char *names);
 
 void bench_cycle_power(struct bench *bench);
 
+/* What is at a path such as "devices/0/pages", borrowed; or NULL. */
+json_t *json_at(json_t *value, const char *path);
+
 /* The integer, or checks the compact JSON, at a path into the truth such as "devices/0/pages". */
 json_int_t bench_number(struct bench *bench, const char *path);
 void assert_truth(struct bench *bench, const char *path, const char *json);

@@ -1,0 +1,9 @@
+add_library(sim_script STATIC script.c ../sim_bench/bench.c)
+target_link_libraries(sim_script PUBLIC otp PkgConfig::CMOCKA)
+target_compile_options(sim_script PUBLIC -Wno-missing-field-initializers) # a contrast's description
+
+add_unit_test(bq769x2 LIBRARIES sim_script)
+add_unit_test(bq769x2_names LIBRARIES sim_script)
+add_unit_test(fixture LIBRARIES sim_script)
+add_unit_test(world SOURCES ../scratch.c LIBRARIES sim_script)
+add_unit_test(threads THREADED LIBRARIES sim_script)

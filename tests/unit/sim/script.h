@@ -1,0 +1,46 @@
+/*
+ * Drives one slot of a simulated fixture from a script, with no driver in between. Steps are split
+ * by ";". A step that gives something must be followed by " = " and what it should give; a
+ * transfer that fails gives "nack", "timeout" or "fault". Bytes and words are in hex, counts in
+ * decimal, and JSON is written with ' for ". For a value that is the chip's own, expect "not"
+ * something; or expect "?", and later "same" or "other".
+ *
+ *   write BYTES           read REGISTER COUNT    bare COUNT (a read with no write before it)
+ *   address ADDRESS       status MASK (of Battery Status)
+ *   send WORD             do WORD (and wait)     get WORD COUNT          set WORD BYTES
+ *   power|pack|wake on|off                       presence
+ *   us COUNT              ms COUNT               now (in microseconds)
+ *   put JSON              insert                 remove                  truth PATH
+ *   boot, cycle, enter, exit, unseal, burn       (short for the usual steps)
+ */
+#pragma once
+
+#include "lib/sim/world.h"
+#include "tests/unit/unit.h"
+
+struct host {
+    struct sim_world *world;
+    size_t slot;
+    const char *serial;
+    uint8_t address; /* 0 for the default */
+    bool second;     /* where a script expects "A | B", expect B */
+    char kept[128];  /* what the last "?" stood for */
+};
+
+/* A new reference. */
+json_t *quoted_json(const char *text);
+
+void play(struct host *host, const char *script);
+
+/* Plays a script on a new board, in a world of its own on the virtual clock. */
+void play_on(const char *description, const char *script);
+
+/* What one fault or behaviour changes: the script expects "WITHOUT IT | WITH IT" somewhere. */
+struct contrast {
+    const char *name;
+    const char *script;
+    const char *description; /* NULL for a plain BQ76952 */
+};
+
+/* Plays each script twice, the second time with its name added to the description's `member`. */
+void play_contrasts(const char *member, const struct contrast *contrasts, size_t count);
