@@ -1,5 +1,14 @@
 add_executable(otpctl
-    args.c files.c help.c main.c output.c
+    args.c client.c files.c help.c main.c output.c progress.c recipe_request.c remote.c
+    serial_list.c sheet.c sink.c target.c
+    commands/admin.c
+    commands/jobs.c
+    commands/quality.c
+    commands/recipes.c
+    commands/records.c
+    commands/sim.c
+    commands/slots.c
+    commands/station.c
     commands/version.c
 )
 target_link_libraries(otpctl PRIVATE otp PkgConfig::CURL)

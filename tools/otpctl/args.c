@@ -31,7 +31,7 @@ void ctl_option_lists(const struct ctl_command *command,
                       const struct ctl_option *lists[CTL_OPTION_LISTS])
 {
     lists[0] = command->options;
-    lists[1] = command->filters;
+    lists[1] = command->shared;
     lists[2] = command->offline ? NULL : station_options;
     lists[3] = common_options;
 }

@@ -5,12 +5,15 @@
 
 #include "tools/otpctl/command.h"
 
+struct ctl_client;
+
 struct ctl_args {
     const struct ctl_command *command;
     char **operands; /* as many as the command allows, and then NULL */
     size_t operand_count;
     json_t *options; /* from each option that was given to the array of its values */
     bool json;
+    struct ctl_client *client; /* NULL for an offline command; see client.h */
 };
 
 #define CTL_OPTION_LISTS 4

@@ -2,7 +2,10 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+
+#include "lib/recipe/text_file.h"
 
 bool ctl_read_file(const char *path, size_t limit, struct otp_buffer *content,
                    struct otp_error *error)
@@ -26,4 +29,36 @@ bool ctl_read_file(const char *path, size_t limit, struct otp_buffer *content,
     if (content->length > limit)
         return otp_fail(error, "too_large", "%s is over the limit of %zu KiB", path, limit / 1024);
     return true;
+}
+
+char *ctl_read_text(const char *path, size_t limit, struct otp_error *error)
+{
+    otp_auto_buffer file = {0};
+
+    if (!ctl_read_file(path, limit, &file, error))
+        return NULL;
+
+    char *text = otp_text_file_decode((const uint8_t *)file.data, file.length, NULL);
+    if (text && !strstr(text, OTP_LOST_CHARACTER))
+        return text;
+    otp_error_set(error, "bad_file", "%s is not Unicode text. Save it as UTF-8", path);
+    free(text);
+    return NULL;
+}
+
+json_t *ctl_read_json(const char *path, size_t limit, struct otp_error *error)
+{
+    otp_autofree char *text = ctl_read_text(path, limit, error);
+    json_error_t fault;
+
+    if (!text)
+        return NULL;
+
+    json_t *value = json_loads(text, JSON_REJECT_DUPLICATES, &fault);
+    if (!value)
+        otp_error_set(error, "bad_file", "%s %s at line %d, column %d", path,
+                      json_error_code(&fault) == json_error_duplicate_key ? "repeats a member"
+                                                                          : "is not valid JSON",
+                      fault.line, fault.column);
+    return value;
 }

@@ -4,12 +4,24 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "tools/otpctl/client.h"
 #include "tools/otpctl/commands/commands.h"
 #include "tools/otpctl/help.h"
 
 /* In the order of the help. */
 static const struct ctl_command *const tables[] = {
+    /* clang-format off */
+    ctl_station_commands,
+    ctl_slot_commands,
+    ctl_order_commands,
+    ctl_recipe_commands,
+    ctl_job_commands,
+    ctl_record_commands,
+    ctl_quality_commands,
+    ctl_admin_commands,
+    ctl_sim_commands,
     ctl_version_commands,
+    /* clang-format on */
 };
 
 static bool has_noun(const struct ctl_command *command, const char *noun)
@@ -86,9 +98,12 @@ static enum ctl_status run_command(const struct ctl_command *command, int argc, 
         ctl_help_usage(stderr, command);
     } else if (ctl_option(&args, "help")) {
         ctl_help_command(stdout, command);
-    } else {
+    } else if (command->offline || (args.client = ctl_client_new(&args, &error))) {
         status = command->run(&args);
+    } else {
+        status = ctl_fail_with(&error);
     }
+    ctl_client_free(args.client);
     json_decref(args.options);
     return status;
 }

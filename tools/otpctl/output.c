@@ -1,5 +1,6 @@
 #include "tools/otpctl/output.h"
 
+#include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -7,6 +8,7 @@
 #include <wchar.h>
 
 #include "lib/base/buffer.h"
+#include "lib/base/text.h"
 #include "tools/otpctl/command.h"
 
 #define GAP 2
@@ -67,6 +69,11 @@ enum ctl_status ctl_fail(enum ctl_status status, const char *format, ...)
     return status;
 }
 
+enum ctl_status ctl_fail_with(const struct otp_error *error)
+{
+    return ctl_fail(otp_error_is(error, "usage") ? CTL_USAGE : CTL_TROUBLE, "%s", error->message);
+}
+
 void ctl_print_json(const json_t *value)
 {
     /* ASCII, since JSON itself leaves some of a terminal's controls unescaped. */
@@ -103,13 +110,57 @@ char *ctl_text(const json_t *value)
 json_t *ctl_member(const json_t *object, const char *path)
 {
     for (;;) {
-        size_t length = strcspn(path, ".");
+        size_t length = strcspn(path, ".|");
         json_t *member = json_object_getn(object, path, length);
-        if (!path[length])
+        if (path[length] != '.')
             return member;
         object = member;
         path += length + 1;
     }
+}
+
+/* Such as "3: 2 pass, 1 fail". */
+static char *counts_text(const json_t *counts)
+{
+    struct otp_buffer text = {0};
+    const char *name, *separator = ": ";
+    json_t *count;
+
+    otp_buffer_printf(&text, "%lld", json_integer_value(json_object_get(counts, "units")));
+    json_object_foreach ((json_t *)counts, name, count) {
+        if (strcmp(name, "units") == 0 || json_integer_value(count) == 0)
+            continue;
+        otp_buffer_printf(&text, "%s%lld %s", separator, json_integer_value(count), name);
+        separator = ", ";
+    }
+    return otp_buffer_take(&text);
+}
+
+/* NULL if the form does not suit the value. */
+static char *in_form(const json_t *value, const char *form)
+{
+    double number = json_number_value(value);
+
+    if (strcmp(form, "|hex") == 0 && json_is_integer(value))
+        return otp_format("0x%02llx", (unsigned long long)json_integer_value(value));
+    if (strcmp(form, "|percent") == 0 && json_is_number(value))
+        return otp_format("%.2f%%", 100 * number);
+    if (strcmp(form, "|round") == 0 && json_is_number(value))
+        return otp_format(fabs(number) < 1000 ? "%.4g" : "%.0f", number);
+    if (strcmp(form, "|recipe") == 0 && otp_json_text(value, "name"))
+        return otp_format("%s/%lld", otp_json_text(value, "name"),
+                          json_integer_value(json_object_get(value, "version")));
+    if (strcmp(form, "|counts") == 0 && json_is_object(value))
+        return counts_text(value);
+    return NULL;
+}
+
+char *ctl_text_at(const json_t *object, const char *path)
+{
+    const json_t *value = ctl_member(object, path);
+    otp_autofree char *formed = in_form(value, strchrnul(path, '|'));
+
+    return formed ? ctl_safe(formed) : ctl_text(value);
 }
 
 /* The columns that safe text takes on a terminal. */
@@ -133,7 +184,7 @@ static char *cell_text(const json_t *rows, size_t row, const struct ctl_column *
 {
     if (row == 0)
         return otp_strdup(column->heading);
-    return ctl_text(ctl_member(json_array_get(rows, row - 1), column->path));
+    return ctl_text_at(json_array_get(rows, row - 1), column->path);
 }
 
 void ctl_print_table(const json_t *rows, const struct ctl_column *columns)
@@ -169,9 +220,34 @@ void ctl_print_fields(const json_t *object, const struct ctl_column *fields)
 
     for (const struct ctl_column *field = fields; field->heading; field++) {
         const json_t *value = ctl_member(object, field->path);
-        if (!value || json_is_null(value))
+        if (!value || json_is_null(value) || (json_is_object(value) && !json_object_size(value)))
             continue;
-        otp_autofree char *text = ctl_text(value);
+        otp_autofree char *text = ctl_text_at(object, field->path);
         printf("%-*s%s\n", (int)width + GAP, field->heading, text);
+    }
+}
+
+void ctl_print_section(const json_t *object, const char *path, const struct ctl_column *columns)
+{
+    const json_t *rows = ctl_member(object, path);
+
+    if (json_array_size(rows) > 0)
+        putchar('\n');
+    ctl_print_table(rows, columns);
+}
+
+void ctl_print_findings(const json_t *findings)
+{
+    json_t *finding;
+    size_t i;
+
+    json_array_foreach (findings, i, finding) {
+        json_int_t line = json_integer_value(json_object_get(finding, "line"));
+        const char *field = otp_json_text(finding, "field");
+        otp_autofree char *place = line ? otp_format("line %lld: ", line) : NULL;
+
+        ctl_print("%s: %s%s%s%s (%s)", otp_json_text(finding, "severity"), place ? place : "",
+                  field ? field : "", field ? ": " : "", otp_json_text(finding, "message"),
+                  otp_json_text(finding, "code"));
     }
 }

@@ -23,9 +23,15 @@ char *ctl_text(const json_t *value);
 /* The member at a path such as "recipe.name", borrowed, or NULL. */
 json_t *ctl_member(const json_t *object, const char *path);
 
+/*
+ * That member's ctl_text(). The path may end with a form: "|hex", "|percent", "|round" (to four
+ * digits), "|recipe" (NAME/VERSION) or "|counts" (of a job's units).
+ */
+char *ctl_text_at(const json_t *object, const char *path);
+
 struct ctl_column {
     const char *heading; /* NULL ends a list */
-    const char *path;
+    const char *path;    /* as for ctl_text_at() */
 };
 
 /* An array of objects as aligned columns. Prints nothing for no rows. */
@@ -33,3 +39,9 @@ void ctl_print_table(const json_t *rows, const struct ctl_column *columns);
 
 /* One object as lines of "Heading  value", leaving out what is null or missing. */
 void ctl_print_fields(const json_t *object, const struct ctl_column *fields);
+
+/* An empty line and the table of an array at `path`, if that has rows. */
+void ctl_print_section(const json_t *object, const char *path, const struct ctl_column *columns);
+
+/* A recipe's findings, one a line. */
+void ctl_print_findings(const json_t *findings);

@@ -1,7 +1,20 @@
-/* Each file of this folder has one table of commands, which ends with {0}. */
+/* Each file of this folder has a table of commands, which ends with {0}. */
 #pragma once
 
 #include "tools/otpctl/args.h"
 #include "tools/otpctl/output.h"
 
+extern const struct ctl_command ctl_admin_commands[];
+extern const struct ctl_command ctl_job_commands[];
+extern const struct ctl_command ctl_order_commands[];
+extern const struct ctl_command ctl_quality_commands[];
+extern const struct ctl_command ctl_recipe_commands[];
+extern const struct ctl_command ctl_record_commands[];
+extern const struct ctl_command ctl_sim_commands[];
+extern const struct ctl_command ctl_slot_commands[];
+extern const struct ctl_command ctl_station_commands[];
 extern const struct ctl_command ctl_version_commands[];
+
+/* Tables that another noun shows too. */
+extern const struct ctl_column ctl_record_columns[];
+extern const struct ctl_column ctl_slot_columns[];

@@ -1,0 +1,103 @@
+/* Tokens, the audit log and the backup. */
+#include "tools/otpctl/commands/commands.h"
+
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "tools/otpctl/remote.h"
+
+static enum ctl_status list_audit(const struct ctl_args *args)
+{
+    static const struct ctl_column columns[] = {
+        {"ID", "id"},
+        {"AT", "at"},
+        {"ACTOR", "actor"},
+        {"ACTION", "action"},
+        {"SUBJECT", "subject"},
+        {"DETAIL", "detail"},
+        {0},
+    };
+    json_auto_t *query = json_object();
+
+    ctl_copy_options(args, query, "actor", "action", NULL);
+    return ctl_show_list(args, &(struct ctl_request){.path = "/audit"}, query, "entries", columns);
+}
+
+static enum ctl_status list_tokens(const struct ctl_args *args)
+{
+    static const struct ctl_column columns[] = {
+        {"NAME", "name"}, {"ROLE", "role"}, {"CREATED", "created_at"}, {"BY", "created_by"}, {0}};
+
+    return ctl_show_table(args, CTL_CALL(args, .path = "/tokens"), "tokens", columns);
+}
+
+/* By itself, so that it can go straight into a file. */
+static void print_secret(const json_t *token)
+{
+    otp_autofree char *secret = ctl_text(json_object_get(token, "token"));
+
+    ctl_print("%s", secret);
+}
+
+static enum ctl_status create_token(const struct ctl_args *args)
+{
+    json_auto_t *body = json_object();
+
+    ctl_set_text(body, "name", args->operands[0]);
+    ctl_set_text(body, "role", args->operands[1]);
+    return ctl_show(args, CTL_CALL(args, .method = "POST", .path = "/tokens", .body = body),
+                    print_secret);
+}
+
+static enum ctl_status revoke_token(const struct ctl_args *args)
+{
+    static const struct ctl_column fields[] = {
+        {"Token", "name"}, {"Role", "role"}, {"Revoked", "revoked_at"}, {0}};
+
+    return ctl_show_fields(
+        args,
+        CTL_CALL(args, .method = "DELETE", .path = "/tokens/{}", .words = {args->operands[0]}),
+        fields);
+}
+
+static enum ctl_status save_backup(const struct ctl_args *args)
+{
+    const char *path = args->operands[0];
+
+    if (strcmp(path, "-") == 0 && isatty(STDOUT_FILENO))
+        return ctl_fail(CTL_USAGE, "a backup is not text: name a file");
+    umask(S_IRWXG | S_IRWXO);
+    return ctl_download(args, &(struct ctl_request){.path = "/backup", .slow = true}, path);
+}
+
+static const struct ctl_option audit_options[] = {
+    {"actor", "NAME", "only what this token did", 0},
+    {"action", "ACTION", "only this action, such as recipe.approve", 0},
+    CTL_PAGE_OPTIONS,
+    {0},
+};
+
+const struct ctl_command ctl_admin_commands[] = {
+    {
+        .name = "audit",
+        .summary = "List who changed what",
+        .options = audit_options,
+        .run = list_audit,
+    },
+    {.name = "token list", .summary = "List the tokens in force", .run = list_tokens},
+    {
+        .name = "token create",
+        .operands = "NAME ROLE",
+        .summary = "Make a token, and print it this once",
+        .run = create_token,
+    },
+    {.name = "token revoke", .operands = "NAME", .summary = "Revoke a token", .run = revoke_token},
+    {
+        .name = "backup",
+        .operands = "FILE",
+        .summary = "Save a copy of the database, which has no keys in it",
+        .run = save_backup,
+    },
+    {0},
+};

@@ -1,0 +1,247 @@
+/* The recipes that a station holds. */
+#include "tools/otpctl/commands/commands.h"
+
+#include <sodium.h>
+#include <string.h>
+
+#include "tools/otpctl/recipe_request.h"
+#include "tools/otpctl/remote.h"
+
+static void print_recipe(const json_t *recipe)
+{
+    static const struct ctl_column fields[] = {
+        {"Recipe", "name"},
+        {"Version", "version"},
+        {"State", "state"},
+        {"Part", "part"},
+        {"Variant", "variant"},
+        {"Hash", "hash"},
+        {"Key set", "key_set"},
+        {"Serial pattern", "serial_pattern"},
+        {"MANU_DATA", "manu_data"},
+        {"Set by each unit", "unit_fields"},
+        {"Options", "options"},
+        {"Uploaded", "created_at"},
+        {"Uploaded by", "created_by"},
+        {"Approved", "approved_at"},
+        {"Approved by", "approved_by"},
+        {"Retired", "retired_at"},
+        {"Retired by", "retired_by"},
+        {"Cancelled jobs", "cancelled_jobs"},
+        {0},
+    };
+    static const struct ctl_column consents[] = {
+        {"CONSENT", "code"}, {"BY", "by"}, {"AT", "at"}, {0}};
+
+    ctl_print_fields(recipe, fields);
+    ctl_print_section(recipe, "consents", consents);
+    if (json_array_size(json_object_get(recipe, "findings")) > 0)
+        ctl_print("%s", "");
+    ctl_print_findings(json_object_get(recipe, "findings"));
+}
+
+static json_t *base64_of(const struct otp_buffer *file)
+{
+    size_t size = sodium_base64_encoded_len(file->length, sodium_base64_VARIANT_ORIGINAL);
+    otp_autofree char *text = otp_alloc(size, 1);
+
+    return json_string(sodium_bin2base64(text, size, (const uint8_t *)file->data, file->length,
+                                         sodium_base64_VARIANT_ORIGINAL));
+}
+
+static enum ctl_status upload_recipe(const struct ctl_args *args)
+{
+    otp_auto_buffer file = {0};
+    struct otp_error error;
+    json_auto_t *body = ctl_recipe_request(args, args->operands[1], &file, &error);
+
+    if (!body)
+        return ctl_fail_with(&error);
+    ctl_set_text(body, "name", args->operands[0]);
+    if (file.data)
+        json_object_set_new(body, "file_base64", base64_of(&file));
+    return ctl_show(args, CTL_CALL(args, .method = "POST", .path = "/recipes", .body = body),
+                    print_recipe);
+}
+
+static enum ctl_status list_recipes(const struct ctl_args *args)
+{
+    static const struct ctl_column columns[] = {
+        {"NAME", "name"},
+        {"VERSION", "version"},
+        {"STATE", "state"},
+        {"PART", "part"},
+        {"UPLOADED", "created_at"},
+        {"BY", "created_by"},
+        {"APPROVED BY", "approved_by"},
+        {0},
+    };
+    const char *name = args->operands[0];
+    const struct ctl_request request = {.path = name ? "/recipes/{}" : "/recipes", .words = {name}};
+    json_auto_t *query = json_object();
+
+    ctl_copy_options(args, query, "state", NULL);
+    return ctl_show_list(args, &request, query, "recipes", columns);
+}
+
+/* The second operand, or else the latest version, for the caller to free. NULL if a call failed. */
+static char *version_of(const struct ctl_args *args)
+{
+    if (args->operands[1])
+        return otp_strdup(args->operands[1]);
+
+    json_auto_t *query = json_pack("{ss ss}", "order", "desc", "limit", "1");
+    json_auto_t *list =
+        CTL_CALL(args, .path = "/recipes/{}", .words = {args->operands[0]}, .query = query);
+    return list ? ctl_text_at(json_array_get(json_object_get(list, "recipes"), 0), "version")
+                : NULL;
+}
+
+static json_t *get(const struct ctl_args *args, const char *path, const json_t *query)
+{
+    otp_autofree char *version = version_of(args);
+
+    if (!version)
+        return NULL;
+    return CTL_CALL(args, .path = path, .words = {args->operands[0], version}, .query = query);
+}
+
+static enum ctl_status show_recipe(const struct ctl_args *args)
+{
+    return ctl_show(args, get(args, "/recipes/{}/{}", NULL), print_recipe);
+}
+
+static enum ctl_status show_settings(const struct ctl_args *args)
+{
+    return ctl_show(args, get(args, "/recipes/{}/{}/fields", NULL), ctl_print_values);
+}
+
+static enum ctl_status show_diff(const struct ctl_args *args)
+{
+    static const struct ctl_column columns[] = {
+        {"FIELD", "field"}, {"FROM", "from_shown"}, {"TO", "to_shown"}, {0}};
+    json_auto_t *query = json_object();
+
+    ctl_set_text(query, "recipe", ctl_option(args, "from-recipe"));
+    ctl_set_text(query, "version", ctl_option(args, "from-version"));
+    ctl_set_text(query, "record", ctl_option(args, "to-record"));
+    return ctl_show_table(args, get(args, "/recipes/{}/{}/diff", query), "differences", columns);
+}
+
+static enum ctl_status export_recipe(const struct ctl_args *args)
+{
+    const char *format = ctl_option(args, "format") ? ctl_option(args, "format") : "gg.csv";
+    bool as_c = strcmp(format, "c") == 0;
+
+    if (!as_c && strcmp(format, "gg.csv") != 0)
+        return ctl_fail(CTL_USAGE, "--format must be gg.csv or c");
+
+    otp_autofree char *version = version_of(args);
+    const struct ctl_request request = {
+        .path = as_c ? "/recipes/{}/{}/settings.c" : "/recipes/{}/{}/settings.gg.csv",
+        .words = {args->operands[0], version},
+    };
+    return version ? ctl_download(args, &request, ctl_option(args, "output")) : ctl_failure(args);
+}
+
+static enum ctl_status change_state(const struct ctl_args *args, const char *path,
+                                    const json_t *body)
+{
+    return ctl_show(args,
+                    CTL_CALL(args, .method = "POST", .path = path,
+                             .words = {args->operands[0], args->operands[1]}, .body = body),
+                    print_recipe);
+}
+
+static enum ctl_status approve_recipe(const struct ctl_args *args)
+{
+    json_auto_t *body = json_pack("{sO*}", "accept", ctl_option_values(args, "accept"));
+
+    return change_state(args, "/recipes/{}/{}/approve", body);
+}
+
+static enum ctl_status retire_recipe(const struct ctl_args *args)
+{
+    return change_state(args, "/recipes/{}/{}/retire", NULL);
+}
+
+static const struct ctl_option list_options[] = {
+    {"state", "STATE", "only draft, approved or retired", 0},
+    CTL_PAGE_OPTIONS,
+    {0},
+};
+
+static const struct ctl_option diff_options[] = {
+    {"from-version", "N", "compare with this version, and not with a blank chip", 0},
+    {"from-recipe", "NAME", "of this other recipe", 0},
+    {"to-record", "ID", "compare the recipe with this record's read-back", 0},
+    {0},
+};
+
+static const struct ctl_option export_options[] = {
+    {"output", "FILE", "write this file instead of standard output", 0},
+    {"format", "FORMAT", "gg.csv (the default), or c for a pack's firmware", 0},
+    {0},
+};
+
+static const struct ctl_option approve_options[] = {
+    {"accept", "CODE", "consent to the findings with this code", CTL_REPEATS},
+    {0},
+};
+
+const struct ctl_command ctl_recipe_commands[] = {
+    {
+        .name = "recipe upload",
+        .operands = "NAME [FILE]",
+        .summary = "Store a recipe as a new draft",
+        .options = ctl_recipe_options,
+        .run = upload_recipe,
+    },
+    {
+        .name = "recipe list",
+        .operands = "[NAME]",
+        .summary = "List recipes and their versions",
+        .options = list_options,
+        .run = list_recipes,
+    },
+    {
+        .name = "recipe show",
+        .operands = "NAME [VERSION]",
+        .summary = "Show a recipe's state and findings",
+        .run = show_recipe,
+    },
+    {
+        .name = "recipe settings",
+        .operands = "NAME [VERSION]",
+        .summary = "Show what a recipe sets, in real units",
+        .run = show_settings,
+    },
+    {
+        .name = "recipe diff",
+        .operands = "NAME [VERSION]",
+        .summary = "Compare a recipe with a blank chip, a recipe or a record",
+        .options = diff_options,
+        .run = show_diff,
+    },
+    {
+        .name = "recipe export",
+        .operands = "NAME [VERSION]",
+        .summary = "Write a recipe as a file, without its keys",
+        .options = export_options,
+        .run = export_recipe,
+    },
+    {
+        .name = "recipe approve",
+        .operands = "NAME VERSION",
+        .summary = "Release a draft for production",
+        .options = approve_options,
+        .run = approve_recipe,
+    },
+    {
+        .name = "recipe retire",
+        .operands = "NAME VERSION",
+        .summary = "Withdraw a version, and cancel its jobs",
+        .run = retire_recipe,
+    },
+    {0},
+};

@@ -1,0 +1,86 @@
+#include "tools/otpctl/recipe_request.h"
+
+#include <string.h>
+
+#include "lib/base/text.h"
+#include "lib/recipe/recipe.h"
+#include "tools/otpctl/files.h"
+
+const struct ctl_option ctl_recipe_options[] = {
+    {"part", "PART", "the chip, such as bq76952", 0},
+    {"variant", "VARIANT", "the orderable part, such as bq7695202", 0},
+    {"settings", "FILE", "a JSON object of fields and stored numbers, which replace the file's", 0},
+    {"set", "FIELD=NUMBER", "one such setting, in decimal or as 0x2180", CTL_REPEATS},
+    {"with", "FILE", "a JSON object of a recipe's other members, such as manu_data and keys", 0},
+    {0},
+};
+
+/* An empty object if the option is absent. */
+static json_t *read_object(const struct ctl_args *args, const char *option, struct otp_error *error)
+{
+    const char *path = ctl_option(args, option);
+    json_auto_t *object = path ? ctl_read_json(path, OTP_RECIPE_FILE_LIMIT, error) : json_object();
+
+    if (object && !json_is_object(object))
+        otp_error_set(error, "bad_file", "%s must hold a JSON object, in { and }", path);
+    return json_is_object(object) ? json_incref(object) : NULL;
+}
+
+static bool add_assignments(const struct ctl_args *args, json_t *settings, struct otp_error *error)
+{
+    json_t *value;
+    size_t i;
+
+    json_array_foreach (ctl_option_values(args, "set"), i, value) {
+        const char *text = json_string_value(value), *sign = strrchr(text, '=');
+        if (!sign || !otp_utf8_valid(text, strlen(text)))
+            return otp_fail(error, "usage", "--set takes FIELD=NUMBER, in UTF-8");
+
+        json_t *number = json_loads(sign + 1, JSON_DECODE_ANY, NULL);
+        json_object_setn_new(settings, text, (size_t)(sign - text),
+                             number ? number : json_string(sign + 1));
+    }
+    return true;
+}
+
+static bool add_settings(const struct ctl_args *args, json_t *request, struct otp_error *error)
+{
+    json_auto_t *settings = read_object(args, "settings", error);
+    json_t *earlier = json_object_get(request, "settings");
+
+    if (!settings || !add_assignments(args, settings, error))
+        return false;
+    if (json_object_size(settings) == 0)
+        return true;
+    if (json_is_object(earlier))
+        json_object_update(earlier, settings);
+    else
+        json_object_set(request, "settings", settings);
+    return true;
+}
+
+static bool add_text(const struct ctl_args *args, json_t *request, const char *name,
+                     struct otp_error *error)
+{
+    const char *text = ctl_option(args, name);
+
+    return !text || json_object_set_new(request, name, json_string(text)) == 0 ||
+           otp_fail(error, "usage", "--%s must be UTF-8", name);
+}
+
+json_t *ctl_recipe_request(const struct ctl_args *args, const char *path, struct otp_buffer *file,
+                           struct otp_error *error)
+{
+    json_auto_t *request = read_object(args, "with", error);
+
+    if (!request || !add_text(args, request, "part", error) ||
+        !add_text(args, request, "variant", error) || !add_settings(args, request, error))
+        return NULL;
+    if (!json_object_get(request, "part")) {
+        otp_error_set(error, "usage", "--part is missing");
+        return NULL;
+    }
+    if (path && !ctl_read_file(path, OTP_RECIPE_FILE_LIMIT, file, error))
+        return NULL;
+    return json_incref(request);
+}
