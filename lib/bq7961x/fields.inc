@@ -1,12 +1,13 @@
 /*
- * The OTP shadow registers, from section 6.5.1 of TI's BQ79616 data sheet (SLUSF21).
+ * The OTP shadow registers, from section 6.5.1 of TI's BQ79616 data sheet (SLUSF21). A field's
+ * index is its address. The BQ7965x, with CURRENT_SENSE, uses two more of them (SLUSE48B).
  *
  * name, address, type, min, max, preset
  */
-{"DIR0_ADDR_OTP", 0x0000, OTP_U1, 0x00, 0xFF, 0x01, .unit = "Hex", .display = OTP_SHOW_HEX},
-{"DIR1_ADDR_OTP", 0x0001, OTP_U1, 0x00, 0xFF, 0x01, .unit = "Hex", .display = OTP_SHOW_HEX},
-{"DEV_CONF", 0x0002, OTP_U1, 0x00, 0xFF, 0x54, .unit = "Hex", .display = OTP_SHOW_HEX},
-{"ACTIVE_CELL", 0x0003, OTP_U1, 0x00, 0xFF, 0x0A, .unit = "Hex", .display = OTP_SHOW_HEX},
+{"DIR0_ADDR_OTP", 0x0000, OTP_U1, 0x00, 0x3F, 0x01, .unit = "Hex", .display = OTP_SHOW_HEX},
+{"DIR1_ADDR_OTP", 0x0001, OTP_U1, 0x00, 0x3F, 0x01, .unit = "Hex", .display = OTP_SHOW_HEX},
+{"DEV_CONF", 0x0002, OTP_U1, 0x00, 0xFF, 0x54, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "-|NO_ADJ_CB|MULTIDROP_EN|FCOMM_EN|TWO_STOP_EN|NFAULT_EN|FTONE_EN|HB_EN"},
+{"ACTIVE_CELL", 0x0003, OTP_U1, 0x00, 0xFF, 0x0A, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "SPARE_3|SPARE_2|SPARE_1|SPARE_0|NUM_CELL_3|NUM_CELL_2|NUM_CELL_1|NUM_CELL_0"},
 {"OTP_SPARE15", 0x0004, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"BBVC_POSN1", 0x0005, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"BBVC_POSN2", 0x0006, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
@@ -14,7 +15,7 @@
 {"ADC_CONF2", 0x0008, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"OV_THRESH", 0x0009, OTP_U1, 0x00, 0xFF, 0x3F, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"UV_THRESH", 0x000A, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
-{"OTUT_THRESH", 0x000B, OTP_U1, 0x00, 0xFF, 0xE0, .unit = "Hex", .display = OTP_SHOW_HEX},
+{"OTUT_THRESH", 0x000B, OTP_U1, 0x00, 0xFF, 0xE0, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "UT_THR_2|UT_THR_1|UT_THR_0|OT_THR_4|OT_THR_3|OT_THR_2|OT_THR_1|OT_THR_0"},
 {"UV_DISABLE1", 0x000C, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"UV_DISABLE2", 0x000D, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"GPIO_CONF1", 0x000E, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
@@ -25,17 +26,22 @@
 {"OTP_SPARE13", 0x0013, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"OTP_SPARE12", 0x0014, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"OTP_SPARE11", 0x0015, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
-{"FAULT_MSK1", 0x0016, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
-{"FAULT_MSK2", 0x0017, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
-{"PWR_TRANSIT_CONF", 0x0018, OTP_U1, 0x00, 0xFF, 0x10, .unit = "Hex", .display = OTP_SHOW_HEX},
-{"COMM_TIMEOUT_CONF", 0x0019, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
+{"FAULT_MSK1", 0x0016, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "MSK_PROT|MSK_UT|MSK_OT|MSK_UV|MSK_OV|MSK_COMP|MSK_SYS|MSK_PWR"},
+{"FAULT_MSK2", 0x0017, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "SPARE|MSK_OTP_CRC|MSK_OTP_DATA|MSK_COMM3_FCOMM|MSK_COMM3_FTONE|MSK_COMM3_HB|MSK_COMM2|MSK_COMM1"},
+{"PWR_TRANSIT_CONF", 0x0018, OTP_U1, 0x00, 0xFF, 0x10, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "SPARE_2|SPARE_1|SPARE_0|TWARN_THR_1|TWARN_THR_0|SLP_TIME_2|SLP_TIME_1|SLP_TIME_0"},
+{"COMM_TIMEOUT_CONF", 0x0019, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "SPARE|CTS_TIME_2|CTS_TIME_1|CTS_TIME_0|CTL_ACT|CTL_TIME_2|CTL_TIME_1|CTL_TIME_0"},
 {"TX_HOLD_OFF", 0x001A, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"MAIN_ADC_CAL1", 0x001B, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"MAIN_ADC_CAL2", 0x001C, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"AUX_ADC_CAL1", 0x001D, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"AUX_ADC_CAL2", 0x001E, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
+#if CURRENT_SENSE
+{"CS_ADC_CAL1", 0x001F, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
+{"CS_ADC_CAL2", 0x0020, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
+#else
 {"OTP_RSVD1F", 0x001F, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX, .flags = OTP_FIELD_COMPUTED},
 {"OTP_RSVD20", 0x0020, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX, .flags = OTP_FIELD_COMPUTED},
+#endif
 {"CUST_MISC1", 0x0021, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"CUST_MISC2", 0x0022, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"CUST_MISC3", 0x0023, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
