@@ -1,1 +1,1 @@
-target_sources(otp PRIVATE family.c parts.c protocol.c)
+target_sources(otp PRIVATE causes.c chain.c family.c monitor.c parts.c protocol.c)
