@@ -1,1 +1,2 @@
-target_sources(otp PRIVATE causes.c chain.c family.c monitor.c parts.c protocol.c)
+target_sources(otp PRIVATE board.c causes.c chain.c checks.c decide.c family.c flow.c monitor.c
+                           parts.c probe.c protocol.c)

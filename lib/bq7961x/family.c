@@ -1,10 +1,28 @@
 #include "lib/bq7961x/family.h"
 
+#include "lib/bq7961x/causes.h"
+#include "lib/bq7961x/registers.h"
+
+const struct otp_option bq7961x_options[] = {
+    [BQ7961X_OPTION_DEVICES] = {"devices", 1, 1, BQ7961X_DEVICE_LIMIT, false},
+    [BQ7961X_OPTION_BRIDGE] = {"bridge", .is_boolean = true},
+    [BQ7961X_OPTION_BURN_WAIT_MS] = {"burn_wait_ms", 200, 200, BQ7961X_BURN_LIMIT_MS, false},
+};
+
+int bq7961x_option(const struct otp_recipe *recipe, enum bq7961x_option option)
+{
+    return otp_option_value(recipe, &bq7961x_options[option]);
+}
+
 const struct otp_family bq7961x_family = {
     .name = "bq7961x",
     .bus = OTP_BUS_UART,
     .permanent = true,
-    .unit_data_size = 8,
-    .burn_limit_ms = 1000,
+    .unit_data_size = BQ7961X_CUST_MISC_SIZE,
+    .burn_limit_ms = BQ7961X_BURN_LIMIT_MS,
     .parts = bq7961x_parts,
+    .causes = bq7961x_causes,
+    .check = bq7961x_check,
+    .run = bq7961x_run,
+    .probe = bq7961x_probe,
 };

@@ -2,8 +2,28 @@
 #pragma once
 
 #include "lib/flow/family.h"
+#include "lib/flow/option.h"
+
+/* TI gives 100 ms for a burn, and no maximum (SLUSF21 5.6). */
+#define BQ7961X_BURN_LIMIT_MS 1000
 
 extern const struct otp_family bq7961x_family;
 
 /* Ended by NULL. */
 extern const struct otp_part *const bq7961x_parts[];
+
+enum bq7961x_option {
+    BQ7961X_OPTION_DEVICES,
+    BQ7961X_OPTION_BRIDGE,
+    BQ7961X_OPTION_BURN_WAIT_MS,
+    BQ7961X_OPTION_COUNT,
+};
+
+extern const struct otp_option bq7961x_options[BQ7961X_OPTION_COUNT];
+
+int bq7961x_option(const struct otp_recipe *recipe, enum bq7961x_option option);
+
+/* The family's operations. */
+void bq7961x_check(const struct otp_draft *draft);
+void bq7961x_run(struct otp_run *run);
+bool bq7961x_probe(struct otp_run *run);
