@@ -1,1 +1,1 @@
-target_sources(otp PRIVATE family.c parts.c)
+target_sources(otp PRIVATE family.c parts.c protocol.c)
