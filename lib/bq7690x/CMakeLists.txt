@@ -1,1 +1,2 @@
-target_sources(otp PRIVATE family.c parts.c protocol.c)
+target_sources(otp PRIVATE board_test.c causes.c checks.c chip.c export.c family.c flow.c parts.c
+                           probe.c protocol.c)

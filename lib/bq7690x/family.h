@@ -2,8 +2,35 @@
 #pragma once
 
 #include "lib/flow/family.h"
+#include "lib/flow/option.h"
 
 extern const struct otp_family bq7690x_family;
 
 /* Ended by NULL. */
 extern const struct otp_part *const bq7690x_parts[];
+
+enum bq7690x_option {
+    BQ7690X_OPTION_CELL_MIN,
+    BQ7690X_OPTION_CELL_MAX,
+    BQ7690X_OPTION_SPREAD_MAX,
+    BQ7690X_OPTION_STACK_MIN, /* for both, 0 is the cells' limit times their number */
+    BQ7690X_OPTION_STACK_MAX,
+    BQ7690X_OPTION_TEMPERATURE_MIN,
+    BQ7690X_OPTION_TEMPERATURE_MAX,
+    BQ7690X_OPTION_CURRENT_MIN,
+    BQ7690X_OPTION_CURRENT_MAX,
+    BQ7690X_OPTION_TEST_FETS,
+    BQ7690X_OPTION_TEST_BALANCING,
+    BQ7690X_OPTION_COUNT,
+};
+
+extern const struct otp_option bq7690x_options[BQ7690X_OPTION_COUNT];
+
+int bq7690x_option(const struct otp_recipe *recipe, enum bq7690x_option option);
+
+/* The family's operations. */
+void bq7690x_check(const struct otp_draft *draft);
+bool bq7690x_is_usable_key(uint16_t word);
+void bq7690x_run(struct otp_run *run);
+bool bq7690x_probe(struct otp_run *run);
+void bq7690x_export_c(const struct otp_recipe *recipe, struct otp_buffer *source);

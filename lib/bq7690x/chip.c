@@ -1,0 +1,293 @@
+#include "lib/bq7690x/chip.h"
+
+#include "lib/bq7690x/family.h"
+
+/* Outlasts a mechanical relay, and the chip's start of under 10 ms (SLUUCJ0 7.6, 8.5). */
+#define WAKE_PULSE_US OTP_MS(20)
+#define START_US      OTP_MS(10)
+
+/* TI gives no time for a change of mode. Its own script waits 2 s after RESET (SLUAAM4 5). */
+#define FIND_LIMIT_US OTP_MS(2000)
+#define MODE_LIMIT_US OTP_MS(500)
+#define POLL_US       OTP_MS(5)
+
+/* A full scan takes up to 117 ms, and a recipe can slow it eightfold (SLUUCJ0 5.1.1). */
+#define SCAN_LIMIT_US OTP_MS(2000)
+
+#define LISTEN_ROUNDS   3
+#define DISCHARGE_WAITS 4
+
+void bq7690x_chip_init(struct bq7690x_chip *chip, struct otp_run *run)
+{
+    *chip = (struct bq7690x_chip){.link = {run, BQI2C_DEFAULT_ADDRESS, false},
+                                  .other_address = BQI2C_DEFAULT_ADDRESS};
+}
+
+/* Both registers are harmless on a BQ769x2 too. They tell the CRC mode if they agree on it. */
+static enum bqi2c_result sense(struct bqi2c_link *link, uint8_t address)
+{
+    uint16_t word;
+    bool crc;
+
+    link->address = address;
+    enum bqi2c_result result =
+        bqi2c_try_sense(link, BQ7690X_BATTERY_STATUS, &word, &crc, "sense Battery Status");
+    if (result != BQI2C_OK)
+        return result;
+    if (bqi2c_try_sense(link, BQ7690X_CELL_1, &word, &link->crc, "sense cell 1") != BQI2C_OK)
+        return BQI2C_GARBLED;
+    return crc == link->crc ? BQI2C_OK : BQI2C_GARBLED;
+}
+
+static enum bqi2c_result sense_both(struct bq7690x_chip *chip)
+{
+    enum bqi2c_result result = sense(&chip->link, BQI2C_DEFAULT_ADDRESS);
+
+    if (result == BQI2C_NACK && chip->other_address != BQI2C_DEFAULT_ADDRESS)
+        return sense(&chip->link, chip->other_address);
+    return result;
+}
+
+static enum bqi2c_result listen_for_chip(struct bq7690x_chip *chip)
+{
+    enum bqi2c_result result = BQI2C_NACK;
+
+    /* An unpowered chip may drag the bus, so a timeout is silence too. */
+    for (int i = 0; i < LISTEN_ROUNDS && (result == BQI2C_NACK || result == BQI2C_TIMEOUT); i++)
+        result = sense_both(chip);
+    return result;
+}
+
+bool bq7690x_power_off(struct bq7690x_chip *chip)
+{
+    struct otp_run *run = chip->link.run;
+    bool was_powered = run->supply != OTP_SUPPLY_OFF;
+    int64_t start_us = otp_run_now(run);
+
+    if (!otp_run_supply(run, OTP_SUPPLY_OFF))
+        return false;
+    for (int waits = 0; waits <= DISCHARGE_WAITS; waits++) {
+        if (was_powered || waits > 0)
+            otp_run_sleep(run, OTP_MS(run->fixture->power_off_ms));
+        if (!otp_run_wake(run, WAKE_PULSE_US))
+            return false;
+        otp_run_sleep(run, START_US);
+
+        enum bqi2c_result result = listen_for_chip(chip);
+        if (result == BQI2C_FAULT)
+            return bqi2c_retry(&chip->link, result, 1, "sense Battery Status");
+        if (result == BQI2C_NACK || result == BQI2C_TIMEOUT)
+            return true;
+    }
+    return otp_run_fail(run, &otp_cause_powered_when_off,
+                        "A chip at 0x%02X still answers %d ms after the relay was opened.",
+                        chip->link.address, (int)((otp_run_now(run) - start_us) / 1000));
+}
+
+bool bq7690x_find(struct bq7690x_chip *chip)
+{
+    struct otp_run *run = chip->link.run;
+    int64_t deadline_us = otp_run_now(run) + FIND_LIMIT_US;
+    enum bqi2c_result result = sense_both(chip);
+
+    while (result != BQI2C_OK && result != BQI2C_FAULT && otp_run_now(run) < deadline_us) {
+        otp_run_sleep(run, 4 * POLL_US);
+        result = sense_both(chip);
+    }
+    if (result == BQI2C_NACK)
+        return otp_run_fail(run, &otp_cause_no_answer, "No chip answers at 0x%02X. Check that %s.",
+                            chip->link.address,
+                            chip->part ? "the recipe does not shut it down or unpower the pull-ups"
+                                       : "the board is seated and fed, and that the wake line "
+                                         "raises TS or VC0");
+    return !bqi2c_retry(&chip->link, result, BQI2C_TRIES, "sense Battery Status") &&
+           result == BQI2C_OK;
+}
+
+bool bq7690x_power_on(struct bq7690x_chip *chip)
+{
+    struct otp_run *run = chip->link.run;
+
+    chip->part = NULL;
+    if (!otp_run_supply(run, OTP_SUPPLY_PROGRAMMING))
+        return false;
+    otp_run_sleep(run, START_US);
+    if (!otp_run_wake(run, WAKE_PULSE_US))
+        return false;
+    otp_run_sleep(run, START_US);
+    return bq7690x_find(chip);
+}
+
+bool bq7690x_read_status(struct bq7690x_chip *chip)
+{
+    return bqi2c_read_flags(&chip->link, BQ7690X_BATTERY_STATUS, &chip->status,
+                            "read Battery Status");
+}
+
+bool bq7690x_await(struct bq7690x_chip *chip, uint16_t mask, uint16_t value)
+{
+    struct otp_run *run = chip->link.run;
+    int64_t deadline_us = otp_run_now(run) + MODE_LIMIT_US;
+
+    while (bq7690x_read_status(chip)) {
+        if ((chip->status & mask) == value || otp_run_now(run) >= deadline_us)
+            return true;
+        otp_run_sleep(run, POLL_US);
+    }
+    return false;
+}
+
+static bool note_identity(struct bq7690x_chip *chip)
+{
+    struct bqi2c_link *link = &chip->link;
+    struct otp_run *run = link->run;
+    uint8_t firmware[6], hardware[2];
+
+    if (!bq7690x_read(link, BQ7690X_FW_VERSION, firmware, sizeof(firmware), "FW_VERSION") ||
+        !bq7690x_read(link, BQ7690X_HW_VERSION, hardware, sizeof(hardware), "HW_VERSION"))
+        return false;
+
+    bool is_sealed = (chip->status & BQ7690X_STATUS_SEC) == BQ7690X_SEALED;
+    otp_run_identify(run, "part", json_string(chip->part->name));
+    otp_run_identify(run, "address", json_sprintf("0x%02X", link->address));
+    otp_run_identify(run, "crc", json_boolean(link->crc));
+    otp_run_identify(run, "security", json_string(is_sealed ? "sealed" : "full_access"));
+    otp_run_identify(run, "firmware_version", json_sprintf("%x.%02x", firmware[2], firmware[3]));
+    otp_run_identify(run, "firmware_build", json_sprintf("%x", firmware[4] << 8 | firmware[5]));
+    otp_run_identify(run, "hardware_version", json_sprintf("0x%02X%02X", hardware[1], hardware[0]));
+    return true;
+}
+
+bool bq7690x_identify(struct bq7690x_chip *chip)
+{
+    struct otp_run *run = chip->link.run;
+    uint8_t bytes[2];
+
+    /*
+     * Both security states have this bit, which is clear until the chip has loaded its defaults.
+     * A BQ769x2 never sets it, and so gets the time that it needs to answer too.
+     */
+    if (!bq7690x_await(chip, BQ7690X_FULLACCESS, BQ7690X_FULLACCESS) ||
+        !bq7690x_read(&chip->link, BQ7690X_DEVICE_NUMBER, bytes, sizeof(bytes), "DEVICE_NUMBER"))
+        return false;
+
+    unsigned number = bytes[0] | (unsigned)bytes[1] << 8;
+    otp_run_identify(run, "device_number", json_sprintf("0x%04X", number));
+    for (const struct otp_part *const *part = bq7690x_parts; *part; part++) {
+        if ((*part)->device_number == number) {
+            chip->part = *part;
+            return note_identity(chip);
+        }
+    }
+    return otp_run_fail(run, &otp_cause_wrong_part,
+                        "The chip's device number is 0x%04X, which is no BQ7690x.", number);
+}
+
+/* A subcommand, and how it shows in Battery Status. */
+struct change {
+    uint16_t command;
+    const char *name;
+    uint16_t mask, value;
+    bool moves_link; /* address and CRC mode may be others afterwards */
+};
+
+/* It is only sent again when the status shows that it had no effect, so toggles are safe too. */
+static bool make_change(struct bq7690x_chip *chip, const struct change *change)
+{
+    struct bqi2c_link *link = &chip->link;
+
+    for (unsigned tries = 1; tries <= BQI2C_TRIES; tries++) {
+        if (tries > 1)
+            link->run->retries++;
+        bqi2c_try_command(link, change->command, BQI2C_PUBLIC, change->name);
+        otp_run_sleep(link->run, POLL_US);
+
+        int64_t deadline_us = otp_run_now(link->run) + MODE_LIMIT_US;
+        while (otp_run_now(link->run) < deadline_us) {
+            if (change->moves_link && !bq7690x_find(chip))
+                return false;
+            if (bq7690x_read_status(chip) && (chip->status & change->mask) == change->value)
+                return true;
+            if (link->run->cause && !change->moves_link)
+                return false;
+            /* The link may have moved between the two looks. */
+            otp_run_resume(link->run);
+            otp_run_sleep(link->run, POLL_US);
+        }
+    }
+    return otp_run_fail(link->run, &otp_cause_chip_timeout,
+                        "%s had no effect %d times in a row (Battery Status 0x%04X).", change->name,
+                        BQI2C_TRIES, chip->status);
+}
+
+bool bq7690x_reset(struct bq7690x_chip *chip)
+{
+    const uint16_t mask = BQ7690X_STATUS_SEC | BQ7690X_STATUS_POR | BQ7690X_STATUS_CFGUPDATE;
+
+    return make_change(chip, &(struct change){BQ7690X_RESET, "RESET", mask,
+                                              BQ7690X_FULLACCESS | BQ7690X_STATUS_POR, true});
+}
+
+bool bq7690x_enable_fets(struct bq7690x_chip *chip, bool on)
+{
+    const uint16_t value = on ? BQ7690X_STATUS_FET_EN : 0;
+
+    if (!bq7690x_read_status(chip))
+        return false;
+    return (chip->status & BQ7690X_STATUS_FET_EN) == value ||
+           make_change(chip, &(struct change){BQ7690X_FET_ENABLE, "FET_ENABLE",
+                                              BQ7690X_STATUS_FET_EN, value, false});
+}
+
+/* All protections stop in that mode, so the FETs go off first (SLUUCJ0 8.6). */
+bool bq7690x_enter_config(struct bq7690x_chip *chip)
+{
+    return bq7690x_enable_fets(chip, false) &&
+           make_change(chip,
+                       &(struct change){BQ7690X_SET_CFGUPDATE, "SET_CFGUPDATE",
+                                        BQ7690X_STATUS_CFGUPDATE, BQ7690X_STATUS_CFGUPDATE, false});
+}
+
+bool bq7690x_exit_config(struct bq7690x_chip *chip)
+{
+    return make_change(chip, &(struct change){BQ7690X_EXIT_CFGUPDATE, "EXIT_CFGUPDATE",
+                                              BQ7690X_STATUS_CFGUPDATE, 0, true});
+}
+
+bool bq7690x_unseal(struct bq7690x_chip *chip, const uint8_t keys[BQ7690X_KEYS_SIZE])
+{
+    for (int tries = 0; tries < BQI2C_TRIES; tries++) {
+        bq7690x_try_keys(&chip->link, keys);
+        if (!bq7690x_await(chip, BQ7690X_STATUS_SEC, BQ7690X_FULLACCESS))
+            return false;
+        if ((chip->status & BQ7690X_STATUS_SEC) == BQ7690X_FULLACCESS)
+            break;
+    }
+    return true;
+}
+
+bool bq7690x_await_scan(struct bq7690x_chip *chip)
+{
+    static const struct change wake = {BQ7690X_SLEEP_DISABLE, "SLEEP_DISABLE",
+                                       BQ7690X_STATUS_SLEEP_EN, 0, false};
+    struct bqi2c_link *link = &chip->link;
+    uint16_t alarms;
+
+    if (!make_change(chip, &wake) ||
+        !bqi2c_write_word(link, BQ7690X_ALARM_ENABLE, BQ7690X_ALARM_FULLSCAN,
+                          "write Alarm Enable") ||
+        !bqi2c_write_word(link, BQ7690X_ALARM_STATUS, UINT16_MAX, "clear Alarm Status"))
+        return false;
+
+    int64_t deadline_us = otp_run_now(link->run) + SCAN_LIMIT_US;
+    do {
+        otp_run_sleep(link->run, 2 * POLL_US);
+        if (!bqi2c_read_flags(link, BQ7690X_ALARM_STATUS, &alarms, "read Alarm Status"))
+            return false;
+        if (alarms & BQ7690X_ALARM_FULLSCAN)
+            return true;
+    } while (otp_run_now(link->run) < deadline_us);
+    return otp_run_fail(link->run, &otp_cause_chip_timeout,
+                        "The chip finished no scan in %d ms (Alarm Status 0x%04X).",
+                        (int)(SCAN_LIMIT_US / 1000), alarms);
+}
