@@ -1,1 +1,3 @@
 add_unit_test(protocol SOURCES ../i2c_script.c)
+add_unit_test(checks SOURCES ../line.c)
+add_unit_test(flow SOURCES ../line.c)

@@ -1,0 +1,261 @@
+/* The flow on simulated boards: each mode, each fault and each behaviour of the chip. */
+#include "lib/base/text.h"
+#include "tests/unit/line.h"
+
+#define CONFIGURATION "Settings:Configuration:"
+#define PROTECTIONS_A "Settings:Protection:Enabled Protections A"
+#define SECURITY      "'Security:Settings:Security Settings': "
+
+/* The guide's example, in which the keys are 0xC3D2 and 0xE5B4. */
+#define SETTINGS "'" PROTECTIONS_A "': 225, '" CONFIGURATION "Vcell Mode': 4"
+#define NEW_LINK ", '" CONFIGURATION "I2C Address': 33, '" CONFIGURATION "I2C Config': 13313"
+#define KEYS                                                                                       \
+    ", 'Security:Settings:Full Access Key Step 1': 50130"                                          \
+    ", 'Security:Settings:Full Access Key Step 2': 58804"
+
+static void use_recipe(struct line *line, const char *settings)
+{
+    line_recipe(line,
+                "{'part': 'bq76907', 'settings': {%s},"
+                " 'options': {'test_fets': true, 'test_balancing': true}}",
+                settings);
+}
+
+LINE_TEST(a_board_is_configured_tested_and_nothing_is_permanent)
+{
+    use_recipe(line, SETTINGS);
+    line_board(line, "{}");
+    assert_run(line, PROGRAM, "configured");
+    assert_report(line, "permanent", "false");
+    assert_report(line, "otp", "'none'");
+    assert_report(line, "burns", "0");
+    assert_report(line, "retries", "0");
+    assert_report(line, "readback/" PROTECTIONS_A, "225");
+    assert_report(line, "measurements/cell_4_voltage/ok", "true");
+    assert_report(line, "measurements/cell_5_voltage", "nothing");
+    assert_report(line, "measurements/stack_voltage/min", "10000.0");
+    assert_report(line, "measurements/die_temperature/value", "27.0");
+    assert_report(line, "steps/test_fets/ok", "true");
+    assert_report(line, "steps/test_balancing/ok", "true");
+    assert_board(line, "ram/" PROTECTIONS_A, "225");
+    assert_board(line, "otp/" PROTECTIONS_A, "161");
+    assert_run(line, REWORK, "configured");
+}
+
+LINE_TEST(fets_and_balancing_are_only_tested_on_request)
+{
+    line_recipe(line, "{'part': 'bq76905', 'settings': {" SETTINGS "}}");
+    line_board(line, "{'faults': ['dead_fet_driver', 'dead_balancing']}");
+    assert_run(line, PROGRAM, "configured");
+    assert_report(line, "steps/test_fets", "nothing");
+}
+
+LINE_TEST(a_dry_run_never_leaves_config_update)
+{
+    use_recipe(line, SETTINGS NEW_LINK);
+    line_board(line, "{}");
+    assert_run(line, DRY_RUN, "dry_run_ok");
+    assert_null(strstr(line->result.trace.data, "EXIT_CFGUPDATE"));
+}
+
+LINE_TEST(verify_measures_each_cell_and_loads_only_their_number)
+{
+    use_recipe(line, SETTINGS);
+    line_board(line, "{}");
+    assert_run(line, VERIFY, "tested");
+    assert_board(line, "ram/" PROTECTIONS_A, "161");
+    line_change_board(line, "{'faults': ['open_cell']}");
+    assert_run(line, VERIFY, "cell_voltage");
+}
+
+LINE_TEST(crc_is_switched_on_and_off)
+{
+    use_recipe(line, SETTINGS NEW_LINK);
+    line_board(line, "{}");
+    assert_run(line, PROGRAM, "configured");
+    assert_report(line, "identity/crc", "true");
+    assert_report(line, "identity/address", "'0x21'");
+
+    use_recipe(line, SETTINGS ", '" CONFIGURATION "I2C Config': 13312");
+    line_board(line, "{'crc': true}");
+    assert_run(line, PROGRAM, "configured");
+    assert_report(line, "identity/crc", "false");
+}
+
+LINE_TEST(each_security_setting_is_loaded_and_no_key_shows)
+{
+    static const char *const spellings[] = {"d2c3", "b4e5", "50130", "58804"};
+
+    for (int security = 0; security <= 7; security++) {
+        otp_autofree char *settings = otp_format(SETTINGS KEYS ", " SECURITY "%d", security);
+
+        use_recipe(line, settings);
+        line_board(line, "{}");
+        assert_run(line, PROGRAM, "configured");
+        assert_report(line, "identity/security", security & 4 ? "'sealed'" : "'full_access'");
+        assert_board(line, "ram/Security:Settings:Full Access Key Step 1", "50130");
+
+        otp_autofree char *report = json_dumps(line->result.report, 0);
+        otp_autofree char *trace = otp_strdup(line->result.trace.data);
+        for (char *rest = trace; rest;) {
+            const char *bytes = strchrnul(strsep(&rest, "\n"), '\t'); /* a time may be any number */
+
+            for (size_t i = 0; i < OTP_COUNT(spellings); i++)
+                assert_false(strstr(bytes, spellings[i]) || strstr(report, spellings[i]));
+        }
+    }
+}
+
+LINE_TEST(every_mode_works_under_each_behaviour_and_under_all)
+{
+    json_auto_t *names = sim_world_names("bq76907");
+    const json_t *all = json_at(names, "behaviours");
+
+    use_recipe(line, SETTINGS NEW_LINK KEYS ", " SECURITY "4");
+    for (size_t i = 0; i <= json_array_size(all); i++) {
+        json_t *one = json_array_get(all, i);
+        otp_autofree char *text = json_dumps(one ? one : all, JSON_ENCODE_ANY);
+
+        line_board(line, one ? "{'behaviours': [%s]}" : "{'behaviours': %s}", text);
+        assert_run(line, DRY_RUN, "dry_run_ok");
+        assert_run(line, VERIFY, "tested");
+        assert_run(line, PROGRAM, "configured");
+    }
+}
+
+LINE_TEST(every_fault_has_its_code)
+{
+    static const char *const outcomes[][2] = {
+        {"absent", "no_answer"},
+        {"welded_relay", "powered_when_off"},
+        {"dead_relay", "no_answer"},
+        {"cells_attached", "powered_when_off"},
+        {"slow_discharge", "configured"},
+        {"back_feed", "configured"},
+        {"back_feed_answering", "configured"},
+        {"noisy_bus", "configured"},
+        {"lost_ack", "configured"},
+        {"shorted_bus", "bus_stuck"},
+        {"adapter_gone", "adapter_fault"},
+        {"crossed_wiring", "no_answer"},
+        {"bad_cell", "cell_spread"},
+        {"open_cell", "cell_voltage"},
+        {"leakage", "stray_current"},
+        {"hot", "too_hot"},
+        {"low_voltage", "low_voltage"},
+        {"high_voltage", "high_voltage"},
+        {"dead_fet_driver", "fet_test_failed"},
+        {"dead_chg_driver", "fet_test_failed"},
+        {"dead_balancing", "balancing_test_failed"},
+        {"drops_write", "write_mismatch"},
+    };
+    json_auto_t *names = sim_world_names("bq76907");
+
+    assert_int_equal(OTP_COUNT(outcomes), json_array_size(json_at(names, "faults")));
+    use_recipe(line, SETTINGS);
+    for (size_t i = 0; i < OTP_COUNT(outcomes); i++) {
+        line_board(line, "{'faults': ['%s']}", outcomes[i][0]);
+        assert_run(line, PROGRAM, outcomes[i][1]);
+    }
+    assert_report(line, "mismatches",
+                  "[{'field':'" CONFIGURATION "Vcell Mode','expected':4,'found':0}]");
+}
+
+LINE_TEST(each_limit_is_the_recipes)
+{
+    static const char *const limits[][2] = {
+        {"'cell_min_mv': 3400", "low_voltage"},     {"'cell_max_mv': 3200", "high_voltage"},
+        {"'stack_min_mv': 13300", "stack_voltage"}, {"'stack_max_mv': 13100", "stack_voltage"},
+        {"'temperature_min_c': 28", "too_cold"},    {"'temperature_max_c': 26", "too_hot"},
+        {"'temperature_max_c': 27", "configured"},  {"'current_min_ma': 20", "stray_current"},
+        {"'current_max_ma': -20", "stray_current"}, {"'cell_spread_max_mv': 0", "cell_spread"},
+    };
+
+    for (size_t i = 0; i < OTP_COUNT(limits); i++) {
+        line_recipe(line, "{'part': 'bq76905', 'settings': {" SETTINGS "}, 'options': {%s}}",
+                    limits[i][0]);
+        line_board(line, "{}");
+        assert_run(line, PROGRAM, limits[i][1]);
+        assert_non_null(json_at(line->result.report, "measurements/current"));
+    }
+}
+
+LINE_TEST(another_chip_gets_no_setting)
+{
+    use_recipe(line, SETTINGS);
+    line_board(line, "{'part': 'bq76905'}");
+    assert_run(line, PROGRAM, "wrong_part");
+    assert_board(line, "ram/" PROTECTIONS_A, "161");
+    line_board(line, "{'part': 'bq76952'}");
+    assert_run(line, PROGRAM, "wrong_part");
+    assert_contains(line_message(line), "0x7695");
+    line_board(line, "{'part': 'bq76952', 'crc': true}");
+    assert_run(line, PROGRAM, "wrong_part");
+}
+
+LINE_TEST(a_load_that_outlived_the_relay_is_reset)
+{
+    use_recipe(line, SETTINGS);
+    line_board(line, "{'faults': ['slow_discharge']}");
+    assert_run(line, PROGRAM, "configured");
+    use_recipe(line, "'" CONFIGURATION "Vcell Mode': 4");
+    assert_run(line, PROGRAM, "configured");
+    assert_report(line, "readback/" PROTECTIONS_A, "161");
+}
+
+LINE_TEST(a_board_passes_after_a_crash_at_any_wait)
+{
+    unsigned wait = 0;
+
+    use_recipe(line, SETTINGS NEW_LINK KEYS ", " SECURITY "4");
+    line_board(line, "{}");
+    for (; line_crash(line, OTP_MODE_PROGRAM, wait); wait++)
+        assert_run(line, PROGRAM, "configured");
+    assert_true(wait > 20);
+}
+
+LINE_TEST(a_serial_that_may_be_armed_gets_no_power)
+{
+    use_recipe(line, SETTINGS);
+    line_board(line, "{}");
+    line->order.history.may_be_armed = true;
+    assert_run(line, PROGRAM, "wrong_part");
+    assert_board(line, "ram", "null");
+}
+
+LINE_TEST(the_probe_finds_the_chip_and_its_voltages)
+{
+    line_board(line, "{'part': 'bq76905', 'crc': true, 'faults': ['open_cell']}");
+    assert_string_equal(line_probe(line), "chip_found");
+    assert_report(line, "part", "'bq76905'");
+    assert_report(line, "identity/crc", "true");
+    assert_report(line, "identity/security", "'full_access'");
+    assert_report(line, "measurements/cell_2_voltage/value", "0.0");
+
+    line_board(line, "{'part': 'bq76907', 'behaviours': ['starts_in_shutdown']}");
+    assert_string_equal(line_probe(line), "chip_found");
+    assert_report(line, "part", "'bq76907'");
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        LINE_CASE(a_board_is_configured_tested_and_nothing_is_permanent),
+        LINE_CASE(fets_and_balancing_are_only_tested_on_request),
+        LINE_CASE(a_dry_run_never_leaves_config_update),
+        LINE_CASE(verify_measures_each_cell_and_loads_only_their_number),
+        LINE_CASE(crc_is_switched_on_and_off),
+        LINE_CASE(each_security_setting_is_loaded_and_no_key_shows),
+        LINE_CASE(every_mode_works_under_each_behaviour_and_under_all),
+        LINE_CASE(every_fault_has_its_code),
+        LINE_CASE(each_limit_is_the_recipes),
+        LINE_CASE(another_chip_gets_no_setting),
+        LINE_CASE(a_load_that_outlived_the_relay_is_reset),
+        LINE_CASE(a_board_passes_after_a_crash_at_any_wait),
+        LINE_CASE(a_serial_that_may_be_armed_gets_no_power),
+        LINE_CASE(the_probe_finds_the_chip_and_its_voltages),
+    };
+
+    otp_init();
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
