@@ -7,14 +7,26 @@
 {"DIR0_ADDR_OTP", 0x0000, OTP_U1, 0x00, 0x3F, 0x01, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"DIR1_ADDR_OTP", 0x0001, OTP_U1, 0x00, 0x3F, 0x01, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"DEV_CONF", 0x0002, OTP_U1, 0x00, 0xFF, 0x54, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "-|NO_ADJ_CB|MULTIDROP_EN|FCOMM_EN|TWO_STOP_EN|NFAULT_EN|FTONE_EN|HB_EN"},
-{"ACTIVE_CELL", 0x0003, OTP_U1, 0x00, 0xFF, 0x0A, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "SPARE_3|SPARE_2|SPARE_1|SPARE_0|NUM_CELL_3|NUM_CELL_2|NUM_CELL_1|NUM_CELL_0"},
+{"ACTIVE_CELL", 0x0003, OTP_U1, 0x00, 0xFF, 0x0A, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "SPARE_3|SPARE_2|SPARE_1|SPARE_0|NUM_CELL_3|NUM_CELL_2|NUM_CELL_1|NUM_CELL_0", .choices =
+    "6 cells|7 cells|8 cells|9 cells|10 cells|11 cells|12 cells|13 cells|14 cells|15 cells|"
+    "16 cells"},
 {"OTP_SPARE15", 0x0004, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"BBVC_POSN1", 0x0005, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"BBVC_POSN2", 0x0006, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"ADC_CONF1", 0x0007, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"ADC_CONF2", 0x0008, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
-{"OV_THRESH", 0x0009, OTP_U1, 0x00, 0xFF, 0x3F, .unit = "Hex", .display = OTP_SHOW_HEX},
-{"UV_THRESH", 0x000A, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
+{"OV_THRESH", 0x0009, OTP_U1, 0x00, 0xFF, 0x3F, .unit = "Hex", .display = OTP_SHOW_HEX, .choices =
+    "undefined: 2700 mV|undefined: 2700 mV|2700 mV|2725 mV|2750 mV|2775 mV|2800 mV|2825 mV|"
+    "2850 mV|2875 mV|2900 mV|2925 mV|2950 mV|2975 mV|3000 mV|undefined: 2700 mV|"
+    "undefined: 2700 mV|undefined: 2700 mV|3500 mV|3525 mV|3550 mV|3575 mV|3600 mV|3625 mV|"
+    "3650 mV|3675 mV|3700 mV|3725 mV|3750 mV|3775 mV|3800 mV|undefined: 2700 mV|"
+    "undefined: 2700 mV|undefined: 2700 mV|4175 mV|4200 mV|4225 mV|4250 mV|4275 mV|4300 mV|"
+    "4325 mV|4350 mV|4375 mV|4400 mV|4425 mV|4450 mV|4475 mV"},
+{"UV_THRESH", 0x000A, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX, .choices =
+    "1200 mV|1250 mV|1300 mV|1350 mV|1400 mV|1450 mV|1500 mV|1550 mV|1600 mV|1650 mV|1700 mV|"
+    "1750 mV|1800 mV|1850 mV|1900 mV|1950 mV|2000 mV|2050 mV|2100 mV|2150 mV|2200 mV|2250 mV|"
+    "2300 mV|2350 mV|2400 mV|2450 mV|2500 mV|2550 mV|2600 mV|2650 mV|2700 mV|2750 mV|2800 mV|"
+    "2850 mV|2900 mV|2950 mV|3000 mV|3050 mV|3100 mV"},
 {"OTUT_THRESH", 0x000B, OTP_U1, 0x00, 0xFF, 0xE0, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "UT_THR_2|UT_THR_1|UT_THR_0|OT_THR_4|OT_THR_3|OT_THR_2|OT_THR_1|OT_THR_0"},
 {"UV_DISABLE1", 0x000C, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"UV_DISABLE2", 0x000D, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},

@@ -1,4 +1,5 @@
 /* What a BQ7961x recipe is told of its hazards. */
+#include "lib/recipe/describe.h"
 #include "tests/unit/line.h"
 
 #define CHAIN  ", 'options': {'devices': 3}"
@@ -55,6 +56,25 @@ LINE_TEST(thresholds_have_to_be_codes_that_the_chip_knows)
     assert_findings(line, "'FAULT_MSK1': 8", "", "warning protection_masked");
 }
 
+static void assert_shown(const char *key, int code, const char *expected)
+{
+    json_auto_t *stored = json_integer(code);
+    json_auto_t *shown = otp_value_shown(otp_part_field(otp_part_find("bq79616"), key), stored);
+
+    assert_string_equal(json_string_value(shown), expected);
+}
+
+LINE_TEST(codes_are_shown_as_what_they_mean)
+{
+    (void)line;
+    assert_shown("OV_THRESH", 0x0E, "3000 mV");
+    assert_shown("OV_THRESH", 0x11, "undefined: 2700 mV");
+    assert_shown("OV_THRESH", 0x12, "3500 mV");
+    assert_shown("OV_THRESH", 0x2E, "4475 mV");
+    assert_shown("UV_THRESH", 0x26, "3100 mV");
+    assert_shown("ACTIVE_CELL", 0x0A, "16 cells");
+}
+
 LINE_TEST(the_part_limits_the_registers)
 {
     assert_findings(line, "'ACTIVE_CELL': 8", "", "");
@@ -97,6 +117,7 @@ int main(void)
         LINE_CASE(link_settings_need_consent_and_are_barred_from_a_chain),
         LINE_CASE(addresses_have_to_fit_the_chain),
         LINE_CASE(thresholds_have_to_be_codes_that_the_chip_knows),
+        LINE_CASE(codes_are_shown_as_what_they_mean),
         LINE_CASE(the_part_limits_the_registers),
         LINE_CASE(a_job_sets_only_what_needs_no_check),
         LINE_CASE(options_are_checked),
