@@ -1,0 +1,1 @@
+target_sources(otp PRIVATE canonical.c chain.c reader.c verify.c)

@@ -1,0 +1,254 @@
+#include "lib/record/verify.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <string.h>
+#include <strings.h>
+
+#include "lib/base/text.h"
+#include "lib/record/reader.h"
+
+#define KEY_LIMIT 64
+
+struct place {
+    int64_t line;
+    int64_t id;
+};
+
+/* Only the seal tells whether a gap or a change of key is a fault, so both wait for it. */
+struct check {
+    const struct otp_verify_options *options;
+    struct otp_verification *result;
+    struct otp_error fault;
+
+    struct otp_digest digest;
+    struct otp_link last;
+    int64_t first_line, last_line;
+    int direction; /* of the ids: 1, -1, or 0 while it is not known */
+    bool disordered;
+    struct place gap; /* the first id that is left out between two records */
+    struct {
+        char text[OTP_PUBLIC_KEY_TEXT];
+        struct place first;
+    } keys[KEY_LIMIT];
+    size_t key_count;
+    json_t *seal;
+};
+
+/* Keeps the fault that comes first in the file. */
+OTP_PRINTF(4, 5)
+static void report(struct check *check, struct place place, const char *code, const char *format,
+                   ...)
+{
+    char message[sizeof(check->fault.message)];
+    va_list args;
+
+    if (check->fault.code && check->result->bad_line <= place.line)
+        return;
+    va_start(args, format);
+    vsnprintf(message, sizeof(message), format, args);
+    va_end(args);
+    otp_error_set(&check->fault, code, "%s", message);
+    check->result->bad_line = place.line;
+    check->result->bad_id = place.id;
+}
+
+static void report_record(struct check *check, struct place place, const char *code,
+                          const char *what)
+{
+    if (place.id == 0)
+        report(check, place, code, "Line %" PRId64 " %s.", place.line, what);
+    else
+        report(check, place, code, "Record %" PRId64 " (line %" PRId64 ") %s.", place.id,
+               place.line, what);
+}
+
+static void note_key(struct check *check, struct place place, const char *key)
+{
+    for (size_t i = 0; i < check->key_count; i++) {
+        if (strcasecmp(check->keys[i].text, key) == 0)
+            return;
+    }
+    if (check->key_count == KEY_LIMIT) {
+        report_record(check, place, "wrong_key", "is signed with yet another key");
+        return;
+    }
+    snprintf(check->keys[check->key_count].text, OTP_PUBLIC_KEY_TEXT, "%s", key);
+    check->keys[check->key_count++].first = place;
+}
+
+static void check_sequence(struct check *check, struct place place, const struct otp_link *link)
+{
+    const struct otp_link *last = &check->last;
+    int direction = link->id > last->id ? 1 : -1;
+    const struct otp_link *earlier = direction > 0 ? last : link;
+    const struct otp_link *later = direction > 0 ? link : last;
+
+    if (link->id == last->id || direction == -check->direction) {
+        /* Lines that change places also leave a gap, which then is not the fault to name. */
+        check->disordered = true;
+        report(check, place, "out_of_order",
+               "Record %" PRId64 " (line %" PRId64 ") is repeated or out of order: it follows "
+               "record %" PRId64 ".",
+               link->id, place.line, last->id);
+        return;
+    }
+    check->direction = direction;
+    if (later->id - earlier->id > 1) {
+        if (check->gap.id == 0)
+            check->gap = (struct place){place.line, last->id + direction};
+    } else if (memcmp(later->previous_hash, earlier->hash, OTP_HASH_SIZE) != 0) {
+        report_record(check, place, "chain_broken",
+                      "is from another chain than the record on the line before");
+    }
+}
+
+static void check_record(struct check *check, const json_t *record, int64_t line)
+{
+    struct otp_error error;
+    struct otp_link link;
+    bool authentic = otp_record_check(record, &link, &error);
+    struct place place = {line, link.id};
+
+    if (authentic)
+        note_key(check, place, otp_json_text(record, "public_key"));
+    else
+        report_record(check, place, error.code, error.message);
+
+    if (check->digest.count == 0) {
+        check->result->first_id = link.id;
+        check->first_line = line;
+    } else if (!check->fault.code) {
+        check_sequence(check, place, &link);
+    }
+    if (check->seal)
+        report_record(check, place, "out_of_order",
+                      "comes after the sealed last record of the export: it was moved or added");
+    else
+        check->seal = json_incref(json_object_get(record, "export"));
+    otp_digest_add(&check->digest, &link);
+    check->last = link;
+    check->last_line = line;
+}
+
+static bool lists_key(const json_t *keys, const char *key)
+{
+    for (size_t i = 0; i < json_array_size(keys); i++) {
+        if (otp_text_equal(json_string_value(json_array_get(keys, i)), key))
+            return true;
+    }
+    return false;
+}
+
+static void check_keys(struct check *check, const json_t *seal)
+{
+    const char *signer = seal ? otp_json_text(seal, "public_key") : check->keys[0].text;
+    const char *expected = check->options->public_key ? check->options->public_key : signer;
+    bool trusted = strcasecmp(signer, expected) == 0;
+
+    snprintf(check->result->public_key, OTP_PUBLIC_KEY_TEXT, "%s", signer);
+    for (size_t i = 0; i < check->key_count; i++) {
+        const char *key = check->keys[i].text;
+        struct place place = check->keys[i].first;
+
+        if (strcasecmp(key, expected) != 0 &&
+            !(trusted && lists_key(json_object_get(seal, "former_keys"), key)))
+            report(check, place, "wrong_key",
+                   "Record %" PRId64 " (line %" PRId64 ") is signed with the key %s, not with %s.",
+                   place.id, place.line, key, expected);
+    }
+    if (seal && !trusted)
+        report(check, (struct place){check->last_line, 0}, "wrong_key",
+               "The export is sealed with the key %s, not with %s.", signer, expected);
+}
+
+static void check_completeness(struct check *check, const json_t *seal)
+{
+    struct otp_verification *result = check->result;
+    double sealed = json_number_value(json_object_get(seal, "count"));
+    bool rising = !otp_text_equal(otp_json_text(seal, "order"), "desc");
+    int64_t start = rising ? 1 : (int64_t)(sealed > 0 && sealed < 0x1p53 ? sealed : 0);
+    struct place missing =
+        result->first_id == start ? check->gap : (struct place){check->first_line, start};
+
+    if (result->full && missing.id != 0 && !check->disordered)
+        report(check, missing, "record_missing",
+               "Record %" PRId64 " is missing: it belongs before line %" PRId64 ".", missing.id,
+               missing.line);
+    if (!otp_seal_covers(seal, &check->digest))
+        report(check, (struct place){check->last_line, 0},
+               sealed > (double)result->count ? "record_missing" : "bad_seal",
+               "These %" PRId64 " records are not the %.0f that the station exported: one was "
+               "dropped, added or moved.",
+               result->count, sealed);
+}
+
+static void check_end(struct check *check)
+{
+    struct otp_verification *result = check->result;
+    struct place last = {check->last_line, check->last.id};
+    const json_t *seal = otp_seal_is_authentic(check->seal) ? check->seal : NULL;
+
+    result->count = check->digest.count;
+    result->last_id = check->last.id;
+    result->sealed = seal != NULL;
+    result->full = json_is_true(json_object_get(seal, "full"));
+    check_keys(check, seal);
+
+    if (seal) {
+        const char *time = otp_json_text(seal, "exported_at");
+        snprintf(result->exported_at, sizeof(result->exported_at), "%s", time ? time : "");
+        check_completeness(check, seal);
+    } else if (check->seal) {
+        report_record(check, last, "bad_seal", "has a seal, its \"export\", that was changed");
+    } else if (!check->options->unsealed) {
+        report(check, (struct place){last.line + 1, 0}, "cut_off",
+               "The export is cut off after record %" PRId64 " (line %" PRId64 "): its sealed "
+               "last record is missing.",
+               last.id, last.line);
+    }
+}
+
+static void read_records(struct check *check, FILE *file)
+{
+    struct otp_reader reader;
+    struct otp_error error;
+    json_t *record;
+
+    otp_reader_init(&reader, file);
+    while (otp_reader_next(&reader, &record, &error)) {
+        if (!record)
+            return;
+        check_record(check, record, reader.object_line);
+        json_decref(record);
+    }
+
+    struct place place = {reader.object_line, 0};
+    if (check->last.id == 0)
+        report_record(check, place, error.code, error.message);
+    else
+        report(check, place, error.code, "Line %" PRId64 ", after record %" PRId64 ", %s.",
+               place.line, check->last.id, error.message);
+}
+
+bool otp_export_verify(FILE *file, const struct otp_verify_options *options,
+                       struct otp_verification *result, struct otp_error *error)
+{
+    struct check check = {.options = options, .result = result};
+    uint8_t key[crypto_sign_PUBLICKEYBYTES];
+
+    *result = (struct otp_verification){0};
+    if (options->public_key && !otp_hex_read(options->public_key, key, sizeof(key)))
+        return otp_fail(error, "bad_request", "A public key is %zu hex digits.", 2 * sizeof(key));
+
+    otp_digest_init(&check.digest);
+    read_records(&check, file);
+    if (check.digest.count > 0)
+        check_end(&check);
+    else if (!check.fault.code)
+        otp_error_set(&check.fault, "no_records",
+                      "The file holds no records, so it proves nothing.");
+    json_decref(check.seal);
+
+    return !check.fault.code || otp_fail(error, check.fault.code, "%s", check.fault.message);
+}

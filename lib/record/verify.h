@@ -1,0 +1,39 @@
+/*
+ * Checks an NDJSON export with no station at hand, in constant memory.
+ *
+ * Every line is a record. The last also has the export's seal, which is signed too:
+ *
+ *   "export": {"full", "filter", "order", "exported_at", "former_keys", "count", "digest",
+ *              "public_key", "signature"}
+ */
+#pragma once
+
+#include <stdio.h>
+
+#include "lib/record/chain.h"
+
+struct otp_verify_options {
+    const char *public_key; /* hex: the station that must have signed; or NULL for any one */
+    bool unsealed;          /* accept records with no seal: nothing shows that they are complete */
+};
+
+struct otp_verification {
+    int64_t count;
+    int64_t first_id, last_id;
+    bool sealed;
+    bool full; /* all that the station had when it made the export */
+    char public_key[OTP_PUBLIC_KEY_TEXT];
+    char exported_at[32]; /* empty without a seal */
+
+    /* After a failure: where the first fault is, and the record at fault. Each may be 0. */
+    int64_t bad_line;
+    int64_t bad_id;
+};
+
+/*
+ * The message names the first bad record. Fails with "record_changed", "bad_signature",
+ * "record_missing", "out_of_order", "chain_broken", "wrong_key", "bad_seal", "cut_off",
+ * "not_a_record", "not_json", "no_records" or "cannot_read"; or "bad_request" for the key.
+ */
+OTP_MUST_CHECK bool otp_export_verify(FILE *file, const struct otp_verify_options *options,
+                                      struct otp_verification *result, struct otp_error *error);
