@@ -7,6 +7,7 @@ include(cmake/Compiler.cmake)
 include(cmake/Dependencies.cmake)
 
 add_subdirectory(lib)
+add_subdirectory(db)
 add_subdirectory(api)
 add_subdirectory(daemon)
 add_subdirectory(tools/otpctl)

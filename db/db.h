@@ -29,7 +29,8 @@ struct db_options {
     enum db_use use;
     const char *station;      /* its name, for the records */
     unsigned traces_kept;     /* of passes; every other trace is kept for good */
-    unsigned errors_in_a_row; /* fixture errors that disable a slot; 0 for never */
+    unsigned errors_in_a_row; /* so many fixture errors of one code, or twice as many of any,
+                                 disable a slot; 0 for never */
     unsigned queued_units;    /* the most that may wait; 0 for no limit */
     unsigned min_free_mib;    /* no attempt begins with less room than this */
 
@@ -48,7 +49,7 @@ struct db_page {
 struct db;
 
 /*
- * Starts two threads, which inherit the caller's signal mask and priority. Fails with
+ * Starts a thread, which inherits the caller's signal mask and priority. Fails with
  * "bad_state_folder", "state_folder_in_use", "wrong_kind_of_folder", "schema_too_new" or
  * "keys_missing".
  */
@@ -62,7 +63,7 @@ const char *db_public_key(const struct db *db);
 
 /*
  * False, with a storage code and the reason, while writes fail or hang, or while free space is
- * below the reserve. It touches no file and never waits. After a failure the database tries a
+ * below the reserve. It is cheap, and waits for no write. After a failure the database tries a
  * write of its own each second, so this turns true again by itself.
  */
 OTP_MUST_CHECK bool db_healthy(struct db *db, struct otp_error *why);

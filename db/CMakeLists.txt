@@ -1,0 +1,17 @@
+# The migrations are built in, in the order of their names.
+file(GLOB migrations CONFIGURE_DEPENDS migrations/*.sql)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${migrations})
+set(entries "")
+foreach(migration ${migrations})
+    file(READ ${migration} hex HEX)
+    string(REGEX REPLACE "(..)" "\\\\x\\1" escaped "${hex}")
+    string(APPEND entries "\"${escaped}\",\n")
+endforeach()
+file(CONFIGURE OUTPUT migrations.inc CONTENT "@entries@" @ONLY)
+
+add_library(otp_db STATIC
+    attempts.c audit.c backup.c db.c files.c history.c jobs.c keeper.c keys.c outbox.c packing.c
+    readers.c recall.c recipe_cache.c recipes.c record_store.c records.c schema.c search.c
+    serials.c slots.c sql.c standing_order.c stats.c status.c tally.c tokens.c writer.c)
+target_include_directories(otp_db PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(otp_db PUBLIC otp PRIVATE PkgConfig::SQLITE PkgConfig::ZSTD)

@@ -1,0 +1,346 @@
+#include "db/attempts.h"
+
+#include <assert.h>
+#include <stdlib.h>
+
+#include "db/private/record_store.h"
+#include "db/private/rows.h"
+#include "lib/base/text.h"
+
+struct attempt {
+    struct db_attempt shared;
+    json_t *plan; /* the columns of DB_PLAN; under the standing order it has no unit or job */
+    char *loaded_by;
+    int64_t number; /* among the serial's attempts */
+    int64_t finished_at;
+    struct otp_history *history;
+};
+
+static struct attempt *attempt_of(const struct db_attempt *shared)
+{
+    return OTP_CONTAINER(shared, struct attempt, shared);
+}
+
+/* Makes all but the unit. */
+static struct attempt *attempt_new(struct db *db, json_t *plan, const char *slot,
+                                   const char *loaded_by, struct otp_error *error)
+{
+    struct attempt *attempt = otp_alloc(1, sizeof(*attempt));
+    struct db_attempt *shared = &attempt->shared;
+
+    attempt->plan = json_incref(plan);
+    attempt->loaded_by = otp_strdup(loaded_by);
+    shared->unit_id = db_member(plan, "unit");
+    shared->job = db_member(plan, "job");
+    shared->slot = otp_strdup(slot);
+    shared->serial = otp_strdup(otp_json_text(plan, "serial"));
+
+    if (otp_mode_parse(otp_json_text(plan, "mode"), &shared->mode))
+        shared->recipe = db_plan_recipe(db, plan, error);
+    else
+        otp_error_set(error, "bad_request", "This version cannot run a job in the mode \"%s\".",
+                      otp_json_text(plan, "mode"));
+    if (shared->recipe)
+        attempt->history = db_history_read(db, shared->serial, shared->recipe->recipe->hash, error);
+    if (!attempt->history) {
+        db_attempt_free(shared);
+        return NULL;
+    }
+    shared->history = *attempt->history;
+    return attempt;
+}
+
+void db_attempt_free(struct db_attempt *attempt)
+{
+    if (!attempt)
+        return;
+
+    struct attempt *whole = attempt_of(attempt);
+    if (attempt->unit)
+        otp_unit_free(attempt->unit);
+    db_history_free(whole->history);
+    db_recipe_release(attempt->recipe);
+    free(attempt->serial);
+    free(attempt->slot);
+    free(whole->loaded_by);
+    json_decref(whole->plan);
+    free(whole);
+}
+
+static bool fail_as_not_queued(const char *serial, struct otp_error *error)
+{
+    return otp_fail(error, "not_queued",
+                    "The board %s is no longer queued: its unit was cancelled, or has run.",
+                    serial);
+}
+
+static json_t *read_unit_plan(struct sql *sql, int64_t unit, const struct db_load *load,
+                              struct otp_error *error)
+{
+    json_auto_t *plan = sql_object(sql,
+                                   "SELECT" DB_PLAN ", slot FROM" DB_UNIT_TABLES
+                                   " WHERE units.id = ? AND serial = ? AND units.state = 'queued'",
+                                   SQL_INT(unit), SQL_TEXT(load->serial));
+    const char *slot = otp_json_text(plan, "slot");
+
+    if (!plan) {
+        fail_as_not_queued(load->serial, error);
+        return NULL;
+    }
+    if (slot && !otp_text_equal(slot, load->slot)) {
+        otp_error_set(error, "wrong_slot", "The board %s is queued for slot %s. Put it there.",
+                      load->serial, slot);
+        return NULL;
+    }
+    return json_incref(plan);
+}
+
+static json_t *read_plan(struct sql *sql, const struct db_load *load, struct otp_error *error)
+{
+    struct otp_error why;
+
+    if (load->unit != 0)
+        return read_unit_plan(sql, load->unit, load, error);
+
+    json_auto_t *queued = db_queue_first(sql, load->slot, load->serial, &why);
+    if (queued)
+        return read_unit_plan(sql, db_member(queued, "unit"), load, error);
+
+    json_auto_t *order = db_standing_order_read(sql);
+    if (load->standing_order && otp_error_is(&why, "not_queued") && json_is_object(order)) {
+        json_object_set_new(order, "serial", json_string(load->serial));
+        return json_incref(order);
+    }
+    otp_error_set(error, why.code, "%s", why.message);
+    return NULL;
+}
+
+static int64_t next_number(struct sql *sql, const char *serial)
+{
+    return 1 + sql_int(sql, "SELECT attempt FROM records WHERE serial = ? ORDER BY id DESC",
+                       SQL_TEXT(serial));
+}
+
+static bool check_idle(struct sql *sql, const struct attempt *attempt, struct otp_error *error)
+{
+    const struct db_attempt *shared = &attempt->shared;
+
+    if (sql_first(sql, "SELECT 1 FROM attempts WHERE slot = ?", SQL_TEXT(shared->slot)))
+        return otp_fail(error, "slot_running", "Slot %s is running. Wait for its verdict.",
+                        shared->slot);
+
+    /* An attempt that has ended since the history was read makes that history stale. */
+    if (sql_first(sql, "SELECT 1 FROM attempts WHERE serial = ?", SQL_TEXT(shared->serial)) ||
+        next_number(sql, shared->serial) != attempt->number)
+        return otp_fail(error, "serial_running",
+                        "The serial %s is running in another slot. Two boards may have one label.",
+                        shared->serial);
+    return true;
+}
+
+static bool queue_under_standing_order(struct sql *sql, struct attempt *attempt,
+                                       struct otp_error *error)
+{
+    struct db_attempt *shared = &attempt->shared;
+    json_auto_t *request = json_pack("{ss sI ss? s[{ss}]}", "recipe", shared->recipe->name,
+                                     "version", (json_int_t)shared->recipe->version, "actor",
+                                     attempt->loaded_by, "units", "serial", shared->serial);
+
+    json_object_update_missing(request, attempt->plan);
+    shared->job = db_job_insert(sql, request, error);
+    shared->unit_id =
+        sql_int(sql, "SELECT first_unit FROM jobs WHERE id = ?", SQL_INT(shared->job));
+    return shared->unit_id != 0;
+}
+
+static bool start(struct sql *sql, struct attempt *attempt, struct otp_error *error)
+{
+    struct db_attempt *shared = &attempt->shared;
+
+    if (!check_idle(sql, attempt, error) ||
+        (shared->unit_id == 0 && !queue_under_standing_order(sql, attempt, error)))
+        return false;
+    if (sql_run(sql,
+                "UPDATE units SET state = 'running', slot = ? WHERE id = ? AND state = 'queued'",
+                SQL_TEXT(shared->slot), SQL_INT(shared->unit_id)) == 0)
+        return fail_as_not_queued(shared->serial, error);
+
+    shared->slot_cycles = db_slot_begin(sql, shared->slot, shared->serial, error);
+    if (shared->slot_cycles == 0)
+        return false;
+    sql_run(sql, "UPDATE jobs SET queued = queued - 1, running = running + 1 WHERE id = ?",
+            SQL_INT(shared->job));
+    sql_run(sql, "INSERT INTO attempts VALUES (?, ?, ?, ?, ?, ?, ?)", SQL_INT(shared->unit_id),
+            SQL_TEXT(shared->slot), SQL_TEXT(shared->serial), SQL_INT(attempt->number),
+            SQL_INT(shared->started_at), SQL_INT(shared->slot_cycles),
+            SQL_TEXT(attempt->loaded_by));
+    return true;
+}
+
+struct db_attempt *db_attempt_begin(struct db *db, const struct db_load *load,
+                                    struct otp_error *error)
+{
+    assert(db->options.use != DB_USE_TOOL);
+    if (!db_has_room(db, 0, error))
+        return NULL;
+
+    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    int64_t number = next_number(sql, load->serial);
+    json_auto_t *plan = db_read_result(sql, read_plan(sql, load, error), error);
+    struct attempt *attempt = plan ? attempt_new(db, plan, load->slot, load->actor, error) : NULL;
+    if (!attempt)
+        return NULL;
+
+    struct db_attempt *shared = &attempt->shared;
+    attempt->number = number;
+    shared->started_at = otp_time_now();
+    shared->unit = db_plan_unit(shared->recipe, plan, shared->started_at, error);
+    sql = shared->unit ? db_write(db, error) : NULL;
+    if (sql && db_write_end(sql, start(sql, attempt, error), error))
+        return shared;
+    db_attempt_free(shared);
+    return NULL;
+}
+
+bool db_attempt_intend(struct db *db, const struct db_attempt *attempt,
+                       const struct otp_intent *intent, struct otp_error *error)
+{
+    struct sql *sql = db_write(db, error);
+
+    if (!sql)
+        return false;
+    sql_run(sql, "INSERT INTO intents VALUES (?, ?, ?, ?, ?, ?)", SQL_TEXT(attempt->serial),
+            SQL_INT(attempt_of(attempt)->number), SQL_INT(intent->number), SQL_INT(intent->arms),
+            SQL_INT(attempt->unit_id), SQL_INT(attempt->started_at));
+    return db_write_end(sql, true, error);
+}
+
+static json_t *compose(const struct db *db, const struct attempt *attempt, json_int_t intents,
+                       json_t *report)
+{
+    const struct db_attempt *shared = &attempt->shared;
+    const json_t *plan = attempt->plan;
+    const char *named = otp_json_text(plan, "operator");
+
+    /* clang-format off */
+    json_t *content = json_pack(
+        "{sI ss ss ss ss? ss? ss? ss sI so so ss sO ss? sb sI sI ss}",
+        "job", (json_int_t)shared->job,
+        "serial", shared->serial,
+        "slot", shared->slot,
+        "mode", otp_mode_name(shared->mode),
+        "work_order", otp_json_text(plan, "work_order"),
+        "lot", otp_json_text(plan, "lot"),
+        "operator", named ? named : attempt->loaded_by,
+        "station", db->options.station ? db->options.station : "",
+        "attempt", (json_int_t)attempt->number,
+        "started_at", otp_json_time(shared->started_at),
+        "finished_at", otp_json_time(attempt->finished_at),
+        "software_version", OTP_VERSION,
+        "recipe", json_object_get(plan, "recipe"),
+        "key_set", shared->recipe->key_set,
+        "simulated", db->options.use == DB_USE_SIMULATED,
+        "slot_cycles", (json_int_t)shared->slot_cycles,
+        "intents", intents,
+        "public_key", db->signer.public_key);
+    /* clang-format on */
+
+    assert(content);
+    json_object_update_missing(content, report);
+    return content;
+}
+
+static void conclude(struct db *db, struct sql *sql, const struct db_attempt *attempt,
+                     const struct db_draft *draft, struct db_outcome *outcome)
+{
+    if (sql_run(sql, "DELETE FROM attempts WHERE unit = ?", SQL_INT(attempt->unit_id)) > 0) {
+        int64_t record = db_draft_append(db, sql, draft);
+
+        sql_run(sql, "UPDATE units SET state = 'done', record = ? WHERE id = ?", SQL_INT(record),
+                SQL_INT(attempt->unit_id));
+        sql_run(sql,
+                "UPDATE jobs SET running = running - 1, pass = pass + (?2 = 'pass'),"
+                " fail = fail + (?2 = 'fail'), error = error + (?2 = 'error'),"
+                " aborted = aborted + (?2 = 'aborted'),"
+                " finished_at = iif(queued + running = 1, ?3, NULL) WHERE id = ?1",
+                SQL_INT(attempt->job), SQL_TEXT(otp_verdict_name(draft->cause->verdict)),
+                SQL_INT(draft->finished_at));
+        db_slot_finish(sql, attempt->slot, draft->cause, db->options.errors_in_a_row, outcome);
+    }
+    outcome->record =
+        sql_int(sql, "SELECT record FROM units WHERE id = ?", SQL_INT(attempt->unit_id));
+    outcome->job_ended = sql_int(sql, "SELECT finished_at IS NOT NULL FROM jobs WHERE id = ?",
+                                 SQL_INT(attempt->job));
+}
+
+bool db_attempt_finish(struct db *db, struct db_attempt *attempt, const struct otp_result *result,
+                       struct db_outcome *outcome, struct otp_error *error)
+{
+    struct attempt *whole = attempt_of(attempt);
+
+    *outcome = (struct db_outcome){0};
+    if (whole->finished_at == 0)
+        whole->finished_at = otp_time_now();
+
+    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    int64_t intents = sql_int(sql, "SELECT count(*) FROM intents WHERE serial = ? AND attempt = ?",
+                              SQL_TEXT(attempt->serial), SQL_INT(whole->number));
+    if (!db_read_end(sql, error))
+        return false;
+
+    struct db_draft draft = {
+        .content = compose(db, whole, intents, result->report),
+        .cause = result->cause,
+        .unit = attempt->unit_id,
+        .finished_at = whole->finished_at,
+    };
+    sql = db_draft_pack(db, &draft, &result->trace, error) ? db_write(db, error) : NULL;
+    if (sql)
+        conclude(db, sql, attempt, &draft, outcome);
+
+    bool stored = sql && db_write_end(sql, true, error);
+    db_draft_release(&draft);
+    return stored;
+}
+
+static struct db_attempt *resume(struct db *db, json_t *row, struct otp_error *error)
+{
+    struct attempt *attempt =
+        attempt_new(db, row, otp_json_text(row, "slot"), otp_json_text(row, "loaded_by"), error);
+
+    if (!attempt)
+        return NULL;
+
+    struct db_attempt *shared = &attempt->shared;
+    attempt->number = db_member(row, "attempt");
+    shared->started_at = db_member(row, "started_ms");
+    shared->slot_cycles = db_member(row, "slot_cycles");
+    shared->open_intents = (unsigned)db_member(row, "intents");
+    shared->unit = db_plan_unit(shared->recipe, row, shared->started_at, NULL);
+    return shared;
+}
+
+struct db_attempt **db_attempts_interrupted(struct db *db, struct otp_error *error)
+{
+    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    json_auto_t *rows = sql_array(
+        sql, "SELECT" DB_PLAN ", attempts.slot, attempt, started_at AS started_ms, slot_cycles,"
+             " loaded_by, (SELECT count(*) FROM intents WHERE serial = attempts.serial"
+             "             AND attempt = attempts.attempt) AS intents"
+             " FROM attempts CROSS JOIN" DB_UNIT_TABLES " WHERE units.id = attempts.unit");
+
+    if (!db_read_end(sql, error))
+        return NULL;
+
+    struct db_attempt **attempts = otp_alloc(json_array_size(rows) + 1, sizeof(void *));
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        attempts[i] = resume(db, json_array_get(rows, i), error);
+        if (!attempts[i]) {
+            while (i > 0)
+                db_attempt_free(attempts[--i]);
+            free(attempts);
+            return NULL;
+        }
+    }
+    return attempts;
+}

@@ -1,0 +1,257 @@
+#include "db/db.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#include "db/private/files.h"
+#include "db/private/keys.h"
+#include "db/private/packing.h"
+#include "db/private/rows.h"
+#include "lib/base/text.h"
+#include "lib/hw/clock.h"
+
+#define MIB_SHIFT 20
+
+/* Another process may be opening the folder, or a killed daemon may not be quite gone. */
+#define OPENING_LIMIT_MS 10000
+#define DAEMON_LIMIT_MS  300
+#define LOCK_POLL_MS     10
+
+struct timespec db_deadline(unsigned ms)
+{
+    struct otp_clock *clock = otp_clock_system();
+    int64_t us = clock->now_us(clock) + OTP_MS(ms);
+
+    return (struct timespec){.tv_sec = us / 1000000, .tv_nsec = us % 1000000 * 1000};
+}
+
+bool db_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex,
+                   const struct timespec *deadline)
+{
+    return pthread_cond_clockwait(condition, mutex, CLOCK_MONOTONIC, deadline) != ETIMEDOUT;
+}
+
+static bool lock(int descriptor, unsigned limit_ms, const char *folder, struct otp_error *error)
+{
+    struct otp_clock *clock = otp_clock_system();
+
+    for (unsigned waited = 0; flock(descriptor, LOCK_EX | LOCK_NB) != 0; waited += LOCK_POLL_MS) {
+        if (errno != EWOULDBLOCK)
+            return db_file_fail(error, "lock", folder);
+        if (waited >= limit_ms)
+            return otp_fail(error, "state_folder_in_use",
+                            "The state folder %s is in use by another otpstationd. Stop that one, "
+                            "or give this one a folder of its own.",
+                            folder);
+        clock->sleep_us(clock, OTP_MS(LOCK_POLL_MS));
+    }
+    return true;
+}
+
+static bool lock_out_other_daemons(struct db *db, struct otp_error *error)
+{
+    otp_autofree char *path = otp_format("%s/daemon.lock", db->options.folder);
+
+    db->lock = db_file_open(path, error);
+    if (db->lock < 0 || !lock(db->lock, DAEMON_LIMIT_MS, db->options.folder, error))
+        return false;
+
+    /* The last daemon may have been killed in a backup. */
+    otp_autofree char *partial = db_path_in(db->options.folder, DB_PARTIAL_FILE);
+    unlink(partial);
+    return true;
+}
+
+static bool write_once(struct db *db, const char *statement, const char *value,
+                       struct otp_error *error)
+{
+    struct sql *sql = db_write(db, error);
+
+    if (!sql)
+        return false;
+    sql_run(sql, statement, SQL_TEXT(value));
+    return db_write_end(sql, true, error);
+}
+
+static bool claim_kind(struct db *db, const char *found, struct otp_error *error)
+{
+    const char *kind = db->options.use == DB_USE_REAL ? "real" : "simulated";
+
+    if (!found)
+        return write_once(db, "UPDATE station SET kind = ?", kind, error);
+    return otp_text_equal(found, kind) ||
+           otp_fail(error, "wrong_kind_of_folder",
+                    "The state folder %s is for %s boards, and can never hold records of %s ones. "
+                    "Choose another folder.",
+                    db->options.folder, found, kind);
+}
+
+static bool load_signer(struct db *db, const char *public_key, struct otp_error *error)
+{
+    const char *folder = db->options.folder;
+
+    if (!public_key && !db_signing_key_exists(folder) && !db_signing_key_create(folder, error))
+        return false;
+    if (!db_signing_key_load(folder, &db->signer, error))
+        return false;
+    if (!public_key)
+        return write_once(db, "INSERT INTO public_keys (hex) VALUES (?)", db->signer.public_key,
+                          error);
+    return otp_text_equal(public_key, db->signer.public_key) ||
+           otp_fail(error, "keys_missing",
+                    "The signing key in %s/keys is not the one that this database is signed with. "
+                    "Put the keys folder back from a backup.",
+                    folder);
+}
+
+/* A start that has nothing to change writes nothing, so it works on a full or locked disk. */
+static bool open_database(struct db *db, struct otp_error *error)
+{
+    if (!db_file_touch(db->path, error))
+        return false;
+    db->writer = db_writer_new(db, error);
+    db->readers = db->writer ? db_readers_new(db->path, error) : NULL;
+    if (!db->readers)
+        return false;
+
+    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    json_auto_t *station =
+        sql_object(sql, "SELECT kind, (SELECT hex FROM public_keys ORDER BY id DESC) AS public_key"
+                        " FROM station");
+    return db_read_end(sql, error) &&
+           (db->options.use == DB_USE_TOOL ||
+            claim_kind(db, otp_json_text(station, "kind"), error)) &&
+           load_signer(db, otp_json_text(station, "public_key"), error);
+}
+
+static bool open_folder(struct db *db, struct otp_error *error)
+{
+    const char *folder = db->options.folder;
+    struct otp_error cause;
+
+    if (!db_folder_make(folder, &cause) ||
+        (access(folder, R_OK | W_OK | X_OK) != 0 && !db_file_fail(&cause, "use", folder)))
+        return otp_fail(error, "bad_state_folder",
+                        "%s The state folder must be one that this user can write to.",
+                        cause.message);
+    if (db->options.use != DB_USE_TOOL && !lock_out_other_daemons(db, error))
+        return false;
+
+    /* Only one process at a time may migrate the schema or make the signing key. */
+    int opening = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (opening < 0)
+        return db_file_fail(error, "open", folder);
+    bool opened = lock(opening, OPENING_LIMIT_MS, folder, error) && open_database(db, error);
+    close(opening);
+    return opened;
+}
+
+struct db *db_open(const struct db_options *options, struct otp_error *error)
+{
+    struct db *db = otp_alloc(1, sizeof(*db));
+
+    db->options = *options;
+    db->options.folder = otp_strdup(options->folder);
+    db->options.station = otp_strdup(options->station);
+    db->path = db_path_in(options->folder, DB_FILE);
+    db->lock = -1;
+    db->recipes = db_recipe_cache_new();
+    db->packer = db_packer_new();
+    if (open_folder(db, error) && db_keeper_start(db, error))
+        return db;
+    db_close(db);
+    return NULL;
+}
+
+void db_close(struct db *db)
+{
+    if (!db)
+        return;
+    db_keeper_stop(db->keeper);
+    db_readers_free(db->readers);
+    db_writer_free(db->writer);
+    db_packer_free(db->packer);
+    db_recipe_cache_free(db->recipes);
+    if (db->lock >= 0)
+        close(db->lock);
+    sodium_memzero(&db->signer, sizeof(db->signer));
+    free(db->path);
+    free((char *)db->options.station);
+    free((char *)db->options.folder);
+    free(db);
+}
+
+const char *db_public_key(const struct db *db)
+{
+    return db->signer.public_key;
+}
+
+static bool measure_room(const struct db *db, uint64_t *bytes, struct otp_error *error)
+{
+    struct statvfs disk;
+
+    if (statvfs(db->options.folder, &disk) != 0)
+        return db_file_fail(error, "find the state folder", db->options.folder);
+    *bytes = (uint64_t)disk.f_bavail * disk.f_frsize;
+    return true;
+}
+
+static uint64_t reserve(const struct db *db)
+{
+    return (uint64_t)db->options.min_free_mib << MIB_SHIFT;
+}
+
+bool db_has_room(struct db *db, uint64_t bytes, struct otp_error *error)
+{
+    uint64_t room = 0;
+
+    if (!measure_room(db, &room, error))
+        return false;
+    return room >= bytes + reserve(db) ||
+           otp_fail(error, "storage_full",
+                    "The disk of the state folder is nearly full: %" PRIu64 " MiB are free, and "
+                    "%" PRIu64 " MiB are needed. Free some space on it.",
+                    room >> MIB_SHIFT, (bytes + reserve(db)) >> MIB_SHIFT);
+}
+
+bool db_healthy(struct db *db, struct otp_error *why)
+{
+    return db_writer_works(db->writer, why) && db_has_room(db, 0, why);
+}
+
+bool db_is_storage_error(const struct otp_error *error)
+{
+    return otp_error_is(error, "storage_full") || otp_error_is(error, "storage_locked") ||
+           otp_error_is(error, "storage_failed");
+}
+
+uint64_t db_size(const struct db *db)
+{
+    otp_autofree char *log = otp_format("%s-wal", db->path);
+    struct stat file;
+    uint64_t size = 0;
+
+    if (stat(db->path, &file) == 0)
+        size += (uint64_t)file.st_size;
+    if (stat(log, &file) == 0)
+        size += (uint64_t)file.st_size;
+    return size;
+}
+
+json_t *db_storage(struct db *db)
+{
+    json_t *storage = db_writer_counts(db->writer);
+    uint64_t room = 0;
+
+    measure_room(db, &room, NULL);
+    json_object_update_new(storage, json_pack("{sI sI sI}", "free_bytes", (json_int_t)room,
+                                              "reserve_bytes", (json_int_t)reserve(db),
+                                              "database_bytes", (json_int_t)db_size(db)));
+    return storage;
+}

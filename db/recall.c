@@ -1,0 +1,215 @@
+/*
+ * A board's live records are the last that proved what its chip holds, and every doubtful burn
+ * since. The board is recalled under the first of them that matches, so it is listed once.
+ */
+#include "db/serials.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "db/private/record_store.h"
+#include "db/private/rows.h"
+#include "db/private/search.h"
+#include "lib/base/text.h"
+#include "lib/flow/family.h"
+
+enum match {
+    NO,
+    PERHAPS,
+    YES,
+};
+
+struct hunt {
+    const struct db_recall *recall;
+    struct sql *sql;
+    struct db_search *search;
+    struct db_stored stored;
+    struct otp_buffer member; /* the field, as it stands before its value in a record's text */
+    json_t *by_recipe;        /* {"NAME/VERSION": what that version sets the field to} */
+};
+
+static bool is_sought(const struct hunt *hunt, double value)
+{
+    double sought = hunt->recall->value;
+
+    /* A chip's floats have 32 bits, and people type no more digits than those need. */
+    return value == sought || (value != floor(value) && (float)value == (float)sought);
+}
+
+static bool part_has_field(const char *name, const char *key)
+{
+    const struct otp_part *part = otp_part_find(name);
+    const struct otp_field *field = part && part->fields ? otp_part_field(part, key) : NULL;
+
+    return field && !(field->flags & OTP_FIELD_SECRET);
+}
+
+static bool prepare_field(struct hunt *hunt, struct otp_error *error)
+{
+    const char *field = hunt->recall->field;
+    json_auto_t *name = json_string(field);
+    bool known = false;
+    sqlite3_stmt *query =
+        sql_query(hunt->sql,
+                  "SELECT name || '/' || version, part,"
+                  " (SELECT value FROM json_each(document, '$.settings') WHERE key = ?)"
+                  " FROM recipes",
+                  SQL_TEXT(field));
+
+    hunt->by_recipe = json_object();
+    while (sql_step(hunt->sql, query)) {
+        bool is_set = sqlite3_column_type(query, 2) != SQLITE_NULL;
+
+        known = known || is_set || part_has_field(sql_text(query, 1), field);
+        if (is_set)
+            json_object_set_new(hunt->by_recipe, sql_text(query, 0),
+                                json_real(sqlite3_column_double(query, 2)));
+    }
+    otp_json_compact(&hunt->member, name);
+    otp_buffer_add_text(&hunt->member, ":");
+    return known || otp_fail(error, "unknown_field",
+                             "No recipe's part has a field \"%s\" that is read back. Spell it as "
+                             "a record does.",
+                             field);
+}
+
+static bool prepare(struct hunt *hunt, struct otp_error *error)
+{
+    const struct db_recall *recall = hunt->recall;
+
+    if (!recall->recipe && (!recall->field || recall->version != 0))
+        return otp_fail(error, "bad_request",
+                        "recipe: Give a recipe, or a field and its value, or both.");
+    if (recall->recipe && db_recipe_find(hunt->sql, recall->recipe,
+                                         recall->version ? recall->version : DB_LATEST, error) == 0)
+        return false;
+    return !recall->field || prepare_field(hunt, error);
+}
+
+/* What the record's unit was meant to get, or NaN if the field was to be left as found. */
+static double intended(const struct hunt *hunt, int64_t id)
+{
+    sqlite3_stmt *row = sql_first(
+        hunt->sql,
+        "SELECT recipe || '/' || version, (SELECT value FROM json_each(settings) WHERE key = ?)"
+        " FROM records CROSS JOIN units ON units.id = unit WHERE records.id = ?",
+        SQL_TEXT(hunt->recall->field), SQL_INT(id));
+
+    if (!row)
+        return NAN;
+    if (sqlite3_column_type(row, 1) == SQLITE_TEXT)
+        return strtod(sql_text(row, 1), NULL);
+    if (sqlite3_column_type(row, 1) != SQLITE_NULL)
+        return sqlite3_column_double(row, 1);
+
+    const json_t *value = json_object_get(hunt->by_recipe, sql_text(row, 0));
+    return value ? json_real_value(value) : NAN;
+}
+
+/* Parsing a whole record would take twenty times as long. A chain has a read-back for each chip. */
+static bool was_read_back(struct hunt *hunt, int64_t id)
+{
+    if (!db_stored_read(hunt->sql, id, &hunt->stored))
+        return false;
+
+    const struct otp_buffer *text = &hunt->stored.content;
+    for (const char *at = text->data; (at = strstr(at, hunt->member.data));) {
+        at += hunt->member.length;
+
+        json_auto_t *value = json_loadb(at, strcspn(at, ",}"), JSON_DECODE_ANY, NULL);
+        if (json_is_number(value) && is_sought(hunt, json_number_value(value)))
+            return true;
+    }
+    return false;
+}
+
+/* The two differ after a burn that went wrong, and in a second stage that could not be read. */
+static enum match match_field(struct hunt *hunt, int64_t id)
+{
+    double meant = intended(hunt, id);
+
+    if (was_read_back(hunt, id))
+        return isnan(meant) || is_sought(hunt, meant) ? YES : PERHAPS;
+    return is_sought(hunt, meant) ? PERHAPS : NO;
+}
+
+static json_t *read_live_records(struct sql *sql, int64_t id)
+{
+    return sql_array(sql,
+                     "SELECT live.id, live.effect = 'holds' AS \"proven:bool\", live.recipe,"
+                     " live.version FROM records AS this CROSS JOIN records AS live"
+                     " WHERE this.id = ? AND this.effect IN ('holds', 'doubt')"
+                     " AND live.serial = this.serial AND live.effect IN ('holds', 'doubt')"
+                     " AND live.id >= ifnull((SELECT id FROM records WHERE serial = this.serial"
+                     "     AND effect IN ('holds', 'blank') ORDER BY id DESC), 0)"
+                     " ORDER BY live.id",
+                     SQL_INT(id));
+}
+
+static enum match match_record(struct hunt *hunt, const json_t *record)
+{
+    const struct db_recall *recall = hunt->recall;
+
+    if ((recall->recipe && !otp_text_equal(recall->recipe, otp_json_text(record, "recipe"))) ||
+        (recall->version && recall->version != db_member(record, "version")))
+        return NO;
+    return recall->field ? match_field(hunt, db_member(record, "id")) : YES;
+}
+
+/* The entry for the record's board, if it is to be listed under this record; else NULL. */
+static json_t *entry_for(struct hunt *hunt, int64_t id)
+{
+    json_auto_t *live = read_live_records(hunt->sql, id);
+
+    for (size_t i = 0; i < json_array_size(live); i++) {
+        const json_t *record = json_array_get(live, i);
+        enum match match = db_member(record, "id") <= id ? match_record(hunt, record) : NO;
+
+        if (match == NO)
+            continue;
+        if (db_member(record, "id") != id)
+            return NULL;
+
+        bool proven = json_array_size(live) == 1 && json_is_true(json_object_get(record, "proven"));
+        return sql_object(hunt->sql,
+                          "SELECT serial, ? AS \"certain:bool\", id AS record,"
+                          " recipe AS \"recipe.name\", version AS \"recipe.version\", work_order,"
+                          " lot, finished_at FROM records WHERE id = ?",
+                          SQL_INT(proven && match == YES), SQL_INT(id));
+    }
+    return NULL;
+}
+
+static json_t *collect(struct hunt *hunt, const struct db_page *page)
+{
+    struct db_filter filter = {.recipe = hunt->recall->recipe, .version = hunt->recall->version};
+    json_t *serials = json_array();
+    json_int_t last = 0;
+
+    hunt->search = db_search_new(hunt->sql, &filter, page);
+    for (int64_t id; (id = db_search_next(&hunt->sql, hunt->search)) != 0;) {
+        json_auto_t *entry = entry_for(hunt, id);
+
+        if (!entry)
+            continue;
+        if (page->limit > 0 && json_array_size(serials) == page->limit)
+            return json_pack("{so sI}", "serials", serials, "next", last);
+        json_array_append(serials, entry);
+        last = id;
+    }
+    return json_pack("{so sn}", "serials", serials, "next");
+}
+
+json_t *db_recall(struct db *db, const struct db_recall *recall, const struct db_page *page,
+                  struct otp_error *error)
+{
+    struct hunt hunt = {.recall = recall, .sql = db_read(db, DB_LANE_CLIENTS)};
+    json_t *result = prepare(&hunt, error) ? collect(&hunt, page) : NULL;
+
+    json_decref(hunt.by_recipe);
+    otp_buffer_release(&hunt.member);
+    db_stored_release(&hunt.stored);
+    db_search_free(hunt.search);
+    return db_read_result(hunt.sql, result, error);
+}

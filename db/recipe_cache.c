@@ -1,0 +1,169 @@
+/* Recipe versions that are loaded, with their keys once a unit has needed them. */
+#include "db/recipes.h"
+
+#include <stdlib.h>
+
+#include "db/private/keys.h"
+#include "db/private/rows.h"
+#include "lib/base/text.h"
+
+#define IDLE_LIMIT 8
+
+struct entry {
+    struct db_recipe shared;
+    struct db *db;
+    struct entry *next; /* newer ones first */
+    unsigned users;
+    json_t *keys;
+};
+
+struct db_recipe_cache {
+    pthread_mutex_t mutex;
+    struct entry *entries;
+};
+
+struct db_recipe_cache *db_recipe_cache_new(void)
+{
+    struct db_recipe_cache *cache = otp_alloc(1, sizeof(*cache));
+
+    pthread_mutex_init(&cache->mutex, NULL);
+    return cache;
+}
+
+static void drop(struct entry **link)
+{
+    struct entry *entry = *link;
+
+    *link = entry->next;
+    json_decref(entry->keys);
+    otp_recipe_free(entry->shared.recipe);
+    free(entry->shared.key_set);
+    free(entry->shared.name);
+    free(entry);
+}
+
+void db_recipe_cache_free(struct db_recipe_cache *cache)
+{
+    while (cache->entries)
+        drop(&cache->entries);
+    pthread_mutex_destroy(&cache->mutex);
+    free(cache);
+}
+
+static void trim(struct db_recipe_cache *cache)
+{
+    unsigned idle = 0;
+
+    for (struct entry **link = &cache->entries; *link;) {
+        if ((*link)->users == 0 && ++idle > IDLE_LIMIT)
+            drop(link);
+        else
+            link = &(*link)->next;
+    }
+}
+
+static struct entry *load(struct db *db, struct sql *sql, int64_t id, struct otp_error *error)
+{
+    json_auto_t *row = sql_object(sql,
+                                  "SELECT name, version, key_set, document AS \"document:json\""
+                                  " FROM recipes WHERE id = ?",
+                                  SQL_INT(id));
+    const json_t *document = json_object_get(row, "document");
+    struct otp_recipe *recipe = document ? otp_recipe_load(document, error) : NULL;
+
+    if (!recipe)
+        return NULL;
+
+    struct entry *entry = otp_alloc(1, sizeof(*entry));
+    entry->shared = (struct db_recipe){
+        .id = id,
+        .name = otp_strdup(otp_json_text(row, "name")),
+        .version = db_member(row, "version"),
+        .recipe = recipe,
+        .key_set = otp_strdup(otp_json_text(row, "key_set")),
+    };
+    entry->db = db;
+    entry->next = db->recipes->entries;
+    db->recipes->entries = entry;
+    return entry;
+}
+
+static const struct db_recipe *take(struct db *db, struct sql *sql, int64_t id,
+                                    struct otp_error *error)
+{
+    struct db_recipe_cache *cache = db->recipes;
+
+    pthread_mutex_lock(&cache->mutex);
+    struct entry *entry = cache->entries;
+    while (entry && entry->shared.id != id)
+        entry = entry->next;
+    if (!entry)
+        entry = load(db, sql, id, error);
+    if (entry)
+        entry->users++;
+    pthread_mutex_unlock(&cache->mutex);
+    return entry ? &entry->shared : NULL;
+}
+
+const struct db_recipe *db_recipe_acquire(struct db *db, const char *name, int64_t version,
+                                          struct otp_error *error)
+{
+    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    int64_t id = db_recipe_find(sql, name, version, error);
+    const struct db_recipe *recipe = id ? take(db, sql, id, error) : NULL;
+
+    if (db_read_end(sql, error))
+        return recipe;
+    db_recipe_release(recipe);
+    return NULL;
+}
+
+void db_recipe_release(const struct db_recipe *recipe)
+{
+    if (!recipe)
+        return;
+
+    struct entry *entry = OTP_CONTAINER(recipe, struct entry, shared);
+    struct db_recipe_cache *cache = entry->db->recipes;
+    pthread_mutex_lock(&cache->mutex);
+    entry->users--;
+    trim(cache);
+    pthread_mutex_unlock(&cache->mutex);
+}
+
+struct otp_unit *db_recipe_unit(const struct db_recipe *recipe,
+                                const struct otp_unit_request *request, struct otp_error *error)
+{
+    struct entry *entry = OTP_CONTAINER(recipe, struct entry, shared);
+    struct db *db = entry->db;
+
+    pthread_mutex_lock(&db->recipes->mutex);
+    if (recipe->key_set && !entry->keys)
+        entry->keys = db_key_set_load(db->options.folder, recipe->key_set, error);
+    const json_t *keys = entry->keys;
+    pthread_mutex_unlock(&db->recipes->mutex);
+
+    return recipe->key_set && !keys ? NULL : otp_unit_new(recipe->recipe, keys, request, error);
+}
+
+const struct db_recipe *db_plan_recipe(struct db *db, const json_t *plan, struct otp_error *error)
+{
+    const json_t *named = json_object_get(plan, "recipe");
+
+    return db_recipe_acquire(db, otp_json_text(named, "name"), db_member(named, "version"), error);
+}
+
+struct otp_unit *db_plan_unit(const struct db_recipe *recipe, const json_t *plan,
+                              int64_t started_at, struct otp_error *error)
+{
+    const json_t *settings = json_object_get(plan, "settings");
+    struct otp_unit_request request = {
+        .serial = otp_json_text(plan, "serial"),
+        .lot = otp_json_text(plan, "lot"),
+        .unix_ms = started_at,
+        .settings = json_is_object(settings) ? settings : NULL,
+        .data = otp_json_text(plan, "data"),
+    };
+
+    return db_recipe_unit(recipe, &request, error);
+}

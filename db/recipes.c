@@ -1,0 +1,266 @@
+#include "db/recipes.h"
+
+#include <inttypes.h>
+
+#include "db/private/keys.h"
+#include "db/private/rows.h"
+#include "lib/base/text.h"
+
+#define SUMMARY                                                                                    \
+    " name, version, hash, state, part, key_set, created_at, created_by, approved_at,"             \
+    " approved_by, retired_at, retired_by"
+
+static bool check_name(struct sql *sql, const char *name, struct otp_error *error)
+{
+    return sql_first(sql, "SELECT 1 FROM recipes WHERE name = ?", SQL_TEXT(name)) ||
+           otp_fail(error, "unknown_recipe", "No recipe is named \"%s\". Upload it first.", name);
+}
+
+int64_t db_recipe_find(struct sql *sql, const char *name, int64_t version, struct otp_error *error)
+{
+    int64_t id = sql_int(sql,
+                         "SELECT id FROM recipes WHERE name = ?1"
+                         " AND (version = ?2 OR ?3 OR (?4 AND state = 'approved'))"
+                         " ORDER BY version DESC",
+                         SQL_TEXT(name), SQL_INT(version), SQL_INT(version == DB_LATEST),
+                         SQL_INT(version == DB_LATEST_APPROVED));
+
+    if (id != 0 || !check_name(sql, name, error))
+        return id;
+    if (version == DB_LATEST_APPROVED)
+        otp_error_set(error, "recipe_not_approved",
+                      "The recipe \"%s\" has no approved version. Have one approved first.", name);
+    else
+        otp_error_set(error, "unknown_recipe", "The recipe \"%s\" has no version %" PRId64 ".",
+                      name, version);
+    return 0;
+}
+
+static json_t *read_summary(struct sql *sql, int64_t id)
+{
+    return sql_object(sql, "SELECT" SUMMARY " FROM recipes WHERE id = ?", SQL_INT(id));
+}
+
+static bool is_in_state(const json_t *recipe, const char *state)
+{
+    return otp_text_equal(otp_json_text(recipe, "state"), state);
+}
+
+static bool fail_as_retired(const json_t *recipe, struct otp_error *error)
+{
+    return otp_fail(error, "recipe_retired",
+                    "Version %" PRId64 " of the recipe \"%s\" is retired. Use another version.",
+                    db_member(recipe, "version"), otp_json_text(recipe, "name"));
+}
+
+static bool may_run(const json_t *recipe, enum otp_mode mode, struct otp_error *error)
+{
+    if (is_in_state(recipe, "retired") && mode != OTP_MODE_VERIFY)
+        return fail_as_retired(recipe, error);
+    /* Retiring a draft must not be a way round its approval. */
+    return otp_json_text(recipe, "approved_at") ||
+           otp_fail(error, "recipe_not_approved",
+                    "Version %" PRId64 " of the recipe \"%s\" has not been approved.",
+                    db_member(recipe, "version"), otp_json_text(recipe, "name"));
+}
+
+const char *db_request_mode(const json_t *request)
+{
+    const char *mode = otp_json_text(request, "mode");
+
+    return mode ? mode : otp_mode_name(OTP_MODE_PROGRAM);
+}
+
+int64_t db_recipe_for(struct sql *sql, const json_t *request, struct otp_error *error)
+{
+    const char *name = otp_json_text(request, "recipe");
+    enum otp_mode mode;
+
+    if (!name || !otp_mode_parse(db_request_mode(request), &mode)) {
+        otp_error_set(error, "bad_request", "%s",
+                      name ? "mode: It must be program, dry_run, verify or rework."
+                           : "recipe: It must be the name of a recipe.");
+        return 0;
+    }
+
+    int64_t id = db_recipe_find(sql, name, db_member(request, "version"), error);
+    json_auto_t *recipe = read_summary(sql, id);
+    return recipe && may_run(recipe, mode, error) ? id : 0;
+}
+
+void db_recipe_audit(struct sql *sql, int64_t recipe, const char *actor, const char *action,
+                     json_t *detail)
+{
+    sqlite3_stmt *row =
+        sql_first(sql, "SELECT name || '/' || version FROM recipes WHERE id = ?", SQL_INT(recipe));
+
+    db_audit_write(sql, actor, action, row ? sql_text(row, 0) : NULL, detail);
+}
+
+static json_t *read_whole(struct sql *sql, int64_t id)
+{
+    json_t *recipe = sql_object(sql,
+                                "SELECT" SUMMARY ", findings AS \"findings:json\","
+                                " document AS \"document:json\" FROM recipes WHERE id = ?",
+                                SQL_INT(id));
+
+    if (!recipe)
+        return NULL;
+    json_object_update_missing(recipe, json_object_get(recipe, "document"));
+    json_object_del(recipe, "document");
+    json_object_set_new(recipe, "consents",
+                        sql_array(sql,
+                                  "SELECT code, given_by AS \"by\", given_at AS at FROM consents"
+                                  " WHERE recipe = ? ORDER BY code",
+                                  SQL_INT(id)));
+    return recipe;
+}
+
+json_t *db_recipe_create(struct db *db, const char *name, const struct otp_import *import,
+                         const char *actor, struct otp_error *error)
+{
+    const struct otp_recipe *recipe = import->recipe;
+    json_auto_t *document = otp_recipe_document(recipe);
+    otp_autofree char *key_set = NULL;
+
+    /* The keys stay if the write fails, as a commit whose sync failed may outlive a restart. */
+    if (import->keys) {
+        key_set = db_key_set_create(db->options.folder, import->keys, error);
+        if (!key_set)
+            return NULL;
+    }
+
+    struct sql *sql = db_write(db, error);
+    if (!sql)
+        return NULL;
+
+    int64_t id = sql_int(
+        sql,
+        "INSERT INTO recipes (name, version, hash, part, key_set, created_at, created_by, findings,"
+        " document) SELECT ?1, ifnull(max(version), 0) + 1, ?2, ?3, ?4, ?5, ?6, ifnull(?7, '[]'),"
+        " ?8 FROM recipes WHERE name = ?1 RETURNING id",
+        SQL_TEXT(name), SQL_TEXT(recipe->hash), SQL_TEXT(recipe->part->name), SQL_TEXT(key_set),
+        SQL_INT(otp_time_now()), SQL_TEXT(actor), SQL_JSON(import->findings), SQL_JSON(document));
+    db_recipe_audit(sql, id, actor, "recipe.upload", json_pack("{ss}", "hash", recipe->hash));
+    return db_write_result(sql, read_whole(sql, id), error);
+}
+
+json_t *db_recipe_get(struct db *db, const char *name, int64_t version, struct otp_error *error)
+{
+    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+
+    return db_read_result(sql, read_whole(sql, db_recipe_find(sql, name, version, error)), error);
+}
+
+json_t *db_recipes_list(struct db *db, const char *name, const char *state,
+                        const struct db_page *page, struct otp_error *error)
+{
+    static const struct sql_list recipes =
+        SQL_LIST("SELECT id AS _," SUMMARY " FROM recipes"
+                 " WHERE (?2 IS NULL OR name = ?2) AND (?3 IS NULL OR state = ?3)",
+                 "id");
+    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    bool known = !name || check_name(sql, name, error);
+
+    return db_read_result(sql, known ? sql_page(sql, "recipes", &recipes, page, name, state) : NULL,
+                          error);
+}
+
+static bool store_consents(struct sql *sql, int64_t id, const json_t *accept, const char *actor,
+                           int64_t now, struct otp_error *error)
+{
+    sql_run(sql,
+            "INSERT INTO consents SELECT DISTINCT recipes.id, json_extract(value, '$.code'), ?2, ?3"
+            " FROM recipes, json_each(findings)"
+            " WHERE recipes.id = ?1 AND json_extract(value, '$.severity') = 'consent'",
+            SQL_INT(id), SQL_INT(now), SQL_TEXT(actor));
+
+    sqlite3_stmt *missing =
+        sql_first(sql,
+                  "SELECT group_concat(code, ', ') FROM consents WHERE recipe = ?"
+                  " AND NOT EXISTS (SELECT * FROM json_each(?) WHERE value = code)",
+                  SQL_INT(id), SQL_JSON(accept));
+    return missing && (!sql_text(missing, 0) ||
+                       otp_fail(error, "consent_required",
+                                "Read these findings, and list their codes in \"accept\": %s.",
+                                sql_text(missing, 0)));
+}
+
+static bool approve(struct sql *sql, int64_t id, const json_t *accept, const char *actor,
+                    struct otp_error *error)
+{
+    json_auto_t *recipe = read_summary(sql, id);
+    int64_t now = otp_time_now();
+
+    if (is_in_state(recipe, "approved"))
+        return true;
+    if (is_in_state(recipe, "retired"))
+        return fail_as_retired(recipe, error);
+    if (!recipe || !store_consents(sql, id, accept, actor, now, error))
+        return false;
+
+    sql_run(sql,
+            "UPDATE recipes SET state = 'approved', approved_at = ?, approved_by = ? WHERE id = ?",
+            SQL_INT(now), SQL_TEXT(actor), SQL_INT(id));
+    db_recipe_audit(sql, id, actor, "recipe.approve",
+                    sql_object(sql,
+                               "SELECT ? AS hash, json_group_array(code) AS \"accepted:json\""
+                               " FROM consents WHERE recipe = ?",
+                               SQL_TEXT(otp_json_text(recipe, "hash")), SQL_INT(id)));
+    return true;
+}
+
+json_t *db_recipe_approve(struct db *db, const char *name, int64_t version, const json_t *accept,
+                          const char *actor, struct otp_error *error)
+{
+    struct sql *sql = db_write(db, error);
+
+    if (!sql)
+        return NULL;
+
+    int64_t id = db_recipe_find(sql, name, version, error);
+    bool approved = approve(sql, id, accept, actor, error);
+    return db_write_result(sql, approved ? read_whole(sql, id) : NULL, error);
+}
+
+/* Returns the ids of the jobs that it cancelled. */
+static json_t *retire(struct sql *sql, int64_t id, const char *actor)
+{
+    json_t *jobs = json_array();
+
+    if (sql_run(sql,
+                "UPDATE recipes SET state = 'retired', retired_at = ?, retired_by = ?"
+                " WHERE id = ? AND state != 'retired'",
+                SQL_INT(otp_time_now()), SQL_TEXT(actor), SQL_INT(id)) == 0)
+        return jobs;
+
+    sqlite3_stmt *query = sql_query(sql,
+                                    "SELECT id FROM jobs WHERE state IN ('queued', 'running')"
+                                    " AND recipe = ? AND mode != 'verify' ORDER BY +id",
+                                    SQL_INT(id));
+    while (sql_step(sql, query))
+        json_array_append_new(jobs, json_integer(sql_int_of(query)));
+
+    db_recipe_audit(sql, id, actor, "recipe.retire", json_pack("{sO}", "cancelled_jobs", jobs));
+    for (size_t i = 0; i < json_array_size(jobs); i++)
+        db_job_withdraw(sql, json_integer_value(json_array_get(jobs, i)), actor);
+    if (sql_int(sql, "SELECT recipe FROM standing_order") == id)
+        db_standing_order_end(sql, actor);
+    return jobs;
+}
+
+json_t *db_recipe_retire(struct db *db, const char *name, int64_t version, const char *actor,
+                         struct otp_error *error)
+{
+    struct sql *sql = db_write(db, error);
+
+    if (!sql)
+        return NULL;
+
+    int64_t id = db_recipe_find(sql, name, version, error);
+    json_auto_t *jobs = retire(sql, id, actor);
+    json_t *recipe = read_whole(sql, id);
+    if (recipe)
+        json_object_set(recipe, "cancelled_jobs", jobs);
+    return db_write_result(sql, recipe, error);
+}

@@ -1,0 +1,265 @@
+#include "db/private/record_store.h"
+
+#include <endian.h>
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "db/private/packing.h"
+#include "db/private/rows.h"
+#include "lib/base/text.h"
+
+#define MESSAGE_ID_BYTES 16
+
+/* More than one, so that a lowered limit is reached in the end; few, so that no slot waits. */
+#define TRACES_DROPPED_AT_ONCE 8
+
+static bool unpack_column(struct sql *sql, sqlite3_stmt *row, int column,
+                          const struct otp_buffer *base, struct otp_buffer *text)
+{
+    const void *packed = row ? sqlite3_column_blob(row, column) : NULL;
+
+    if (packed && db_unpack(packed, (size_t)sqlite3_column_bytes(row, column), base, text))
+        return true;
+    sql_damaged(sql, "a record");
+    return false;
+}
+
+static bool read_base(struct sql *sql, int64_t id, struct otp_buffer *content)
+{
+    sqlite3_stmt *row =
+        sql_first(sql, "SELECT content FROM signed_records WHERE record = ?", SQL_INT(id));
+
+    return unpack_column(sql, row, 0, NULL, content);
+}
+
+static bool copy_column(struct sql *sql, sqlite3_stmt *row, int column, uint8_t *bytes, size_t size)
+{
+    const void *stored = sqlite3_column_blob(row, column);
+
+    if ((size_t)sqlite3_column_bytes(row, column) != size) {
+        sql_damaged(sql, "the chain of records");
+        return false;
+    }
+    memcpy(bytes, stored, size);
+    return true;
+}
+
+bool db_stored_read(struct sql *sql, int64_t id, struct db_stored *stored)
+{
+    struct otp_link *link = &stored->link;
+    sqlite3_stmt *row = sql_first(sql,
+                                  "SELECT base, previous_hash, hash, signature, content"
+                                  " FROM signed_records WHERE record = ?",
+                                  SQL_INT(id));
+    int64_t base = sql_int_of(row);
+
+    if (base != 0 && base != stored->base)
+        stored->base = read_base(sql, base, &stored->base_content) ? base : 0;
+    link->id = id;
+    return row && copy_column(sql, row, 1, link->previous_hash, sizeof(link->previous_hash)) &&
+           copy_column(sql, row, 2, link->hash, sizeof(link->hash)) &&
+           copy_column(sql, row, 3, link->signature, sizeof(link->signature)) &&
+           unpack_column(sql, row, 4, base ? &stored->base_content : NULL, &stored->content);
+}
+
+void db_stored_release(struct db_stored *stored)
+{
+    otp_buffer_release(&stored->content);
+    otp_buffer_release(&stored->base_content);
+}
+
+/* Records of one kind have nearly the same text. */
+static char *kind_of(const json_t *content)
+{
+    return otp_format("%s %s %s %s", otp_json_text(json_object_get(content, "recipe"), "hash"),
+                      otp_json_text(content, "software_version"), otp_json_text(content, "mode"),
+                      otp_json_text(content, "code"));
+}
+
+bool db_draft_pack(struct db *db, struct db_draft *draft, const struct otp_buffer *trace,
+                   struct otp_error *error)
+{
+    otp_auto_buffer base = {0};
+    otp_auto_buffer text = {0};
+    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+
+    draft->kind = kind_of(draft->content);
+    draft->base =
+        sql_int(sql, "SELECT record FROM record_bases WHERE kind = ?", SQL_TEXT(draft->kind));
+    bool has_base = draft->base != 0 && read_base(sql, draft->base, &base);
+
+    /* Damage to an old record must not keep a new one from being stored. */
+    if (draft->base != 0 && !has_base) {
+        sql_settle(sql, NULL);
+        draft->base = 0;
+    }
+    if (!db_read_end(sql, error))
+        return false;
+
+    otp_json_hash(draft->content, draft->content_hash);
+    otp_json_compact(&text, draft->content);
+    db_pack(db->packer, &text, has_base ? &base : NULL, &draft->packed);
+    db_pack(db->packer, trace, NULL, &draft->packed_trace);
+    return true;
+}
+
+void db_draft_release(struct db_draft *draft)
+{
+    otp_buffer_release(&draft->packed_trace);
+    otp_buffer_release(&draft->packed);
+    free(draft->kind);
+    json_decref(draft->content);
+}
+
+static double number_or_nan(const json_t *object, const char *member)
+{
+    const json_t *value = json_object_get(object, member);
+
+    return json_is_number(value) ? json_number_value(value) : NAN;
+}
+
+static uint32_t series_of(struct sql *sql, const json_t *measurement)
+{
+    const char *unit = otp_json_text(measurement, "unit");
+    const struct sql_value *values = SQL_VALUES(
+        SQL_TEXT(otp_json_text(measurement, "name")), SQL_TEXT(unit ? unit : ""),
+        SQL_REAL(number_or_nan(measurement, "min")), SQL_REAL(number_or_nan(measurement, "max")));
+    sqlite3_stmt *query = sql_bind(sql,
+                                   "SELECT id FROM series WHERE name = ? AND unit = ?"
+                                   " AND low_limit IS ? AND high_limit IS ?",
+                                   values);
+
+    if (sql_step(sql, query))
+        return (uint32_t)sql_int_of(query);
+    sql_run_of(sql, sql_bind(sql, "INSERT INTO series VALUES (NULL, ?, ?, ?, ?)", values));
+    return (uint32_t)sqlite3_last_insert_rowid(sql->sqlite);
+}
+
+static void encode_sample(struct otp_buffer *bytes, struct db_sample sample)
+{
+    uint32_t series = htole32(sample.series);
+    uint64_t bits;
+
+    memcpy(&bits, &sample.value, sizeof(bits));
+    bits = htole64(bits);
+    otp_buffer_add(bytes, &series, sizeof(series));
+    otp_buffer_add(bytes, &bits, sizeof(bits));
+}
+
+struct db_sample db_sample_decode(const uint8_t bytes[DB_SAMPLE_SIZE])
+{
+    struct db_sample sample;
+    uint64_t bits;
+
+    memcpy(&sample.series, bytes, sizeof(sample.series));
+    memcpy(&bits, bytes + sizeof(sample.series), sizeof(bits));
+    sample.series = le32toh(sample.series);
+    bits = le64toh(bits);
+    memcpy(&sample.value, &bits, sizeof(bits));
+    return sample;
+}
+
+static void encode_samples(struct sql *sql, const json_t *measurements, struct otp_buffer *bytes)
+{
+    for (size_t i = 0; i < json_array_size(measurements); i++) {
+        const json_t *measurement = json_array_get(measurements, i);
+        double value = number_or_nan(measurement, "value");
+
+        if (!isnan(value))
+            encode_sample(bytes, (struct db_sample){series_of(sql, measurement), value});
+    }
+}
+
+static bool has(const json_t *content, const char *member, const char *text)
+{
+    return otp_text_equal(otp_json_text(content, member), text);
+}
+
+static const char *effect_of(const struct db_draft *draft)
+{
+    const json_t *content = draft->content;
+    bool is_another_board =
+        draft->cause == &otp_cause_wrong_serial || draft->cause == &otp_cause_duplicate_serial;
+
+    if (has(content, "mode", "dry_run") || has(content, "otp", "none"))
+        return NULL;
+    if (!is_another_board && has(content, "otp", "programmed"))
+        return "holds";
+    if (!is_another_board && has(content, "otp", "blank"))
+        return "blank";
+    return db_member(content, "intents") > 0 || db_member(content, "burns") > 0 ? "doubt" : NULL;
+}
+
+static void insert_summary(struct sql *sql, int64_t id, const struct db_draft *draft)
+{
+    const json_t *content = draft->content;
+    const json_t *recipe = json_object_get(content, "recipe");
+    bool counts = !has(content, "mode", "dry_run") && draft->cause->verdict != OTP_VERDICT_ABORTED;
+    otp_auto_buffer samples = {0};
+
+    encode_samples(sql, json_object_get(content, "measurements"), &samples);
+    sql_run(sql,
+            "INSERT INTO records (id, job, unit, serial, attempt, slot, mode, verdict, code, otp,"
+            " burns, work_order, lot, recipe, version, finished_at, duration_ms, effect,"
+            " measurements, retry_of) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
+            " ?, iif(?, ifnull((SELECT id FROM records WHERE serial = ?4 AND retry_of IS NOT NULL"
+            "                   ORDER BY id DESC), 0), NULL))",
+            SQL_INT(id), SQL_INT(db_member(content, "job")), SQL_INT(draft->unit),
+            SQL_TEXT(otp_json_text(content, "serial")), SQL_INT(db_member(content, "attempt")),
+            SQL_TEXT(otp_json_text(content, "slot")), SQL_TEXT(otp_json_text(content, "mode")),
+            SQL_TEXT(otp_verdict_name(draft->cause->verdict)), SQL_TEXT(draft->cause->code),
+            SQL_TEXT(otp_json_text(content, "otp")), SQL_INT(db_member(content, "burns")),
+            SQL_TEXT(otp_json_text(content, "work_order")), SQL_TEXT(otp_json_text(content, "lot")),
+            SQL_TEXT(otp_json_text(recipe, "name")), SQL_INT(db_member(recipe, "version")),
+            SQL_INT(draft->finished_at), SQL_INT(db_member(content, "duration_ms")),
+            SQL_TEXT(effect_of(draft)), SQL_BLOB(samples.data, samples.length), SQL_INT(counts));
+}
+
+static void insert_trace(struct sql *sql, int64_t id, const struct db_draft *draft,
+                         unsigned passes_kept)
+{
+    const struct otp_buffer *trace = &draft->packed_trace;
+    int64_t number = 0;
+
+    if (draft->cause->verdict == OTP_VERDICT_PASS)
+        number =
+            1 + sql_int(sql, "SELECT max(pass_number) FROM traces WHERE pass_number IS NOT NULL");
+    if (number == 0 || passes_kept > 0)
+        sql_run(sql, "INSERT INTO traces VALUES (?, nullif(?, 0), ?)", SQL_INT(id), SQL_INT(number),
+                SQL_BLOB(trace->data, trace->length));
+    if (number > passes_kept)
+        sql_run(sql,
+                "DELETE FROM traces WHERE record IN (SELECT record FROM traces"
+                " WHERE pass_number <= ? ORDER BY pass_number LIMIT ?)",
+                SQL_INT(number - passes_kept), SQL_INT(TRACES_DROPPED_AT_ONCE));
+}
+
+int64_t db_draft_append(struct db *db, struct sql *sql, const struct db_draft *draft)
+{
+    sqlite3_stmt *last =
+        sql_first(sql, "SELECT record, hash FROM signed_records ORDER BY record DESC LIMIT 1");
+    struct otp_link link = {.id = sql_int_of(last) + 1};
+    uint8_t message_id[MESSAGE_ID_BYTES];
+
+    if (last)
+        copy_column(sql, last, 1, link.previous_hash, sizeof(link.previous_hash));
+    otp_link_sign(&link, draft->content_hash, &db->signer);
+
+    insert_summary(sql, link.id, draft);
+    sql_run(sql, "INSERT INTO signed_records VALUES (?, ?, ?, ?, nullif(?, 0), ?)",
+            SQL_INT(link.id), SQL_BLOB(link.previous_hash, sizeof(link.previous_hash)),
+            SQL_BLOB(link.hash, sizeof(link.hash)),
+            SQL_BLOB(link.signature, sizeof(link.signature)), SQL_INT(draft->base),
+            SQL_BLOB(draft->packed.data, draft->packed.length));
+    if (draft->base == 0)
+        sql_run(sql, "REPLACE INTO record_bases VALUES (?, ?)", SQL_TEXT(draft->kind),
+                SQL_INT(link.id));
+    insert_trace(sql, link.id, draft, db->options.traces_kept);
+
+    randombytes_buf(message_id, sizeof(message_id));
+    sql_run(sql, "INSERT INTO outbox VALUES (?, ?)", SQL_INT(link.id),
+            SQL_BLOB(message_id, sizeof(message_id)));
+    return link.id;
+}
