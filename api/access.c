@@ -128,7 +128,7 @@ static bool identify_by_token(struct api_request *request)
     return token != NULL;
 }
 
-static bool identify_without_token(struct api_request *request)
+bool api_is_open_demo(struct api_request *request, bool *open)
 {
     const struct api_context *api = request->api;
     bool needs_tokens = true;
@@ -136,10 +136,20 @@ static bool identify_without_token(struct api_request *request)
     if (api->options.sim && api->loopback &&
         !db_tokens_exist(request->db, &needs_tokens, &request->error))
         return false;
+    *open = !needs_tokens;
+    return true;
+}
 
-    if (!needs_tokens)
+static bool identify_without_token(struct api_request *request)
+{
+    bool open = false;
+
+    if (!api_is_open_demo(request, &open))
+        return false;
+
+    if (open)
         set_caller(request, "demo", API_ADMIN, false);
-    else if (api->options.anonymous_viewer)
+    else if (request->api->options.anonymous_viewer)
         set_caller(request, "anonymous", API_VIEWER, false);
     else
         return api_fail(request, "unauthorized",

@@ -24,6 +24,9 @@ const char *api_role_name(unsigned role);
 /* An admin may do everything. */
 bool api_role_among(unsigned role, unsigned roles);
 
+/* Whether this is a demo on loopback that has never had a token, where anybody may do anything. */
+OTP_MUST_CHECK bool api_is_open_demo(struct api_request *request, bool *open);
+
 /* Refuses another site's page, sets the request's caller, and checks the route's roles. */
 OTP_MUST_CHECK bool api_admit(struct api_request *request);
 

@@ -20,6 +20,7 @@ static const struct problem {
     {"forbidden", 403},
     {"unknown_host", 403},
 
+    {"no_c_export", 404},
     {"not_found", 404},
     {"not_simulated", 404},
     {"trace_gone", 404},

@@ -5,6 +5,7 @@
 
 #include "api/access.h"
 #include "api/assets.h"
+#include "api/parts.h"
 #include "api/routes.h"
 #include "db/jobs.h"
 #include "lib/base/text.h"
@@ -64,6 +65,18 @@ bool api_get_station(struct api_request *request)
                                     db_storage(request->db), "limits", limits_of(options)));
 }
 
+bool api_get_access(struct api_request *request)
+{
+    const struct api_options *options = &request->api->options;
+    bool open = false;
+
+    return api_is_open_demo(request, &open) &&
+           api_reply_json(request, 200,
+                          json_pack("{sb sb}", "token_required",
+                                    !open && !options->anonymous_viewer, "simulated",
+                                    options->sim != NULL));
+}
+
 bool api_get_me(struct api_request *request)
 {
     const struct api_caller *caller = &request->caller;
@@ -80,40 +93,15 @@ bool api_get_me(struct api_request *request)
                                     api_role_among(caller->role, API_REWORKERS)));
 }
 
-static json_t *part_json(const struct otp_part *part)
-{
-    const struct otp_family *family = part->family;
-
-    return json_pack("{ss ss ss si sb sb si sb}", "name", part->name, "family", family->name, "bus",
-                     family->bus == OTP_BUS_I2C ? "i2c" : "uart", "cells", part->cells, "permanent",
-                     family->permanent, "confirmed", part->fields != NULL, "unit_data_bytes",
-                     (int)family->unit_data_size, "exports_c", family->export_c != NULL);
-}
-
 bool api_list_parts(struct api_request *request)
 {
     json_t *parts = json_array();
 
     for (const struct otp_family *const *family = otp_families; *family; family++) {
         for (const struct otp_part *const *part = (*family)->parts; *part; part++)
-            json_array_append_new(parts, part_json(*part));
+            json_array_append_new(parts, api_part_summary(*part));
     }
     return api_reply_list(request, "parts", parts);
-}
-
-static json_t *field_json(const struct otp_field *field)
-{
-    static const char *const types[] = {
-        [OTP_U1] = "U1", [OTP_I1] = "I1", [OTP_U2] = "U2", [OTP_I2] = "I2", [OTP_F4] = "F4"};
-    bool secret = field->flags & OTP_FIELD_SECRET;
-
-    return json_pack("{ss si ss so so so? ss ss? sb sb sb}", "field", field->key, "address",
-                     field->address, "type", types[field->type], "min",
-                     otp_field_json(field, field->min), "max", otp_field_json(field, field->max),
-                     "default", secret ? NULL : otp_field_json(field, field->preset), "unit",
-                     field->unit, "bits", field->bits, "secret", secret, "trim",
-                     (field->flags & OTP_FIELD_TRIM) != 0, "computed",
-                     (field->flags & OTP_FIELD_COMPUTED) != 0);
 }
 
 bool api_get_part(struct api_request *request)
@@ -123,12 +111,7 @@ bool api_get_part(struct api_request *request)
     if (!part)
         return api_fail(request, "unknown_part", "There is no part \"%s\". GET /parts lists them.",
                         request->path[0]);
-
-    json_t *object = part_json(part), *fields = json_array();
-    for (size_t i = 0; i < part->field_count; i++)
-        json_array_append_new(fields, field_json(&part->fields[i]));
-    json_object_set_new(object, "fields", fields);
-    return api_reply_json(request, 200, object);
+    return api_reply_json(request, 200, api_part_json(part, NULL));
 }
 
 static void add_causes(json_t *codes, const struct otp_cause *const *causes, const char *family)

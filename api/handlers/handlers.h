@@ -4,16 +4,19 @@
 #include "api/request.h"
 
 /* about.c */
-api_handler api_get_asset, api_get_station, api_get_me, api_list_parts, api_get_part,
-    api_list_codes;
+api_handler api_get_asset, api_get_station, api_get_access, api_get_me, api_list_parts,
+    api_get_part, api_list_codes;
 
 /* status.c, metrics.c */
 api_handler api_get_status, api_get_events, api_get_health, api_get_metrics;
 
-/* recipes.c, views.c */
+/* recipes.c */
 api_handler api_post_recipe, api_list_recipes, api_get_recipe, api_approve_recipe,
     api_retire_recipe;
-api_handler api_diff_recipe, api_export_recipe, api_get_record_fields, api_export_record;
+
+/* views.c */
+api_handler api_get_recipe_fields, api_diff_recipe, api_export_recipe, api_export_source,
+    api_get_record_fields, api_export_readback;
 
 /* jobs.c */
 api_handler api_post_job, api_list_jobs, api_get_job, api_cancel_job;

@@ -1,5 +1,6 @@
 #include "api/handlers/handlers.h"
 
+#include <sodium.h>
 #include <string.h>
 #include <strings.h>
 
@@ -22,8 +23,29 @@ static bool is_file(const struct api_request *request)
     return !has_type(request, "application/json");
 }
 
-/* Either way, request->json then says what the recipe is. */
-static bool read_upload(struct api_request *request)
+/* Decodes "file_base64", if the body has it, and takes it out. */
+static bool take_encoded_file(struct api_request *request, struct otp_buffer *file)
+{
+    json_auto_t *encoded = json_incref(json_object_get(request->json, "file_base64"));
+    size_t length = json_string_length(encoded), size = 0;
+
+    json_object_del(request->json, "file_base64");
+    if (!encoded || json_is_null(encoded))
+        return true;
+    if (otp_json_text(request->json, "gg_csv"))
+        return api_refuse(request, "file_base64", "does not go with \"gg_csv\". Give one file.");
+
+    otp_autofree uint8_t *bytes = otp_alloc(length + 1, 1);
+    if (!json_is_string(encoded) ||
+        sodium_base642bin(bytes, length, json_string_value(encoded), length, " \r\n", &size, NULL,
+                          sodium_base64_VARIANT_ORIGINAL) != 0)
+        return api_refuse(request, "file_base64", "must be a string of base64, with its padding.");
+    otp_buffer_add(file, bytes, size);
+    return true;
+}
+
+/* Either way, request->json then says what the recipe is. `file` gets data only if there is one. */
+static bool read_upload(struct api_request *request, struct otp_buffer *file)
 {
     json_auto_t *described = json_copy(request->query);
 
@@ -34,7 +56,7 @@ static bool read_upload(struct api_request *request)
             return api_refuse(request, extra,
                               "belongs in the body, which is JSON. To upload a file, send it with "
                               "another Content-Type, such as text/csv.");
-        return api_parse_body(request);
+        return api_parse_body(request) && take_encoded_file(request, file);
     }
     if (has_type(request, "multipart/form-data"))
         return api_fail(request, "bad_request",
@@ -44,6 +66,7 @@ static bool read_upload(struct api_request *request)
                           "is missing from the query: a file needs ?name=NAME&part=PART. To send "
                           "JSON instead, add \"Content-Type: application/json\".");
     request->json = json_incref(described);
+    otp_buffer_add(file, request->body.data ? request->body.data : "", request->body.length);
     return true;
 }
 
@@ -77,9 +100,10 @@ static json_t *checked_json(const char *name, const struct otp_import *import)
 bool api_post_recipe(struct api_request *request)
 {
     __attribute__((cleanup(otp_import_release))) struct otp_import import = {0};
+    otp_auto_buffer file = {0};
     bool only_check = false;
 
-    if (!api_query_flag(request, "check", &only_check) || !read_upload(request))
+    if (!api_query_flag(request, "check", &only_check) || !read_upload(request, &file))
         return false;
 
     otp_autofree char *name = otp_strdup(otp_json_text(request->json, "name"));
@@ -87,9 +111,8 @@ bool api_post_recipe(struct api_request *request)
         return false;
     json_object_del(request->json, "name");
 
-    const char *file = request->body.data ? request->body.data : "";
-    if (!otp_recipe_import(request->json, is_file(request) ? (const uint8_t *)file : NULL,
-                           is_file(request) ? request->body.length : 0, &import, &request->error))
+    if (!otp_recipe_import(request->json, (const uint8_t *)file.data, file.length, &import,
+                           &request->error))
         return false;
     if (!import.recipe)
         return refuse_import(request, &import);

@@ -10,6 +10,7 @@ enum otp_bus {
     OTP_BUS_UART,
 };
 
+struct otp_option;
 struct otp_run;
 
 struct otp_family {
@@ -21,6 +22,8 @@ struct otp_family {
 
     const struct otp_part *const *parts;   /* ended by NULL */
     const struct otp_cause *const *causes; /* the family's own, ended by NULL */
+    const struct otp_option *options;      /* that a recipe may set; may be NULL */
+    size_t option_count;
 
     /* Reports each hazard in a recipe, and each fault in its variant and options. */
     void (*check)(const struct otp_draft *draft);
