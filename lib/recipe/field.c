@@ -71,3 +71,16 @@ const struct otp_field *otp_part_field_at(const struct otp_part *part, uint16_t 
     }
     return NULL;
 }
+
+void otp_part_span(const struct otp_part *part, size_t *start, size_t *end)
+{
+    *start = UINT16_MAX;
+    *end = 0;
+    for (size_t i = 0; i < part->field_count; i++) {
+        const struct otp_field *field = &part->fields[i];
+        if (field->address < *start)
+            *start = field->address;
+        if (field->address + otp_field_size(field) > *end)
+            *end = field->address + otp_field_size(field);
+    }
+}

@@ -73,3 +73,6 @@ json_t *otp_field_json(const struct otp_field *field, double value);
 /* Both return NULL if the part has no such field. The key must match exactly. */
 const struct otp_field *otp_part_field(const struct otp_part *part, const char *key);
 const struct otp_field *otp_part_field_at(const struct otp_part *part, uint16_t address);
+
+/* The lowest address of any field, and the one after the highest. */
+void otp_part_span(const struct otp_part *part, size_t *start, size_t *end);

@@ -44,3 +44,25 @@ bool otp_findings_have(const json_t *findings, enum otp_severity severity)
     }
     return false;
 }
+
+void otp_findings_tidy(json_t *findings)
+{
+    json_auto_t *all = json_copy(findings);
+    json_auto_t *refused = json_object();
+    json_t *finding;
+    size_t i;
+
+    json_array_clear(findings);
+    for (size_t severity = OTP_ERROR; severity <= OTP_NOTE; severity++) {
+        json_array_foreach (all, i, finding) {
+            const char *field = otp_json_text(finding, "field");
+
+            if (!otp_text_equal(otp_json_text(finding, "severity"), severities[severity]))
+                continue;
+            if (field && severity == OTP_ERROR)
+                json_object_set(refused, field, json_true());
+            if (!field || severity == OTP_ERROR || !json_object_get(refused, field))
+                json_array_append(findings, finding);
+        }
+    }
+}

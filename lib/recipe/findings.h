@@ -18,3 +18,9 @@ void otp_findings_add(json_t *findings, enum otp_severity severity, const char *
                       const char *field, const char *format, ...) OTP_PRINTF(6, 7);
 
 bool otp_findings_have(const json_t *findings, enum otp_severity severity);
+
+/*
+ * Puts the gravest first. Drops the lesser findings on a field that has an error, since they were
+ * made of a value that the user did not mean.
+ */
+void otp_findings_tidy(json_t *findings);

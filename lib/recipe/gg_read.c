@@ -91,13 +91,18 @@ static bool is_whole_export_of(const struct otp_gg_file *file, const struct otp_
     return same == file->row_count;
 }
 
+static bool is_unconfirmed(const struct otp_part *part)
+{
+    return otp_part_find(part->name) != part;
+}
+
 /* A file that was exported with no chip attached names no part, but its rows tell. */
 static bool check_rows_suit_part(const struct otp_gg_file *file, struct otp_intake *intake)
 {
     const struct otp_part *part = intake->part;
     size_t known = count_known_rows(file, &intake->names);
 
-    if (known == part->field_count)
+    if (known == part->field_count || is_unconfirmed(part))
         return true;
     for (const struct otp_part *const *other = part->family->parts; *other; other++) {
         if (!is_whole_export_of(file, *other))

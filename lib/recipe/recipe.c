@@ -9,6 +9,7 @@
 #include "lib/base/text.h"
 #include "lib/flow/family.h"
 #include "lib/recipe/assemble.h"
+#include "lib/recipe/own_part.h"
 
 json_t *otp_settings_json(const struct otp_part *part, const struct otp_setting *settings)
 {
@@ -31,6 +32,8 @@ json_t *otp_recipe_document(const struct otp_recipe *recipe)
                   json_deep_copy(recipe->manu_data), "unit_fields",
                   json_deep_copy(recipe->unit_fields), "serial_pattern", recipe->serial_pattern);
 
+    if (recipe->own_part)
+        json_object_set_new(document, "table", json_deep_copy(recipe->own_part->table));
     return document;
 }
 
@@ -51,12 +54,13 @@ static json_t *copy_member(const json_t *object, const char *name)
     return json_is_null(member) ? NULL : json_deep_copy(member);
 }
 
-struct otp_recipe *otp_recipe_assemble(const struct otp_part *part,
+struct otp_recipe *otp_recipe_assemble(const struct otp_part *part, struct otp_own_part *own,
                                        const struct otp_setting *settings, const json_t *members)
 {
     struct otp_recipe *recipe = otp_alloc(1, sizeof(*recipe));
 
     recipe->part = part;
+    recipe->own_part = own;
     recipe->variant = otp_strdup(otp_json_text(members, "variant"));
     recipe->options = copy_member(members, "options");
     recipe->manu_data = copy_member(members, "manu_data");
@@ -64,6 +68,8 @@ struct otp_recipe *otp_recipe_assemble(const struct otp_part *part,
     recipe->serial_pattern = otp_strdup(otp_json_text(members, "serial_pattern"));
     if (!recipe->options)
         recipe->options = json_object();
+    if (own) /* one spelling, and so one hash */
+        json_object_set_new(recipe->options, "device_number", json_integer(part->device_number));
 
     recipe->settings = otp_alloc(part->field_count, sizeof(*recipe->settings));
     for (size_t i = 0; i < part->field_count; i++) {
@@ -96,16 +102,28 @@ struct otp_recipe *otp_recipe_load(const json_t *document, struct otp_error *err
     const char *name = otp_json_text(document, "part");
     const struct otp_part *part = name ? otp_part_find(name) : NULL;
 
-    if (!part || !part->fields) {
+    if (!part) {
         otp_error_set(error, "bad_recipe",
                       "The stored recipe is for a part that this version does not know.");
         return NULL;
     }
 
+    struct otp_own_part *own = NULL;
+    const json_t *table = json_object_get(document, "table");
+    if (table || !part->fields) {
+        uint16_t number = otp_stated_device_number(json_object_get(document, "options"));
+        own = otp_own_part_new(part, number, table, error);
+        if (!own)
+            return NULL;
+        part = &own->part;
+    }
+
     otp_autofree struct otp_setting *settings = otp_alloc(part->field_count, sizeof(*settings));
-    if (!load_settings(part, json_object_get(document, "settings"), settings, error))
+    if (!load_settings(part, json_object_get(document, "settings"), settings, error)) {
+        otp_own_part_free(own);
         return NULL;
-    return otp_recipe_assemble(part, settings, document);
+    }
+    return otp_recipe_assemble(part, own, settings, document);
 }
 
 void otp_recipe_free(struct otp_recipe *recipe)
@@ -118,6 +136,7 @@ void otp_recipe_free(struct otp_recipe *recipe)
     json_decref(recipe->manu_data);
     json_decref(recipe->options);
     free(recipe->variant);
+    otp_own_part_free(recipe->own_part);
     free(recipe);
 }
 

@@ -6,15 +6,18 @@
 
 #define OTP_RECIPE_FILE_LIMIT ((size_t)1024 * 1024)
 
+struct otp_own_part;
+
 struct otp_recipe {
     const struct otp_part *part;
-    char *variant;                /* the orderable part, or NULL */
-    struct otp_setting *settings; /* one for each of the part's fields; keys are never set */
-    json_t *options;              /* an object that only the family understands */
-    json_t *manu_data;            /* the layout of the per-unit data, or NULL */
-    json_t *unit_fields;          /* {"key": {"min", "max"}} that a unit may set, or NULL */
-    char *serial_pattern;         /* or NULL */
-    char hash[65];                /* SHA-256 of the document, in hex */
+    char *variant;                 /* the orderable part, or NULL */
+    struct otp_setting *settings;  /* one for each of the part's fields; keys are never set */
+    json_t *options;               /* an object that only the family understands */
+    json_t *manu_data;             /* the layout of the per-unit data, or NULL */
+    json_t *unit_fields;           /* {"key": {"min", "max"}} that a unit may set, or NULL */
+    char *serial_pattern;          /* or NULL */
+    char hash[65];                 /* SHA-256 of the document, in hex */
+    struct otp_own_part *own_part; /* holds `part`, if the recipe's file supplied its table */
 };
 
 /* All that an import gives. The caller releases it with otp_import_release(). */

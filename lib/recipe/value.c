@@ -84,6 +84,11 @@ static bool fail_out_of_range(const struct otp_field *field, double stored, enum
     bool reversed = units == SHOWN && field->display == OTP_SHOW_RECIPROCAL;
     const char *hint = "";
 
+    /* A key that went into the wrong row would be hex, so such a value is not quoted. */
+    if (field->display == OTP_SHOW_HEX)
+        return otp_fail(error, "out_of_range", "The value is out of range. Use %s to %s.",
+                        spell(field, field->min, units).text, spell(field, field->max, units).text);
+
     if (converted && units == STORED)
         hint = " \"settings\" takes the number that the chip stores, not the one BQStudio shows.";
     else if (converted && in_range(field, otp_value_to_shown(field, stored)))
