@@ -4,6 +4,7 @@ add_executable(otpctl
     commands/admin.c
     commands/jobs.c
     commands/quality.c
+    commands/recipe_check.c
     commands/recipes.c
     commands/records.c
     commands/sim.c

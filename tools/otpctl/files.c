@@ -49,11 +49,13 @@ char *ctl_read_text(const char *path, size_t limit, struct otp_error *error)
 json_t *ctl_read_json(const char *path, size_t limit, struct otp_error *error)
 {
     otp_autofree char *text = ctl_read_text(path, limit, error);
+
+    return text ? ctl_parse_json(path, text, error) : NULL;
+}
+
+json_t *ctl_parse_json(const char *path, const char *text, struct otp_error *error)
+{
     json_error_t fault;
-
-    if (!text)
-        return NULL;
-
     json_t *value = json_loads(text, JSON_REJECT_DUPLICATES, &fault);
     if (!value)
         otp_error_set(error, "bad_file", "%s %s at line %d, column %d", path,

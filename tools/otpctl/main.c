@@ -14,6 +14,7 @@ static const struct ctl_command *const tables[] = {
     ctl_station_commands,
     ctl_slot_commands,
     ctl_order_commands,
+    ctl_recipe_check_commands,
     ctl_recipe_commands,
     ctl_job_commands,
     ctl_record_commands,

@@ -4,6 +4,7 @@
 
 #include "lib/base/text.h"
 #include "lib/recipe/recipe.h"
+#include "lib/recipe/text_file.h"
 #include "tools/otpctl/files.h"
 
 const struct ctl_option ctl_recipe_options[] = {
@@ -68,19 +69,43 @@ static bool add_text(const struct ctl_args *args, json_t *request, const char *n
            otp_fail(error, "usage", "--%s must be UTF-8", name);
 }
 
+/* A file that is JSON is a whole request, or else the map of its settings. */
+static bool add_file(const char *path, json_t *request, struct otp_buffer *file,
+                     struct otp_error *error)
+{
+    if (!ctl_read_file(path, OTP_RECIPE_FILE_LIMIT, file, error))
+        return false;
+
+    otp_autofree char *text = otp_text_file_decode((const uint8_t *)file->data, file->length, NULL);
+    if (!text || text[strspn(text, " \t\r\n")] != '{')
+        return true;
+    otp_buffer_release(file);
+    if (strstr(text, OTP_LOST_CHARACTER))
+        return otp_fail(error, "bad_file", "%s is not Unicode text. Save it as UTF-8", path);
+
+    json_auto_t *object = ctl_parse_json(path, text, error);
+    if (!object)
+        return false;
+    if (json_object_get(object, "part") || json_object_get(object, "settings") ||
+        json_object_get(object, "gg_csv"))
+        json_object_update_missing(request, object);
+    else
+        json_object_set(request, "settings", object);
+    return true;
+}
+
 json_t *ctl_recipe_request(const struct ctl_args *args, const char *path, struct otp_buffer *file,
                            struct otp_error *error)
 {
     json_auto_t *request = read_object(args, "with", error);
 
-    if (!request || !add_text(args, request, "part", error) ||
-        !add_text(args, request, "variant", error) || !add_settings(args, request, error))
+    if (!request || (path && !add_file(path, request, file, error)) ||
+        !add_text(args, request, "part", error) || !add_text(args, request, "variant", error) ||
+        !add_settings(args, request, error))
         return NULL;
     if (!json_object_get(request, "part")) {
         otp_error_set(error, "usage", "--part is missing");
         return NULL;
     }
-    if (path && !ctl_read_file(path, OTP_RECIPE_FILE_LIMIT, file, error))
-        return NULL;
     return json_incref(request);
 }

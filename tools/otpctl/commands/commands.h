@@ -8,6 +8,7 @@ extern const struct ctl_command ctl_admin_commands[];
 extern const struct ctl_command ctl_job_commands[];
 extern const struct ctl_command ctl_order_commands[];
 extern const struct ctl_command ctl_quality_commands[];
+extern const struct ctl_command ctl_recipe_check_commands[];
 extern const struct ctl_command ctl_recipe_commands[];
 extern const struct ctl_command ctl_record_commands[];
 extern const struct ctl_command ctl_sim_commands[];
