@@ -77,8 +77,8 @@ class Station extends Client {
   /** Starts it again after stop() or kill(), on a new port. `changes` override its options. */
   async start(changes = {}) {
     this.#options = { ...this.#options, ...changes };
-    const { env, wrapper = [], ca } = this.#options;
-    const [command, ...args] = [...wrapper, binary('otpstationd'), ...commandLine(this.#options)];
+    const { env, wrapper = [], ca, program = binary('otpstationd') } = this.#options;
+    const [command, ...args] = [...wrapper, program, ...commandLine(this.#options)];
     const child = spawn(command, args, { env: { ...process.env, ...env } });
 
     children.add(child);
@@ -153,7 +153,8 @@ function commandLine({ slots, stateDir, virtualClock, config, listen, args = [] 
 
 /**
  * Options: `slots`, `stateDir`, `virtualClock` (true), `config` (the text of a configuration file),
- * `listen`, `args`, `env`, `wrapper` (a command to run it under), `ca` (a certificate to trust).
+ * `listen`, `args`, `env`, `wrapper` (a command to run it under), `ca` (a certificate to trust),
+ * `program` (another build of the daemon).
  */
 export function startStation(options = {}) {
   return new Station().start({

@@ -1,0 +1,95 @@
+/* otpstationd. It exits with 0, with 1 after a failure, or with 2 for a wrong command line. */
+#include <stdlib.h>
+
+#include "daemon/hardware.h"
+#include "daemon/offline.h"
+#include "daemon/serve.h"
+
+#define EXIT_USAGE 2
+
+/* The command line outranks the file. */
+static struct config *configure(const struct options *options, struct otp_error *error)
+{
+    struct config *config =
+        options->config ? config_read(options->config, error) : config_defaults();
+
+    if (!config)
+        return NULL;
+    if (options->state_dir) {
+        free(config->state_dir);
+        config->state_dir = otp_strdup(options->state_dir);
+    }
+    if (!options->listen || config_set_listen(config, options->listen, error))
+        return config;
+    config_free(config);
+    return NULL;
+}
+
+static bool check(const struct options *options, const struct config *config,
+                  struct otp_error *error)
+{
+    if (!options->demo && !hardware_check(config, stdout))
+        return otp_fail(error, "bad_config", "A station cannot start from %s.", config->path);
+    printf("%s is in order.\n", config->path);
+    return true;
+}
+
+static bool carry_out(const struct options *options, const struct config *config,
+                      struct otp_error *error)
+{
+    const char *folder = config->state_dir ? config->state_dir : CONFIG_DEFAULT_STATE_DIR;
+
+    switch (options->command) {
+    case COMMAND_SERVE:
+        return serve(options, config, error);
+    case COMMAND_CHECK:
+        return check(options, config, error);
+    case COMMAND_NEW_TOKEN:
+        return offline_new_token(folder, options->argument, error);
+    case COMMAND_BACKUP:
+        return offline_backup(folder, options->argument, error);
+    case COMMAND_RESTORE:
+        return offline_restore(folder, options->argument, error);
+    case COMMAND_HELP:
+        options_print_help(stdout);
+        break;
+    case COMMAND_VERSION:
+        puts("otpstationd " OTP_VERSION);
+        break;
+    }
+    return true;
+}
+
+static bool run(int argc, char **argv, struct otp_error *error)
+{
+    struct options options;
+
+    if (!options_parse(argc, argv, &options, error))
+        return false;
+
+    struct config *config = configure(&options, error);
+    if (!config)
+        return false;
+    bool ok = carry_out(&options, config, error);
+    config_free(config);
+
+    /* A token is shown once only, so losing it must not look like success. */
+    bool printed = fflush(stdout) == 0;
+    return ok && (printed || options.command == COMMAND_SERVE ||
+                  otp_fail(error, "no_output", "Standard output cannot be written."));
+}
+
+int main(int argc, char **argv)
+{
+    struct otp_error error = {0};
+
+    otp_init();
+    if (run(argc, argv, &error))
+        return EXIT_SUCCESS;
+
+    fprintf(stderr, "otpstationd: %s\n", error.message);
+    if (!otp_error_is(&error, "bad_usage"))
+        return EXIT_FAILURE;
+    fputs("Try otpstationd --help.\n", stderr);
+    return EXIT_USAGE;
+}

@@ -1,0 +1,74 @@
+#include "daemon/offline.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "db/backup.h"
+#include "db/tokens.h"
+#include "lib/base/text.h"
+
+/* Who the audit log says it was. No token can have this name. */
+#define ACTOR "otpstationd:command-line"
+
+static struct db *open_folder(const char *folder, struct otp_error *error)
+{
+    return db_open(&(struct db_options){.folder = folder, .use = DB_USE_TOOL}, error);
+}
+
+static long long count(const json_t *result, const char *member)
+{
+    const json_t *value = json_object_get(result, member);
+
+    return json_is_array(value) ? (long long)json_array_size(value) : json_integer_value(value);
+}
+
+bool offline_new_token(const char *folder, const char *spec, struct otp_error *error)
+{
+    otp_autofree char *name = otp_strdup(spec);
+    char *colon = strrchr(name, ':');
+
+    if (!colon)
+        return otp_fail(error, "bad_usage", "--new-token takes NAME:ROLE, such as line-1:mes.");
+    *colon = '\0';
+
+    struct db *db = open_folder(folder, error);
+    json_auto_t *token = db ? db_token_create(db, name, colon + 1, ACTOR, error) : NULL;
+    db_close(db);
+    if (token)
+        puts(otp_json_text(token, "token"));
+    return token != NULL;
+}
+
+bool offline_backup(const char *folder, const char *target, struct otp_error *error)
+{
+    /* Opening would make a misspelt folder, and its backup would look like a good one. */
+    if (access(folder, F_OK) != 0)
+        return otp_fail(error, "bad_state_folder", "%s: %s.", folder, strerror(errno));
+
+    struct db *db = open_folder(folder, error);
+    json_auto_t *result = db ? db_backup_all(db, target, ACTOR, error) : NULL;
+    db_close(db);
+    if (result)
+        printf("Copied to %s: records %lld, key sets %lld. It holds the keys: keep it secret.\n",
+               target, count(result, "records"), count(result, "key_sets"));
+    return result != NULL;
+}
+
+bool offline_restore(const char *folder, const char *backup, struct otp_error *error)
+{
+    json_auto_t *result = db_restore(backup, folder, error);
+
+    if (!result)
+        return false;
+    printf("Restored to %s: records %lld, key sets %lld.\n", folder, count(result, "records"),
+           count(result, "key_sets"));
+    if (count(result, "missing_key_sets") > 0)
+        printf("Key sets that the backup lacks: %lld. Their recipes cannot run; upload them "
+               "again.\n",
+               count(result, "missing_key_sets"));
+    if (json_is_true(json_object_get(result, "new_signing_key")))
+        puts("The backup has no signing key, so new records are signed with a new one.");
+    return true;
+}

@@ -1,0 +1,11 @@
+/* The commands that work on a state folder and exit. Each prints its result on standard output. */
+#pragma once
+
+#include "lib/base/error.h"
+
+/* `spec` is NAME:ROLE. This and the backup may run beside the daemon. */
+OTP_MUST_CHECK bool offline_new_token(const char *folder, const char *spec,
+                                      struct otp_error *error);
+OTP_MUST_CHECK bool offline_backup(const char *folder, const char *target, struct otp_error *error);
+OTP_MUST_CHECK bool offline_restore(const char *folder, const char *backup,
+                                    struct otp_error *error);

@@ -1,0 +1,36 @@
+/* The command line of otpstationd. The texts in the struct point into argv. */
+#pragma once
+
+#include <stdio.h>
+
+#include "lib/base/error.h"
+#include "lib/sim/world.h"
+
+enum command {
+    COMMAND_SERVE,
+    COMMAND_CHECK,
+    COMMAND_NEW_TOKEN,
+    COMMAND_BACKUP,
+    COMMAND_RESTORE,
+    COMMAND_HELP,
+    COMMAND_VERSION,
+};
+
+struct options {
+    enum command command;
+    const char *argument; /* of --new-token, --backup or --restore */
+
+    /* NULL if not given */
+    const char *config;
+    const char *state_dir;
+    const char *listen;
+
+    bool demo;
+    struct sim_options sim; /* all but its directory */
+};
+
+/* Fails with "bad_usage". */
+OTP_MUST_CHECK bool options_parse(int argc, char **argv, struct options *options,
+                                  struct otp_error *error);
+
+void options_print_help(FILE *stream);

@@ -1,0 +1,230 @@
+#include "daemon/serve.h"
+
+#include <errno.h>
+#include <ftw.h>
+#include <malloc.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "api/server.h"
+#include "daemon/hardware.h"
+#include "daemon/supervise.h"
+#include "db/db.h"
+#include "lib/base/log.h"
+
+struct daemon {
+    const struct options *options;
+    const struct config *config;
+
+    /* In the order of their making */
+    char *folder;
+    bool is_temporary;
+    struct db *db;
+    struct hardware *hardware;
+    struct sim_world *world;
+    struct rack *rack;
+    struct station *station;
+    struct api_server *server;
+};
+
+static void tune_process(void)
+{
+    struct rlimit files;
+
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
+        files.rlim_cur = files.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &files);
+    }
+    /* A core file would hold chip keys. */
+    setrlimit(RLIMIT_CORE, &(struct rlimit){0});
+
+    /* Else each core gets eight arenas, and each keeps the most that it ever held. */
+    mallopt(M_ARENA_MAX, 2);
+    mallopt(M_MMAP_THRESHOLD, 128 * 1024);
+}
+
+/* The server is made before any worker starts. */
+static void on_change(void *context, int64_t job)
+{
+    const struct daemon *daemon = context;
+
+    if (daemon->server)
+        api_server_changed(daemon->server, job);
+}
+
+static bool choose_folder(struct daemon *daemon, struct otp_error *error)
+{
+    const char *given = daemon->config->state_dir;
+    const char *parent = getenv("TMPDIR");
+
+    if (given || !daemon->options->demo) {
+        daemon->folder = otp_strdup(given ? given : CONFIG_DEFAULT_STATE_DIR);
+        return true;
+    }
+    parent = parent && *parent ? parent : P_tmpdir;
+    daemon->folder = otp_format("%s/otpstation-demo-XXXXXX", parent);
+    daemon->is_temporary = mkdtemp(daemon->folder) != NULL;
+    return daemon->is_temporary ||
+           otp_fail(error, "bad_state_folder", "No folder can be made in %s: %s. Give --state-dir.",
+                    parent, strerror(errno));
+}
+
+static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *place)
+{
+    (void)status, (void)type, (void)place;
+    return remove(path);
+}
+
+static void remove_temporary_folder(const struct daemon *daemon)
+{
+    if (daemon->is_temporary && nftw(daemon->folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS) != 0)
+        otp_log(LOG_WARNING, NULL, "%s could not be removed: %s", daemon->folder, strerror(errno));
+}
+
+static bool open_database(struct daemon *daemon, struct otp_error *error)
+{
+    const struct config *config = daemon->config;
+    const struct db_options options = {
+        .folder = daemon->folder,
+        .use = daemon->options->demo ? DB_USE_SIMULATED : DB_USE_REAL,
+        .station = config->name,
+        .traces_kept = config->traces_kept,
+        .errors_in_a_row = config->errors_in_a_row,
+        .queued_units = config->queued_units,
+        .min_free_mib = config->min_free_mib,
+    };
+
+    daemon->db = db_open(&options, error);
+    return daemon->db != NULL;
+}
+
+static bool claim_hardware(struct daemon *daemon, struct otp_error *error)
+{
+    daemon->hardware = hardware_claim(daemon->config, error);
+    if (daemon->hardware)
+        daemon->rack = rack_real(daemon->config, daemon->hardware);
+    return daemon->hardware != NULL;
+}
+
+static bool open_world(struct daemon *daemon, struct otp_error *error)
+{
+    otp_autofree char *directory = otp_format("%s/sim", daemon->folder);
+    struct sim_options options = daemon->options->sim;
+
+    options.directory = directory;
+    daemon->world = sim_world_open(&options, error);
+    if (daemon->world)
+        daemon->rack = rack_simulated(daemon->world, options.slots);
+    return daemon->world != NULL;
+}
+
+/*
+ * A real station claims its devices first, so that one which cannot start leaves no folder behind.
+ * A simulated one needs the folder's lock first, since its boards are in there.
+ */
+static bool open_rooms(struct daemon *daemon, struct otp_error *error)
+{
+    if (daemon->options->demo)
+        return open_database(daemon, error) && open_world(daemon, error);
+    return claim_hardware(daemon, error) && open_database(daemon, error);
+}
+
+static bool make_station(struct daemon *daemon, struct otp_error *error)
+{
+    const struct station_options options = {
+        .db = daemon->db,
+        .rack = daemon->rack,
+        .hang_limit_us = supervise_hang_limit_us(),
+        .context = daemon,
+        .on_change = on_change,
+    };
+
+    daemon->station = station_new(&options, error);
+    return daemon->station != NULL;
+}
+
+static bool make_server(struct daemon *daemon, struct otp_error *error)
+{
+    const struct config *config = daemon->config;
+    const struct api_options options = {
+        .name = config->name,
+        .db = daemon->db,
+        .station = station_api(daemon->station),
+        .sim = daemon->world,
+        .host = config->listen.host,
+        .port = config->listen.port,
+        .tls_certificate = config->tls_certificate,
+        .tls_key = config->tls_key,
+        .allow_plain_http = config->allow_plain_http,
+        .anonymous_viewer = config->anonymous_viewer,
+        .connections = config->connections,
+        .connections_per_address = config->connections_per_address,
+        .queued_units = config->queued_units,
+        .client_timeout_s = config->client_timeout_s,
+    };
+
+    daemon->server = api_server_new(&options, error);
+    return daemon->server != NULL;
+}
+
+static bool start(struct daemon *daemon, struct otp_error *error)
+{
+    return choose_folder(daemon, error) && open_rooms(daemon, error) &&
+           make_station(daemon, error) && make_server(daemon, error) &&
+           station_start(daemon->station, error) && api_server_start(daemon->server, error);
+}
+
+static void announce(const struct daemon *daemon)
+{
+    size_t slots = daemon->rack->slot_count;
+
+    printf("otpstationd %s: %zu %sslot%s, serving on %s\n", OTP_VERSION, slots,
+           daemon->world ? "simulated " : "", slots == 1 ? "" : "s",
+           api_server_url(daemon->server));
+    fflush(stdout);
+}
+
+static void dismantle(struct daemon *daemon)
+{
+    if (daemon->server)
+        api_server_stop(daemon->server);
+    station_free(daemon->station);
+    api_server_free(daemon->server);
+    rack_free(daemon->rack);
+    if (daemon->world)
+        sim_world_close(daemon->world);
+    if (daemon->hardware)
+        hardware_close(daemon->hardware);
+    db_close(daemon->db);
+    remove_temporary_folder(daemon);
+    free(daemon->folder);
+}
+
+/* Threads are still at work, so nothing is taken apart. This is a crash, and is recovered as one.
+ */
+static _Noreturn void abandon(const struct daemon *daemon)
+{
+    otp_log(LOG_ERR, NULL, "ending with an attempt unfinished; the next start will settle it");
+    remove_temporary_folder(daemon);
+    _exit(EXIT_FAILURE);
+}
+
+bool serve(const struct options *options, const struct config *config, struct otp_error *error)
+{
+    struct daemon daemon = {.options = options, .config = config};
+
+    supervise_block_signals();
+    tune_process();
+
+    bool started = start(&daemon, error);
+    if (started) {
+        announce(&daemon);
+        if (!supervise(daemon.station, api_server_url(daemon.server)))
+            abandon(&daemon);
+    }
+    dismantle(&daemon);
+    return started;
+}

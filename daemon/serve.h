@@ -1,0 +1,9 @@
+/* The daemon proper: it puts the rooms together, serves, and stops. */
+#pragma once
+
+#include "daemon/config.h"
+#include "daemon/options.h"
+
+/* Returns after SIGTERM or SIGINT, or with false if the station could not start. */
+OTP_MUST_CHECK bool serve(const struct options *options, const struct config *config,
+                          struct otp_error *error);

@@ -1,0 +1,18 @@
+/* The main thread of a running station: signals, and what systemd is told. */
+#pragma once
+
+#include "daemon/station.h"
+
+/* Call it before any thread starts, so that the signals that stop the station come to this one. */
+void supervise_block_signals(void);
+
+/* For struct station_options: half of systemd's WatchdogSec, or 15 s without a watchdog. */
+int64_t supervise_hang_limit_us(void);
+
+/*
+ * Reports readiness, and feeds the watchdog until a signal comes. Then it drains the station, and
+ * returns whether all slots have come to rest. If not, the station cannot be freed.
+ *
+ * If a worker hangs, it drains the other slots and then trips the watchdog.
+ */
+OTP_MUST_CHECK bool supervise(struct station *station, const char *url);

@@ -1,0 +1,15 @@
+// Members of BQ76952 recipes, to add to the reference pack's file.
+import { referenceFile } from './files.mjs';
+
+export const SECURITY = 'Security:Settings:Security Settings';
+export const PROTECTION = 'Settings:Protection:Protection Configuration';
+export const CUV = 'Protections:CUV:Threshold';
+
+export const withSerial = { manu_data: [{ field: 'serial', length: 24 }, { field: 'crc16' }] };
+
+/** Undervoltage is a permanent fail that fires the fuse, so a start at 11 V destroys the board. */
+export const armed = { 'Settings:Permanent Failure:Enabled PF A': 0x01, [PROTECTION]: 0x0012 };
+
+export function pack(name, settings = {}, more = withSerial) {
+  return { name, gg_csv: referenceFile, settings, ...more };
+}
