@@ -4,6 +4,9 @@
 /* With OTPW_EN, the chip burns MANU_DATA at 125 ms a byte (SLUUBY2B 3.2). */
 #define PENDING_WRITE_LIMIT_US OTP_MS(5000)
 
+/* The data sheet allows 45 °C. The chip's own limit is not published, and TI once gave it as 40. */
+#define EARLIEST_HOT_CELSIUS 40
+
 /* The stage, less all that must not come into force on the fixture. */
 static struct bq769x2_image harmless_part(const struct bq769x2_flow *flow)
 {
@@ -86,6 +89,17 @@ static bool read_signature(struct bq769x2_flow *flow, uint16_t *signature)
            bq769x2_read_word(&flow->chip, BQ769X2_STATIC_CFG_SIG, signature);
 }
 
+static bool blocked(struct bq769x2_flow *flow, uint16_t status)
+{
+    bool is_warm = flow->chip.celsius >= EARLIEST_HOT_CELSIUS;
+
+    return otp_run_fail(flow->run, is_warm ? &otp_cause_too_hot : &bq769x2_cause_otp_blocked,
+                        "The chip blocks OTP writes (OTPB in Battery Status 0x%04X) at %d mV and "
+                        "%.1f °C. %s",
+                        status, flow->chip.stack_mv, flow->chip.celsius,
+                        is_warm ? "Let it cool." : "Set the supply to 11 V.");
+}
+
 /* Step 8. From here until the burn is done, the only way out is to cut the power. */
 bool bq769x2_step_write_held_back(void *context)
 {
@@ -95,10 +109,7 @@ bool bq769x2_step_write_held_back(void *context)
     if (!bq769x2_still_in_config(&flow->chip, &status))
         return false;
     if (status & BQ769X2_STATUS_OTPB)
-        return otp_run_fail(flow->run, &bq769x2_cause_otp_blocked,
-                            "The chip blocks OTP writes (OTPB in Battery Status 0x%04X), though it "
-                            "measured %d mV and %.1f °C. It may be close to a limit.",
-                            status, flow->chip.stack_mv, flow->chip.celsius);
+        return blocked(flow, status);
     return read_signature(flow, &flow->signature_before) && write_manu_data(flow) &&
            bq769x2_write_changes(&flow->chip, &flow->ram, &flow->stage);
 }

@@ -16,7 +16,6 @@ struct review {
     struct bq769x2_image image;
 };
 
-/* A part whose table came from a file may lack a field: it then reads as 0. */
 #define report(review, severity, code, address, ...)                                               \
     otp_draft_report((review)->draft, severity, code, otp_part_field_at((review)->part, address),  \
                      __VA_ARGS__)
@@ -169,7 +168,7 @@ static void check_link(const struct review *review)
                "one.",
                address);
     else if ((address != 0 && address < 0x10) || address >= 0xF0)
-        report(review, OTP_CONSENT, "reserved_address", BQ769X2_I2C_ADDRESS,
+        report(review, OTP_ERROR, "reserved_address", BQ769X2_I2C_ADDRESS,
                "0x%02X is the 7-bit address 0x%02X, which I2C reserves. The field holds the 8-bit "
                "write address: the usual 0x08 is 0x10 here.",
                address, address >> 1);
@@ -261,6 +260,11 @@ static void check_security(const struct review *review)
                !full_is_tis     ? "its unseal key is"
                : !unseal_is_tis ? "its full-access key is"
                                 : "each of its keys is");
+    if (!(security & BQ769X2_SECURITY_SEAL) &&
+        (review->draft->derived_keys || !unseal_is_tis || !full_is_tis))
+        report(review, OTP_WARNING, "keys_without_seal", BQ769X2_SECURITY_SETTINGS,
+               "The recipe has keys of its own, but the chip will start unsealed. Set the SEAL "
+               "bit: the SEAL subcommand does not outlast a reset.");
     if (security & BQ769X2_SECURITY_LOCK_CFG)
         report(review, OTP_CONSENT, "lock_cfg", BQ769X2_SECURITY_SETTINGS,
                "LOCK_CFG bars every later change, so a board can never be reworked. It is burnt "
@@ -324,6 +328,10 @@ static void check_power(const struct review *review)
         report(review, OTP_NOTE, "fets_switch_on", BQ769X2_MFG_STATUS_INIT,
                "With FET_EN, a burnt chip may switch its FETs on while it is read back. The "
                "fixture must leave the pack terminals unloaded.");
+    else
+        report(review, OTP_NOTE, "fets_stay_off", BQ769X2_MFG_STATUS_INIT,
+               "FET_EN is clear, so the FETs stay off until a host sends FET_ENABLE. A pack with "
+               "no host needs that bit.");
     if (status & BQ769X2_MFG_OTPW_EN)
         report(review, OTP_WARNING, "otp_writes_enabled", BQ769X2_MFG_STATUS_INIT,
                "With OTPW_EN, the chip burns by itself whatever is later written to MANU_DATA. "

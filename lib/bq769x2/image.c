@@ -2,15 +2,23 @@
 
 #include <string.h>
 
+#include "lib/bq769x2/family.h"
 #include "lib/bqi2c/link.h"
 
-void bq769x2_image_init(struct bq769x2_image *image, const struct otp_part *part)
+static void put_presets(struct bq769x2_image *image, const struct otp_part *part)
 {
-    *image = (struct bq769x2_image){.part = part};
     for (size_t i = 0; i < part->field_count; i++) {
         const struct otp_field *field = &part->fields[i];
         otp_field_encode(field, field->preset, BQ769X2_AT(image, field->address));
     }
+}
+
+/* A table from a file may lack a field that the hazards depend on. The BQ76952's stands in. */
+void bq769x2_image_init(struct bq769x2_image *image, const struct otp_part *part)
+{
+    *image = (struct bq769x2_image){.part = part};
+    put_presets(image, bq769x2_parts[0]);
+    put_presets(image, part);
 }
 
 void bq769x2_image_apply(struct bq769x2_image *image, const struct otp_setting *settings)
@@ -26,7 +34,7 @@ void bq769x2_image_apply(struct bq769x2_image *image, const struct otp_setting *
 
 uint16_t bq769x2_image_end(const struct bq769x2_image *image)
 {
-    size_t end = BQ769X2_MEMORY_START;
+    size_t end = BQ769X2_MFG_STATUS_INIT + 2;
 
     for (size_t i = 0; i < image->part->field_count; i++) {
         const struct otp_field *field = &image->part->fields[i];
