@@ -58,6 +58,7 @@ static bool sync_intent(void *context, const struct otp_intent *intent, struct o
     if (line->intents == line->intent_room)
         return otp_fail(error, "storage_failed", "The disk is full.");
     line->intents++;
+    line->order.history.may_be_armed |= intent->arms;
     return true;
 }
 
@@ -114,15 +115,40 @@ int line_teardown(void **state)
     return 0;
 }
 
-void line_recipe(struct line *line, const char *format, ...)
+static void import(struct line *line, const json_t *request, const uint8_t *file, size_t size)
 {
-    PARSE_ARGUMENTS(request, format);
     struct otp_error error;
 
     otp_import_release(&line->import);
-    if (!otp_recipe_import(request, NULL, 0, &line->import, &error))
+    if (!otp_recipe_import(request, file, size, &line->import, &error))
         fail_msg("%s", error.message);
     line->order.history.identity = NULL;
+}
+
+void line_recipe(struct line *line, const char *format, ...)
+{
+    PARSE_ARGUMENTS(request, format);
+
+    import(line, request, NULL, 0);
+}
+
+void line_recipe_on_example(struct line *line, const char *format, ...)
+{
+    PARSE_ARGUMENTS(request, format);
+    FILE *file = fopen(SOURCE_DIR "/examples/reference-16s.gg.csv", "rbe");
+    otp_autofree uint8_t *bytes = otp_alloc(OTP_RECIPE_FILE_LIMIT, 1);
+
+    assert_non_null(file);
+    size_t size = fread(bytes, 1, OTP_RECIPE_FILE_LIMIT, file);
+    assert_int_equal(fclose(file), 0);
+    import(line, request, bytes, size);
+}
+
+json_t *json_parse(const char *format, ...)
+{
+    PARSE_ARGUMENTS(json, format);
+
+    return json_incref(json);
 }
 
 static const struct otp_recipe *recipe_of(const struct line *line)
@@ -147,7 +173,7 @@ void line_board(struct line *line, const char *format, ...)
     struct otp_error error;
 
     forget_board(line);
-    line->world = sim_world_open(&(struct sim_options){.slots = 1, .virtual_clock = true}, NULL);
+    line->world = sim_world_open(&(struct sim_options){.slots = 2, .virtual_clock = true}, NULL);
     describe(line, description);
     if (!sim_world_insert(line->world, 0, LINE_SERIAL, document, &error))
         fail_msg("%s", error.message);
@@ -320,7 +346,9 @@ static const json_t *entry_of(const json_t *list, const char *key)
     if (!*end)
         return json_array_get(list, index);
     json_array_foreach (list, index, entry) {
-        if (otp_text_equal(otp_json_text(entry, "name"), key))
+        if (otp_text_equal(otp_json_text(entry, "name"), key) ||
+            otp_text_equal(otp_json_text(entry, "field"), key) ||
+            otp_text_equal(otp_json_text(entry, "code"), key))
             return entry;
     }
     return NULL;

@@ -43,6 +43,9 @@ int line_teardown(void **state);
 /* Imports a body of POST /recipes. `import.recipe` is NULL if a finding is an error. */
 void line_recipe(struct line *line, const char *format, ...) OTP_PRINTF(2, 3);
 
+/* The same, with examples/reference-16s.gg.csv as its file. */
+void line_recipe_on_example(struct line *line, const char *format, ...) OTP_PRINTF(2, 3);
+
 /* Seats a new board, which suits the recipe in all that its description leaves open. */
 void line_board(struct line *line, const char *format, ...) OTP_PRINTF(2, 3);
 
@@ -62,7 +65,9 @@ const char *line_probe(struct line *line);
  */
 bool line_crash(struct line *line, enum otp_mode mode, unsigned wait);
 
-/* The value at a path such as "devices/0/otp", or NULL. In a list, a name finds its entry. */
+json_t *json_parse(const char *format, ...) OTP_PRINTF(1, 2);
+
+/* The value at a path such as "devices/0/otp", or NULL. In a list, a name, field or code serves. */
 const json_t *json_at(const json_t *json, const char *path);
 
 /* Compares it with compact JSON. */
