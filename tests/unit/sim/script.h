@@ -18,6 +18,9 @@
 #include "lib/sim/world.h"
 #include "tests/unit/unit.h"
 
+/* The description of a BQ76952 with these settings in its OTP. */
+#define HOLDING(settings) "{'part':'bq76952','earlier':{'settings':{" settings "}}}"
+
 struct host {
     struct sim_world *world;
     size_t slot;

@@ -1,9 +1,8 @@
 /* The BQ769x2 model against TI's published bytes, a real chip's logs and its manual, SLUUBY2B. */
 #include "tests/unit/sim/script.h"
 
-#define PLAIN             "{}"
-#define WITH_CRC          "{'crc':true}"
-#define HOLDING(settings) "{'part':'bq76952','earlier':{'settings':{" settings "}}}"
+#define PLAIN    "{}"
+#define WITH_CRC "{'crc':true}"
 
 #define SUV_BLOWS_FUSE                                                                             \
     "'Settings:Permanent Failure:Enabled PF A':1,'Settings:Protection:Protection "                 \

@@ -3,8 +3,7 @@
 #include "lib/sim/bq769x2/model.h"
 #include "tests/unit/sim/script.h"
 
-#define HOLDING(settings) "{'part':'bq76952','earlier':{'settings':{" settings "}}}"
-#define SPENT             "{'part':'bq76952','earlier':{'spent':['Protections:CUV:Threshold']}}"
+#define SPENT "{'part':'bq76952','earlier':{'spent':['Protections:CUV:Threshold']}}"
 
 #define READY     "boot; enter; set 9261 8C 01; " /* from 88 00 */
 #define RELOADED  "cycle; get 9261 2 = "

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "lib/base/text.h"
+#include "lib/sim/slot.h"
 #include "tests/unit/scratch.h"
 #include "tests/unit/sim/script.h"
 
@@ -170,8 +171,8 @@ TEST(the_manual_has_every_listed_name)
     }
 }
 
-/* Plays the script in a process that is then killed, with its world open. */
-static void play_and_die(const struct sim_options *options, const char *script)
+/* Plays the script in a process that is then killed, if `midway` with the board half changed. */
+static void play_and_die(const struct sim_options *options, const char *script, bool midway)
 {
     int status;
     pid_t child = fork();
@@ -181,6 +182,12 @@ static void play_and_die(const struct sim_options *options, const char *script)
 
         struct host host = open_host(options);
         play(&host, script);
+        if (midway) {
+            struct otp_clock *clock = sim_world_fixture(host.world, 0)->clock;
+            struct sim_slot *slot = OTP_CONTAINER(clock, struct sim_slot, clock);
+
+            memset(sim_slot_visit(slot)->state, 0xEE, slot->model->state_size / 2);
+        }
         raise(SIGKILL);
     }
     assert_int_equal(waitpid(child, &status, 0), child);
@@ -189,7 +196,7 @@ static void play_and_die(const struct sim_options *options, const char *script)
 
 TEST(a_burn_goes_on_after_a_kill_if_the_relay_stays_closed)
 {
-    play_and_die(&on_disk, START_BURN);
+    play_and_die(&on_disk, START_BURN, false);
     play_in(&on_disk, "truth powered = true; ms 100; status 0001 = 0001; read 40 1 = 80; " BURNT);
 }
 
@@ -198,13 +205,19 @@ TEST(a_kill_ruins_a_burn_if_the_relay_drops)
     struct sim_options dropping = on_disk;
 
     dropping.drop_released_lines = true;
-    play_and_die(&dropping, START_BURN);
+    play_and_die(&dropping, START_BURN, false);
     play_in(&dropping, "truth powered = false; truth bad_signature = true; truth violations = []");
+}
+
+TEST(a_kill_within_a_transfer_leaves_the_board_as_it_was)
+{
+    play_and_die(&on_disk, BURN, true);
+    play_in(&on_disk, BURNT "; boot; get 9261 1 = 8C");
 }
 
 TEST(faults_and_violations_outlive_a_kill)
 {
-    play_and_die(&on_disk, "put {'faults':['hot']}; insert; boot; do 001D; remove");
+    play_and_die(&on_disk, "put {'faults':['hot']}; insert; boot; do 001D; remove", false);
     play_in(&on_disk, "truth violations = ['fuse_toggle']; insert; boot; enter; get 00A0 1 = 04");
 }
 
@@ -295,6 +308,7 @@ int main(void)
         cmocka_unit_test(the_manual_has_every_listed_name),
         scratch_test(a_burn_goes_on_after_a_kill_if_the_relay_stays_closed),
         scratch_test(a_kill_ruins_a_burn_if_the_relay_drops),
+        scratch_test(a_kill_within_a_transfer_leaves_the_board_as_it_was),
         scratch_test(faults_and_violations_outlive_a_kill),
         scratch_test(a_board_survives_a_change_of_clock_and_of_slots),
         scratch_test(two_simulators_cannot_share_a_folder),
