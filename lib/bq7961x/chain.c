@@ -15,7 +15,11 @@
 #define LISTEN_ROUNDS   3
 #define DISCHARGE_WAITS 4
 
-/* One lost frame spoils the addressing, and the longest chain takes some 80 frames. */
+/*
+ * One lost frame spoils the addressing, and the longest chain takes some 80 frames. It can also
+ * shift the addresses up, so that the chain looks too long.
+ */
+#define OVERRUN_TRIES    3
 #define ADDRESSING_TRIES 10
 #define SILENT_TRIES     4
 
@@ -107,17 +111,20 @@ static bool dummy_reads(struct bq7961x_chain *chain)
 /* Raises `*found` past each monitor that answers to its address, up to `limit`. */
 static bool count_on(struct bq7961x_chain *chain, unsigned limit, unsigned tries, unsigned *found)
 {
-    for (unsigned misses = 0; *found < limit && misses < tries;) {
+    for (unsigned misses = 0, unsent = 0; *found < limit && misses < tries;) {
         uint8_t address = bq7961x_address(chain, *found);
         uint8_t value = 0;
         enum bq7961x_result result = bq7961x_try_read(&chain->link, address, BQ7961X_DIR0_ADDR,
                                                       &value, 1, 1, "read DIR0_ADDR");
 
+        unsent = result == BQ7961X_STUCK ? unsent + 1 : 0;
+        if (result == BQ7961X_FAULT || unsent == BQ7961X_TRIES)
+            return bq7961x_check_port(&chain->link, result, "read DIR0_ADDR");
         if (result == BQ7961X_OK && value == address) {
             ++*found;
             misses = 0;
-        } else if (++misses == tries || result == BQ7961X_FAULT) {
-            return bq7961x_check_port(&chain->link, result, "read DIR0_ADDR");
+        } else if (result != BQ7961X_STUCK) {
+            misses++;
         }
     }
     return true;
@@ -157,7 +164,7 @@ static bool fail_count(struct bq7961x_chain *chain, unsigned found)
 
 static bool connect_chain(struct bq7961x_chain *chain, bool is_awake)
 {
-    unsigned most = 0;
+    unsigned most = 0, overruns = 0;
 
     for (unsigned tries = 1;; tries++, is_awake = false) {
         unsigned found;
@@ -167,8 +174,13 @@ static bool connect_chain(struct bq7961x_chain *chain, bool is_awake)
             return false;
         if (found == chain->count)
             return true;
-        most = found > most ? found : most;
-        if (most > chain->count || tries == (most ? ADDRESSING_TRIES : SILENT_TRIES))
+        if (found > chain->count)
+            overruns++;
+        else if (found > most)
+            most = found;
+        if (overruns == OVERRUN_TRIES)
+            return fail_count(chain, found);
+        if (tries >= (most || overruns ? ADDRESSING_TRIES : SILENT_TRIES))
             return fail_count(chain, most);
 
         /* Another recipe may have burnt MULTIDROP_EN. The COMM CLEARs harm no other chip. */

@@ -235,8 +235,8 @@ static const struct otp_step judging[] = {{"verify", 99, judge}};
 static bool start_over(struct otp_run *run, unsigned tries)
 {
     if (tries == TRY_LIMIT ||
-        (run->cause != &otp_cause_bus_error && run->cause != &otp_cause_chip_reset &&
-         run->cause != &otp_cause_no_reload))
+        (run->cause != &otp_cause_bus_error && run->cause != &otp_cause_bus_stuck &&
+         run->cause != &otp_cause_chip_reset && run->cause != &otp_cause_no_reload))
         return false;
     run->retries++;
     otp_run_resume(run);

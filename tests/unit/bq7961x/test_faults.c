@@ -174,6 +174,29 @@ LINE_TEST(a_prog_go_that_is_lost_is_not_sent_again)
     }
 }
 
+LINE_TEST(one_spoilt_frame_costs_no_board)
+{
+    static const char *const mishaps[] = {"nack", "flip_read", "timeout", "stuck_bus"};
+
+    use_recipe(line, SETTINGS, 1, true);
+    line_board(line, "{}");
+    assert_run(line, PROGRAM, "programmed");
+
+    int frames = (int)json_integer_value(json_at(line->truth, "transfers"));
+    for (size_t i = 0; i < OTP_COUNT(mishaps); i++) {
+        unsigned lost = 0;
+
+        for (int at = 0; at < frames; at++) {
+            line_board(line, "{'inject': [{'at': %d, 'fault': '%s'}]}", at, mishaps[i]);
+            if (strcmp(line_run(line, OTP_MODE_PROGRAM), "prog_go_lost") == 0)
+                lost++;
+            else
+                assert_report(line, "code", "'programmed'");
+        }
+        assert_in_range(lost, 0, 1);
+    }
+}
+
 LINE_TEST(a_board_pulled_out_in_its_burn_is_not_verified)
 {
     use_recipe(line, SETTINGS, 1, false);
@@ -265,6 +288,7 @@ int main(void)
         LINE_CASE(a_chip_that_saw_overvoltage_gets_no_rework),
         LINE_CASE(a_board_that_is_wired_otherwise_is_not_burnt),
         LINE_CASE(a_prog_go_that_is_lost_is_not_sent_again),
+        LINE_CASE(one_spoilt_frame_costs_no_board),
         LINE_CASE(a_board_pulled_out_in_its_burn_is_not_verified),
         LINE_CASE(no_burn_is_sent_without_its_intent),
         LINE_CASE(a_cancel_counts_until_the_first_burn),
