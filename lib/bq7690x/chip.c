@@ -84,6 +84,21 @@ bool bq7690x_power_off(struct bq7690x_chip *chip)
                         chip->link.address, (int)((otp_run_now(run) - start_us) / 1000));
 }
 
+static bool fail_silence(struct bq7690x_chip *chip)
+{
+    struct otp_run *run = chip->link.run;
+
+    if (chip->part)
+        return otp_run_fail(run, &otp_cause_no_answer,
+                            "The chip no longer answers at 0x%02X. Check that the board is seated, "
+                            "and that the recipe does not shut it down or unpower the pull-ups.",
+                            chip->link.address);
+    return otp_run_fail(run, &otp_cause_no_answer,
+                        "No chip answers at 0x%02X. Check that the board is seated and fed, and "
+                        "that the wake line raises TS or VC0.",
+                        BQI2C_DEFAULT_ADDRESS);
+}
+
 bool bq7690x_find(struct bq7690x_chip *chip)
 {
     struct otp_run *run = chip->link.run;
@@ -95,11 +110,7 @@ bool bq7690x_find(struct bq7690x_chip *chip)
         result = sense_both(chip);
     }
     if (result == BQI2C_NACK)
-        return otp_run_fail(run, &otp_cause_no_answer, "No chip answers at 0x%02X. Check that %s.",
-                            chip->link.address,
-                            chip->part ? "the recipe does not shut it down or unpower the pull-ups"
-                                       : "the board is seated and fed, and that the wake line "
-                                         "raises TS or VC0");
+        return fail_silence(chip);
     return !bqi2c_retry(&chip->link, result, BQI2C_TRIES, "sense Battery Status") &&
            result == BQI2C_OK;
 }

@@ -331,8 +331,9 @@ static bool may_be_a_glitch(const struct flow *flow)
     if (cause->verdict == OTP_VERDICT_FAIL)
         return flow->mismatches_count || cause == &bq7690x_cause_fet_test_failed ||
                cause == &bq7690x_cause_seal_failed;
-    return cause == &otp_cause_bus_error || cause == &otp_cause_chip_reset ||
-           cause == &otp_cause_chip_timeout || (cause == &otp_cause_no_answer && flow->chip.part);
+    return cause == &otp_cause_bus_error || cause == &otp_cause_bus_stuck ||
+           cause == &otp_cause_chip_reset || cause == &otp_cause_chip_timeout ||
+           (cause == &otp_cause_no_answer && flow->chip.part);
 }
 
 static void report(const struct flow *flow)

@@ -203,6 +203,24 @@ LINE_TEST(a_load_that_outlived_the_relay_is_reset)
     assert_report(line, "readback/" PROTECTIONS_A, "161");
 }
 
+LINE_TEST(one_spoilt_transfer_costs_no_board)
+{
+    static const char *const mishaps[] = {"nack", "lost_ack", "flip_read", "stuck_bus"};
+
+    use_recipe(line, SETTINGS);
+    line_board(line, "{}");
+    assert_run(line, PROGRAM, "configured");
+
+    int transfers = (int)json_integer_value(json_at(line->truth, "transfers"));
+    for (int at = 0; at < transfers; at++) {
+        for (size_t i = 0; i < OTP_COUNT(mishaps); i++) {
+            line_board(line, "{'inject': [{'at': %d, 'fault': '%s', 'bit': %d}]}", at, mishaps[i],
+                       at);
+            assert_run(line, PROGRAM, "configured");
+        }
+    }
+}
+
 LINE_TEST(a_board_passes_after_a_crash_at_any_wait)
 {
     unsigned wait = 0;
@@ -251,6 +269,7 @@ int main(void)
         LINE_CASE(each_limit_is_the_recipes),
         LINE_CASE(another_chip_gets_no_setting),
         LINE_CASE(a_load_that_outlived_the_relay_is_reset),
+        LINE_CASE(one_spoilt_transfer_costs_no_board),
         LINE_CASE(a_board_passes_after_a_crash_at_any_wait),
         LINE_CASE(a_serial_that_may_be_armed_gets_no_power),
         LINE_CASE(the_probe_finds_the_chip_and_its_voltages),
