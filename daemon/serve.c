@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "api/server.h"
+#include "daemon/delivery/delivery.h"
 #include "daemon/hardware.h"
 #include "daemon/supervise.h"
 #include "db/db.h"
@@ -26,6 +27,7 @@ struct daemon {
     struct hardware *hardware;
     struct sim_world *world;
     struct rack *rack;
+    struct delivery *delivery;
     struct station *station;
     struct api_server *server;
 };
@@ -53,6 +55,22 @@ static void on_change(void *context, int64_t job)
 
     if (daemon->server)
         api_server_changed(daemon->server, job);
+    if (job)
+        delivery_wake(daemon->delivery);
+}
+
+static void add_deliveries(void *context, json_t *deliveries)
+{
+    const struct daemon *daemon = context;
+
+    delivery_add_status(daemon->delivery, deliveries);
+}
+
+static void add_alarms(void *context, json_t *alarms)
+{
+    const struct daemon *daemon = context;
+
+    delivery_add_alarms(daemon->delivery, alarms);
 }
 
 static bool choose_folder(struct daemon *daemon, struct otp_error *error)
@@ -132,6 +150,18 @@ static bool open_rooms(struct daemon *daemon, struct otp_error *error)
     return claim_hardware(daemon, error) && open_database(daemon, error);
 }
 
+static bool make_delivery(struct daemon *daemon, struct otp_error *error)
+{
+    const struct delivery_options options = {
+        .db = daemon->db,
+        .on_change = on_change,
+        .context = daemon,
+    };
+
+    daemon->delivery = delivery_new(daemon->config, &options, error);
+    return daemon->delivery != NULL;
+}
+
 static bool make_station(struct daemon *daemon, struct otp_error *error)
 {
     const struct station_options options = {
@@ -140,6 +170,8 @@ static bool make_station(struct daemon *daemon, struct otp_error *error)
         .hang_limit_us = supervise_hang_limit_us(),
         .context = daemon,
         .on_change = on_change,
+        .add_deliveries = add_deliveries,
+        .add_alarms = add_alarms,
     };
 
     daemon->station = station_new(&options, error);
@@ -173,8 +205,9 @@ static bool make_server(struct daemon *daemon, struct otp_error *error)
 static bool start(struct daemon *daemon, struct otp_error *error)
 {
     return choose_folder(daemon, error) && open_rooms(daemon, error) &&
-           make_station(daemon, error) && make_server(daemon, error) &&
-           station_start(daemon->station, error) && api_server_start(daemon->server, error);
+           make_delivery(daemon, error) && make_station(daemon, error) &&
+           make_server(daemon, error) && station_start(daemon->station, error) &&
+           delivery_start(daemon->delivery, error) && api_server_start(daemon->server, error);
 }
 
 static void announce(const struct daemon *daemon)
@@ -192,6 +225,7 @@ static void dismantle(struct daemon *daemon)
     if (daemon->server)
         api_server_stop(daemon->server);
     station_free(daemon->station);
+    delivery_free(daemon->delivery);
     api_server_free(daemon->server);
     rack_free(daemon->rack);
     if (daemon->world)

@@ -1,0 +1,1 @@
+SELECT to_regclass('otpstation.records') IS NOT NULL
