@@ -173,6 +173,8 @@ struct chip {
     bool crc_by_default;
     uint64_t seed, faults, behaviours, violations;
     unsigned otp_commands;
+    bool excused;
+    bool disturbed;     /* the fixture may have ended CONFIG_UPDATE behind the station's back */
     bool has_dead_byte; /* for FAULT_DROPS_WRITE */
     uint8_t dead_byte;
     bool has_set_readings;
@@ -197,7 +199,8 @@ static inline bool behaves(const struct chip *chip, enum behaviour behaviour)
 
 static inline void violate(struct chip *chip, enum violation violation)
 {
-    chip->violations |= UINT64_C(1) << violation;
+    if (!chip->excused && !(chip->disturbed && violation == WRITE_OUTSIDE_CONFIG_UPDATE))
+        chip->violations |= UINT64_C(1) << violation;
 }
 
 static inline uint16_t word_at(const uint8_t *bytes, size_t place)

@@ -76,6 +76,7 @@ static void supply(void *state, int64_t now_us, enum sim_supply level)
 
     sim_bq7690x_catch_up(chip, now_us);
     chip->powered = level != SIM_SUPPLY_OFF;
+    chip->disturbed &= chip->powered;
     if (!chip->powered)
         chip->live.mode = MODE_SHUTDOWN;
     else if (!was_powered && (chip->wake_held || !behaves(chip, STARTS_IN_SHUTDOWN)))
@@ -109,6 +110,14 @@ static enum otp_bus_status i2c(void *state, int64_t now_us, uint8_t address, con
 {
     sim_bq7690x_catch_up(state, now_us);
     return sim_bq7690x_transfer(state, address, write, write_length, read, read_length);
+}
+
+static void excuse(void *state, bool on)
+{
+    struct chip *chip = state;
+
+    chip->excused = on;
+    chip->disturbed |= on && chip->live.mode == MODE_CONFIG_UPDATE;
 }
 
 static unsigned burn_commands(const void *state)
@@ -166,5 +175,6 @@ const struct sim_model sim_bq7690x = {
     .reset = reset,
     .i2c = i2c,
     .burn_commands = burn_commands,
+    .excuse = excuse,
     .truth = truth,
 };

@@ -82,6 +82,8 @@ void sim_bq7690x_request_config_update(struct chip *chip, bool enter)
     if (enter == (live->mode == MODE_CONFIG_UPDATE) ||
         (enter && (live->active[SECURITY_SETTINGS] & LOCK_CFG)))
         return;
+    if (enter)
+        chip->disturbed = false;
     if (due_us < live->config_change_us)
         live->config_change_us = due_us;
     if (!enter)

@@ -205,7 +205,8 @@ LINE_TEST(a_load_that_outlived_the_relay_is_reset)
 
 LINE_TEST(one_spoilt_transfer_costs_no_board)
 {
-    static const char *const mishaps[] = {"nack", "lost_ack", "flip_read", "stuck_bus"};
+    static const char *const mishaps[] = {"nack", "flip_write", "flip_read", "stuck_bus",
+                                          "chip_reset"};
 
     use_recipe(line, SETTINGS);
     line_board(line, "{}");

@@ -220,6 +220,24 @@ TEST(memory_is_written_only_in_config_update)
     }
 }
 
+TEST(a_write_that_a_glitch_put_outside_config_update_is_excused)
+{
+    start("");
+    put("3E 90 00");
+    assert_true(status() & CFGUPDATE);
+    sim_bq7690x.excuse(b->state, true);
+    sim_bq7690x.reset(b->state, b->now_us);
+    sim_bq7690x.excuse(b->state, false);
+    wait_ms(10);
+    store("24 90 E1");
+    assert_truth(b, "violations", "[]");
+
+    put("3E 90 00");
+    put("3E 92 00");
+    store("24 90 E1");
+    assert_truth(b, "violations", "[\"write_outside_config_update\"]");
+}
+
 TEST(writes_and_reads_follow_faults_and_behaviours)
 {
     const char *const cases[][4] = {
@@ -484,6 +502,7 @@ int main(void)
         cmocka_unit_test(answers_before_it_has_measured),
         cmocka_unit_test(reading_the_length_steps_on),
         cmocka_unit_test(memory_is_written_only_in_config_update),
+        cmocka_unit_test(a_write_that_a_glitch_put_outside_config_update_is_excused),
         cmocka_unit_test(writes_and_reads_follow_faults_and_behaviours),
         cmocka_unit_test(the_address_changes_on_exit_or_at_once),
         cmocka_unit_test(mode_changes_may_be_slow_or_time_out),
