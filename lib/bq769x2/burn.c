@@ -1,8 +1,13 @@
 /* Steps 3 to 13 of TI's SLUAB08: from a chip in CONFIG_UPDATE to one that has been burnt. */
+#include <string.h>
+
 #include "lib/bq769x2/steps.h"
 
 /* With OTPW_EN, the chip burns MANU_DATA at 125 ms a byte (SLUUBY2B 3.2). */
 #define PENDING_WRITE_LIMIT_US OTP_MS(5000)
+
+/* A subcommand sooner than this after CONFIG_UPDATE reset one user's chip (TI E2E 1560742). */
+#define SETTLING_PER_FIELD_US OTP_MS(50)
 
 /* The data sheet allows 45 °C. The chip's own limit is not published, and TI once gave it as 40. */
 #define EARLIEST_HOT_CELSIUS 40
@@ -29,13 +34,29 @@ bool bq769x2_step_write(void *context)
     return bq769x2_write_changes(&flow->chip, &flow->found, &harmless);
 }
 
-/* Step 5. */
+static int64_t long_settling_us(const struct bq769x2_flow *flow)
+{
+    const struct bq769x2_image harmless = harmless_part(flow);
+    int64_t duration_us = 0;
+
+    for (size_t i = 0; i < harmless.part->field_count; i++) {
+        if (!bq769x2_same_field(&harmless, &flow->found, &harmless.part->fields[i]))
+            duration_us += SETTLING_PER_FIELD_US;
+    }
+    return duration_us;
+}
+
+/* Step 5. One scan is enough on paper; a chip that stumbled here gets longer the next time. */
 bool bq769x2_step_settle(void *context)
 {
     struct bq769x2_flow *flow = context;
 
-    return bq769x2_leave_config(&flow->chip) && bq769x2_await_scan(&flow->chip) &&
-           bq769x2_disable_sleep(&flow->chip);
+    if (!bq769x2_leave_config(&flow->chip))
+        return false;
+    if (flow->is_unsettled)
+        otp_run_sleep(flow->run, long_settling_us(flow));
+    flow->is_unsettled = true;
+    return bq769x2_await_scan(&flow->chip) && bq769x2_disable_sleep(&flow->chip);
 }
 
 static bool require_ram(struct bq769x2_flow *flow, const struct bq769x2_image *expected)
@@ -54,7 +75,8 @@ bool bq769x2_step_read_back(void *context)
     if (!bq769x2_read_memory(&flow->chip, &flow->ram))
         return false;
     bq769x2_fill_hidden(flow, &harmless);
-    return require_ram(flow, &harmless);
+    flow->is_unsettled = !require_ram(flow, &harmless);
+    return !flow->is_unsettled;
 }
 
 /* Step 7. The chip judges the conditions as it enters the mode, and not again. */
@@ -227,6 +249,18 @@ static bool changes_live_regulator(const struct bq769x2_flow *flow)
            before != bq769x2_image_byte(&flow->stage, BQ769X2_REG12_CONFIG);
 }
 
+/* TI does not say that leaving the mode loads Mfg Status Init, so the old PF_EN may still hold. */
+static bool arms_until_reset(const struct bq769x2_flow *flow)
+{
+    struct bq769x2_image live = flow->stage;
+
+    *BQ769X2_AT(&live, BQ769X2_MFG_STATUS_INIT) |=
+        bq769x2_image_byte(&flow->found, BQ769X2_MFG_STATUS_INIT);
+    bool arms = bq769x2_image_hazards(&live).arms;
+    explicit_bzero(&live, sizeof(live));
+    return arms;
+}
+
 static bool seal_and_leave(struct bq769x2_flow *flow)
 {
     struct bqi2c_link *link = &flow->chip.link;
@@ -247,7 +281,7 @@ bool bq769x2_step_seal(void *context)
     struct bq769x2_flow *flow = context;
 
     if (flow->burn_reply.result != BQ769X2_OTP_OK || flow->is_second_stage ||
-        changes_live_regulator(flow))
+        changes_live_regulator(flow) || arms_until_reset(flow))
         return true; /* the power is cut inside the mode */
     if (!seal_and_leave(flow))
         otp_run_resume(flow->run);

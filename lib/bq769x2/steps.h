@@ -21,6 +21,7 @@ struct bq769x2_flow {
     struct bq769x2_image ram;    /* what was last read from it */
 
     enum otp_holds found_holds;
+    bool is_unsettled; /* it has left CONFIG_UPDATE, and not read back right since */
     bool is_second_stage;
     bool burn_sent; /* for this stage */
     struct bq769x2_otp_reply burn_reply;

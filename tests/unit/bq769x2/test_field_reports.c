@@ -267,6 +267,7 @@ LINE_TEST(report_29_a_settling_chip_gets_direct_commands_only)
     expect_pass_despite(line, "watchdog_after_exit");
     assert_int_equal(number_at(line->truth, "watchdog_resets"), 0);
     expect_pass_despite(line, "junk_after_wake");
+    expect_fault(line, "long_settling", "programmed", 1);
 }
 
 LINE_TEST(report_29_a_reset_at_any_transfer_never_burns_defaults)

@@ -157,6 +157,13 @@ LINE_TEST(an_armed_board_from_elsewhere_starts_on_the_pack_supply)
     assert_burns(line, PROGRAM, "wrong_serial", 0);
 }
 
+LINE_TEST(fails_that_the_firmware_will_enable_do_not_come_into_force_on_the_way_out)
+{
+    pack_recipe(line, "'settings': {" ARMED ", '" MFG_STATUS "': 0, '" SECURITY "': 0}}");
+    line_board(line, "{'behaviours': ['status_not_loaded_on_exit']}");
+    assert_burns(line, PROGRAM, "programmed", 1);
+}
+
 LINE_TEST(an_armed_board_is_not_reworked)
 {
     pack_recipe(line, "'settings': {" ARMED "}}");
@@ -342,6 +349,7 @@ int main(void)
         PACK_CASE(every_mix_of_the_security_bits_is_burnt_with_and_without_a_pack_relay),
         PACK_CASE(a_board_that_may_be_armed_is_refused_unpowered_in_every_mode),
         PACK_CASE(an_armed_board_from_elsewhere_starts_on_the_pack_supply),
+        PACK_CASE(fails_that_the_firmware_will_enable_do_not_come_into_force_on_the_way_out),
         PACK_CASE(an_armed_board_is_not_reworked),
         PACK_CASE(a_locked_board_is_not_reworked),
         PACK_CASE(a_rework_that_would_arm_with_what_is_there_is_refused),
