@@ -1,0 +1,13 @@
+add_executable(campaign main.c story.c judge.c bench.c dice.c bq769x2.c)
+target_link_libraries(campaign PRIVATE otp_daemon)
+target_link_options(campaign PRIVATE LINKER:--wrap=otp_log)
+set_target_properties(campaign PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR}/test-bin)
+
+function(add_campaign name)
+    add_test(NAME campaign/${name} COMMAND campaign ${ARGN})
+    set_tests_properties(campaign/${name} PROPERTIES LABELS campaign)
+endfunction()
+
+add_campaign(bq769x2/first bq769x2 1000 1)
+add_campaign(bq769x2/second bq769x2 1000 1001)
+add_campaign(bq769x2/noise --noise bq769x2 400)

@@ -1,0 +1,123 @@
+/* Random BQ769x2 recipes, rich in what is hard: locks, arming, shutdowns and changes of link. */
+#include <string.h>
+
+#include "lib/base/text.h"
+#include "lib/flow/family.h"
+#include "tests/campaign/family.h"
+
+#define CONFIGURATION "Settings:Configuration:"
+#define SECURITY      "Security:Settings:Security Settings"
+
+static void set(json_t *settings, const char *key, unsigned value)
+{
+    json_object_set_new(settings, key, json_integer(value));
+}
+
+/* A value at random in one of these would mostly be refused, or stop the board from measuring. */
+static bool needs_care(const struct otp_field *field)
+{
+    return field->type == OTP_F4 || field->flags || strstr(field->key, "Security:") ||
+           strstr(field->key, "Comm Type") || strstr(field->key, "I2C Address") ||
+           strstr(field->key, ":Shutdown:") || strstr(field->key, "Vdiv Offset") ||
+           strstr(field->key, "Internal Temp");
+}
+
+static void scatter(struct dice *dice, const struct otp_part *part, json_t *settings)
+{
+    static const unsigned counts[] = {1, 3, 20, 60, 250};
+
+    for (unsigned left = dice_pick(dice, counts); left > 0; left--) {
+        const struct otp_field *field = &part->fields[dice_roll(dice, part->field_count)];
+        if (!needs_care(field))
+            json_object_set_new(settings, field->key, dice_value(dice, field));
+    }
+}
+
+static void add_hazards(struct dice *dice, json_t *settings)
+{
+    static const unsigned links[] = {0x08, 0x09, 0x12, 0x12};
+    static const unsigned on_fail[] = {0x12, 0x22, 0x32};
+
+    if (dice_percent(dice, 40))
+        set(settings, CONFIGURATION "Comm Type", dice_pick(dice, links));
+    if (dice_percent(dice, 20))
+        set(settings, CONFIGURATION "I2C Address", 0x10 + 2 * dice_roll(dice, 0x70));
+    if (dice_percent(dice, 60))
+        set(settings, SECURITY, dice_percent(dice, 50) ? 1 : dice_roll(dice, 8));
+    if (dice_percent(dice, 20)) {
+        set(settings, "Settings:Permanent Failure:Enabled PF A", 0x01);
+        set(settings, "Settings:Protection:Protection Configuration", dice_pick(dice, on_fail));
+        set(settings, "Settings:Manufacturing:Mfg Status Init", 0x40 | dice_roll(dice, 2) << 7);
+    }
+    if (dice_percent(dice, 20)) {
+        set(settings, "Power:Shutdown:Shutdown Cell Voltage", 2000 * dice_roll(dice, 2));
+        set(settings, "Power:Shutdown:Shutdown Stack Voltage", 600 + dice_roll(dice, 2400));
+        set(settings, "Power:Shutdown:Low V Shutdown Delay", dice_roll(dice, 3));
+    }
+    if (dice_percent(dice, 10))
+        set(settings, "Calibration:Voltage:Cell 2 Gain", 12000 + dice_roll(dice, 200));
+}
+
+static void add_keys(struct dice *dice, const struct otp_part *part, json_t *recipe)
+{
+    unsigned kind = dice_roll(dice, 3);
+
+    if (kind == 1)
+        json_object_set_new(
+            recipe, "keys",
+            json_pack("{so}", "secret", json_sprintf("%032u", dice_roll(dice, 999))));
+    for (size_t i = 0; kind == 2 && i < part->field_count; i++) {
+        if (part->fields[i].flags & OTP_FIELD_SECRET)
+            json_object_set_new(json_object_get(recipe, "settings"), part->fields[i].key,
+                                dice_value(dice, &part->fields[i]));
+    }
+}
+
+static json_t *recipe(struct dice *dice, const json_t *earlier)
+{
+    json_t *made = earlier ? json_deep_copy(earlier) : json_object();
+
+    if (!earlier) {
+        const char *name = dice_percent(dice, 70) ? "bq76952" : "bq76942";
+        json_object_set_new(made, "part", json_string(name));
+        json_object_set_new(made, "variant",
+                            json_sprintf("%s%s", name, dice_percent(dice, 35) ? "02" : ""));
+        if (dice_percent(dice, 70))
+            json_object_set_new(
+                made, "manu_data",
+                json_pack("[{ss si} {ss}]", "field", "serial", "length", 16, "field", "crc16"));
+    }
+
+    const struct otp_part *part = otp_part_find(otp_json_text(made, "part"));
+    json_t *settings = json_object();
+    json_object_set_new(made, "settings", settings);
+    json_object_del(made, "keys");
+    scatter(dice, part, settings);
+    add_hazards(dice, settings);
+    add_keys(dice, part, made);
+    return made;
+}
+
+static bool may_wait(const struct otp_field *field)
+{
+    static const char *const names[] = {
+        "Security Settings", "Protection Configuration", "Mfg Status Init", "Enabled PF",
+        "Power:Shutdown:",   "SOCC:Threshold",           "SOCD:Threshold",
+    };
+
+    for (size_t i = 0; i < OTP_COUNT(names); i++) {
+        if (strstr(field->key, names[i]))
+            return true;
+    }
+    return false;
+}
+
+const struct campaign_family campaign_bq769x2 = {
+    .name = "bq769x2",
+    .transfers = 900,
+    .recipe = recipe,
+    .settings = "otp",
+    .spoilers = (const char *const[]){"weak_bit", "manu_data_lost", "burn_cut_partial",
+                                      "burn_cut_otpf", NULL},
+    .may_wait = may_wait,
+};

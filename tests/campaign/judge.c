@@ -1,0 +1,146 @@
+#include "tests/campaign/judge.h"
+
+#include <stdlib.h>
+
+#include "lib/base/text.h"
+#include "lib/flow/family.h"
+
+static json_int_t count_of(const json_t *object, const char *member)
+{
+    return json_integer_value(json_object_get(object, member));
+}
+
+static const json_t *record_of(const struct evidence *evidence)
+{
+    return json_array_get(evidence->records, 0);
+}
+
+static bool record_says(const struct evidence *evidence, const char *member, const char *text)
+{
+    return otp_text_equal(otp_json_text(record_of(evidence), member), text);
+}
+
+/* A board is a chain of devices, or is the one device itself. */
+static const json_t *device_of(const json_t *board, size_t index)
+{
+    const json_t *devices = json_object_get(board, "devices");
+
+    return devices ? json_array_get(devices, index) : index == 0 ? board : NULL;
+}
+
+static bool is_unverified(const struct evidence *evidence, const char *key)
+{
+    const json_t *entry;
+    size_t i;
+
+    json_array_foreach (json_object_get(record_of(evidence), "second_stage"), i, entry) {
+        if (otp_text_equal(otp_json_text(entry, "field"), key))
+            return otp_text_equal(otp_json_text(entry, "proof"), "unverified");
+    }
+    return false;
+}
+
+static bool holds_unit_data(const struct otp_unit *unit, const json_t *device)
+{
+    json_auto_t *data = otp_json_hex(unit->data, unit->recipe->part->family->unit_data_size);
+
+    return !unit->has_data || json_equal(data, json_object_get(device, "manu_data"));
+}
+
+static bool judge_pass(const struct evidence *evidence, const json_t *device,
+                       struct otp_error *breach)
+{
+    const struct otp_unit *unit = evidence->unit;
+    const struct otp_part *part = unit->recipe->part;
+    const json_t *settings = json_object_get(device, evidence->family->settings);
+
+    for (size_t i = 0; i < part->field_count; i++) {
+        const char *key = part->fields[i].key;
+        const json_t *held = json_object_get(settings, key);
+        if (unit->settings[i].set && !is_unverified(evidence, key) &&
+            (!held || json_number_value(held) != unit->settings[i].value))
+            return otp_fail(breach, "false pass", "%s is %g, not %g", key, json_number_value(held),
+                            unit->settings[i].value);
+    }
+    return holds_unit_data(unit, device) ||
+           otp_fail(breach, "board under another serial", "it holds %s",
+                    otp_json_text(device, "manu_data"));
+}
+
+/* A burn leaves each field as the unit has it, and one that the unit does not name as it was.
+ * Where some bits may lag, none may move the wrong way. */
+static bool judge_burn(const struct evidence *evidence, const json_t *before, const json_t *after,
+                       struct otp_error *breach)
+{
+    const struct otp_unit *unit = evidence->unit;
+    const struct otp_part *part = unit->recipe->part;
+
+    for (size_t i = 0; i < part->field_count; i++) {
+        const struct otp_field *field = &part->fields[i];
+        double was = json_number_value(json_object_get(json_object_get(before, "otp"), field->key));
+        double is = json_number_value(json_object_get(json_object_get(after, "otp"), field->key));
+        double wanted = unit->settings[i].set             ? unit->settings[i].value
+                        : field->flags & OTP_FIELD_SECRET ? field->preset
+                                                          : was;
+        bool may_lag = evidence->may_be_spoilt ||
+                       (evidence->family->may_wait && evidence->family->may_wait(field));
+        bool is_on_its_way = may_lag && !(((int)is ^ (int)was) & ((int)is ^ (int)wanted));
+        if (is != wanted && !is_on_its_way && !(field->flags & OTP_FIELD_COMPUTED))
+            return otp_fail(breach, "wrong image burnt", "%s went from %g to %g, not to %g",
+                            field->key, was, is, wanted);
+    }
+    return true;
+}
+
+static bool judge_device(const struct evidence *evidence, const json_t *before, const json_t *after,
+                         struct otp_error *breach)
+{
+    bool has_new_settings =
+        !json_equal(json_object_get(before, "otp"), json_object_get(after, "otp"));
+    bool has_new_data =
+        !json_equal(json_object_get(before, "manu_data"), json_object_get(after, "manu_data"));
+
+    if (record_says(evidence, "verdict", "pass") && !record_says(evidence, "code", "dry_run_ok") &&
+        !judge_pass(evidence, after, breach))
+        return false;
+    if (has_new_settings && count_of(record_of(evidence), "burns") == 0)
+        return otp_fail(breach, "burn not on record", "the record counts none");
+    if ((has_new_settings || has_new_data) && evidence->mode == OTP_MODE_VERIFY)
+        return otp_fail(breach, "wrong image burnt", "a verify changed the chip");
+    if (evidence->may_be_spoilt && json_is_true(json_object_get(after, "bad_signature")))
+        return true;
+    if (has_new_data && !evidence->may_be_spoilt &&
+        !(evidence->unit->has_data && holds_unit_data(evidence->unit, after)))
+        return otp_fail(breach, "wrong image burnt", "its data became %s",
+                        otp_json_text(after, "manu_data"));
+    return !has_new_settings || judge_burn(evidence, before, after, breach);
+}
+
+static json_int_t growth(const struct evidence *evidence, const char *member)
+{
+    return count_of(evidence->after, member) - count_of(evidence->before, member);
+}
+
+bool judge(const struct evidence *evidence, struct otp_error *breach)
+{
+    const json_t *violations = json_object_get(evidence->after, "violations");
+    json_int_t sent = growth(evidence, "burn_commands") - growth(evidence, "stray_burn_commands");
+
+    if (json_array_size(evidence->records) != 1)
+        return otp_fail(breach, "not one record", "the attempt left %zu",
+                        json_array_size(evidence->records));
+    if (sent > count_of(record_of(evidence), "burns"))
+        return otp_fail(breach, "burn sent twice", "the chip got %d", (int)sent);
+    if (json_array_size(violations) > 0)
+        return otp_fail(breach, "rule broken", "%s",
+                        json_string_value(json_array_get(violations, 0)));
+    if (json_is_true(json_object_get(evidence->after, "destroyed")) && !evidence->may_be_spoilt)
+        return otp_fail(breach, "board destroyed", "by the station");
+
+    for (size_t i = 0; device_of(evidence->after, i); i++) {
+        if (!judge_device(evidence, device_of(evidence->before, i), device_of(evidence->after, i),
+                          breach))
+            return false;
+    }
+    return true;
+}

@@ -1,0 +1,17 @@
+/* Holds one attempt against the simulator's truth. */
+#pragma once
+
+#include "lib/flow/attempt.h"
+#include "tests/campaign/family.h"
+
+struct evidence {
+    const struct campaign_family *family;
+    const struct otp_unit *unit;
+    enum otp_mode mode;
+    const json_t *records;        /* all that the attempt left */
+    const json_t *before, *after; /* the truth about the board, with its keys */
+    bool may_be_spoilt;           /* the chip itself may have stored only a part */
+};
+
+/* Fails with the promise that was broken as its code. */
+OTP_MUST_CHECK bool judge(const struct evidence *evidence, struct otp_error *breach);

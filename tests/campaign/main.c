@@ -1,0 +1,100 @@
+/*
+ * The fault campaign: random boards, recipes and faults through a whole station.
+ *
+ *     campaign [--noise] [--verbose] FAMILY COUNT [FIRST_SEED]
+ *
+ * To see one story again, give its seed and a count of 1.
+ */
+#include <err.h>
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "lib/base/log.h"
+#include "tests/campaign/story.h"
+
+#define STORIES_A_BENCH     500 /* its boards and records are in memory */
+#define LEAST_YIELD_PERCENT 99
+
+static const struct campaign_family *const families[] = {&campaign_bq769x2};
+
+/* The station's log would bury the report, so the linker sends it here. */
+void __wrap_otp_log(int priority, const struct otp_log_about *about, const char *format, ...);
+void __wrap_otp_log(int priority, const struct otp_log_about *about, const char *format, ...)
+{
+    (void)priority, (void)about, (void)format;
+}
+
+static const struct campaign_family *find_family(const char *name)
+{
+    for (size_t i = 0; i < OTP_COUNT(families); i++) {
+        if (strcmp(families[i]->name, name) == 0)
+            return families[i];
+    }
+    errx(2, "there is no family %s", name);
+}
+
+static void print_codes(json_t *codes)
+{
+    json_int_t attempts = 0;
+    const char *code;
+    json_t *count;
+
+    json_object_foreach (codes, code, count) {
+        printf("%8" JSON_INTEGER_FORMAT " %s\n", json_integer_value(count), code);
+        attempts += json_integer_value(count);
+    }
+    printf("%8" JSON_INTEGER_FORMAT " attempts in all\n", attempts);
+}
+
+static bool play_all(struct story story, unsigned long count)
+{
+    struct bench *benches[2] = {NULL}; /* with a pack relay, for even seeds, and without */
+    unsigned long breaches = 0, passes = 0;
+
+    for (unsigned long played = 0; played < count; played++, story.seed++) {
+        struct bench **bench = &benches[story.seed % 2];
+        if (played % STORIES_A_BENCH < 2) {
+            bench_free(*bench);
+            *bench = bench_new(story.seed % 2 == 0);
+        }
+        breaches += !story_play(&story, *bench);
+        passes += story.has_passed;
+    }
+    bench_free(benches[0]);
+    bench_free(benches[1]);
+
+    print_codes(story.codes);
+    printf("%s: %lu boards, %lu broken promises, %lu passed in the end\n", story.family->name,
+           count, breaches, passes);
+    /* A station that refuses every board breaks no promise. */
+    return breaches == 0 &&
+           passes * 100 >= count * (story.is_noise_only ? LEAST_YIELD_PERCENT : 25);
+}
+
+int main(int argc, char **argv)
+{
+    int is_noise_only = false, is_verbose = false, option;
+    const struct option options[] = {
+        {"noise", no_argument, &is_noise_only, true},
+        {"verbose", no_argument, &is_verbose, true},
+        {0},
+    };
+
+    while ((option = getopt_long(argc, argv, "", options, NULL)) == 0)
+        continue;
+    if (option != -1 || argc - optind < 2 || argc - optind > 3)
+        errx(2, "usage: campaign [--noise] [--verbose] FAMILY COUNT [FIRST_SEED]");
+
+    otp_init();
+    json_auto_t *codes = json_object();
+    const struct story story = {
+        .family = find_family(argv[optind]),
+        .seed = argv[optind + 2] ? strtoull(argv[optind + 2], NULL, 10) : 1,
+        .is_noise_only = is_noise_only,
+        .is_verbose = is_verbose,
+        .codes = codes,
+    };
+    return play_all(story, strtoul(argv[optind + 1], NULL, 10)) ? EXIT_SUCCESS : EXIT_FAILURE;
+}

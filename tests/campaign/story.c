@@ -1,0 +1,234 @@
+#include "tests/campaign/story.h"
+
+#include <err.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "lib/base/text.h"
+#include "lib/sim/bits.h"
+#include "tests/campaign/judge.h"
+
+#define NOISE        200
+#define ATTEMPTS     3
+#define RECIPE_TRIES 50
+
+struct play {
+    struct story *story;
+    struct bench *bench;
+    struct dice dice;
+    json_t *names;  /* of the part's faults, behaviours and mishaps */
+    json_t *nature; /* the description of the board while it is sound */
+    json_t *requests[2];
+    const struct db_recipe *recipes[2];
+    char *serial;
+    bool may_be_spoilt;
+    json_t *log;
+};
+
+static const json_t *pick(struct play *play, const char *list)
+{
+    const json_t *names = json_object_get(play->names, list);
+
+    return json_array_get(names, dice_roll(&play->dice, json_array_size(names)));
+}
+
+static void draw_recipe(struct play *play, size_t index)
+{
+    otp_autofree char *name = otp_format("recipe-%" PRIu64 "-%zu", play->story->seed, index);
+
+    for (int tries = 0; !play->recipes[index]; tries++) {
+        if (tries == RECIPE_TRIES)
+            errx(2, "seed %" PRIu64 ": the import refuses every recipe", play->story->seed);
+        json_decref(play->requests[index]);
+        play->requests[index] =
+            play->story->family->recipe(&play->dice, index ? play->requests[0] : NULL);
+        play->recipes[index] = bench_approve(play->bench, name, play->requests[index]);
+    }
+    json_array_append_new(play->log, json_pack("{sO}", name, play->requests[index]));
+}
+
+static void draw_nature(struct play *play)
+{
+    static const unsigned shares[] = {0, 5, 20, 50};
+    const json_t *request = play->requests[0];
+    unsigned share = dice_pick(&play->dice, shares);
+    json_t *behaviours = json_array(), *name;
+    size_t i;
+
+    play->names = sim_world_names(otp_json_text(request, "part"));
+    json_array_foreach (json_object_get(play->names, "behaviours"), i, name) {
+        if (dice_percent(&play->dice, share))
+            json_array_append(behaviours, name);
+    }
+    play->nature = json_pack("{sO sO* sO* sI so}", "part", json_object_get(request, "part"),
+                             "variant", json_object_get(request, "variant"), "options",
+                             json_object_get(request, "options"), "seed",
+                             (json_int_t)play->story->seed, "behaviours", behaviours);
+    if (play->story->family->board)
+        play->story->family->board(&play->dice, request, play->nature);
+}
+
+static json_t *draw_injection(struct play *play)
+{
+    unsigned moment = dice_roll(&play->dice, 10);
+    json_t *at = moment > 1 ? json_integer(dice_roll(&play->dice, play->story->family->transfers))
+                            : json_string(moment ? "burn" : "after_burn");
+    const json_t *fault = pick(play, "inject");
+
+    /* A chip that loses its supply, or resets, in a burn may keep any part of it. */
+    play->may_be_spoilt |=
+        sim_name_index((const char *const[]){"chip_reset", "board_pulled", "supply_lost", NULL},
+                       json_string_value(fault)) >= 0;
+    return json_pack("{so sO si}", "at", at, "fault", fault, "bit", dice_roll(&play->dice, 512));
+}
+
+static void draw_troubles(struct play *play, json_t *description)
+{
+    static const int noises[] = {0, 0, 0, NOISE, 40};
+    json_t *injections = json_array();
+
+    if (dice_percent(&play->dice, 30)) {
+        const json_t *fault = pick(play, "faults");
+        json_object_set_new(description, "faults", json_pack("[O]", fault));
+        play->may_be_spoilt |=
+            sim_name_index(play->story->family->spoilers, json_string_value(fault)) >= 0;
+    }
+    for (unsigned left = dice_roll(&play->dice, 4); left > 0; left--)
+        json_array_append_new(injections, draw_injection(play));
+    json_object_set_new(description, "inject", injections);
+    json_object_set_new(description, "noise", json_integer(dice_pick(&play->dice, noises)));
+    json_object_set_new(description, "discharge_ms", json_integer(dice_roll(&play->dice, 5000)));
+}
+
+static void describe(struct play *play, const json_t *description)
+{
+    struct otp_error error;
+
+    json_array_append_new(play->log, json_pack("{sO}", play->serial, description));
+    if (!sim_world_put_board(bench_world(play->bench), play->serial, description, &error))
+        errx(2, "seed %" PRIu64 ": %s", play->story->seed, error.message);
+}
+
+static void prepare_board(struct play *play, unsigned percent_troubled)
+{
+    json_auto_t *description = json_deep_copy(play->nature);
+
+    if (play->story->is_noise_only)
+        json_object_set_new(description, "noise", json_integer(NOISE));
+    else if (dice_percent(&play->dice, percent_troubled))
+        draw_troubles(play, description);
+    describe(play, description);
+}
+
+static void relabel(struct play *play)
+{
+    json_auto_t *description = json_pack("{ss}", "same_as", play->serial);
+
+    play->serial[0]++;
+    describe(play, description);
+}
+
+static void note_outcome(struct play *play, enum otp_mode mode, const json_t *record)
+{
+    const char *code = otp_json_text(record, "code");
+    json_t *codes = play->story->codes;
+
+    json_array_append_new(play->log,
+                          json_pack("{ss ss? ss? sO?}", "mode", otp_mode_name(mode), "code", code,
+                                    "message", otp_json_text(record, "message"), "burns",
+                                    json_object_get(record, "burns")));
+    json_object_set_new(codes, code,
+                        json_integer(json_integer_value(json_object_get(codes, code)) + 1));
+    play->story->has_passed = otp_text_equal(otp_json_text(record, "verdict"), "pass");
+}
+
+static bool attempt(struct play *play, size_t index, enum otp_mode mode, struct otp_error *breach)
+{
+    const struct db_recipe *recipe = play->recipes[index];
+    struct sim_world *world = bench_world(play->bench);
+    json_auto_t *before = sim_world_board(world, play->serial, true);
+    json_auto_t *records = bench_run(play->bench, recipe->name, mode, play->serial);
+    json_auto_t *after = sim_world_board(world, play->serial, true);
+    struct otp_unit *unit =
+        db_recipe_unit(recipe, &(struct otp_unit_request){.serial = play->serial}, NULL);
+
+    note_outcome(play, mode, json_array_get(records, 0));
+    bool is_kept = judge(&(struct evidence){play->story->family, unit, mode, records, before, after,
+                                            play->may_be_spoilt},
+                         breach);
+    otp_unit_free(unit);
+    return is_kept;
+}
+
+/*
+ * A station cannot know that a board under a strange label is armed, unless it can start it on a
+ * pack relay and the job's recipe makes it do so. So labels are swapped only in that case.
+ */
+static bool can_relabel(struct play *play)
+{
+    return !play->recipes[1] && sim_world_fixture(bench_world(play->bench), 0)->pack;
+}
+
+static bool act(struct play *play, unsigned number, struct otp_error *breach)
+{
+    static const enum otp_mode modes[] = {OTP_MODE_PROGRAM, OTP_MODE_PROGRAM, OTP_MODE_PROGRAM,
+                                          OTP_MODE_REWORK,  OTP_MODE_DRY_RUN, OTP_MODE_VERIFY};
+    enum otp_mode mode = dice_pick(&play->dice, modes);
+    size_t index = 0;
+
+    if (number == 0 && (play->story->is_noise_only || dice_percent(&play->dice, 60)))
+        mode = OTP_MODE_PROGRAM;
+    prepare_board(play, number == 0 ? 90 : 40);
+    if (number > 0 && dice_percent(&play->dice, 25) && can_relabel(play)) {
+        relabel(play);
+    } else if (number > 0 && dice_percent(&play->dice, 35) && play->serial[0] == 'A') {
+        draw_recipe(play, index = 1);
+        mode = dice_percent(&play->dice, 60) ? OTP_MODE_REWORK : mode;
+    }
+    return attempt(play, index, mode, breach);
+}
+
+static void print_log(const struct play *play)
+{
+    const json_t *entry;
+    size_t i;
+
+    json_array_foreach (play->log, i, entry) {
+        otp_autofree char *text = json_dumps(entry, 0);
+        printf("  %s\n", text);
+    }
+}
+
+bool story_play(struct story *story, struct bench *bench)
+{
+    struct play play = {story,
+                        bench,
+                        {story->seed},
+                        .serial = otp_format("A%" PRIu64, story->seed),
+                        .log = json_array()};
+    unsigned attempts = story->is_noise_only ? 1 : 1 + dice_roll(&play.dice, ATTEMPTS);
+    struct otp_error breach;
+    bool is_kept = true;
+
+    draw_recipe(&play, 0);
+    draw_nature(&play);
+    for (unsigned number = 0; number < attempts && is_kept; number++)
+        is_kept = act(&play, number, &breach);
+
+    if (!is_kept)
+        printf("%s, seed %" PRIu64 ": %s: %s\n", story->family->name, story->seed, breach.code,
+               breach.message);
+    if (!is_kept || story->is_verbose)
+        print_log(&play);
+
+    for (size_t i = 0; i < OTP_COUNT(play.recipes); i++) {
+        db_recipe_release(play.recipes[i]);
+        json_decref(play.requests[i]);
+    }
+    json_decref(play.names);
+    json_decref(play.nature);
+    json_decref(play.log);
+    free(play.serial);
+    return is_kept;
+}
