@@ -132,8 +132,11 @@ static double right_capacity_gain(const struct bq769x2_image *image)
 static void check_current_gains(const struct review *review)
 {
     double right = right_capacity_gain(&review->image);
+    const struct otp_field *cc = otp_part_field_at(review->part, BQ769X2_CC_GAIN);
+    bool cc_was_refused =
+        cc && review->draft->lines[cc - review->part->fields] && !is_set(review, BQ769X2_CC_GAIN);
 
-    if (right != 0)
+    if (right != 0 && !cc_was_refused)
         report(review, OTP_CONSENT, "gains_disagree", BQ769X2_CAPACITY_GAIN,
                "CC Gain and Capacity Gain stand for different sense resistors, so current and "
                "charge would disagree. In a file, give both the same mOhm; as stored, Capacity "

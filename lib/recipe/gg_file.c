@@ -141,8 +141,7 @@ static bool is_title(const struct otp_cells *cells, const struct parser *parser)
         return false;
 
     const char *value = cells->cell[guess_layout(cells).position[OTP_GG_VALUE] - 1];
-    return cells->count < 5 ||
-           (!otp_decimal_parse(value, &number) && !otp_hex_parse(value, &number));
+    return !otp_decimal_parse(value, &number) && !otp_hex_parse(value, &number);
 }
 
 static void add_row(struct parser *parser, const struct otp_cells *cells)
@@ -186,7 +185,8 @@ static bool read_line(struct parser *parser, char *line, struct otp_error *error
     char first = line[strspn(line, " \t\"")];
     struct otp_cells cells;
 
-    if (strstr(folded, "classname") && strstr(folded, "parametername"))
+    if (strstr(folded, "classname") &&
+        (strstr(folded, "subclassname") || strstr(folded, "parameter")))
         return take_headings(parser, line, error);
     if (first == '*' || first == '#' || !*folded) {
         read_fact(line, folded, parser);

@@ -102,7 +102,7 @@ static bool check_rows_suit_part(const struct otp_gg_file *file, struct otp_inta
     const struct otp_part *part = intake->part;
     size_t known = count_known_rows(file, &intake->names);
 
-    if (known == part->field_count || is_unconfirmed(part))
+    if ((known == part->field_count && known == file->row_count) || is_unconfirmed(part))
         return true;
     for (const struct otp_part *const *other = part->family->parts; *other; other++) {
         if (!is_whole_export_of(file, *other))
@@ -117,8 +117,8 @@ static bool check_rows_suit_part(const struct otp_gg_file *file, struct otp_inta
     if (known * 2 < file->row_count && file->row_count - known > 10) {
         otp_findings_add(intake->findings, OTP_ERROR, "wrong_part", 0, NULL,
                          "Only %zu of the file's %zu rows are fields of a %s. Choose the file's "
-                         "part, or export the settings from a %s.",
-                         known, file->row_count, part->name, part->name);
+                         "part, or restore the class, subclass and name columns.",
+                         known, file->row_count, part->name);
         return false;
     }
     return true;

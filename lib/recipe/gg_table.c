@@ -183,7 +183,7 @@ static bool read_display(const struct otp_gg_row *row, struct otp_field *field,
 
     if (*format == 'h' || *format == 'H') {
         field->display = OTP_SHOW_HEX;
-    } else if (strchr(format, '.')) { /* "dd.d" divides by ten, although its formula is x */
+    } else if (strpbrk(format, ".,")) { /* "dd.d" divides by ten, although its formula is x */
         field->display = OTP_SHOW_SCALED;
         field->scale = 0.1;
     }
