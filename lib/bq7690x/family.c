@@ -32,5 +32,6 @@ const struct otp_family bq7690x_family = {
     .is_usable_key = bq7690x_is_usable_key,
     .run = bq7690x_run,
     .probe = bq7690x_probe,
+    .play = bq7690x_play,
     .export_c = bq7690x_export_c,
 };

@@ -33,4 +33,6 @@ void bq7690x_check(const struct otp_draft *draft);
 bool bq7690x_is_usable_key(uint16_t word);
 void bq7690x_run(struct otp_run *run);
 bool bq7690x_probe(struct otp_run *run);
+void bq7690x_play(struct otp_run *run, const struct otp_part *part,
+                  const struct otp_sequence *sequence);
 void bq7690x_export_c(const struct otp_recipe *recipe, struct otp_buffer *source);

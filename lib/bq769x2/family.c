@@ -17,4 +17,5 @@ const struct otp_family bq769x2_family = {
     .is_usable_key = bq769x2_is_usable_key,
     .run = bq769x2_run,
     .probe = bq769x2_probe,
+    .play = bq769x2_play,
 };

@@ -1,1 +1,1 @@
-target_sources(otp PRIVATE attempt.c cause.c families.c option.c run.c trace.c)
+target_sources(otp PRIVATE attempt.c cause.c families.c option.c run.c sequence.c trace.c)

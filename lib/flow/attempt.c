@@ -99,25 +99,25 @@ void otp_attempt_skip(const struct otp_part *part, const struct otp_cause *cause
     otp_run_finish(&run, part, result);
 }
 
-/* Asks each family in turn, until one knows the chip or the fixture turns out to be at fault. */
-static void probe_families(struct otp_run *run)
+const struct otp_family *otp_run_probe(struct otp_run *run)
 {
     for (const struct otp_family *const *family = otp_families; *family; family++) {
         if (!(*family)->probe || !has_bus(run->fixture, *family))
             continue;
         if ((*family)->probe(run)) {
             otp_run_end(run, &otp_cause_chip_found, "A %s chip answers.", (*family)->name);
-            return;
+            return *family;
         }
         if (run->cause && run->cause != &otp_cause_no_answer && run->cause != &otp_cause_wrong_part)
-            return;
+            return NULL;
         otp_run_resume(run);
         json_object_clear(json_object_get(run->report, "identity"));
         if (!otp_run_supply(run, OTP_SUPPLY_OFF))
-            return;
+            return NULL;
         otp_run_sleep(run, OTP_MS(run->fixture->power_off_ms));
     }
     otp_run_end(run, &otp_cause_no_answer, "No chip of a known family answers.");
+    return NULL;
 }
 
 void otp_probe(const struct otp_fixture *fixture, const struct otp_history *history,
@@ -129,7 +129,7 @@ void otp_probe(const struct otp_fixture *fixture, const struct otp_history *hist
     if (history)
         order.history = *history;
     otp_run_begin(&run, fixture, &order);
-    probe_families(&run);
+    otp_run_probe(&run);
 
     const char *name = otp_json_text(json_object_get(run.report, "identity"), "part");
     otp_run_finish(&run, otp_part_find(name), result);

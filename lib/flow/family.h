@@ -12,6 +12,7 @@ enum otp_bus {
 
 struct otp_option;
 struct otp_run;
+struct otp_sequence;
 
 struct otp_family {
     const char *name;
@@ -42,6 +43,13 @@ struct otp_family {
      * "part" and all else with otp_run_identify(). Returns false if it is none of this family's.
      */
     bool (*probe)(struct otp_run *run);
+
+    /*
+     * Restarts the chip that `probe` has found, on the supply that it chose. Then it screens and
+     * sends the sequence, and ends the run. `part` is NULL if it is not known. May be NULL.
+     */
+    void (*play)(struct otp_run *run, const struct otp_part *part,
+                 const struct otp_sequence *sequence);
 
     /* Writes the recipe as C source for a pack's own firmware. May be NULL. */
     void (*export_c)(const struct otp_recipe *recipe, struct otp_buffer *source);

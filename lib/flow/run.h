@@ -51,6 +51,12 @@ void otp_run_begin(struct otp_run *run, const struct otp_fixture *fixture,
                    const struct otp_order *order);
 void otp_run_finish(struct otp_run *run, const struct otp_part *part, struct otp_result *result);
 
+/*
+ * Asks each family in turn, until one knows the chip or the fixture turns out to be at fault. It
+ * ends the run, and returns that family or NULL. A chip that was found is left powered.
+ */
+const struct otp_family *otp_run_probe(struct otp_run *run);
+
 /* Gives the run its outcome. The first one counts. */
 void otp_run_end(struct otp_run *run, const struct otp_cause *cause, const char *format, ...)
     OTP_PRINTF(3, 4);

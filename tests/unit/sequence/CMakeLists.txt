@@ -1,0 +1,1 @@
+add_unit_test(sequence SOURCES ../line.c)
