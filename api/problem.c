@@ -53,6 +53,7 @@ static const struct problem {
     {"too_large", 413},
     {"idempotency_conflict", 422},
     {"recipe_refused", 422},
+    {"sequence_refused", 422},
     {"queue_full", 429},
     {"too_many_exports", 429},
     {"too_many_listeners", 429},

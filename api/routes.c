@@ -58,6 +58,8 @@ const struct api_route api_routes[] = {
     {"POST",   V1 "/slots/{id}/disable",                       api_disable_slot,          API_WRITE,  TENDERS,      NULL},
     {"POST",   V1 "/slots/{id}/enable",                        api_enable_slot,           API_WRITE,  TENDERS,      NULL},
     {"POST",   V1 "/slots/{id}/reset-cycles",                  api_reset_cycles,          API_WRITE,  API_ENGINEER, NULL},
+    {"POST",   V1 "/slots/{id}/probe",                 api_probe_slot,            API_BOARD,  API_ENGINEER, NULL},
+    {"POST",   V1 "/slots/{id}/sequence",              api_run_sequence,          API_BOARD,  API_ENGINEER, "serial"},
     {"GET",    V1 "/standing-order",                           api_get_standing_order,    API_READ,   READERS,      NULL},
     {"PUT",    V1 "/standing-order",                           api_put_standing_order,    API_WRITE,  LOADERS,      NULL},
     {"DELETE", V1 "/standing-order",                           api_delete_standing_order, API_WRITE,  LOADERS,      NULL},

@@ -8,6 +8,7 @@ enum api_lane {
     API_READ,
     API_WRITE,  /* waits for the disk */
     API_SLOW,   /* may go through every record */
+    API_BOARD,  /* waits for a board */
     API_STATUS, /* one thread, which owns the snapshot */
     API_LANES,
 };

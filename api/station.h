@@ -9,6 +9,8 @@
 
 #include "lib/base/error.h"
 
+struct otp_sequence;
+
 struct api_station {
     /*
      * [{"id", "state", "buses", "serial", "job", "step", "percent", "note", "cycles",
@@ -43,6 +45,16 @@ struct api_station {
                       struct otp_error *error);
     json_t *(*reset_cycles)(struct api_station *station, const char *slot, const char *actor,
                             struct otp_error *error);
+
+    /*
+     * These two wait for the board, and return a report: see "Probe" in openapi.json. `serial` says
+     * which board is in the slot, and may be NULL. They fail with "unknown_slot", "slot_running",
+     * "serial_running" or "wrong_bus". The second sets the sequence's callbacks.
+     */
+    json_t *(*probe)(struct api_station *station, const char *slot, const char *serial,
+                     const char *actor, struct otp_error *error);
+    json_t *(*sequence)(struct api_station *station, const char *slot, const char *serial,
+                        struct otp_sequence *sequence, const char *actor, struct otp_error *error);
 
     /* Tells the workers that the standing order has changed. */
     void (*wake)(struct api_station *station);

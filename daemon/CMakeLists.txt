@@ -3,7 +3,7 @@ target_link_libraries(otp_config PUBLIC otp PRIVATE PkgConfig::CURL PkgConfig::I
 
 add_subdirectory(delivery)
 
-add_library(otp_daemon STATIC attempt.c loads.c offline.c options.c rack.c requests.c serve.c
+add_library(otp_daemon STATIC attempt.c bringup.c loads.c offline.c options.c rack.c requests.c serve.c
                               station.c submit.c supervise.c view.c watch.c worker.c)
 target_link_libraries(otp_daemon PUBLIC otp_api otp_config otp_delivery)
 

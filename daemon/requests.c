@@ -207,6 +207,8 @@ void requests_fill_table(struct api_station *api)
         .disable = disable,
         .enable = enable,
         .reset_cycles = reset_cycles,
+        .probe = bringup_probe,
+        .sequence = bringup_sequence,
         .wake = wake,
     };
 }

@@ -204,6 +204,11 @@ void *watch_main(void *station); /* watch.c */
 json_t *submit_job(struct api_station *api, const json_t *request, struct otp_error *error);
 void requests_fill_table(struct api_station *api);
 
+json_t *bringup_probe(struct api_station *api, const char *id, const char *serial,
+                      const char *actor, struct otp_error *error);
+json_t *bringup_sequence(struct api_station *api, const char *id, const char *serial,
+                         struct otp_sequence *sequence, const char *actor, struct otp_error *error);
+
 json_t *view_slot(struct slot *slot);
 json_t *view_slots(struct api_station *api);
 json_t *view_alarms(struct api_station *api);

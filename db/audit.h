@@ -5,6 +5,7 @@
  *   recipe.upload, recipe.approve, recipe.retire   subject "NAME/VERSION"
  *   job.cancel, job.rework                         the job's id
  *   slot.disable, slot.enable, slot.reset_cycles   the slot's id
+ *   slot.probe, slot.sequence                      the slot's id; the daemon adds these
  *   standing_order.set, standing_order.clear       "NAME/VERSION"
  *   token.create, token.revoke                     the token's name
  *   backup.records, backup.keys, backup.restore    null, or the path

@@ -27,6 +27,7 @@ static const struct {
     [API_READ] = {"http-read", 3, 5},
     [API_WRITE] = {"http-write", 8, 5}, /* several, so that they can share one sync of the disk */
     [API_SLOW] = {"http-slow", 2, 15},
+    [API_BOARD] = {"http-board", 2, 5},
     [API_STATUS] = {"http-status", 1, 10},
 };
 

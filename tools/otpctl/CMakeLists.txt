@@ -8,6 +8,7 @@ add_executable(otpctl
     commands/recipes.c
     commands/records.c
     commands/sim.c
+    commands/slot_bringup.c
     commands/slots.c
     commands/station.c
     commands/version.c

@@ -13,6 +13,7 @@ static const struct ctl_command *const tables[] = {
     /* clang-format off */
     ctl_station_commands,
     ctl_slot_commands,
+    ctl_slot_bringup_commands,
     ctl_order_commands,
     ctl_recipe_check_commands,
     ctl_recipe_commands,
