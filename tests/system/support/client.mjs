@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { checkEvent, checkReply } from './contract.mjs';
 import { referenceFile } from './files.mjs';
 
-const OUTSIDE_API = /^\/($|api\/|healthz|metrics)/;
+const OUTSIDE_API = /^\/($|\?|api\/|healthz|metrics)/;
 
 /** A unit whose board is already in its slot. */
 export function unit(serial, slot, more = {}) {
@@ -87,7 +87,7 @@ export class Client {
   async #succeed(method, path, body, headers) {
     const reply = await this.request(method, path, { body, headers });
     assert.ok(reply.status < 300, `${method} ${path}: ${reply.status} ${reply.text}`);
-    return reply.body ?? reply.text;
+    return reply.body === undefined ? reply.text : reply.body;
   }
 
   // These four require success, and give the JSON or else the text.

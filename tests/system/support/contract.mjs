@@ -66,10 +66,23 @@ export function checkReply(method, target, reply) {
     response.$ref ??
     `#/${pointer('paths', operation.path, method.toLowerCase(), 'responses', `${reply.status}`)}`;
   const type = reply.headers['content-type'].split(';')[0];
-  validate(`${at}/${pointer('content', type, 'schema')}`, reply.body ?? reply.text, what);
+  validate(`${at}/${pointer('content', type, 'schema')}`, reply.body === undefined ? reply.text : reply.body, what);
 }
 
 export function checkEvent(event, data) {
   const schema = { status: 'Status', heartbeat: 'Heartbeat' }[event];
   validate(`#/components/schemas/${schema}`, data, `event ${event}`);
+}
+
+/** The operation's path, with "1" or one of `values` for each parameter. */
+export function examplePath({ path }, values = {}) {
+  return path.replace(/{(\w+)}/g, (_, name) => encodeURIComponent(values[name] ?? 1));
+}
+
+/** The names of the operation's parameters in "query" or in "header". */
+export function parametersOf({ parameters = [] }, place) {
+  return parameters
+    .map((parameter) => spec.components.parameters[parameter.$ref?.split('/').at(-1)] ?? parameter)
+    .filter((parameter) => parameter.in === place)
+    .map(({ name }) => name);
 }
