@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lib/base/text.h"
 #include "tools/otpctl/client.h"
 #include "tools/otpctl/commands/commands.h"
 #include "tools/otpctl/help.h"
@@ -69,6 +70,16 @@ static void list_commands(FILE *out, const char *noun)
     fputs("\n\"otpctl COMMAND --help\" lists a command's options. See also otpctl(1).\n", out);
 }
 
+static void explain_commands(void)
+{
+    for (size_t i = 0; i < OTP_COUNT(tables); i++) {
+        for (const struct ctl_command *command = tables[i]; command->name; command++) {
+            ctl_help_command(stdout, command);
+            putchar('\n');
+        }
+    }
+}
+
 static bool asks_for_help(const char *word)
 {
     return word && (!strcmp(word, "--help") || !strcmp(word, "-h") || !strcmp(word, "help"));
@@ -77,6 +88,10 @@ static bool asks_for_help(const char *word)
 static enum ctl_status without_command(const char *noun, const char *verb)
 {
     bool known = noun && is_noun(noun);
+    if (asks_for_help(noun) && otp_text_equal(verb, "all")) {
+        explain_commands();
+        return CTL_OK;
+    }
     if (asks_for_help(known ? verb : noun)) {
         list_commands(stdout, known ? noun : NULL);
         return CTL_OK;

@@ -98,9 +98,9 @@ static enum ctl_status show_stats(const struct ctl_args *args)
 
 static const struct ctl_option recall_options[] = {
     {"recipe", "NAME", "boards that hold this recipe", 0},
-    {"version", "N", "in this version", 0},
-    {"field", "FIELD", "boards whose field", 0},
-    {"value", "NUMBER", "holds this number, as the chip stores it", 0},
+    {"version", "N", "only in this version of it", 0},
+    {"field", "FIELD", "boards that hold --value in this field", 0},
+    {"value", "NUMBER", "that field's number, as the chip stores it", 0},
     {"limit", "N", "list at most so many (all)", 0},
     {"after", "ID", "go on from where a list ended", 0},
     {0},

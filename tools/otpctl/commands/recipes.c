@@ -173,7 +173,7 @@ static const struct ctl_option list_options[] = {
 
 static const struct ctl_option diff_options[] = {
     {"from-version", "N", "compare with this version, and not with a blank chip", 0},
-    {"from-recipe", "NAME", "of this other recipe", 0},
+    {"from-recipe", "NAME", "take that version from this other recipe", 0},
     {"to-record", "ID", "compare the recipe with this record's read-back", 0},
     {0},
 };
