@@ -1,0 +1,267 @@
+// What the pages use of api/openapi.json, and their own few types.
+
+type Verdict = 'pass' | 'fail' | 'error' | 'aborted';
+type Settings = Record<string, number>;
+type Identity = Record<string, string | number | boolean>;
+type Query = Record<string, string | number | boolean | null | undefined>;
+
+interface Access {
+  token_required: boolean;
+  simulated: boolean;
+}
+interface Me {
+  name: string;
+  role: string;
+  has_token: boolean;
+  may: string[];
+}
+interface RecipeRef {
+  name: string;
+  version: number;
+  hash?: string;
+}
+interface Outcome {
+  verdict: Verdict;
+  code: string;
+}
+
+interface Slot {
+  id: string;
+  state: 'empty' | 'loaded' | 'running' | 'done' | 'disabled';
+  buses: string[];
+  serial: string | null;
+  job: number | null;
+  step: string | null;
+  percent: number | null;
+  note: string | null;
+  cycles: number;
+  disabled_reason: string | null;
+  result: (Outcome & { record: number; message: string; advice: string | null }) | null;
+}
+
+interface Tally extends Record<Verdict, number> {
+  records: number;
+  units: number;
+  first_pass: number;
+  final_pass: number;
+  first_pass_yield: number | null;
+  final_yield: number | null;
+}
+
+interface WorkOrder extends Record<Verdict, number> {
+  work_order: string;
+  units: number;
+  queued: number;
+  running: number;
+  cancelled: number;
+}
+interface StandingOrder {
+  recipe: RecipeRef;
+  part: string;
+  mode: string;
+  work_order: string | null;
+  lot: string | null;
+  operator: string | null;
+}
+interface Alarm {
+  code: string;
+  severity: 'error' | 'warning';
+  message: string;
+  slot: string | null;
+}
+
+interface Status {
+  station: { name: string; version: string; simulated: boolean };
+  slots: Slot[];
+  alarms: Alarm[];
+  deliveries: { kind: string; name: string; backlog: number; last_error: string | null }[];
+  last_day: Tally | null;
+  units_per_hour: number | null;
+  queue: {
+    units: number;
+    next: { serial: string; slot: string | null; recipe: RecipeRef }[];
+  } | null;
+  work_orders: WorkOrder[] | null;
+  latest: RecordSummary[] | null;
+  standing_order: StandingOrder | null;
+}
+
+interface RecordSummary extends Outcome {
+  id: number;
+  job: number;
+  serial: string;
+  slot: string;
+  mode: string;
+  otp: string;
+  burns: number;
+  attempt: number;
+  work_order: string | null;
+  lot: string | null;
+  recipe: RecipeRef;
+  finished_at: string;
+  duration_ms: number;
+}
+
+interface Measurement {
+  name: string;
+  value: number | null;
+  unit: string;
+  min: number | null;
+  max: number | null;
+  ok: boolean;
+}
+interface Mismatch {
+  field: string;
+  expected: number | string | null;
+  found: number | string | null;
+}
+interface Device {
+  address: number;
+  otp: string;
+  code: string | null;
+  burns: number;
+  identity: Identity;
+  readback: Settings;
+}
+
+interface FullRecord extends RecordSummary {
+  message: string;
+  advice: string | null;
+  part: string | null;
+  permanent: boolean;
+  simulated: boolean;
+  operator: string | null;
+  station: string;
+  software_version: string;
+  retries: number;
+  identity: Identity;
+  measurements: Measurement[];
+  steps: { name: string; start_ms: number; duration_ms: number; ok: boolean }[];
+  results: { name: string; value: number }[];
+  readback: Settings;
+  mismatches: Mismatch[];
+  manu_data: string | null;
+  second_stage: { field: string; proof: string }[];
+  devices: Device[];
+  public_key: string;
+  hash: string;
+  signature: string;
+}
+
+interface Transfer {
+  t_us: number;
+  step: string | null;
+  address: number | null;
+  write: string;
+  read: string;
+  error: string | null;
+  note: string | null;
+}
+
+interface SerialHistory {
+  serial: string;
+  standing: 'programmed' | 'uncertain' | 'tested' | 'not_programmed';
+  may_be_armed: boolean;
+  recipe: RecipeRef | null;
+  record: number | null;
+  attempts: number;
+  records: RecordSummary[];
+}
+
+interface PartOption {
+  name: string;
+  type: 'integer' | 'boolean';
+  default: number | boolean | null;
+  min: number | null;
+  max: number | null;
+}
+interface Part {
+  name: string;
+  family: string;
+  permanent: boolean;
+  unit_data_bytes: number;
+  exports_c: boolean;
+  options: PartOption[];
+}
+
+interface Field {
+  field: string;
+  type: string;
+  display: string;
+  value: number | null;
+  shown: string | null;
+}
+interface PartValues extends Part {
+  fields: Field[];
+}
+interface Difference {
+  field: string;
+  from_shown: string | null;
+  to_shown: string | null;
+  bits: { name: string; from: number; to: number }[];
+}
+interface Finding {
+  severity: 'error' | 'consent' | 'warning' | 'note';
+  code: string;
+  line: number | null;
+  field: string | null;
+  message: string;
+}
+
+interface RecipeSummary {
+  name: string;
+  version: number;
+  hash: string;
+  state: 'draft' | 'approved' | 'retired';
+  part: string;
+  created_at: string;
+  created_by: string | null;
+  approved_at: string | null;
+  approved_by: string | null;
+  retired_at: string | null;
+  retired_by: string | null;
+}
+
+interface Recipe extends RecipeSummary {
+  key_set: string | null;
+  unit_fields: object | null;
+  variant: string | null;
+  settings: Settings;
+  options: Identity | null;
+  manu_data: { field: string; length?: number }[] | null;
+  serial_pattern: string | null;
+  findings: Finding[];
+  consents: { code: string; by: string | null; at: string }[];
+}
+
+interface Stats extends Tally {
+  bucket_s: number;
+  over_time: (Tally & { start: string })[];
+  by_slot: (Tally & { slot: string })[];
+  pareto: (Outcome & { count: number; share: number })[];
+  cycle_time_ms: Record<'min' | 'mean' | 'p50' | 'p90' | 'p95' | 'p99' | 'max', number | null> & {
+    count: number;
+  };
+  measurements: ({ name: string; unit: string; count: number } & Record<
+    'low_limit' | 'high_limit' | 'min' | 'max' | 'mean' | 'stddev' | 'cpk',
+    number | null
+  >)[];
+}
+
+type Child = Node | string | number | null | undefined | false | Child[];
+type Attributes = Record<
+  string,
+  string | number | boolean | null | undefined | ((event: any) => unknown)
+>;
+
+/** A visit to a page. `signal` aborts when the user leaves. */
+interface Visit {
+  parameters: string[];
+  query: URLSearchParams;
+  signal: AbortSignal;
+}
+interface Page {
+  title: string;
+  content: Child;
+  layout?: 'screen' | 'paper';
+}
