@@ -1,0 +1,46 @@
+// Which page each address shows.
+import { Problem } from '../lib/api.js';
+import { certificatePage } from './certificate.js';
+import { labelsPage } from './labels.js';
+import { operatorPage } from './operator.js';
+import { qualityPage } from './quality.js';
+import { recipePage } from './recipe.js';
+import { recipesPage } from './recipes.js';
+import { recordPage } from './record.js';
+import { recordsPage } from './records.js';
+import { serialPage } from './serial.js';
+import { signInPage } from './sign-in.js';
+import { statusPage } from './status.js';
+import { uploadPage } from './upload.js';
+
+/** @typedef {(visit: Visit) => Page | Promise<Page>} PageMaker */
+
+/** @type {[RegExp, PageMaker][]} */
+const PAGES = [
+  [/^\/?$/, statusPage],
+  [/^\/operator$/, operatorPage],
+  [/^\/operator\/labels$/, labelsPage],
+  [/^\/records$/, recordsPage],
+  [/^\/records\/(\d+)$/, recordPage],
+  [/^\/records\/(\d+)\/certificate$/, certificatePage],
+  [/^\/records\/serial\/([^/]+)$/, serialPage],
+  [/^\/recipes$/, recipesPage],
+  [/^\/recipes\/new$/, uploadPage],
+  [/^\/recipes\/([^/]+)\/(\d+)$/, recipePage],
+  [/^\/quality$/, qualityPage],
+  [/^\/sign-in$/, signInPage],
+];
+
+/**
+ * @param {string} route
+ * @returns {PageMaker}
+ */
+export function findPage(route) {
+  return (visit) => {
+    for (const [pattern, page] of PAGES) {
+      const match = pattern.exec(route);
+      if (match) return page({ ...visit, parameters: match.slice(1).map(decodeURIComponent) });
+    }
+    throw new Problem({ code: 'no_page' });
+  };
+}

@@ -1,0 +1,176 @@
+// Searching the records. The address holds the filter, so that a search can be shared.
+import { get, getAll } from '../lib/api.js';
+import { fill, h } from '../lib/dom.js';
+import { day } from '../lib/format.js';
+import { t, term } from '../lib/i18n.js';
+import { may } from '../lib/session.js';
+import { go, withQuery } from '../lib/url.js';
+import {
+  button,
+  downloadButton,
+  field,
+  form,
+  input,
+  linkButton,
+  select,
+  submitButton,
+} from '../parts/controls.js';
+import { blank, heading } from '../parts/layout.js';
+import { problemNotice } from '../parts/notice.js';
+import { recordTable } from '../parts/record-table.js';
+
+const PAGE_SIZE = 50;
+const FILTERS = [
+  'serial_prefix',
+  'verdict',
+  'code',
+  'mode',
+  'recipe',
+  'version',
+  'work_order',
+  'lot',
+  'slot',
+];
+
+/**
+ * The start of a local day, or of one so many days later. What is not a date is left for the
+ * station to refuse.
+ * @param {string | null} date
+ * @param {number} daysLater
+ */
+function midnight(date, daysLater) {
+  const time = new Date(`${date}T00:00`);
+
+  time.setDate(time.getDate() + daysLater);
+  return time.toJSON() ?? date;
+}
+
+/**
+ * @param {URLSearchParams} query
+ * @returns {Query}
+ */
+function filterOf(query) {
+  return {
+    ...Object.fromEntries(FILTERS.map((name) => [name, query.get(name)])),
+    since: query.get('since') ?? midnight(query.get('from'), 0),
+    until: midnight(query.get('to'), 1),
+  };
+}
+
+/**
+ * @param {URLSearchParams} query
+ * @param {Outcome[]} causes
+ */
+function searchForm(query, causes) {
+  /** @type {(name: string, attributes?: Attributes) => HTMLElement} */
+  const text = (name, attributes) => input(name, query.get(name), attributes);
+  /** @type {(name: string, choices: string[][]) => HTMLElement} */
+  const choice = (name, choices) => select(name, [['', t('any')], ...choices], query.get(name));
+  const outcomes = causes
+    .map(({ code }) => [code, term('cause', code)])
+    .sort((a, b) => a[1].localeCompare(b[1]));
+  const since = query.get('since');
+
+  return form(
+    'card filters',
+    (values) => go(withQuery('#/records', values)),
+    field(
+      t('serialStarts'),
+      text('serial_prefix', {
+        type: 'search',
+        'data-focus': true,
+        onfocus: (event) => event.target.select(),
+      }),
+    ),
+    field(
+      t('verdict'),
+      choice(
+        'verdict',
+        ['pass', 'fail', 'error', 'aborted'].map((verdict) => [verdict, term('look', verdict)]),
+      ),
+    ),
+    field(t('outcome'), choice('code', outcomes)),
+    field(
+      t('mode'),
+      choice(
+        'mode',
+        ['program', 'dry_run', 'verify', 'rework'].map((mode) => [mode, term('mode', mode)]),
+      ),
+    ),
+    field(t('recipe'), text('recipe')),
+    field(t('version'), text('version', { type: 'number', min: 1 })),
+    field(t('workOrder'), text('work_order')),
+    field(t('lot'), text('lot')),
+    field(t('slot'), text('slot')),
+    field(t('from'), input('from', since ? day(since) : query.get('from'), { type: 'date' })),
+    field(t('to'), text('to', { type: 'date' })),
+    h('div', 'actions', submitButton(t('search')), linkButton(t('clear'), '#/records')),
+  );
+}
+
+/** @param {Query} filter */
+function exportButtons(filter) {
+  const name = `records-${day(Date.now())}`;
+
+  return (
+    may('GET', '/records.csv') && [
+      downloadButton(t('exportCsv'), withQuery('/records.csv', filter), `${name}.csv`),
+      downloadButton(
+        t('exportReadback'),
+        withQuery('/records.csv', { ...filter, readback: true }),
+        `${name}-readback.csv`,
+      ),
+      downloadButton(t('exportSigned'), withQuery('/records.ndjson', filter), `${name}.ndjson`),
+    ]
+  );
+}
+
+/** @param {Query} filter */
+async function results(filter) {
+  const element = h('div', 'card');
+  /** @type {RecordSummary[]} */
+  const records = [];
+
+  /** @param {number | null} after */
+  const more = async (after) => {
+    const page = await get('/records', {
+      ...filter,
+      summary: true,
+      order: 'desc',
+      limit: PAGE_SIZE,
+      after,
+    });
+
+    records.push(...page.records);
+    fill(
+      element,
+      records.length ? recordTable(records) : blank(t('noRecords')),
+      page.next != null &&
+        h(
+          'div',
+          'actions',
+          button(t('showMore'), () => more(page.next)),
+        ),
+    );
+  };
+
+  await more(null);
+  return element;
+}
+
+/**
+ * @param {Visit} visit
+ * @returns {Promise<Page>}
+ */
+export async function recordsPage({ query }) {
+  const filter = filterOf(query);
+  const [causes, found] = await Promise.all([
+    getAll('/codes', 'codes'),
+    results(filter).catch(problemNotice),
+  ]);
+
+  return {
+    title: t('records'),
+    content: [heading(t('records'), exportButtons(filter)), searchForm(query, causes), found],
+  };
+}

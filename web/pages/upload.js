@@ -1,0 +1,216 @@
+// A new recipe, or a new version of one. The station reads the file's bytes; the page does not.
+import { get, getAll, Problem, send } from '../lib/api.js';
+import { fill, h } from '../lib/dom.js';
+import { quantity, t } from '../lib/i18n.js';
+import { may } from '../lib/session.js';
+import { go, path } from '../lib/url.js';
+import { checkbox, field, form, input, select, submitButton } from '../parts/controls.js';
+import { dropZone } from '../parts/drop-zone.js';
+import { findingsCard } from '../parts/findings.js';
+import { heading } from '../parts/layout.js';
+import { notice, problemNotice } from '../parts/notice.js';
+
+const CRC_BYTES = 2;
+
+/**
+ * @param {File} file
+ * @returns {Promise<string>}
+ */
+function base64Of(file) {
+  const reader = new FileReader();
+
+  return new Promise((resolve, reject) => {
+    reader.addEventListener('load', () => resolve(String(reader.result).split(',')[1] ?? ''));
+    reader.addEventListener('error', () => reject(new Problem({ code: 'unreadable_file' })));
+    reader.readAsDataURL(file);
+  });
+}
+
+/** @param {string} text */
+function objectIn(text) {
+  try {
+    const value = JSON.parse(text);
+    if (value.constructor === Object) return value;
+  } catch {
+    // Refused below, like JSON of any other kind.
+  }
+  throw new Problem({ code: 'not_an_object' });
+}
+
+/**
+ * What the station says that this part can be told.
+ * @param {Part} part
+ * @param {Recipe | null} earlier
+ */
+function partFields(part, earlier) {
+  const options = part.options.map(({ name, type, default: preset, min, max }) => {
+    const value = earlier?.options?.[name];
+
+    return type === 'boolean'
+      ? checkbox(quantity(name), { name: `option.${name}`, checked: Boolean(value ?? preset) })
+      : field(
+          quantity(name),
+          input(`option.${name}`, value == null ? '' : String(value), {
+            type: 'number',
+            min,
+            max,
+            placeholder: preset,
+            required: preset === null,
+          }),
+        );
+  });
+
+  return [
+    !part.permanent && notice('note', t('notPermanent')),
+    part.unit_data_bytes > CRC_BYTES &&
+      !earlier?.manu_data?.length &&
+      checkbox(t('storeSerial', { length: part.unit_data_bytes - CRC_BYTES }), {
+        name: 'store_serial',
+      }),
+    options.length > 0 && h('div', 'filters', options),
+  ];
+}
+
+/**
+ * @param {Record<string, string>} values
+ * @param {Part} part
+ */
+function requestOf(values, part) {
+  const { name, variant, serial_pattern, store_serial, more = '{}' } = values;
+  const extra = objectIn(more);
+  const options = part.options
+    .map((option) => {
+      const text = values[`option.${option.name}`];
+      return {
+        option,
+        value: option.type === 'boolean' ? Boolean(text) : Number(text ?? option.default),
+      };
+    })
+    .filter(({ option, value }) => value !== option.default)
+    .map(({ option, value }) => [option.name, value]);
+
+  return {
+    name,
+    part: part.name,
+    variant,
+    serial_pattern,
+    manu_data: store_serial && [
+      { field: 'serial', length: part.unit_data_bytes - CRC_BYTES },
+      { field: 'crc16' },
+    ],
+    ...extra,
+    options: { ...Object.fromEntries(options), ...extra.options },
+  };
+}
+
+/**
+ * What the last version had that the form has no field for, so that it is not lost unnoticed.
+ * @param {Recipe} earlier
+ * @param {Part | undefined} part
+ */
+function carriedOver({ manu_data, unit_fields, options }, part) {
+  const unlisted = Object.entries(options ?? {}).filter(
+    ([name]) => !part?.options.some((option) => option.name === name),
+  );
+  const members = Object.entries({
+    manu_data,
+    unit_fields,
+    options: Object.fromEntries(unlisted),
+  }).filter(([, value]) => Object.keys(value ?? {}).length);
+
+  return members.length ? JSON.stringify(Object.fromEntries(members)) : '';
+}
+
+/**
+ * @param {Visit} visit
+ * @returns {Promise<Page>}
+ */
+export async function uploadPage({ query, signal }) {
+  if (!may('POST', '/recipes')) throw new Problem({ code: 'not_for_role' });
+
+  /** @type {[Part[], Recipe | null, {limits: {file_bytes: number}}]} */
+  const [parts, earlier, { limits }] = await Promise.all([
+    getAll('/parts', 'parts'),
+    query.has('version')
+      ? get(path`/recipes/${query.get('name') ?? ''}/${query.get('version') ?? ''}`)
+      : null,
+    get('/station'),
+  ]);
+  const name = input('name', earlier?.name, { required: true });
+  const chooser = select(
+    'part',
+    [['', t('choosePart')], ...parts.map((part) => [part.name, part.name.toUpperCase()])],
+    earlier?.part,
+  );
+  const chosenPart = () => parts[chooser.selectedIndex - 1];
+  const [particular, outcome] = [h('div', 'stack'), h('div', 'stack')];
+  const showPart = () => fill(particular, chosenPart() && partFields(chosenPart(), earlier));
+  /** @type {File | null} */
+  let file = null;
+
+  /** @param {Record<string, string>} values */
+  const upload = async (values) => {
+    fill(outcome);
+    try {
+      if (file && file.size > limits.file_bytes) throw new Problem({ code: 'file_too_large' });
+
+      const request = {
+        ...requestOf(values, chosenPart()),
+        ...(file && { file_base64: await base64Of(file) }),
+      };
+      const recipe = await send('POST', '/recipes', request);
+      go(path`#/recipes/${recipe.name}/${recipe.version}`);
+    } catch (error) {
+      fill(
+        outcome,
+        problemNotice(error),
+        error instanceof Problem && error.findings && findingsCard(error.findings),
+      );
+      outcome.scrollIntoView({ block: 'nearest' });
+    }
+  };
+  const zone = dropZone((dropped) => {
+    file = dropped;
+    name.value ||= dropped.name.replace(/(\.gg|\.gm)?\.\w+$/i, '');
+  }, signal);
+
+  chooser.required = true;
+  chooser.addEventListener('change', showPart);
+  showPart();
+  return {
+    title: t('newRecipe'),
+    content: [
+      heading(t(earlier ? 'newVersion' : 'newRecipe')),
+      form(
+        'card',
+        upload,
+        zone,
+        h(
+          'div',
+          'filters roomy',
+          field(t('name'), name, t('nameHint')),
+          field(t('part'), chooser),
+          field(t('variant'), input('variant', earlier?.variant), t('variantHint')),
+          field(
+            t('serialPattern'),
+            input('serial_pattern', earlier?.serial_pattern),
+            t('serialPatternHint'),
+          ),
+        ),
+        particular,
+        earlier?.key_set && notice('error', t('keysNotCarried')),
+        field(
+          t('moreMembers'),
+          h(
+            'textarea',
+            { name: 'more', rows: 3, class: 'mono', spellcheck: 'false' },
+            earlier && carriedOver(earlier, chosenPart()),
+          ),
+          t('moreMembersHint'),
+        ),
+        h('div', 'actions', submitButton(t('saveDraft'))),
+      ),
+      outcome,
+    ],
+  };
+}

@@ -1,0 +1,133 @@
+// A tile for each slot, as large as the screen allows.
+import { fill, h, redraw } from '../lib/dom.js';
+import { adviceFor, t, term } from '../lib/i18n.js';
+import { watch } from '../lib/live.js';
+import { icon } from './icon.js';
+import { stationSays } from './notice.js';
+import { openSlot } from './slot-dialog.js';
+import { lookOf } from './verdict.js';
+
+const BEST_ASPECT = 1.45;
+
+/** @typedef {{look: import('./icon.js').IconName, serial?: string | null, title?: Child, advice?: Child}} Face */
+
+/**
+ * @param {Slot | undefined} slot
+ * @returns {Face}
+ */
+function faceOf(slot) {
+  if (!slot) return { look: 'unknown' };
+
+  const { state, serial, result } = slot;
+  if (state === 'running')
+    return {
+      look: state,
+      serial,
+      title: term('step', slot.step ?? 'start'),
+      advice: stationSays(slot.note),
+    };
+  if (state === 'loaded')
+    return {
+      look: state,
+      serial,
+      title: !slot.job && t('notQueued'),
+      advice: stationSays(slot.note),
+    };
+  if (state === 'disabled') {
+    const title = result && `${term('look', lookOf(result))}: ${term('cause', result.code)}`;
+    return { look: state, serial, title, advice: slot.disabled_reason };
+  }
+  if (state === 'done' && result)
+    return {
+      look: lookOf(result),
+      serial,
+      title: term('cause', result.code),
+      advice: adviceFor(result),
+    };
+  return { look: state === 'empty' ? state : 'unknown', serial };
+}
+
+/** @param {string} id */
+function tile(id) {
+  const [serial, sign, text, bar] = ['serial mono', 'sign', 'text', 'progress'].map((name) =>
+    h('span', `tile-${name}`),
+  );
+  const head = h(
+    'span',
+    'tile-head',
+    h('span', 'tile-id', h('span', 'unseen', `${t('slot')} `), id),
+    serial,
+  );
+  const element = h(
+    'button',
+    { 'data-slot': id, onclick: () => openSlot(id) },
+    h('span', 'tile-face', head, sign, text),
+    bar,
+  );
+
+  /** @param {Slot | undefined} slot */
+  const update = (slot) => {
+    const face = faceOf(slot);
+
+    element.className = `tile look-${face.look}`;
+    redraw(serial, face.serial ?? '', String);
+    redraw(sign, face.look, (look) => [icon(look), h('span', 'tile-word', term('look', look))]);
+    redraw(text, slot ?? null, () => [
+      h('span', 'tile-title', face.title),
+      h('span', 'tile-advice', face.advice),
+    ]);
+    bar.style.setProperty('--share', String((slot?.percent ?? 0) / 100));
+  };
+  return { element, update };
+}
+
+/**
+ * The number of columns that gives the largest tiles.
+ * @param {number} count
+ * @param {number} width
+ * @param {number} height
+ */
+function bestColumns(count, width, height) {
+  /** @param {number} columns */
+  const size = (columns) =>
+    Math.min(width / columns / BEST_ASPECT, height / Math.ceil(count / columns));
+
+  return Array.from({ length: count }, (_, i) => i + 1).reduce(
+    (best, columns) => (size(columns) > size(best) ? columns : best),
+    1,
+  );
+}
+
+/**
+ * With no current status a tile shows no verdict at all, not even a greyed one.
+ * @param {AbortSignal} signal
+ */
+export function tileGrid(signal) {
+  const grid = h('section', { class: 'tiles', 'aria-label': t('slots') });
+  /** @type {Map<string, ReturnType<typeof tile>>} */
+  let tiles = new Map();
+  const arrange = () =>
+    grid.style.setProperty(
+      '--columns',
+      String(bestColumns(tiles.size, grid.clientWidth, grid.clientHeight)),
+    );
+  const observer = new ResizeObserver(arrange);
+
+  watch((status) => {
+    const slots = new Map(status?.slots.map((slot) => [slot.id, slot]));
+
+    if (status && String([...slots.keys()]) !== String([...tiles.keys()])) {
+      tiles = new Map([...slots.keys()].map((id) => [id, tile(id)]));
+      fill(
+        grid,
+        [...tiles.values()].map(({ element }) => element),
+      );
+      grid.classList.toggle('many', tiles.size > 12);
+      arrange();
+    }
+    for (const [id, { update }] of tiles) update(slots.get(id));
+  }, signal);
+  observer.observe(grid);
+  signal.addEventListener('abort', () => observer.disconnect());
+  return grid;
+}
