@@ -277,6 +277,23 @@ bool bq7690x_unseal(struct bq7690x_chip *chip, const uint8_t keys[BQ7690X_KEYS_S
     return true;
 }
 
+/* A flag that stayed set would vouch for readings from before the load. */
+static bool forget_scans(struct bqi2c_link *link)
+{
+    unsigned tries = 0;
+    uint16_t alarms;
+
+    do {
+        if (!bqi2c_write_word(link, BQ7690X_ALARM_ENABLE, BQ7690X_ALARM_FULLSCAN,
+                              "write Alarm Enable") ||
+            !bqi2c_write_word(link, BQ7690X_ALARM_STATUS, UINT16_MAX, "clear Alarm Status") ||
+            !bqi2c_read_flags(link, BQ7690X_ALARM_STATUS, &alarms, "read Alarm Status"))
+            return false;
+    } while (bqi2c_retry(link, alarms & BQ7690X_ALARM_FULLSCAN ? BQI2C_GARBLED : BQI2C_OK, ++tries,
+                         "clear Alarm Status"));
+    return !(alarms & BQ7690X_ALARM_FULLSCAN);
+}
+
 bool bq7690x_await_scan(struct bq7690x_chip *chip)
 {
     static const struct change wake = {BQ7690X_SLEEP_DISABLE, "SLEEP_DISABLE",
@@ -284,10 +301,7 @@ bool bq7690x_await_scan(struct bq7690x_chip *chip)
     struct bqi2c_link *link = &chip->link;
     uint16_t alarms;
 
-    if (!make_change(chip, &wake) ||
-        !bqi2c_write_word(link, BQ7690X_ALARM_ENABLE, BQ7690X_ALARM_FULLSCAN,
-                          "write Alarm Enable") ||
-        !bqi2c_write_word(link, BQ7690X_ALARM_STATUS, UINT16_MAX, "clear Alarm Status"))
+    if (!make_change(chip, &wake) || !forget_scans(link))
         return false;
 
     int64_t deadline_us = otp_run_now(link->run) + SCAN_LIMIT_US;

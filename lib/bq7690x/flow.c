@@ -96,6 +96,7 @@ static bool power_off(void *context)
     struct flow *flow = context;
 
     flow->is_read = flow->mismatches_count = false;
+    json_array_clear(json_object_get(flow->run->report, "measurements"));
     return bq7690x_power_off(&flow->chip);
 }
 
@@ -200,6 +201,17 @@ static bool require_no_reset(void *context)
     return true;
 }
 
+/* A chip that has reset fails the tests of a sound board. Returns false. */
+static bool blame_reset_if_any(struct flow *flow)
+{
+    const struct otp_cause *cause = flow->run->cause;
+
+    otp_run_resume(flow->run);
+    if (require_no_reset(flow))
+        flow->run->cause = cause;
+    return false;
+}
+
 static bool apply(void *context)
 {
     struct flow *flow = context;
@@ -227,21 +239,21 @@ static bool measure(void *context)
     struct flow *flow = context;
     struct bq7690x_limits limits = bq7690x_limits(flow->unit->recipe, wanted_cells(flow));
 
-    return bq7690x_measure(&flow->chip, &limits);
+    return bq7690x_measure(&flow->chip, &limits) || blame_reset_if_any(flow);
 }
 
 static bool test_fets(void *context)
 {
     struct flow *flow = context;
 
-    return bq7690x_test_fets(&flow->chip);
+    return bq7690x_test_fets(&flow->chip) || blame_reset_if_any(flow);
 }
 
 static bool test_balancing(void *context)
 {
     struct flow *flow = context;
 
-    return bq7690x_test_balancing(&flow->chip, wanted_cells(flow));
+    return bq7690x_test_balancing(&flow->chip, wanted_cells(flow)) || blame_reset_if_any(flow);
 }
 
 static bool secure(void *context)
