@@ -7,6 +7,7 @@ add_executable(otpctl
     commands/recipe_check.c
     commands/recipes.c
     commands/records.c
+    commands/records_verify.c
     commands/sim.c
     commands/slot_bringup.c
     commands/slots.c

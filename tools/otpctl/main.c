@@ -20,6 +20,7 @@ static const struct ctl_command *const tables[] = {
     ctl_recipe_commands,
     ctl_job_commands,
     ctl_record_commands,
+    ctl_records_verify_commands,
     ctl_quality_commands,
     ctl_admin_commands,
     ctl_sim_commands,

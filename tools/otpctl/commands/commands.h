@@ -11,6 +11,7 @@ extern const struct ctl_command ctl_quality_commands[];
 extern const struct ctl_command ctl_recipe_check_commands[];
 extern const struct ctl_command ctl_recipe_commands[];
 extern const struct ctl_command ctl_record_commands[];
+extern const struct ctl_command ctl_records_verify_commands[];
 extern const struct ctl_command ctl_sim_commands[];
 extern const struct ctl_command ctl_slot_bringup_commands[];
 extern const struct ctl_command ctl_slot_commands[];

@@ -1,0 +1,98 @@
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+#include "lib/record/verify.h"
+#include "tools/otpctl/commands/commands.h"
+
+static json_t *id_or_null(int64_t id)
+{
+    return id != 0 ? json_integer(id) : json_null();
+}
+
+static void print_as_json(const struct otp_verification *result, const struct otp_error *fault)
+{
+    json_auto_t *report = NULL;
+
+    if (fault)
+        report = json_pack("{sb ss ss so so}", "ok", false, "code", fault->code, "message",
+                           fault->message, "record", id_or_null(result->bad_id), "line",
+                           id_or_null(result->bad_line));
+    else
+        report = json_pack("{sb sI sI sI sb sb ss ss?}", "ok", true, "records",
+                           (json_int_t)result->count, "first", (json_int_t)result->first_id, "last",
+                           (json_int_t)result->last_id, "sealed", result->sealed, "full",
+                           result->full, "public_key", result->public_key, "exported_at",
+                           result->sealed ? result->exported_at : NULL);
+    ctl_print_json(report);
+}
+
+static void print_success(const struct otp_verification *result, bool key_was_given)
+{
+    if (result->count == 1)
+        ctl_print("Record %" PRId64 " is intact.", result->first_id);
+    else
+        ctl_print("%" PRId64 " records, from %" PRId64 " to %" PRId64 ", are intact.",
+                  result->count, result->first_id, result->last_id);
+
+    if (result->full)
+        ctl_print("This is all that the station held at %s.", result->exported_at);
+    else if (result->sealed)
+        ctl_print("This is all that matched the export's filter at %s.", result->exported_at);
+    else
+        ctl_print("There is no seal, so nothing shows that none was left out.");
+
+    ctl_print("Signed with the key %s%s", result->public_key,
+              key_was_given ? ", as expected." : "");
+    if (!key_was_given)
+        ctl_print("That key came from the file. Give --key to prove which station signed it.");
+}
+
+static enum ctl_status verify(const struct ctl_args *args)
+{
+    const char *path = args->operands[0];
+    struct otp_verify_options options = {
+        .public_key = ctl_option(args, "key"),
+        .unsealed = ctl_option(args, "unsealed") != NULL,
+    };
+    struct otp_verification result;
+    struct otp_error error;
+    FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rbe");
+
+    if (!file)
+        return ctl_fail(CTL_TROUBLE, "Cannot read %s: %s.", path, strerror(errno));
+
+    bool intact = otp_export_verify(file, &options, &result, &error);
+    if (file != stdin)
+        fclose(file);
+    if (!intact && otp_error_is(&error, "bad_request"))
+        return ctl_fail(CTL_USAGE, "--key: %s", error.message);
+    if (!intact && otp_error_is(&error, "cannot_read"))
+        return ctl_fail(CTL_TROUBLE, "%s: %s", path, error.message);
+
+    if (args->json)
+        print_as_json(&result, intact ? NULL : &error);
+    else if (intact)
+        print_success(&result, options.public_key != NULL);
+    else
+        ctl_print("FAILED: %s", error.message);
+    return intact ? CTL_OK : CTL_FAILED;
+}
+
+static const struct ctl_option options[] = {
+    {"key", "PUBLIC_KEY", "The key, in hex, of the station that must have signed", 0},
+    {"unsealed", NULL, "Accept records with no seal, as from webhooks or the mirror", 0},
+    {0},
+};
+
+const struct ctl_command ctl_records_verify_commands[] = {
+    {
+        .name = "records verify",
+        .operands = "FILE",
+        .summary = "Check the hashes, signatures and seal of an NDJSON export",
+        .options = options,
+        .offline = true,
+        .run = verify,
+    },
+    {0},
+};
