@@ -15,7 +15,13 @@ struct place {
     int64_t id;
 };
 
-/* Only the seal tells whether a gap or a change of key is a fault, so both wait for it. */
+/* A record, and the id of the one on the line before it. */
+struct step {
+    struct place to;
+    int64_t from;
+};
+
+/* Only the seal tells whether a gap, a step back or a new key is a fault, so these wait for it. */
 struct check {
     const struct otp_verify_options *options;
     struct otp_verification *result;
@@ -24,8 +30,7 @@ struct check {
     struct otp_digest digest;
     struct otp_link last;
     int64_t first_line, last_line;
-    int direction; /* of the ids: 1, -1, or 0 while it is not known */
-    bool disordered;
+    struct step first_not_up, first_not_down;
     struct place gap; /* the first id that is left out between two records */
     struct {
         char text[OTP_PUBLIC_KEY_TEXT];
@@ -84,20 +89,16 @@ static void check_sequence(struct check *check, struct place place, const struct
     const struct otp_link *earlier = direction > 0 ? last : link;
     const struct otp_link *later = direction > 0 ? link : last;
 
-    if (link->id == last->id || direction == -check->direction) {
-        /* Lines that change places also leave a gap, which then is not the fault to name. */
-        check->disordered = true;
-        report(check, place, "out_of_order",
-               "Record %" PRId64 " (line %" PRId64 ") is repeated or out of order: it follows "
-               "record %" PRId64 ".",
-               link->id, place.line, last->id);
-        return;
-    }
-    check->direction = direction;
+    if (link->id <= last->id && check->first_not_up.to.id == 0)
+        check->first_not_up = (struct step){place, last->id};
+    if (link->id >= last->id && check->first_not_down.to.id == 0)
+        check->first_not_down = (struct step){place, last->id};
+
     if (later->id - earlier->id > 1) {
         if (check->gap.id == 0)
             check->gap = (struct place){place.line, last->id + direction};
-    } else if (memcmp(later->previous_hash, earlier->hash, OTP_HASH_SIZE) != 0) {
+    } else if (later->id > earlier->id &&
+               memcmp(later->previous_hash, earlier->hash, OTP_HASH_SIZE) != 0) {
         report_record(check, place, "chain_broken",
                       "is from another chain than the record on the line before");
     }
@@ -162,16 +163,36 @@ static void check_keys(struct check *check, const json_t *seal)
                "The export is sealed with the key %s, not with %s.", signer, expected);
 }
 
-static void check_completeness(struct check *check, const json_t *seal)
+static bool should_rise(const struct check *check, const json_t *seal)
+{
+    if (seal)
+        return !otp_text_equal(otp_json_text(seal, "order"), "desc");
+    return check->result->first_id <= check->last.id;
+}
+
+static bool check_order(struct check *check, const json_t *seal)
+{
+    struct step wrong = should_rise(check, seal) ? check->first_not_up : check->first_not_down;
+
+    if (wrong.to.id != 0)
+        report(check, wrong.to, "out_of_order",
+               "Record %" PRId64 " (line %" PRId64 ") is repeated or out of order: it follows "
+               "record %" PRId64 ".",
+               wrong.to.id, wrong.to.line, wrong.from);
+    return wrong.to.id == 0;
+}
+
+/* Lines that change places also leave a gap, which then is not the fault to name. */
+static void check_completeness(struct check *check, const json_t *seal, bool in_order)
 {
     struct otp_verification *result = check->result;
     double sealed = json_number_value(json_object_get(seal, "count"));
-    bool rising = !otp_text_equal(otp_json_text(seal, "order"), "desc");
+    bool rising = should_rise(check, seal);
     int64_t start = rising ? 1 : (int64_t)(sealed > 0 && sealed < 0x1p53 ? sealed : 0);
     struct place missing =
         result->first_id == start ? check->gap : (struct place){check->first_line, start};
 
-    if (result->full && missing.id != 0 && !check->disordered)
+    if (result->full && missing.id != 0 && in_order)
         report(check, missing, "record_missing",
                "Record %" PRId64 " is missing: it belongs before line %" PRId64 ".", missing.id,
                missing.line);
@@ -195,10 +216,11 @@ static void check_end(struct check *check)
     result->full = json_is_true(json_object_get(seal, "full"));
     check_keys(check, seal);
 
+    bool in_order = check_order(check, seal);
     if (seal) {
         const char *time = otp_json_text(seal, "exported_at");
         snprintf(result->exported_at, sizeof(result->exported_at), "%s", time ? time : "");
-        check_completeness(check, seal);
+        check_completeness(check, seal, in_order);
     } else if (check->seal) {
         report_record(check, last, "bad_seal", "has a seal, its \"export\", that was changed");
     } else if (!check->options->unsealed) {
