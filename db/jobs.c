@@ -130,10 +130,11 @@ static bool find_repeat(struct sql *sql, const struct idempotency *claim, int64_
 static bool check_units(const json_t *units, struct otp_error *error)
 {
     if (json_array_size(units) == 0 || json_array_size(units) > DB_JOB_UNIT_LIMIT)
-        return otp_fail(error, "bad_request", "units: A job has 1 to %d units.", DB_JOB_UNIT_LIMIT);
+        return otp_fail(error, "bad_request", "\"units\" must have 1 to %d units.",
+                        DB_JOB_UNIT_LIMIT);
     for (size_t i = 0; i < json_array_size(units); i++) {
         if (!otp_json_text(json_array_get(units, i), "serial"))
-            return otp_fail(error, "bad_request", "units[%zu].serial: It must be text.", i);
+            return otp_fail(error, "bad_request", "\"units[%zu].serial\" must be text.", i);
     }
     return true;
 }

@@ -79,8 +79,7 @@ static bool prepare(struct hunt *hunt, struct otp_error *error)
     const struct db_recall *recall = hunt->recall;
 
     if (!recall->recipe && (!recall->field || recall->version != 0))
-        return otp_fail(error, "bad_request",
-                        "recipe: Give a recipe, or a field and its value, or both.");
+        return otp_fail(error, "bad_request", "Give a recipe, or a field and its value, or both.");
     if (recall->recipe && db_recipe_find(hunt->sql, recall->recipe,
                                          recall->version ? recall->version : DB_LATEST, error) == 0)
         return false;

@@ -78,8 +78,8 @@ int64_t db_recipe_for(struct sql *sql, const json_t *request, struct otp_error *
 
     if (!name || !otp_mode_parse(db_request_mode(request), &mode)) {
         otp_error_set(error, "bad_request", "%s",
-                      name ? "mode: It must be program, dry_run, verify or rework."
-                           : "recipe: It must be the name of a recipe.");
+                      name ? "\"mode\" must be program, dry_run, verify or rework."
+                           : "\"recipe\" must be the name of a recipe.");
         return 0;
     }
 

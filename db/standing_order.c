@@ -26,7 +26,7 @@ json_t *db_standing_order_set(struct db *db, const json_t *request, const char *
 
     if (otp_text_equal(mode, otp_mode_name(OTP_MODE_REWORK))) {
         otp_error_set(error, "bad_request",
-                      "mode: A standing order cannot be rework. Post a job that names each board.");
+                      "A standing order cannot be rework. Post a job that names each board.");
         return NULL;
     }
 

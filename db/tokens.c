@@ -31,12 +31,13 @@ static bool check(const char *name, const char *role, struct otp_error *error)
 {
     if (!name || !is_name(name))
         return otp_fail(error, "bad_request",
-                        "name: A token's name is 1 to %d bytes of UTF-8, with no control "
+                        "A token's name is 1 to %d bytes of UTF-8, with no control "
                         "characters, '/' or ':'.",
                         NAME_LIMIT);
     if (!role || otp_name_index(roles, OTP_COUNT(roles), role) < 0)
-        return otp_fail(error, "bad_request",
-                        "role: It must be viewer, operator, mes, engineer, quality or admin.");
+        return otp_fail(
+            error, "bad_request",
+            "A token's role must be viewer, operator, mes, engineer, quality or admin.");
     return true;
 }
 

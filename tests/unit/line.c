@@ -358,7 +358,7 @@ const json_t *json_at(const json_t *json, const char *path)
 {
     otp_autofree char *copy = otp_strdup(path);
 
-    for (char *rest = copy; rest;) {
+    for (char *rest = copy; rest && *rest;) {
         const char *key = strsep(&rest, "/");
 
         json = json_is_array(json) ? entry_of(json, key) : json_object_get(json, key);

@@ -1,0 +1,10 @@
+add_library(db_rig OBJECT rig.c disk.c ../line.c ../scratch.c)
+target_link_libraries(db_rig PUBLIC otp_db PkgConfig::SQLITE PkgConfig::CMOCKA)
+target_compile_definitions(db_rig PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+target_link_options(db_rig INTERFACE LINKER:--wrap=otp_time_now)
+
+foreach(name recipes jobs attempts search serials stats access export backup)
+    add_unit_test(${name} LIBRARIES db_rig)
+endforeach()
+add_unit_test(disk THREADED LIBRARIES db_rig)
+add_unit_test(threads THREADED LIBRARIES db_rig)
