@@ -237,8 +237,7 @@ static void dismantle(struct daemon *daemon)
     free(daemon->folder);
 }
 
-/* Threads are still at work, so nothing is taken apart. This is a crash, and is recovered as one.
- */
+/* Threads are still at work, so nothing is taken apart: the next start sees a crash. */
 static _Noreturn void abandon(const struct daemon *daemon)
 {
     otp_log(LOG_ERR, NULL, "ending with an attempt unfinished; the next start will settle it");

@@ -108,7 +108,7 @@ test('each faulty board ends as it should, and all of them leave their slot in s
   assert.equal((await runWith([], 'AFTERWARDS')).code, 'programmed');
 });
 
-test('report 42: a job leaves the chip next door alone, and a short spares it', async () => {
+test('report_42: a job leaves the chip next door alone, and a short spares it', async () => {
   await station.put('/sim/boards/NEXT-DOOR', {});
   await station.run({ recipe: 'pack', mode: 'dry_run', units: [unit('NEXT-DOOR', 4)] });
   assert.equal((await runWith([], 'HERE', 3)).code, 'programmed');

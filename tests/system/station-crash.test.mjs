@@ -90,7 +90,7 @@ async function crashAtEveryStep(t, settings, stages, dropped) {
   }
 }
 
-describe('report 43: kill -9', { concurrency: true }, () => {
+describe('report_43: kill -9', { concurrency: true }, () => {
   for (const dropped of [false, true]) {
     const lines = dropped ? 'dropped' : 'kept';
     test(`at every step, with lines ${lines}`, (t) => crashAtEveryStep(t, {}, 1, dropped));

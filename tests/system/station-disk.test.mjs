@@ -110,7 +110,7 @@ async function lockDatabase(station) {
 }
 
 describe('the disk', { concurrency: true }, () => {
-  test('report 47: the intent is synced before the check and the burn command', async (t) => {
+  test('report_47: the intent is synced before the check and the burn command', async (t) => {
     const station = await start(t);
     const job = await holdAt(station, 'A', 1, 'check');
 
@@ -122,7 +122,7 @@ describe('the disk', { concurrency: true }, () => {
     assert.equal((await station.records(job.id))[0].code, 'programmed');
   });
 
-  test('report 47: the record is synced before its verdict is shown', async (t) => {
+  test('report_47: the record is synced before its verdict is shown', async (t) => {
     const station = await start(t);
     const job = await holdAt(station, 'A', 1, 'verify');
     await holdAt(station, 'NEIGHBOUR', 2, 'power_on');
@@ -139,7 +139,7 @@ describe('the disk', { concurrency: true }, () => {
     assert.equal((await station.records(job.id))[0].code, 'programmed');
   });
 
-  test('report 47: a job is synced before it is acknowledged or started', async (t) => {
+  test('report_47: a job is synced before it is acknowledged or started', async (t) => {
     const station = await start(t);
     let acknowledged = false;
 

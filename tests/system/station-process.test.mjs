@@ -1,30 +1,22 @@
-// The daemon as a process: its command line, its state folder, signals and systemd.
+// The daemon as a process: its state folder, its clock, signals and systemd.
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { readdirSync, readFileSync } from 'node:fs';
 import { describe, test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 
+import { assertRefusal } from './support/daemon.mjs';
 import { listenAsSystemd, startFaultyStation, untilHeld, untilSlot } from './support/faults.mjs';
 import {
   assertProblem,
   binary,
-  runProgram,
   scratchFolder,
   startStation,
   unit,
   until,
 } from './support/index.mjs';
 import { pack } from './support/packs.mjs';
-
-const daemon = (...args) => runProgram('otpstationd', args);
-
-async function assertFails(args, status, message) {
-  const result = await daemon(...args);
-  assert.deepEqual([result.status, result.stdout], [status, ''], result.stderr);
-  assert.match(result.stderr, message);
-}
 
 /** Holds EARLY before its burn in slot 1, and BURNING in its burn in slot 2. Gives their job. */
 async function straddleTheBurn(station) {
@@ -42,36 +34,6 @@ const outcomes = async (station, job) =>
   (await station.get(`/jobs/${job.id}`)).units.map(({ state, code }) => code ?? state);
 
 describe('otpstationd', { concurrency: true }, () => {
-  test('prints its version and its usage', async () => {
-    assert.match((await daemon('--version')).stdout, /^otpstationd \d+\.\d+\.\d+\n$/);
-    assert.match((await daemon('--help')).stdout, /--new-token NAME:ROLE/);
-  });
-
-  test('says what is wrong with a command line', async () => {
-    const folder = join(scratchFolder(), 'state');
-    const cases = [
-      [[], /--config FILE for a real station, or --demo/],
-      [['--demo', '--colour'], /no option --colour/],
-      [['--demo', '-xy'], /no option -x/],
-      [['--demo', 'now'], /"now" is not an option/],
-      [['--demo', '--slots'], /--slots needs a value/],
-      [['--demo', '--slots', '65'], /1 to 64, not "65"/],
-      [['--demo', '--slots', '4x'], /1 to 64, not "4x"/],
-      [['--demo', '--state-dir', ''], /--state-dir needs a value/],
-      [['--config', 'a.conf', '--virtual-clock'], /--virtual-clock .* add --demo/],
-      [['--check'], /--check needs --config/],
-      [['--new-token', 'a:admin'], /--state-dir DIR/],
-      [['--state-dir', folder, '--new-token', 'admin'], /NAME:ROLE/],
-      [['--state-dir', folder, '--backup', 'a', '--restore', 'b'], /cannot be combined/],
-    ];
-
-    for (const [args, message] of cases) await assertFails(args, 2, message);
-    await assertFails(['--demo', '--listen', 'nowhere'], 1, /nowhere/);
-    await assertFails(['--config', join(folder, 'absent.conf')], 1, /absent\.conf/);
-    await assertFails(['--state-dir', folder, '--backup', `${folder}.copy`], 1, /No such file/);
-    assert.ok(!existsSync(folder));
-  });
-
   test('removes the temporary folder of a demo', async () => {
     const env = { ...process.env, TMPDIR: scratchFolder() };
     const child = spawn(binary('otpstationd'), ['--demo', '--listen', '127.0.0.1:0'], { env });
@@ -91,8 +53,8 @@ describe('otpstationd', { concurrency: true }, () => {
 
     const { host } = new URL(station.url);
     const second = ['--demo', '--listen', '127.0.0.1:0', '--state-dir', station.stateDir];
-    await assertFails(second, 1, /[Aa]nother/);
-    await assertFails(['--demo', '--listen', host], 1, /in use/);
+    await assertRefusal(second, 1, /[Aa]nother/);
+    await assertRefusal(['--demo', '--listen', host], 1, /in use/);
 
     station.holds.clear('EARLY');
     station.holds.clear('BURNING');
@@ -100,53 +62,95 @@ describe('otpstationd', { concurrency: true }, () => {
     assert.deepEqual(await outcomes(station, job), ['programmed', 'programmed', 'queued']);
   });
 
-  test('restores a backup with the keys that its sealed boards need', async (t) => {
-    const station = await startStation({ config: '[station]\nname = line-3\n' });
+  const interruptions = {
+    'its job is cancelled': [['/jobs/1/cancel'], 'cancelled', 'cancelled'],
+    'its recipe is retired': [['/recipes/pack/1/retire'], 'cancelled', 'cancelled'],
+    'its slot is disabled': [['/slots/1/disable', '/slots/2/disable'], 'slot_disabled', 'queued'],
+  };
+  for (const [name, [paths, early, queued]] of Object.entries(interruptions)) {
+    test(`stops an attempt only before its burn when ${name}`, async (t) => {
+      const station = await startFaultyStation();
+      t.after(() => station.stop());
+      const job = await straddleTheBurn(station);
+
+      for (const path of paths) await station.post(path);
+      station.holds.clear('EARLY');
+      station.holds.clear('BURNING');
+      await until(async () => !(await outcomes(station, job)).includes('running'));
+      assert.deepEqual(await outcomes(station, job), [early, 'programmed', queued]);
+      assert.equal((await station.get('/sim/boards/EARLY')).burn_commands, 0);
+    });
+  }
+
+  test('report_44: opens a relay that was left closed, and closes none before a load', async (t) => {
+    const station = await startFaultyStation();
     t.after(() => station.stop());
     await station.approvedRecipe(pack('pack'));
-    const [first] = await station.run({ recipe: 'pack', units: [unit('A', 1)] });
-    const [backup, stateDir] = ['backup', 'restored'].map((name) => join(scratchFolder(), name));
+    station.holds.set('LIVE', 'survey');
+    const units = [unit('LIVE', 1), { serial: 'QUEUED', slot: '1' }];
+    const job = await station.post('/jobs', { recipe: 'pack', units });
+    await untilHeld(station, 'LIVE');
+    const before = await station.get('/sim/boards/LIVE');
 
-    const saved = await daemon('--state-dir', station.stateDir, '--backup', backup);
-    assert.match(saved.stdout, /records 1, key sets 1/, saved.stderr);
-    await assertFails(['--state-dir', station.stateDir, '--restore', backup], 1, /overwrites nothing/);
-    assert.equal((await daemon('--state-dir', stateDir, '--restore', backup)).status, 0);
-
-    await station.restart({ stateDir });
-    const [second] = await station.run({ recipe: 'pack', units: [unit('B', 1)] });
-    assert.deepEqual(await station.get('/records/1'), first);
-    assert.deepEqual(
-      [second.code, second.station, second.key_set, second.public_key, second.previous_hash],
-      ['programmed', 'line-3', first.key_set, first.public_key, first.hash],
-    );
+    await station.kill();
+    await station.start();
+    await untilSlot(station, 1, { state: 'done' });
+    await station.restart();
+    const after = await station.get('/sim/boards/LIVE');
+    assert.deepEqual([before.powered, after.powered, after.boots], [true, false, before.boots]);
+    assert.deepEqual(await outcomes(station, job), ['interrupted', 'queued']);
   });
 
-  test('stops an attempt before its burn when its job is cancelled', async (t) => {
-    const station = await startFaultyStation();
+  test('stops in good order when its terminal closes, unless it runs under nohup', async (t) => {
+    const [plain, kept] = await Promise.all([startStation(), startStation({ wrapper: ['nohup'] })]);
+    t.after(() => kept.stop());
+
+    process.kill(kept.pid, 'SIGHUP');
+    process.kill(plain.pid, 'SIGHUP');
+    assert.equal((await plain.exited()).status, 0);
+    await kept.approvedRecipe(pack('pack'));
+    assert.equal((await kept.run({ recipe: 'pack', units: [unit('A', 1)] }))[0].verdict, 'pass');
+  });
+
+  test('takes real time, unless its clock is virtual', async (t) => {
+    const burn = async (virtualClock) => {
+      const station = await startStation({ virtualClock });
+      t.after(() => station.stop());
+      await station.approvedRecipe(pack('pack'));
+      const [record] = await station.run({ recipe: 'pack', units: [unit('A', 1)] });
+      return { ...record, wallMs: Date.parse(record.finished_at) - Date.parse(record.started_at) };
+    };
+    const [real, virtual, again] = await Promise.all([false, true, true].map(burn));
+
+    assert.ok(real.wallMs >= 1000, `the chip alone needs a second, not ${real.wallMs} ms`);
+    assert.ok(virtual.duration_ms >= 1000, 'virtual time is counted');
+    assert.deepEqual(again.steps, virtual.steps);
+    assert.deepEqual(virtual.readback, real.readback);
+  });
+
+  test('uses under 0.5% of a core while it is idle', async (t) => {
+    const WINDOW_MS = 2000;
+    const station = await startStation({ slots: 64, virtualClock: false });
     t.after(() => station.stop());
-    const job = await straddleTheBurn(station);
+    const tasks = `/proc/${station.pid}/task`;
+    const usedMs = () =>
+      readdirSync(tasks)
+        .map((task) => Number.parseInt(readFileSync(`${tasks}/${task}/schedstat`, 'utf8')))
+        .reduce((sum, ns) => sum + ns / 1e6, 0);
 
-    await station.post(`/jobs/${job.id}/cancel`);
-    station.holds.clear('EARLY');
-    station.holds.clear('BURNING');
-    await station.records(job.id);
-    assert.deepEqual(await outcomes(station, job), ['cancelled', 'programmed', 'cancelled']);
-    assert.equal((await station.get('/sim/boards/EARLY')).burn_commands, 0);
+    // Processor time, and the first window that is clear of start-up: load cannot spoil it.
+    await station.post('/slots/1/load', { serial: 'WAITING' });
+    assert.ok(usedMs() > 0, 'the kernel counts');
+    await until(async () => {
+      const start = usedMs();
+      await sleep(WINDOW_MS);
+      const share = (usedMs() - start) / WINDOW_MS;
+      t.diagnostic(`${(100 * share).toFixed(3)}% of a core`);
+      return share < 0.005;
+    }, 'an idle window');
   });
 
-  test('stops an attempt before its burn when its recipe is retired', async (t) => {
-    const station = await startFaultyStation();
-    t.after(() => station.stop());
-    const job = await straddleTheBurn(station);
-
-    await station.post('/recipes/pack/1/retire');
-    station.holds.clear('EARLY');
-    station.holds.clear('BURNING');
-    await station.records(job.id);
-    assert.deepEqual(await outcomes(station, job), ['cancelled', 'programmed', 'cancelled']);
-  });
-
-  test('report 43: on SIGTERM finishes a burn, aborts the rest, and keeps the queue', async (t) => {
+  test('report_43: on SIGTERM finishes a burn, aborts the rest, and keeps the queue', async (t) => {
     const systemd = await listenAsSystemd();
     const station = await startFaultyStation({ env: { NOTIFY_SOCKET: systemd.path } });
     t.after(() => station.stop().finally(systemd.close));

@@ -50,6 +50,13 @@ export async function runProgram(name, args, { env, input = '', cwd } = {}) {
   return result;
 }
 
+/** Requires otpstationd to end with this status and complaint, and to print nothing else. */
+export async function assertRefusal(args, status, message) {
+  const result = await runProgram('otpstationd', args);
+  assert.deepEqual([result.status, result.stdout], [status, ''], result.stderr);
+  assert.match(result.stderr, message);
+}
+
 export async function newToken(stateDir, name, role) {
   const args = ['--state-dir', stateDir, '--new-token', `${name}:${role}`];
   const { status, stdout, stderr } = await runProgram('otpstationd', args);
