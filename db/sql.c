@@ -11,6 +11,18 @@
 /* Long enough for another process's short transaction, such as that of --new-token. */
 #define BUSY_LIMIT_MS 2000
 
+/* The errno behind a result code, or 0. SQLite does not keep that of a commit. */
+static int system_cause(const struct sql *sql, int code)
+{
+    int primary = code & 0xFF;
+
+    if (code == SQLITE_IOERR_WRITE || code == SQLITE_IOERR_FSYNC)
+        return errno;
+    if (primary == SQLITE_IOERR || primary == SQLITE_CANTOPEN)
+        return sqlite3_system_errno(sql->sqlite);
+    return 0;
+}
+
 bool sql_check(struct sql *sql, int code)
 {
     int primary = code & 0xFF;
@@ -19,8 +31,7 @@ bool sql_check(struct sql *sql, int code)
         primary == SQLITE_DONE)
         return !sql->failure.code;
 
-    bool from_system = primary == SQLITE_IOERR || primary == SQLITE_CANTOPEN;
-    int cause = from_system ? sqlite3_system_errno(sql->sqlite) : 0;
+    int cause = system_cause(sql, code);
     if (primary == SQLITE_FULL || cause == ENOSPC || cause == EDQUOT)
         return otp_fail(&sql->failure, "storage_full",
                         "The disk of the state folder is full. Free some space on it.");

@@ -92,6 +92,13 @@ RIG_TEST(work_resumes_after_a_full_disk)
     ride_out(rig, disk_fail_writes, ENOSPC, "storage_full");
 }
 
+RIG_TEST(a_quota_counts_as_a_full_disk)
+{
+    disk_fail_writes(EDQUOT);
+    assert_refused(rig, db_job_create(rig->db, rig_json(rig, UNITS), NULL, &rig->error),
+                   "storage_full");
+}
+
 RIG_TEST(work_resumes_after_failing_writes)
 {
     ride_out(rig, disk_fail_writes, EIO, "storage_failed");
@@ -144,6 +151,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         RIG_CASE(a_job_an_intent_and_a_record_are_synced_before_they_are_acknowledged),
         RIG_CASE(work_resumes_after_a_full_disk),
+        RIG_CASE(a_quota_counts_as_a_full_disk),
         RIG_CASE(work_resumes_after_failing_writes),
         RIG_CASE(work_resumes_after_failing_syncs),
         RIG_CASE(a_locked_database_is_named_and_can_still_be_opened_and_read),
