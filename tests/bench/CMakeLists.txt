@@ -1,0 +1,8 @@
+foreach(name fill store)
+    add_executable(bench_${name} ${name}.c)
+    target_link_libraries(bench_${name} PRIVATE otp_db)
+    set_target_properties(bench_${name} PROPERTIES
+                          RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR}/test-bin)
+endforeach()
+target_compile_definitions(bench_fill PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+target_link_options(bench_fill PRIVATE LINKER:--wrap=otp_time_now)
