@@ -12,6 +12,10 @@ add_subdirectory(api)
 add_subdirectory(daemon)
 add_subdirectory(tools/otpctl)
 
+if(OTP_FUZZ)
+    add_subdirectory(tests/fuzz)
+endif()
+
 if(OTP_TESTS)
     enable_testing()
     add_subdirectory(tests/unit)

@@ -1,4 +1,5 @@
 option(OTP_TESTS "Build the tests (needs cmocka)" ON)
+option(OTP_FUZZ "Build the fuzzers (needs clang); see tests/fuzz/run.sh" OFF)
 set(OTP_SANITIZE "" CACHE STRING "Value of -fsanitize=, such as address,undefined or thread")
 
 if(NOT CMAKE_BUILD_TYPE)

@@ -1,0 +1,22 @@
+# The product's code that the fuzzers reach, built once with coverage. No parser needs the rest.
+get_target_property(sources otp SOURCES)
+list(FILTER sources EXCLUDE REGEX "/lib/sim/")
+list(APPEND sources
+     ../../api/uri.c
+     ../../daemon/config.c ../../daemon/config_sections.c ../../daemon/config_value.c
+     ../../daemon/ini_file.c
+     ../../tools/otpctl/serial_list.c ../../tools/otpctl/sheet.c)
+
+add_library(fuzzed STATIC ${sources} fuzz.c)
+get_target_property(libraries otp LINK_LIBRARIES)
+target_link_libraries(fuzzed PUBLIC ${libraries} PkgConfig::CURL PkgConfig::INIH PkgConfig::MHD
+                                    PkgConfig::PQ)
+target_compile_options(fuzzed PUBLIC -fsanitize=fuzzer-no-link -Wno-error)
+
+# Each folder of seeds has a fuzzer of its name.
+file(GLOB names CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/seeds seeds/*)
+foreach(name ${names})
+    add_executable(fuzz_${name} fuzz_${name}.c)
+    target_link_libraries(fuzz_${name} PRIVATE fuzzed)
+    target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
+endforeach()
