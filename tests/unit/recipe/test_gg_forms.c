@@ -109,7 +109,7 @@ TEST(padding_titles_and_empty_rows_are_passed_over)
     ASSERT_HARMLESS("\r\n", ",,,\r\n,,,,,,\r\n\r\n");
 }
 
-TEST(hex_may_lose_its_zeros_or_gain_a_guard)
+TEST(report_36_hex_may_lose_its_zeros_or_gain_a_guard)
 {
     ASSERT_HARMLESS("\"00\"", "\"0\"", "\"0000\"", "0");
     ASSERT_HARMLESS("\"00\"", "0x00", "\"ffff\"", "'ffff", "\"0000\"", "=\"0000\"");
@@ -208,7 +208,7 @@ int main(void)
         cmocka_unit_test(quotes_may_be_lost),
         cmocka_unit_test(a_row_that_a_spreadsheet_took_for_one_cell_is_read),
         cmocka_unit_test(padding_titles_and_empty_rows_are_passed_over),
-        cmocka_unit_test(hex_may_lose_its_zeros_or_gain_a_guard),
+        cmocka_unit_test(report_36_hex_may_lose_its_zeros_or_gain_a_guard),
         cmocka_unit_test(letter_case_does_not_matter),
         cmocka_unit_test(every_encoding_is_read),
         cmocka_unit_test(a_units_symbol_may_be_lost_or_garbled),

@@ -84,6 +84,19 @@ TEST(the_rounded_default_gain_is_the_default)
     assert_true(stored(&import, "Calibration:Current:CC Gain") == 7.4768F);
 }
 
+TEST(report_34_milliohms_are_never_stored_as_a_gain_unnoticed)
+{
+    auto_import in_file = import_with_row("\"CC Gain", "Calibration,Current,CC Gain,2,mΩ");
+    auto_import one =
+        import_text("{'part': 'bq76952', 'settings': {'Calibration:Current:CC Gain': 2}}", NULL);
+    auto_import other = import_text(
+        "{'part': 'bq76952', 'settings': {'Calibration:Current:Capacity Gain': 2}}", NULL);
+
+    assert_true(stored(&in_file, "Calibration:Current:CC Gain") == 3.7842F);
+    assert_finding(&one, "consent", "gains_disagree");
+    assert_contains(assert_only_error(&other, "out_of_range", 0), "the chip stores");
+}
+
 TEST(one_chips_gains_are_left_out)
 {
     auto_import import = import_with_row("Pack Gain", "Calibration,Voltage,Pack Gain,33986,—");
@@ -228,7 +241,7 @@ TEST(another_parts_file_is_refused)
     assert_contains(assert_only_error(&smaller, "wrong_part", 0), "bq76942");
 }
 
-TEST(an_obsolete_definition_is_refused)
+TEST(report_35_an_obsolete_definition_is_refused)
 {
     otp_autofree char *file = reference_file();
 
@@ -393,6 +406,7 @@ int main(void)
         cmocka_unit_test(a_bad_cell_is_refused_with_its_line_and_the_fix),
         cmocka_unit_test(hex_that_only_looks_like_an_exponent_is_hex),
         cmocka_unit_test(the_rounded_default_gain_is_the_default),
+        cmocka_unit_test(report_34_milliohms_are_never_stored_as_a_gain_unnoticed),
         cmocka_unit_test(one_chips_gains_are_left_out),
         cmocka_unit_test(an_unknown_field_gets_a_suggestion),
         cmocka_unit_test(a_repeated_field_names_both_lines),
@@ -404,7 +418,7 @@ int main(void)
         cmocka_unit_test(a_file_that_stops_early_needs_consent_and_never_gives_half_a_value),
         cmocka_unit_test(the_missing_fields_are_counted),
         cmocka_unit_test(another_parts_file_is_refused),
-        cmocka_unit_test(an_obsolete_definition_is_refused),
+        cmocka_unit_test(report_35_an_obsolete_definition_is_refused),
         cmocka_unit_test(what_is_no_export_is_refused_by_name),
         cmocka_unit_test(a_request_of_the_wrong_shape_names_its_member),
         cmocka_unit_test(a_file_may_have_one_mebibyte_and_no_more),
