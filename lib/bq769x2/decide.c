@@ -247,12 +247,12 @@ static bool decide(struct bq769x2_flow *flow, struct finding *finding)
 /* Before a second burn, the chip must be the one that has just been verified. */
 static bool decide_after_first_stage(struct bq769x2_flow *flow)
 {
-    if (flow->chip.in_config && bq769x2_same_image(&flow->found, &flow->stage))
+    if (flow->chip.in_config && bq769x2_same_image(&flow->found, &flow->first))
         return true;
     flow->run->holds = OTP_HOLDS_UNKNOWN;
     return otp_run_fail(flow->run, &otp_cause_burned_not_verified,
                         "The first stage was verified, but the chip read otherwise when it was "
-                        "started again. The second stage was not burnt.");
+                        "started again.");
 }
 
 bool bq769x2_step_decide(void *context)

@@ -1,4 +1,6 @@
 /* From a dead board to knowing what it holds. Nothing here writes a setting. */
+#include <assert.h>
+
 #include "lib/bq769x2/steps.h"
 
 bool bq769x2_step_power_off(void *context)
@@ -12,6 +14,7 @@ bool bq769x2_step_power_on(void *context)
 {
     struct bq769x2_flow *flow = context;
 
+    assert(!flow->may_be_armed || flow->supply == OTP_SUPPLY_PACK);
     return bq769x2_power_on(&flow->chip, flow->supply);
 }
 

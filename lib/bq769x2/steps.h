@@ -19,6 +19,7 @@ struct bq769x2_flow {
     struct bq769x2_image target; /* what it is to hold in the end */
     struct bq769x2_image stage;  /* what it is to hold after this stage's burn */
     struct bq769x2_image ram;    /* what was last read from it */
+    struct bq769x2_image first;  /* the first of two stages, once it is burnt and verified */
 
     enum otp_holds found_holds;
     bool is_unsettled; /* it has left CONFIG_UPDATE, and not read back right since */

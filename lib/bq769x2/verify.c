@@ -105,8 +105,10 @@ static bool verify_read_back(struct bq769x2_flow *flow)
     if (bq769x2_seals_for_good(&flow->stage))
         return otp_run_fail(run, &bq769x2_cause_not_sealed,
                             "The chip holds PERM_SEAL, but its keys still open it.");
-    if (!bq769x2_same_image(&flow->stage, &flow->target))
+    if (!bq769x2_same_image(&flow->stage, &flow->target)) {
+        flow->first = flow->stage;
         return true; /* on to the second stage */
+    }
 
     if (flow->is_second_stage)
         report_second_stage(flow, "read_back", "read_back");
