@@ -63,7 +63,7 @@ static bool require_ram(struct bq769x2_flow *flow, const struct bq769x2_image *e
 {
     return bq769x2_same_image(&flow->ram, expected) ||
            bq769x2_fail_mismatch(flow, expected, &otp_cause_write_mismatch,
-                                 "A write did not take, so nothing was burnt");
+                                 "A write did not take, so the burn was not started");
 }
 
 /* Step 6. */

@@ -133,7 +133,7 @@ static bool verify_stage(struct bq769x2_flow *flow)
     if (persist(flow, read_after_burn))
         return true;
 
-    if (run->cause == &otp_cause_no_answer ||
+    if (run->cause == &otp_cause_no_answer || run->cause == &otp_cause_wrong_part ||
         (is_passing_trouble(run->cause) && run->cause != &otp_cause_no_reload)) {
         otp_autofree char *lead =
             otp_format("The burn was sent, but the chip, expected at 0x%02X, cannot be read.",
@@ -147,6 +147,21 @@ static bool verify_stage(struct bq769x2_flow *flow)
 static bool burn_stage(struct bq769x2_flow *flow)
 {
     return persist(flow, prepare) && PERFORM(flow, burn) && verify_stage(flow);
+}
+
+/* Most messages and advice speak of one burn. Here the board is half done, and can be finished. */
+static void burn_second_stage(struct bq769x2_flow *flow)
+{
+    struct otp_run *run = flow->run;
+
+    burn_stage(flow);
+    if (run->burns > 1 || run->cause == &otp_cause_burned_not_verified)
+        return;
+    otp_run_restate(run, run->cause,
+                    run->intent.arms && !run->fixture->pack
+                        ? "The first of two stages is burnt. Only a slot with a pack-voltage relay "
+                          "can finish this board."
+                        : "The first of two stages is burnt, and another run can add the second.");
 }
 
 /* With open intents, the decision never goes on to a burn. */
@@ -192,6 +207,6 @@ void bq769x2_run(struct otp_run *run)
     if (order->open_intents > 0)
         recover(&flow);
     else if (burn_stage(&flow))
-        burn_stage(&flow);
+        burn_second_stage(&flow);
     explicit_bzero(&flow, sizeof(flow));
 }

@@ -75,7 +75,7 @@ const struct otp_cause otp_cause_not_programmed = {"not_programmed", OTP_VERDICT
                                                    "The board is blank. Send it to be programmed."};
 const struct otp_cause otp_cause_write_mismatch = {
     "write_mismatch", OTP_VERDICT_FAIL, false,
-    "Nothing was burnt. Run the board again; if it repeats, set it aside."};
+    "Run the board again; if it repeats, set it aside."};
 const struct otp_cause otp_cause_verify_mismatch = {"verify_mismatch", OTP_VERDICT_FAIL, false,
                                                     "Set the board aside for an engineer."};
 const struct otp_cause otp_cause_burn_not_stored = {
