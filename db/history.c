@@ -10,7 +10,7 @@ struct history {
     struct otp_history shared;
     const struct db_recipe *previous_recipe;
     struct otp_unit *previous;
-    json_t *record; /* holds the identity */
+    json_t *record; /* holds the identity and the read-back */
 };
 
 void db_history_flags(struct sql *sql, const char *serial, struct otp_history *history)
@@ -65,6 +65,7 @@ struct otp_history *db_history_read(struct db *db, const char *serial, const cha
     db_history_flags(sql, serial, &history->shared);
     history->record = read_proof(sql, serial, recipe_hash);
     history->shared.identity = json_object_get(history->record, "identity");
+    history->shared.readback = json_object_get(history->record, "readback");
     if (db_read_end(sql, error) && (!last_burn || add_previous(db, history, last_burn, error)))
         return &history->shared;
     db_history_free(&history->shared);

@@ -112,12 +112,28 @@ static bool decide_sealed(struct bq769x2_flow *flow, enum otp_owner owner)
                         "The chip is sealed, and refuses the keys of the recipe and TI's own.");
 }
 
-/* Fields that the recipe does not name must be blank, unless a rework is known to have left them. */
+static bool is_as_recorded(const struct bq769x2_flow *flow, const struct otp_field *field)
+{
+    const json_t *recorded = json_object_get(flow->order->history.readback, field->key);
+    uint8_t bytes[sizeof(float)];
+
+    if (!json_is_number(recorded))
+        return false;
+    otp_field_encode(field, json_number_value(recorded), bytes);
+    return memcmp(bytes, BQ769X2_AT(&flow->found, field->address), otp_field_size(field)) == 0;
+}
+
+/* Outside a rework, a field that the unit does not name is blank, or as when the board passed. */
 static bool holds_target(const struct bq769x2_flow *flow, const struct finding *finding)
 {
-    bool may_have_leftovers = flow->order->mode == OTP_MODE_REWORK || flow->order->history.identity;
+    const struct otp_part *part = flow->found.part;
 
-    return bq769x2_same_image(&flow->found, may_have_leftovers ? &flow->target : &finding->fresh);
+    for (size_t i = 0; i < part->field_count && flow->order->mode != OTP_MODE_REWORK; i++) {
+        const struct otp_field *field = &part->fields[i];
+        if (!bq769x2_same_field(&flow->found, &finding->fresh, field) && !is_as_recorded(flow, field))
+            return false;
+    }
+    return bq769x2_same_image(&flow->found, &flow->target);
 }
 
 static bool holds_first_stage(const struct bq769x2_flow *flow, const struct finding *finding)

@@ -23,10 +23,10 @@ struct otp_history {
     const struct otp_unit *previous; /* what its latest intent was to burn, for the keys; or NULL */
 
     /*
-     * The "identity" of its latest record with `otp: programmed`, if that has this recipe's hash;
-     * else NULL. It vouches for a chip that can no longer be read.
+     * From its latest record with `otp: programmed`, if that has this recipe's hash; else NULL.
+     * They vouch for a chip that can no longer be read, and for fields that the recipe leaves out.
      */
-    const json_t *identity;
+    const json_t *identity, *readback;
 };
 
 /* A burn command that is about to be sent. */

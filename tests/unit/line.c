@@ -98,8 +98,8 @@ static void forget_board(struct line *line)
     if (line->world)
         sim_world_close(line->world);
     json_decref(line->truth);
-    json_decref(line->identity);
-    line->truth = line->identity = NULL;
+    json_decref(line->proof);
+    line->truth = line->proof = NULL;
     line->order.history = (struct otp_history){0};
     line->order.open_intents = 0;
 }
@@ -122,7 +122,7 @@ static void import(struct line *line, const json_t *request, const uint8_t *file
     otp_import_release(&line->import);
     if (!otp_recipe_import(request, file, size, &line->import, &error))
         fail_msg("%s", error.message);
-    line->order.history.identity = NULL;
+    line->order.history.identity = line->order.history.readback = NULL;
 }
 
 void line_recipe(struct line *line, const char *format, ...)
@@ -235,9 +235,10 @@ const char *line_run(struct line *line, enum otp_mode mode)
 
     const char *holds = otp_json_text(line->result.report, "otp");
     if (strcmp(holds, "programmed") == 0) {
-        json_decref(line->identity);
-        line->identity = json_incref(json_object_get(line->result.report, "identity"));
-        history->identity = line->identity;
+        json_decref(line->proof);
+        line->proof = json_incref(line->result.report);
+        history->identity = json_object_get(line->proof, "identity");
+        history->readback = json_object_get(line->proof, "readback");
         history->programmed = true;
     } else if (strcmp(holds, "blank") == 0) {
         history->programmed = false;

@@ -24,7 +24,7 @@ struct line {
 
     struct otp_result result;
     json_t *truth; /* about the board, after the latest attempt */
-    json_t *identity;
+    json_t *proof; /* the latest report with `otp: programmed` */
 };
 
 /* Each test gets a new line in `*state`. */

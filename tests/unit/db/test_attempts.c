@@ -118,13 +118,15 @@ RIG_TEST(the_identity_on_record_vouches_only_for_the_same_recipe)
 {
     rig_recipe(rig, "twin", "'settings': {'" RIG_FIELD "': 82}");
     rig_recipe(rig, "other", "'settings': {'" RIG_FIELD "': 83}");
-    rig_run(rig, .burns = true, .report = "'identity': {'static_cfg_sig': 'beef'}");
+    rig_run(rig, .burns = true, 
+            .report = "'identity': {'static_cfg_sig': 'beef'}, 'readback': {'Gain': 7}");
     rig_run(rig, .cause = &otp_cause_no_answer);
 
     struct db_attempt *attempt = begin_under(rig, "twin");
     assert_true(attempt->history.programmed);
     assert_false(attempt->history.may_be_armed);
     assert_json(attempt->history.identity, "static_cfg_sig", "'beef'");
+    assert_json(attempt->history.readback, "Gain", "7");
     rig_finish(rig, attempt, &otp_cause_no_answer);
 
     attempt = begin_under(rig, "other");
