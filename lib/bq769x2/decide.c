@@ -18,26 +18,23 @@ struct finding {
 /* Comm Type reads 0 on every variant, and a programmed one hides the variant's CRC mode. */
 static bool link_shows_variant(const struct bq769x2_flow *flow)
 {
-    uint8_t comm_type = bq769x2_image_byte(&flow->found, BQ769X2_COMM_TYPE);
-
-    return comm_type == 0x00 || comm_type == 0xFF;
+    return bq769x2_image_byte(&flow->found, BQ769X2_COMM_TYPE) == 0;
 }
 
-static bool is_variant_02(const struct bq769x2_flow *flow)
+/* A recipe may have changed one preset and left the other, so each is judged by itself. */
+static void allow_for_preset(const struct bq769x2_flow *flow, struct bq769x2_image *blank,
+                             uint16_t address, uint8_t preset)
 {
-    if (link_shows_variant(flow))
-        return flow->chip.link.crc;
-    return bq769x2_image_byte(&flow->found, BQ769X2_REG12_CONFIG) == VARIANT_02_REG12 &&
-           bq769x2_image_byte(&flow->found, BQ769X2_REG0_CONFIG) == VARIANT_02_REG0;
+    if (link_shows_variant(flow) ? flow->chip.link.crc
+                                 : bq769x2_image_byte(&flow->found, address) == preset)
+        *BQ769X2_AT(blank, address) = preset;
 }
 
 static void picture_blank(const struct bq769x2_flow *flow, struct bq769x2_image *blank)
 {
     bq769x2_image_init(blank, flow->found.part);
-    if (is_variant_02(flow)) {
-        *BQ769X2_AT(blank, BQ769X2_REG12_CONFIG) = VARIANT_02_REG12;
-        *BQ769X2_AT(blank, BQ769X2_REG0_CONFIG) = VARIANT_02_REG0;
-    }
+    allow_for_preset(flow, blank, BQ769X2_REG12_CONFIG, VARIANT_02_REG12);
+    allow_for_preset(flow, blank, BQ769X2_REG0_CONFIG, VARIANT_02_REG0);
     /* TI says only of the cell gains that they read 0 inside CONFIG_UPDATE. */
     memcpy(BQ769X2_AT(blank, BQ769X2_PACK_GAIN), BQ769X2_AT(&flow->found, BQ769X2_PACK_GAIN),
            BQ769X2_ADC_GAIN + 2 - BQ769X2_PACK_GAIN);
@@ -154,7 +151,7 @@ static bool switches_off(const struct bq769x2_flow *flow, uint16_t address, uint
 static bool check_variant(struct bq769x2_flow *flow)
 {
     const struct otp_recipe *recipe = flow->order->unit->recipe;
-    const char *suffix = is_variant_02(flow) ? "02" : "";
+    const char *suffix = flow->chip.link.crc ? "02" : "";
 
     if (!link_shows_variant(flow))
         return true;
