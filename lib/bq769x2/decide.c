@@ -173,14 +173,15 @@ static bool admit_blank(struct bq769x2_flow *flow, const struct finding *finding
 {
     const struct otp_order *order = flow->order;
 
+    /* A verify too: its "blank" would take the other board off the record. */
+    if (order->history.programmed && order->mode != OTP_MODE_REWORK)
+        return otp_run_fail(flow->run, &otp_cause_duplicate_serial,
+                            "The chip is blank, but this serial is on record as programmed.");
     if (order->mode == OTP_MODE_VERIFY || order->open_intents > 0)
         return bq769x2_fail_mismatch(flow, &finding->fresh, &otp_cause_not_programmed,
                                      "The chip is blank");
     if (order->mode == OTP_MODE_REWORK)
         return true;
-    if (order->history.programmed)
-        return otp_run_fail(flow->run, &otp_cause_duplicate_serial,
-                            "The chip is blank, but this serial is on record as programmed.");
     if (order->unit->has_data && finding->owner == OTP_OWNER_UNNAMED &&
         memcmp(order->unit->data, flow->found.manu_data, BQ769X2_MANU_DATA_SIZE) != 0)
         return otp_run_fail(flow->run, &otp_cause_unit_data_damaged,

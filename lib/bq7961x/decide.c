@@ -132,12 +132,12 @@ static bool admit_blank(struct bq7961x_board *board, struct bq7961x_device *devi
 {
     const struct otp_order *order = board->run->order;
 
-    if (order->mode == OTP_MODE_VERIFY || order->open_intents > 0)
-        return fail_image(board, device, expected, &otp_cause_not_programmed, "is blank");
     if (order->history.programmed && order->mode != OTP_MODE_REWORK)
         return refuse(board, device, &otp_cause_duplicate_serial,
                       "is blank, but the serial \"%s\" is on record as programmed.",
                       order->unit->serial);
+    if (order->mode == OTP_MODE_VERIFY || order->open_intents > 0)
+        return fail_image(board, device, expected, &otp_cause_not_programmed, "is blank");
     device->page = 1;
     return true;
 }
