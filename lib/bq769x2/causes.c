@@ -2,7 +2,7 @@
 
 const struct otp_cause bq769x2_cause_programmed_unverified = {"programmed_unverified", OTP_VERDICT_PASS, false, "Take the board out. The record names the bits that could not be read back."};
 const struct otp_cause bq769x2_cause_wrong_variant = {"wrong_variant", OTP_VERDICT_FAIL, false, "Check the chip's orderable part number against the recipe's variant."};
-const struct otp_cause bq769x2_cause_permanent_fail = {"permanent_fail", OTP_VERDICT_FAIL, false, "Set the board aside: its chip reports a hardware fault or a blown fuse."};
+const struct otp_cause bq769x2_cause_permanent_fail = {"permanent_fail", OTP_VERDICT_FAIL, false, "Set the board aside: its chip reports a lasting fault or a blown fuse."};
 const struct otp_cause bq769x2_cause_otp_corrupt = {"otp_corrupt", OTP_VERDICT_FAIL, false, "Scrap the chip: its OTP signature is wrong, so it runs on defaults."};
 const struct otp_cause bq769x2_cause_keys_refused = {"keys_refused", OTP_VERDICT_FAIL, false, "Set the board aside: it is sealed with other keys, or for good."};
 const struct otp_cause bq769x2_cause_chip_locked = {"chip_locked", OTP_VERDICT_FAIL, false, "Set the board aside: it holds other settings, and can never be reworked."};

@@ -68,6 +68,23 @@ bool bq769x2_note_identity(struct bq769x2_chip *chip, uint16_t device_number)
     return true;
 }
 
+/* Without OTPW_EN a fail is saved in RAM only, and the fixture may have just tripped it (5.3.1). */
+static bool check_saved_fails(struct bq769x2_chip *chip, const uint8_t *saved)
+{
+    uint16_t manufacturing;
+
+    if (!(saved[0] | saved[1] | saved[2] | saved[3]))
+        return true;
+    if (!bq769x2_read_word(chip, BQ769X2_MANUFACTURING_STATUS, &manufacturing))
+        return false;
+    if (manufacturing & BQ769X2_MFG_OTPW_EN)
+        return otp_run_fail(chip->link.run, &bq769x2_cause_permanent_fail,
+                            "A permanent fail is burnt into the chip: saved PF Status A to D are "
+                            "0x%02X, 0x%02X, 0x%02X and 0x%02X.",
+                            saved[0], saved[1], saved[2], saved[3]);
+    return true;
+}
+
 bool bq769x2_check_faults(struct bq769x2_chip *chip)
 {
     static const char *const names[] = {"pf_status_a", "pf_status_b", "pf_status_c", "pf_status_d"};
@@ -99,7 +116,7 @@ bool bq769x2_check_faults(struct bq769x2_chip *chip)
                             "The chip reports a permanent fail: PF Status C 0x%02X, fuse flag "
                             "0x%02X.",
                             status[2], saved[4]);
-    return true;
+    return check_saved_fails(chip, saved);
 }
 
 /* Sends a subcommand, and ends the run with `cause` unless Battery Status shows its effect. */
