@@ -249,13 +249,18 @@ static bool changes_live_regulator(const struct bq769x2_flow *flow)
            before != bq769x2_image_byte(&flow->stage, BQ769X2_REG12_CONFIG);
 }
 
-/* TI does not say that leaving the mode loads Mfg Status Init, so the old PF_EN may still hold. */
+/*
+ * TI does not say that leaving the mode loads Mfg Status Init, so the old PF_EN may still hold.
+ * And a fail that the old settings tripped stays latched, whatever the new ones check for.
+ */
 static bool arms_until_reset(const struct bq769x2_flow *flow)
 {
+    static const uint16_t lingering[] = {BQ769X2_MFG_STATUS_INIT, BQ769X2_ENABLED_PF_A,
+                                         BQ769X2_ENABLED_PF_B, BQ769X2_ENABLED_PF_D};
     struct bq769x2_image live = flow->stage;
 
-    *BQ769X2_AT(&live, BQ769X2_MFG_STATUS_INIT) |=
-        bq769x2_image_byte(&flow->found, BQ769X2_MFG_STATUS_INIT);
+    for (size_t i = 0; i < OTP_COUNT(lingering); i++)
+        *BQ769X2_AT(&live, lingering[i]) |= bq769x2_image_byte(&flow->found, lingering[i]);
     bool arms = bq769x2_image_hazards(&live).arms;
     explicit_bzero(&live, sizeof(live));
     return arms;
