@@ -18,6 +18,7 @@ struct adapter {
     int fd;
     char *path;
     int logged_fault;
+    int free_address; /* the latest that no driver of the kernel had, or -1 */
 };
 
 static struct adapter *adapter_of(struct otp_i2c *bus)
@@ -44,6 +45,20 @@ static enum otp_bus_status status_of(int cause)
     }
 }
 
+/*
+ * A search for a chip sends a register number to every address, which a multiplexer or a GPIO
+ * expander takes for its outputs. I2C_RDWR lets that through; I2C_SLAVE knows the kernel's devices.
+ */
+static bool is_kernels(struct adapter *adapter, uint8_t address)
+{
+    if (address == adapter->free_address)
+        return false;
+    if (ioctl(adapter->fd, I2C_SLAVE, (unsigned long)address) != 0 && errno == EBUSY)
+        return true;
+    adapter->free_address = address;
+    return false;
+}
+
 static enum otp_bus_status adapter_transfer(struct otp_i2c *bus, uint8_t address,
                                             const uint8_t *write, size_t write_length,
                                             uint8_t *read, size_t read_length)
@@ -53,6 +68,8 @@ static enum otp_bus_status adapter_transfer(struct otp_i2c *bus, uint8_t address
     struct i2c_rdwr_ioctl_data request = {.msgs = messages};
 
     assert(write_length <= UINT16_MAX && read_length <= UINT16_MAX);
+    if (is_kernels(adapter, address))
+        return OTP_BUS_NACK;
     if (write_length > 0 || read_length == 0)
         messages[request.nmsgs++] =
             (struct i2c_msg){address, 0, (uint16_t)write_length, (uint8_t *)write};
@@ -138,6 +155,7 @@ struct otp_i2c *otp_i2c_open(const struct otp_i2c_place *place, struct otp_error
     *adapter = (struct adapter){
         .bus = {adapter_transfer, adapter_close},
         .fd = fd,
+        .free_address = -1,
         .path = otp_strdup(place->path),
     };
     return &adapter->bus;

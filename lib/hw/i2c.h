@@ -30,6 +30,7 @@ OTP_MUST_CHECK bool otp_i2c_apart(const struct otp_i2c_place *a, const struct ot
 
 /*
  * Opens and locks the adapter, turns off the kernel's retries on it, and sends nothing.
+ * An address that belongs to a driver of the kernel is never sent to, and gives a NACK.
  * Fails with "no_such_bus", "no_access", "bus_busy" or "wrong_bus".
  */
 struct otp_i2c *otp_i2c_open(const struct otp_i2c_place *place, struct otp_error *error);

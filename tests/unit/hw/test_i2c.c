@@ -8,6 +8,8 @@
 #include "tests/unit/scratch.h"
 #include "tests/unit/unit.h"
 
+#define MUX_ADDRESS 0x70 /* it has a driver */
+
 static struct kernel {
     unsigned long functions; /* 0 for a file that is no adapter */
     uintptr_t retries;
@@ -31,6 +33,10 @@ int __wrap_ioctl(int fd, unsigned long request, void *argument)
         *(unsigned long *)argument = kernel.functions;
     if (request == I2C_RETRIES)
         kernel.retries = (uintptr_t)argument;
+    if (request == I2C_SLAVE && (uintptr_t)argument == MUX_ADDRESS) {
+        errno = EBUSY;
+        return -1;
+    }
     if (request != I2C_RDWR)
         return 0;
 
@@ -92,6 +98,19 @@ TEST(a_transfer_is_a_write_or_a_write_and_a_read)
     assert_int_equal(kernel.messages[1].flags, I2C_M_RD);
     assert_int_equal(kernel.messages[1].len, 2);
     assert_ptr_equal(kernel.messages[1].buf, reply);
+    bus->close(bus);
+}
+
+TEST(a_device_of_the_kernels_is_sent_nothing)
+{
+    struct otp_i2c *bus = open_adapter(I2C_FUNC_I2C, NULL);
+    uint8_t byte = 0x12;
+
+    kernel.result = 2;
+    assert_int_equal(bus->transfer(bus, 0x08, &byte, 1, &byte, 1), OTP_BUS_OK);
+    for (int tries = 0; tries < 2; tries++)
+        assert_int_equal(bus->transfer(bus, MUX_ADDRESS, &byte, 1, &byte, 1), OTP_BUS_NACK);
+    assert_int_equal(kernel.transfers, 1);
     bus->close(bus);
 }
 
@@ -218,6 +237,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         scratch_test(opening_turns_off_retries_and_sends_nothing),
         scratch_test(a_transfer_is_a_write_or_a_write_and_a_read),
+        scratch_test(a_device_of_the_kernels_is_sent_nothing),
         scratch_test(report_40_each_way_to_report_a_nack_is_one),
         scratch_test(report_40_time_outs_and_adapter_faults_are_no_nack),
         scratch_test(only_a_plain_i2c_adapter_will_do),
