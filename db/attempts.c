@@ -41,7 +41,7 @@ static struct attempt *attempt_new(struct db *db, json_t *plan, const char *slot
         otp_error_set(error, "bad_request", "This version cannot run a job in the mode \"%s\".",
                       otp_json_text(plan, "mode"));
     if (shared->recipe)
-        attempt->history = db_history_read(db, shared->serial, shared->recipe->recipe->hash, error);
+        attempt->history = db_history_read(db, shared->serial, shared->recipe, error);
     if (!attempt->history) {
         db_attempt_free(shared);
         return NULL;

@@ -51,19 +51,30 @@ static bool add_previous(struct db *db, struct history *history, const json_t *p
     return true;
 }
 
-struct otp_history *db_history_read(struct db *db, const char *serial, const char *recipe_hash,
-                                    struct otp_error *error)
+/*
+ * The plan of the serial's latest intent. The running recipe's keys are tried anyway, and an attempt
+ * that stopped short of its burn has left the older keys in the chip, so both come last.
+ */
+static json_t *read_last_burn(struct sql *sql, const char *serial, int64_t running_recipe)
+{
+    return sql_object(
+        sql,
+        "SELECT" DB_PLAN ", started_at AS started_ms FROM intents CROSS JOIN" DB_UNIT_TABLES
+        " WHERE intents.serial = ? AND units.id = intents.unit ORDER BY recipes.id = ?,"
+        " EXISTS (SELECT 1 FROM records WHERE records.id = units.record AND burns = 0"
+        "         AND code NOT IN ('programmed', 'interrupted')), attempt DESC",
+        SQL_TEXT(serial), SQL_INT(running_recipe));
+}
+
+struct otp_history *db_history_read(struct db *db, const char *serial,
+                                    const struct db_recipe *running, struct otp_error *error)
 {
     struct history *history = otp_alloc(1, sizeof(*history));
     struct sql *sql = db_read(db, DB_LANE_SLOTS);
-    json_auto_t *last_burn = sql_object(
-        sql,
-        "SELECT" DB_PLAN ", started_at AS started_ms FROM intents CROSS JOIN" DB_UNIT_TABLES
-        " WHERE intents.serial = ? AND units.id = intents.unit ORDER BY attempt DESC",
-        SQL_TEXT(serial));
+    json_auto_t *last_burn = read_last_burn(sql, serial, running ? running->id : 0);
 
     db_history_flags(sql, serial, &history->shared);
-    history->record = read_proof(sql, serial, recipe_hash);
+    history->record = running ? read_proof(sql, serial, running->recipe->hash) : NULL;
     history->shared.identity = json_object_get(history->record, "identity");
     history->shared.readback = json_object_get(history->record, "readback");
     if (db_read_end(sql, error) && (!last_burn || add_previous(db, history, last_burn, error)))

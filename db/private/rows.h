@@ -93,9 +93,9 @@ const struct db_recipe *db_plan_recipe(struct db *db, const json_t *plan, struct
 struct otp_unit *db_plan_unit(const struct db_recipe *recipe, const json_t *plan,
                               int64_t started_at, struct otp_error *error);
 
-/* db_history_get(), with the `identity` for the recipe that has this hash, unless that is NULL. */
-struct otp_history *db_history_read(struct db *db, const char *serial, const char *recipe_hash,
-                                    struct otp_error *error);
+/* db_history_get(), for an attempt with the recipe `running`, unless that is NULL. */
+struct otp_history *db_history_read(struct db *db, const char *serial,
+                                    const struct db_recipe *running, struct otp_error *error);
 
 /* Sets the members of the same names in struct otp_history, and no others. */
 void db_history_flags(struct sql *sql, const char *serial, struct otp_history *history);

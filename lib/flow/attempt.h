@@ -20,7 +20,7 @@ OTP_MUST_CHECK bool otp_mode_parse(const char *name, enum otp_mode *mode);
 struct otp_history {
     bool programmed;   /* a record has `otp: programmed`, and no later one has `otp: blank` */
     bool may_be_armed; /* one of its intents has `arms` */
-    const struct otp_unit *previous; /* what its latest intent was to burn, for the keys; or NULL */
+    const struct otp_unit *previous; /* what an earlier burn was to store, for the keys; or NULL */
 
     /*
      * From its latest record with `otp: programmed`, if that has this recipe's hash; else NULL.

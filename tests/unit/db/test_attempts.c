@@ -135,6 +135,28 @@ RIG_TEST(the_identity_on_record_vouches_only_for_the_same_recipe)
     rig_finish(rig, attempt, &otp_cause_no_answer);
 }
 
+static double previous_value(const struct db_attempt *attempt)
+{
+    const struct otp_unit *unit = attempt->history.previous;
+    const struct otp_part *part = unit->recipe->part;
+
+    return unit->settings[otp_part_field(part, RIG_FIELD) - part->fields].value;
+}
+
+RIG_TEST(a_rework_that_failed_does_not_hide_the_keys_in_the_chip)
+{
+    rig_recipe(rig, "second", "'settings': {'" RIG_FIELD "': 83}");
+    rig_recipe(rig, "third", "'settings': {'" RIG_FIELD "': 84}");
+    rig_run(rig, .burns = true);
+    rig_run(rig, .recipe = "second", .burns = true, .cause = &otp_cause_too_hot,
+            .report = "'burns': 0");
+    rig_run(rig, .recipe = "third", .burns = true, .cause = &otp_cause_burn_not_stored);
+
+    struct db_attempt *attempt = begin_under(rig, "third");
+    assert_int_equal(previous_value(attempt), 82);
+    rig_finish(rig, attempt, &otp_cause_no_answer);
+}
+
 RIG_TEST(a_probe_gets_the_history_of_the_slots_last_board)
 {
     assert_true(json_is_null(rig_keep(rig, db_slot_last_serial(rig->db, "1", NULL))));
@@ -291,6 +313,7 @@ int main(void)
         RIG_CASE(finishing_twice_leaves_one_record),
         RIG_CASE(an_unfinished_attempt_comes_back_with_its_intents_and_its_data),
         RIG_CASE(the_identity_on_record_vouches_only_for_the_same_recipe),
+        RIG_CASE(a_rework_that_failed_does_not_hide_the_keys_in_the_chip),
         RIG_CASE(a_probe_gets_the_history_of_the_slots_last_board),
         RIG_CASE(five_errors_of_one_code_take_a_slot_out_of_service),
         RIG_CASE(it_takes_ten_errors_of_mixed_codes),
