@@ -98,6 +98,12 @@ static json_t *recipe(struct dice *dice, const json_t *earlier)
     return made;
 }
 
+static bool is_ruined(const json_t *board, const json_t *device)
+{
+    (void)board;
+    return json_is_true(json_object_get(device, "bad_signature"));
+}
+
 static bool may_wait(const struct otp_field *field)
 {
     static const char *const names[] = {
@@ -119,5 +125,6 @@ const struct campaign_family campaign_bq769x2 = {
     .settings = "otp",
     .spoilers = (const char *const[]){"weak_bit", "manu_data_lost", "burn_cut_partial",
                                       "burn_cut_otpf", NULL},
+    .is_ruined = is_ruined,
     .may_wait = may_wait,
 };

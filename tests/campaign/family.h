@@ -1,7 +1,7 @@
 /* What the campaign needs to know of a chip family. Each has one file here. */
 #pragma once
 
-#include "lib/recipe/unit.h"
+#include "lib/flow/attempt.h"
 #include "tests/campaign/dice.h"
 
 struct campaign_family {
@@ -24,8 +24,20 @@ struct campaign_family {
     /* Faults with which the chip itself stores only a part of what it was given. Ended by NULL. */
     const char *const *spoilers;
 
+    /* Whether the truth shows a device that such a fault has left with any image. May be NULL. */
+    bool (*is_ruined)(const json_t *board, const json_t *device);
+
+    /* Faults with which only a dry run may pass. Ended by NULL, and may be NULL. */
+    const char *const *defects;
+
+    /* What a device has to hold in a field, where that is not just the unit's. May be NULL. */
+    struct otp_setting (*wanted)(const struct otp_unit *unit, enum otp_mode mode, size_t device,
+                                 size_t field);
+
     /* Whether a burn may leave this field for a second stage. May be NULL. */
     bool (*may_wait)(const struct otp_field *field);
 };
 
 extern const struct campaign_family campaign_bq769x2;
+extern const struct campaign_family campaign_bq7690x;
+extern const struct campaign_family campaign_bq7961x;

@@ -4,6 +4,7 @@
 
 #include "lib/base/text.h"
 #include "lib/flow/family.h"
+#include "lib/sim/bits.h"
 
 static json_int_t count_of(const json_t *object, const char *member)
 {
@@ -47,20 +48,32 @@ static bool holds_unit_data(const struct otp_unit *unit, const json_t *device)
     return !unit->has_data || json_equal(data, json_object_get(device, "manu_data"));
 }
 
-static bool judge_pass(const struct evidence *evidence, const json_t *device,
-                       struct otp_error *breach)
+static struct otp_setting wanted_of(const struct evidence *evidence, size_t device, size_t field)
+{
+    if (evidence->family->wanted)
+        return evidence->family->wanted(evidence->unit, evidence->mode, device, field);
+    return evidence->unit->settings[field];
+}
+
+static bool judge_pass(const struct evidence *evidence, size_t index, struct otp_error *breach)
 {
     const struct otp_unit *unit = evidence->unit;
     const struct otp_part *part = unit->recipe->part;
+    const json_t *device = device_of(evidence->after, index);
     const json_t *settings = json_object_get(device, evidence->family->settings);
+    const char *fault =
+        json_string_value(json_array_get(json_object_get(evidence->after, "faults"), 0));
 
+    if (fault && evidence->family->defects && sim_name_index(evidence->family->defects, fault) >= 0)
+        return otp_fail(breach, "false pass", "the board has %s", fault);
     for (size_t i = 0; i < part->field_count; i++) {
         const char *key = part->fields[i].key;
         const json_t *held = json_object_get(settings, key);
-        if (unit->settings[i].set && !is_unverified(evidence, key) &&
-            (!held || json_number_value(held) != unit->settings[i].value))
+        struct otp_setting wanted = wanted_of(evidence, index, i);
+        if (wanted.set && !is_unverified(evidence, key) &&
+            (!held || json_number_value(held) != wanted.value))
             return otp_fail(breach, "false pass", "%s is %g, not %g", key, json_number_value(held),
-                            unit->settings[i].value);
+                            wanted.value);
     }
     return holds_unit_data(unit, device) ||
            otp_fail(breach, "board under another serial", "it holds %s",
@@ -69,17 +82,18 @@ static bool judge_pass(const struct evidence *evidence, const json_t *device,
 
 /* A burn leaves each field as the unit has it, and one that the unit does not name as it was.
  * Where some bits may lag, none may move the wrong way. */
-static bool judge_burn(const struct evidence *evidence, const json_t *before, const json_t *after,
-                       struct otp_error *breach)
+static bool judge_burn(const struct evidence *evidence, size_t index, struct otp_error *breach)
 {
-    const struct otp_unit *unit = evidence->unit;
-    const struct otp_part *part = unit->recipe->part;
+    const struct otp_part *part = evidence->unit->recipe->part;
+    const json_t *before = device_of(evidence->before, index);
+    const json_t *after = device_of(evidence->after, index);
 
     for (size_t i = 0; i < part->field_count; i++) {
         const struct otp_field *field = &part->fields[i];
         double was = json_number_value(json_object_get(json_object_get(before, "otp"), field->key));
         double is = json_number_value(json_object_get(json_object_get(after, "otp"), field->key));
-        double wanted = unit->settings[i].set             ? unit->settings[i].value
+        struct otp_setting named = wanted_of(evidence, index, i);
+        double wanted = named.set                         ? named.value
                         : field->flags & OTP_FIELD_SECRET ? field->preset
                                                           : was;
         bool may_lag = evidence->may_be_spoilt ||
@@ -92,28 +106,30 @@ static bool judge_burn(const struct evidence *evidence, const json_t *before, co
     return true;
 }
 
-static bool judge_device(const struct evidence *evidence, const json_t *before, const json_t *after,
-                         struct otp_error *breach)
+static bool judge_device(const struct evidence *evidence, size_t index, struct otp_error *breach)
 {
+    const json_t *before = device_of(evidence->before, index);
+    const json_t *after = device_of(evidence->after, index);
     bool has_new_settings =
         !json_equal(json_object_get(before, "otp"), json_object_get(after, "otp"));
     bool has_new_data =
         !json_equal(json_object_get(before, "manu_data"), json_object_get(after, "manu_data"));
 
     if (record_says(evidence, "verdict", "pass") && !record_says(evidence, "code", "dry_run_ok") &&
-        !judge_pass(evidence, after, breach))
+        !judge_pass(evidence, index, breach))
         return false;
     if (has_new_settings && count_of(record_of(evidence), "burns") == 0)
         return otp_fail(breach, "burn not on record", "the record counts none");
     if ((has_new_settings || has_new_data) && evidence->mode == OTP_MODE_VERIFY)
         return otp_fail(breach, "wrong image burnt", "a verify changed the chip");
-    if (evidence->may_be_spoilt && json_is_true(json_object_get(after, "bad_signature")))
+    if (evidence->may_be_spoilt && evidence->family->is_ruined &&
+        evidence->family->is_ruined(evidence->after, after))
         return true;
     if (has_new_data && !evidence->may_be_spoilt &&
         !(evidence->unit->has_data && holds_unit_data(evidence->unit, after)))
         return otp_fail(breach, "wrong image burnt", "its data became %s",
                         otp_json_text(after, "manu_data"));
-    return !has_new_settings || judge_burn(evidence, before, after, breach);
+    return !has_new_settings || judge_burn(evidence, index, breach);
 }
 
 static json_int_t growth(const struct evidence *evidence, const char *member)
@@ -138,8 +154,7 @@ bool judge(const struct evidence *evidence, struct otp_error *breach)
         return otp_fail(breach, "board destroyed", "by the station");
 
     for (size_t i = 0; device_of(evidence->after, i); i++) {
-        if (!judge_device(evidence, device_of(evidence->before, i), device_of(evidence->after, i),
-                          breach))
+        if (!judge_device(evidence, i, breach))
             return false;
     }
     return true;

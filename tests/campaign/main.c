@@ -17,7 +17,8 @@
 #define STORIES_A_BENCH     500 /* its boards and records are in memory */
 #define LEAST_YIELD_PERCENT 99
 
-static const struct campaign_family *const families[] = {&campaign_bq769x2};
+static const struct campaign_family *const families[] = {&campaign_bq769x2, &campaign_bq7690x,
+                                                         &campaign_bq7961x};
 
 /* The station's log would bury the report, so the linker sends it here. */
 void __wrap_otp_log(int priority, const struct otp_log_about *about, const char *format, ...);
