@@ -87,6 +87,41 @@ static bool accept(struct bq769x2_flow *flow, enum otp_owner owner, const char *
                         "After a restart, the chip holds its serial and this recipe: %s.", evidence);
 }
 
+static bool is_as_recorded(const struct bq769x2_image *image, const struct otp_field *field,
+                           const json_t *values)
+{
+    const json_t *recorded = json_object_get(values, field->key);
+    uint8_t bytes[sizeof(float)];
+
+    if (!json_is_number(recorded))
+        return false;
+    otp_field_encode(field, json_number_value(recorded), bytes);
+    return memcmp(bytes, BQ769X2_AT(image, field->address), otp_field_size(field)) == 0;
+}
+
+/* The signature shows that the chip is as it was, and not that this job asks for the same values. */
+static bool check_unit_fields(struct bq769x2_flow *flow)
+{
+    const struct otp_unit *unit = flow->order->unit;
+    const json_t *identity = flow->order->history.identity;
+
+    for (size_t i = 0; i < flow->wanted.part->field_count; i++) {
+        const struct otp_field *field = &flow->wanted.part->fields[i];
+        json_t *recorded = json_object_get(identity, field->key);
+        if (!recorded)
+            continue;
+        otp_run_identify(flow->run, field->key, json_incref(recorded));
+        if (unit->settings[i].set && !is_as_recorded(&flow->wanted, field, identity)) {
+            otp_run_mismatch(flow->run, field->key, otp_field_json(field, unit->settings[i].value),
+                             json_incref(recorded));
+            return otp_run_fail(flow->run, &bq769x2_cause_chip_locked,
+                                "The chip was sealed for good with %s at %.9g, not %.9g.",
+                                field->key, json_number_value(recorded), unit->settings[i].value);
+        }
+    }
+    return true;
+}
+
 /* A chip that is sealed for good passes again only on the word of its earlier record. */
 static bool decide_sealed(struct bq769x2_flow *flow, enum otp_owner owner)
 {
@@ -99,6 +134,8 @@ static bool decide_sealed(struct bq769x2_flow *flow, enum otp_owner owner)
         otp_autofree char *text = otp_format("0x%04X", signature);
         if (otp_text_equal(text, on_record)) {
             otp_run_identify(flow->run, "static_cfg_sig", json_string(text));
+            if (!check_unit_fields(flow))
+                return false;
             flow->run->holds = OTP_HOLDS_PROGRAMMED;
             return accept(flow, owner,
                           "it is sealed for good, so only its configuration signature was "
@@ -109,17 +146,6 @@ static bool decide_sealed(struct bq769x2_flow *flow, enum otp_owner owner)
                         "The chip is sealed, and refuses the keys of the recipe and TI's own.");
 }
 
-static bool is_as_recorded(const struct bq769x2_flow *flow, const struct otp_field *field)
-{
-    const json_t *recorded = json_object_get(flow->order->history.readback, field->key);
-    uint8_t bytes[sizeof(float)];
-
-    if (!json_is_number(recorded))
-        return false;
-    otp_field_encode(field, json_number_value(recorded), bytes);
-    return memcmp(bytes, BQ769X2_AT(&flow->found, field->address), otp_field_size(field)) == 0;
-}
-
 /* Outside a rework, a field that the unit does not name is blank, or as when the board passed. */
 static bool holds_target(const struct bq769x2_flow *flow, const struct finding *finding)
 {
@@ -127,7 +153,8 @@ static bool holds_target(const struct bq769x2_flow *flow, const struct finding *
 
     for (size_t i = 0; i < part->field_count && flow->order->mode != OTP_MODE_REWORK; i++) {
         const struct otp_field *field = &part->fields[i];
-        if (!bq769x2_same_field(&flow->found, &finding->fresh, field) && !is_as_recorded(flow, field))
+        if (!bq769x2_same_field(&flow->found, &finding->fresh, field) && 
+            !is_as_recorded(&flow->found, field, flow->order->history.readback))
             return false;
     }
     return bq769x2_same_image(&flow->found, &flow->target);

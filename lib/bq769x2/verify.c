@@ -39,6 +39,21 @@ static bool second_stage_is_locks_only(const struct bq769x2_flow *flow)
     return bq769x2_same_settings(&with_locks, &flow->stage);
 }
 
+/* What a later run needs to know of a chip that it cannot read. */
+static void identify_sealed(struct bq769x2_flow *flow, uint16_t signature)
+{
+    const char *key;
+    json_t *limits;
+
+    /* Its keys open nothing any more, so it does no harm if the signature depends on them. */
+    otp_run_identify(flow->run, "static_cfg_sig", json_sprintf("0x%04X", signature));
+    json_object_foreach (flow->order->unit->recipe->unit_fields, key, limits) {
+        const struct otp_field *field = otp_part_field(flow->stage.part, key);
+        otp_run_identify(flow->run, key,
+                         otp_field_json(field, bq769x2_image_value(&flow->stage, field)));
+    }
+}
+
 /* Keys that worked one boot ago are now refused. The signature speaks for the other bits. */
 static bool verify_sealed_for_good(struct bq769x2_flow *flow)
 {
@@ -56,8 +71,7 @@ static bool verify_sealed_for_good(struct bq769x2_flow *flow)
                             "MANU_DATA is not what it was just before the burn.");
     }
 
-    /* Its keys open nothing any more, so it does no harm if the signature depends on them. */
-    otp_run_identify(run, "static_cfg_sig", json_sprintf("0x%04X", signature));
+    identify_sealed(flow, signature);
     report_second_stage(flow, "behaviour", signature_follows_ram ? "behaviour" : "unverified");
     run->holds = OTP_HOLDS_PROGRAMMED;
     if (signature_follows_ram || second_stage_is_locks_only(flow))
