@@ -216,6 +216,37 @@ static bool admit_blank(struct bq769x2_flow *flow, const struct finding *finding
     return true;
 }
 
+static bool goes_back_to_tis_key(const struct bq769x2_flow *flow, const struct finding *finding,
+                                 uint16_t address)
+{
+    const uint8_t *tis = BQ769X2_AT(&finding->blank, address);
+
+    return memcmp(BQ769X2_AT(&flow->target, address), tis, BQ769X2_KEY_PAIR_SIZE) == 0 &&
+           memcmp(BQ769X2_AT(&flow->found, address), tis, BQ769X2_KEY_PAIR_SIZE) != 0;
+}
+
+/* Whoever approved the recipe consented to its own hazards, and to no others. */
+static bool check_rework(struct bq769x2_flow *flow, const struct finding *finding)
+{
+    struct bq769x2_hazards approved = bq769x2_image_hazards(&finding->fresh);
+    struct bq769x2_hazards actual = bq769x2_image_hazards(&flow->target);
+    bool inherits_seal = bq769x2_image_byte(&flow->target, BQ769X2_SECURITY_SETTINGS) &
+                         ~bq769x2_image_byte(&finding->fresh, BQ769X2_SECURITY_SETTINGS) &
+                         BQ769X2_SECURITY_SEAL;
+
+    if (actual.arms > approved.arms || actual.locks > approved.locks ||
+        actual.shuts_down > approved.shuts_down)
+        return otp_run_fail(flow->run, &bq769x2_cause_unsafe_rework,
+                            "Together with what the chip already holds, this recipe would arm, "
+                            "lock or shut down the board.");
+    if (inherits_seal && (goes_back_to_tis_key(flow, finding, BQ769X2_UNSEAL_KEYS) ||
+                          goes_back_to_tis_key(flow, finding, BQ769X2_FULL_ACCESS_KEYS)))
+        return otp_run_fail(flow->run, &bq769x2_cause_unsafe_rework,
+                            "The chip would stay sealed, but with TI's published keys in place of "
+                            "its own. Give the recipe keys.");
+    return true;
+}
+
 static bool admit_other(struct bq769x2_flow *flow, const struct finding *finding)
 {
     const struct otp_order *order = flow->order;
@@ -233,16 +264,7 @@ static bool admit_other(struct bq769x2_flow *flow, const struct finding *finding
     if (flow->may_be_armed || bq769x2_image_hazards(&flow->found).shuts_down)
         return bq769x2_fail_mismatch(flow, &flow->target, &bq769x2_cause_chip_armed,
                                      "The chip cannot be run at 10 to 12 V for a rework");
-
-    /* Whoever approved the recipe consented to its own hazards, and to no others. */
-    struct bq769x2_hazards approved = bq769x2_image_hazards(&finding->fresh);
-    struct bq769x2_hazards actual = bq769x2_image_hazards(&flow->target);
-    if (actual.arms > approved.arms || actual.locks > approved.locks ||
-        actual.shuts_down > approved.shuts_down)
-        return otp_run_fail(flow->run, &bq769x2_cause_unsafe_rework,
-                            "Together with what the chip already holds, this recipe would arm, "
-                            "lock or shut down the board.");
-    return true;
+    return check_rework(flow, finding);
 }
 
 static void plan(struct bq769x2_flow *flow)

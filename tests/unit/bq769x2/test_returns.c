@@ -129,6 +129,38 @@ LINE_TEST(a_rework_does_not_run_the_fuse_setting_on_a_latched_fail)
     assert_int_equal(count_transfers(line, "send EXIT_CFGUPDATE"), 0);
 }
 
+LINE_TEST(a_rework_does_not_leave_a_sealed_chip_with_tis_keys)
+{
+    bare_recipe(line, "'settings': {'" SECURITY "': 1}, 'keys': {'secret': '%032d'}}", 7);
+    assert_burns(line, PROGRAM, "programmed", 1);
+
+    struct otp_import old = line->import;
+    struct otp_unit *previous = otp_unit_new(old.recipe, old.keys, &line->request, NULL);
+    line->import = (struct otp_import){0};
+    line->order.history.previous = previous;
+    bare_recipe(line, "'settings': {'" CUV "': 55}}");
+    assert_burns(line, REWORK, "unsafe_rework", 0);
+    bare_recipe(line, "'settings': {'" CUV "': 55}, 'keys': {'secret': '%032d'}}", 8);
+    assert_burns(line, REWORK, "programmed", 1);
+    otp_unit_free(previous);
+    otp_import_release(&old);
+}
+
+LINE_TEST(a_chip_sealed_for_good_does_not_pass_for_other_values_of_its_unit)
+{
+    json_auto_t *burnt = json_parse("{'" CUV "': 55}"), *other = json_parse("{'" CUV "': 56}");
+
+    bare_recipe(line, "'settings': {'" SECURITY "': 5},"
+                      "'unit_fields': {'" CUV "': {'min': 50, 'max': 60}}}");
+    line->request.settings = burnt;
+    assert_burns(line, PROGRAM, "programmed", 2);
+    assert_burns(line, VERIFY, "verified", 0);
+    assert_burns(line, VERIFY, "verified", 0);
+    line->request.settings = other;
+    assert_burns(line, REWORK, "chip_locked", 0);
+    assert_report(line, "mismatches/" CUV "/found", "55");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -141,6 +173,8 @@ int main(void)
         PACK_CASE(a_verify_does_not_clear_the_way_for_a_second_board_under_one_serial),
         PACK_CASE(a_chip_with_a_burnt_permanent_fail_does_not_pass),
         PACK_CASE(a_rework_does_not_run_the_fuse_setting_on_a_latched_fail),
+        PACK_CASE(a_rework_does_not_leave_a_sealed_chip_with_tis_keys),
+        PACK_CASE(a_chip_sealed_for_good_does_not_pass_for_other_values_of_its_unit),
     };
 
     otp_init();
