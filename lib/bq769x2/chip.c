@@ -38,7 +38,7 @@ bool bq769x2_read_word(struct bq769x2_chip *chip, enum bq769x2_subcommand subcom
 {
     uint8_t bytes[2] = {0};
 
-    bool ok = bq769x2_read(&chip->link, subcommand, bytes, sizeof(bytes));
+    bool ok = bq769x2_read(&chip->link, (uint16_t)subcommand, bytes, sizeof(bytes));
     *word = (uint16_t)(bytes[0] | bytes[1] << 8);
     return ok;
 }
