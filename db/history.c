@@ -52,8 +52,8 @@ static bool add_previous(struct db *db, struct history *history, const json_t *p
 }
 
 /*
- * The plan of the serial's latest intent. The running recipe's keys are tried anyway, and an attempt
- * that stopped short of its burn has left the older keys in the chip, so both come last.
+ * The plan of the serial's latest intent. The running recipe's keys are tried anyway, and an
+ * attempt that stopped short of its burn has left the older keys in the chip, so both come last.
  */
 static json_t *read_last_burn(struct sql *sql, const char *serial, int64_t running_recipe)
 {

@@ -199,7 +199,8 @@ static bool await_fullscan(struct bqi2c_link *link, bool *scanned)
     int64_t armed_us = start_us;
     uint16_t alarms = 0;
 
-    if (!bqi2c_write_word(link, BQ769X2_ALARM_ENABLE, BQ769X2_ALARM_FULLSCAN, "write Alarm Enable") ||
+    if (!bqi2c_write_word(link, BQ769X2_ALARM_ENABLE, BQ769X2_ALARM_FULLSCAN,
+                          "write Alarm Enable") ||
         !bqi2c_write_word(link, BQ769X2_ALARM_STATUS, BQ769X2_ALARM_FULLSCAN, "clear Alarm Status"))
         return false;
     otp_run_sleep(link->run, SCAN_FIRST_POLL_US);

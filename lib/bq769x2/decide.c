@@ -84,7 +84,8 @@ static bool accept(struct bq769x2_flow *flow, enum otp_owner owner, const char *
                             "The chip in the slot holds this recipe, but no serial that shows it "
                             "to be the same board.");
     return otp_run_fail(flow->run, &otp_cause_programmed,
-                        "After a restart, the chip holds its serial and this recipe: %s.", evidence);
+                        "After a restart, the chip holds its serial and this recipe: %s.",
+                        evidence);
 }
 
 static bool is_as_recorded(const struct bq769x2_image *image, const struct otp_field *field,
@@ -99,7 +100,8 @@ static bool is_as_recorded(const struct bq769x2_image *image, const struct otp_f
     return memcmp(bytes, BQ769X2_AT(image, field->address), otp_field_size(field)) == 0;
 }
 
-/* The signature shows that the chip is as it was, and not that this job asks for the same values. */
+/* The signature shows that the chip is as it was, and not that this job asks for the same values.
+ */
 static bool check_unit_fields(struct bq769x2_flow *flow)
 {
     const struct otp_unit *unit = flow->order->unit;
@@ -153,7 +155,7 @@ static bool holds_target(const struct bq769x2_flow *flow, const struct finding *
 
     for (size_t i = 0; i < part->field_count && flow->order->mode != OTP_MODE_REWORK; i++) {
         const struct otp_field *field = &part->fields[i];
-        if (!bq769x2_same_field(&flow->found, &finding->fresh, field) && 
+        if (!bq769x2_same_field(&flow->found, &finding->fresh, field) &&
             !is_as_recorded(&flow->found, field, flow->order->history.readback))
             return false;
     }
@@ -298,8 +300,8 @@ static bool decide(struct bq769x2_flow *flow, struct finding *finding)
 
     bool is_blank = bq769x2_same_settings(&flow->found, &finding->blank);
     if (holds_target(flow, finding)) {
-        run->holds = is_blank && finding->owner == OTP_OWNER_NOBODY ? OTP_HOLDS_BLANK
-                                                                    : OTP_HOLDS_PROGRAMMED;
+        run->holds =
+            is_blank && finding->owner == OTP_OWNER_NOBODY ? OTP_HOLDS_BLANK : OTP_HOLDS_PROGRAMMED;
         return accept(flow, finding->owner, "it reloaded from OTP and read back right");
     }
     run->holds = is_blank ? OTP_HOLDS_BLANK : OTP_HOLDS_OTHER;

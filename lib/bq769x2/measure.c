@@ -5,9 +5,9 @@
 #include "lib/bq769x2/chip.h"
 
 /* A reading may be torn between two samples, which puts it 256 counts off. */
-#define AGREEMENT      20 /* counts */
-#define SAMPLE_GAP_US  500
-#define SAMPLE_LIMIT   12
+#define AGREEMENT     20 /* counts */
+#define SAMPLE_GAP_US 500
+#define SAMPLE_LIMIT  12
 
 /* The first measurement can come late, and a supply can rise slowly. Stay under a 1 s shutdown. */
 #define SETTLE_LIMIT_US OTP_MS(600)

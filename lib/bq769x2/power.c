@@ -18,7 +18,13 @@
 #define PLAUSIBLE_MIN_DECIKELVIN 2200
 #define PLAUSIBLE_MAX_DECIKELVIN 4300
 
-enum answer { SILENT, STUCK, NO_ADAPTER, STARTING, READY };
+enum answer {
+    SILENT,
+    STUCK,
+    NO_ADAPTER,
+    STARTING,
+    READY
+};
 
 /* Reads two registers, which tell the CRC mode if they agree on it. */
 static enum answer ask(struct bq769x2_chip *chip, uint8_t address)
@@ -99,7 +105,8 @@ bool bq769x2_power_off(struct bq769x2_chip *chip)
     /* A board that has its own supply may be in SHUTDOWN, where it is silent too. */
     if (!chip->was_powered && !otp_run_wake(run, WAKE_PULSE_US))
         return false;
-    otp_run_sleep(run, start_us + (chip->was_powered ? chip->off_us : LISTEN_US) - otp_run_now(run));
+    otp_run_sleep(run,
+                  start_us + (chip->was_powered ? chip->off_us : LISTEN_US) - otp_run_now(run));
 
     for (int waits = 0; listen(chip, &heard); waits++) {
         if (!heard)
@@ -179,16 +186,18 @@ static bool connect(struct bq769x2_chip *chip)
     case NO_ADAPTER:
         return no_adapter(chip);
     case STUCK:
-        return otp_run_fail(run, &otp_cause_bus_stuck, "The I2C bus times out: a line is held low.");
+        return otp_run_fail(run, &otp_cause_bus_stuck,
+                            "The I2C bus times out: a line is held low.");
     case STARTING:
         return otp_run_fail(run, &otp_cause_wrong_part,
                             "A device at 0x%02X answers, but does not start as a BQ769x2 does.",
                             chip->link.address);
     default:
-        return otp_run_fail(run, &otp_cause_no_answer,
-                            "No chip answers at any I2C address. Check that the board is seated, "
-                            "that BAT and the top cell contact are fed through the resistor ladder, "
-                            "that the chip gets a wake pulse, and that it is not an SPI variant.");
+        return otp_run_fail(
+            run, &otp_cause_no_answer,
+            "No chip answers at any I2C address. Check that the board is seated, "
+            "that BAT and the top cell contact are fed through the resistor ladder, "
+            "that the chip gets a wake pulse, and that it is not an SPI variant.");
     }
 }
 
@@ -199,7 +208,8 @@ bool bq769x2_power_on(struct bq769x2_chip *chip, enum otp_supply supply)
 
     chip->was_powered = true;
     chip->unsealed_by = NULL;
-    if (!otp_run_supply(run, supply) || !connect(chip) || !bq769x2_read_status(&chip->link, &status))
+    if (!otp_run_supply(run, supply) || !connect(chip) ||
+        !bq769x2_read_status(&chip->link, &status))
         return false;
 
     /* RAM changes only inside CONFIG_UPDATE, and leaving that mode clears POR. */

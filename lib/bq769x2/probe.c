@@ -87,7 +87,8 @@ bool bq769x2_probe(struct otp_run *run)
     bq769x2_chip_init(&probe.chip, run);
     bq769x2_image_init(&probe.image, bq769x2_parts[0]);
     bq769x2_chip_hint(&probe.chip, &probe.image);
-    if (!run->fixture->pack || (look(&probe, OTP_SUPPLY_PACK) && is_fit_for_programming_supply(&probe)))
+    if (!run->fixture->pack ||
+        (look(&probe, OTP_SUPPLY_PACK) && is_fit_for_programming_supply(&probe)))
         look(&probe, OTP_SUPPLY_PROGRAMMING);
 
     bool is_ours = probe.is_ours;

@@ -119,7 +119,8 @@ bool bq769x2_command(struct bqi2c_link *link, enum bq769x2_subcommand subcommand
     assert(subcommand != BQ769X2_OTP_WRITE);
     for (unsigned tries = 1;; tries++) {
         /* Even after an error, look before sending again: a second EXIT can reset the chip. */
-        bool sent = bqi2c_try_command(link, (uint16_t)subcommand, BQI2C_PUBLIC, note.text) == BQI2C_OK;
+        bool sent =
+            bqi2c_try_command(link, (uint16_t)subcommand, BQI2C_PUBLIC, note.text) == BQI2C_OK;
         otp_run_sleep(link->run, SUBCOMMAND_US);
         if (!bq769x2_await_status(link, mask, wanted, sent ? EFFECT_LIMIT_US : OTP_MS(20), status))
             return false;

@@ -66,7 +66,8 @@ LINE_TEST(a_retest_fails_a_chip_that_changed_in_a_field_that_the_recipe_leaves_o
 
     struct otp_history history = line->order.history;
     json_auto_t *record = json_incref(line->result.report);
-    line_board(line, "{'part': 'bq76952', 'earlier': {'settings': {'" CUV "': 55, '" COV "': 99}}}");
+    line_board(line,
+               "{'part': 'bq76952', 'earlier': {'settings': {'" CUV "': 55, '" COV "': 99}}}");
     line->order.history = history; /* which borrows from the record */
     assert_burns(line, VERIFY, "other_image", 0);
     assert_report(line, "mismatches/" COV "/found", "99");
@@ -83,7 +84,8 @@ LINE_TEST(a_retest_allows_for_what_a_rework_left)
 
 LINE_TEST(a_variant_02_is_known_again_with_its_link_and_one_regulator_changed)
 {
-    bare_recipe(line, "'settings': {'" COMM_TYPE "': '0x12', '" REG12 "': '0xDD', '" SECURITY "': 2}}");
+    bare_recipe(line,
+                "'settings': {'" COMM_TYPE "': '0x12', '" REG12 "': '0xDD', '" SECURITY "': 2}}");
     line_board(line, "{'crc': true}");
     line->intent_room = 1;
     assert_burns(line, PROGRAM, "storage_failed", 1);
@@ -111,7 +113,8 @@ LINE_TEST(a_chip_with_a_burnt_permanent_fail_does_not_pass)
     assert_true(fixture->power->set(fixture->power, false));
     fixture->clock->sleep_us(fixture->clock, OTP_MS(10000));
 
-    struct otp_unit *unit = otp_unit_new(line->import.recipe, line->import.keys, &line->request, NULL);
+    struct otp_unit *unit =
+        otp_unit_new(line->import.recipe, line->import.keys, &line->request, NULL);
     line->order.unit = unit;
     otp_result_release(&line->result);
     otp_attempt(fixture, &line->order, &line->result);

@@ -118,7 +118,7 @@ RIG_TEST(the_identity_on_record_vouches_only_for_the_same_recipe)
 {
     rig_recipe(rig, "twin", "'settings': {'" RIG_FIELD "': 82}");
     rig_recipe(rig, "other", "'settings': {'" RIG_FIELD "': 83}");
-    rig_run(rig, .burns = true, 
+    rig_run(rig, .burns = true,
             .report = "'identity': {'static_cfg_sig': 'beef'}, 'readback': {'Gain': 7}");
     rig_run(rig, .cause = &otp_cause_no_answer);
 
