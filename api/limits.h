@@ -11,5 +11,9 @@
 #define API_WAIT_LIMIT_S  3600
 #define API_EXPORT_LIMIT  8 /* at once */
 
-/* Waits and event streams together. The other connections are kept for short requests. */
-#define API_LISTENER_LIMIT(connections) ((connections) - (connections) / 4)
+/*
+ * Waits and event streams together, and either kind alone. So wall displays cannot keep an MES
+ * from waiting for its job, and both leave connections for short requests.
+ */
+#define API_LISTENER_LIMIT(connections) ((connections) - (connections) / 8)
+#define API_KIND_LIMIT(connections)     ((connections)-3 * (connections) / 8)

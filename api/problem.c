@@ -39,7 +39,6 @@ static const struct problem {
     {"consent_required", 409},
     {"job_finished", 409},
     {"no_readback", 409},
-    {"not_queued", 409},
     {"recipe_not_approved", 409},
     {"recipe_retired", 409},
     {"serial_running", 409},
@@ -48,7 +47,6 @@ static const struct problem {
     {"slot_running", 409},
     {"token_exists", 409},
     {"wrong_bus", 409},
-    {"wrong_slot", 409},
 
     {"too_large", 413},
     {"idempotency_conflict", 422},

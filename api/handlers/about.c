@@ -43,6 +43,7 @@ static json_t *limits_of(const struct api_options *options)
         {"connections", options->connections},
         {"connections_per_address", options->connections_per_address},
         {"listeners", API_LISTENER_LIMIT(options->connections)},
+        {"listeners_of_one_kind", API_KIND_LIMIT(options->connections)},
         {"exports", API_EXPORT_LIMIT},
         {"client_timeout_s", options->client_timeout_s},
     };

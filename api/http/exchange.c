@@ -46,7 +46,7 @@ struct exchange {
     enum stage stage;
     size_t received, sent;
     bool continued;  /* the route's own handler has run */
-    unsigned *tally; /* the listeners or the exports, if it counts among them */
+    unsigned *tally; /* the waits, the streams or the exports, if it counts among them */
     struct api_task task;
     LIST_ENTRY(exchange) link;
 };
@@ -55,7 +55,7 @@ struct api_exchanges {
     struct api_context *api;
     struct api_pool *pools[API_LANES];
     LIST_HEAD(, exchange) paused;
-    unsigned open, suspended, listeners, exports;
+    unsigned open, suspended, waits, streams, exports;
     size_t body_bytes;
 
     int bell;
@@ -133,28 +133,40 @@ static void resume(struct exchange *exchange)
     MHD_resume_connection(exchange->mhd);
 }
 
+static unsigned *listener_tally(struct api_exchanges *all, struct api_request *request)
+{
+    unsigned connections = all->api->options.connections;
+    unsigned *tally = request->reply.status == 0 ? &all->waits : &all->streams;
+
+    if (*tally < API_KIND_LIMIT(connections) &&
+        all->waits + all->streams < API_LISTENER_LIMIT(connections))
+        return tally;
+    otp_error_set(&request->error, "too_many_listeners",
+                  "The station serves at most %u waits or event streams at once, and %u of both "
+                  "together. Close some, or poll instead.",
+                  API_KIND_LIMIT(connections), API_LISTENER_LIMIT(connections));
+    return NULL;
+}
+
+static unsigned *export_tally(struct api_exchanges *all, struct api_request *request)
+{
+    if (all->exports < API_EXPORT_LIMIT)
+        return &all->exports;
+    otp_error_set(&request->error, "too_many_exports",
+                  "The station serves at most %d exports at once. Try again when one has ended.",
+                  API_EXPORT_LIMIT);
+    return NULL;
+}
+
 /* Counts a request that is going to last, unless there are too many such. */
 static void count_lasting(struct exchange *exchange)
 {
-    struct api_exchanges *all = exchange->all;
     struct api_request *request = &exchange->request;
-    unsigned listener_limit = API_LISTENER_LIMIT(all->api->options.connections);
 
-    if (request->pause.counter && all->listeners >= listener_limit)
-        otp_error_set(&request->error, "too_many_listeners",
-                      "The station serves at most %u waits and event streams at once. Close some, "
-                      "or poll instead.",
-                      listener_limit);
-    else if (request->pause.counter)
-        exchange->tally = &all->listeners;
-    else if (request->route->lane == API_SLOW && all->exports >= API_EXPORT_LIMIT)
-        otp_error_set(
-            &request->error, "too_many_exports",
-            "The station serves at most %d exports at once. Try again when one has ended.",
-            API_EXPORT_LIMIT);
+    if (request->pause.counter)
+        exchange->tally = listener_tally(exchange->all, request);
     else if (request->route->lane == API_SLOW)
-        exchange->tally = &all->exports;
-
+        exchange->tally = export_tally(exchange->all, request);
     if (exchange->tally)
         ++*exchange->tally;
 }
@@ -225,7 +237,7 @@ static ssize_t end_stream(const struct exchange *exchange)
 {
     const struct api_request *request = &exchange->request;
 
-    if (exchange->tally == &exchange->all->listeners || (!request->error.code && !request->next))
+    if (exchange->tally == &exchange->all->streams || (!request->error.code && !request->next))
         return MHD_CONTENT_READER_END_OF_STREAM;
 
     /* With no last chunk, the client cannot take a part of the reply for all of it. */

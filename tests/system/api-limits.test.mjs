@@ -7,7 +7,7 @@ import { after, test } from 'node:test';
 
 import { assertProblem, referenceFile, startStation, unit, until } from './support/index.mjs';
 
-const station = await startStation({ config: '[limits]\nqueued_units = 10005\n' });
+const station = await startStation({ config: '[limits]\nqueued_units = 10005\nclient_timeout_s = 120\n' });
 const small = await startStation({ config: '[limits]\nconnections = 8\nclient_timeout_s = 1\n' });
 after(() => Promise.all([station.stop(), small.stop()]));
 
@@ -15,9 +15,9 @@ const { limits } = await station.get('/station');
 await station.approvedRecipe();
 
 /** A raw connection. `ended` gives all that the station sent on it. */
-async function connect({ url }, text = '') {
+async function connect({ url }, text = '', localAddress) {
   const { hostname, port } = new URL(url);
-  const socket = net.connect(port, hostname).setEncoding('utf8');
+  const socket = net.connect({ port, host: hostname, localAddress }).setEncoding('utf8');
   await once(socket, 'connect');
   socket.received = '';
   socket.on('data', (data) => (socket.received += data)).on('error', () => {});
@@ -95,6 +95,65 @@ test('300 waits take no threads, and all end with their job', async () => {
   for (const socket of sockets) assert.match(await socket.ended, /^HTTP\/1.1 200.*"state":"done"/s);
 });
 
+test('300 event streams are all served, and a board runs beside them', async () => {
+  const sockets = await many(300, () => connect(station, head('GET /api/v1/events')));
+  assert.equal((await station.run({ recipe: 'pack', units: [unit('STREAMED', 2)] }))[0].verdict, 'pass');
+  await until(() => sockets.every(({ received }) => received.includes('STREAMED')));
+  for (const socket of sockets) socket.destroy();
+});
+
+test('stalled exports are limited, and hold up no board', async () => {
+  await station.run({ recipe: 'pack', units: [1, 2, 3, 4].map((slot) => unit(`X${slot}`, slot)) });
+
+  // Each asks so often that the replies outgrow the socket's buffers.
+  const sockets = [];
+  await until(async () => {
+    const socket = await connect(station, head('GET /api/v1/records.ndjson').repeat(200));
+    await once(socket, 'data');
+    sockets.push(socket.pause());
+    return /^HTTP\/1.1 429 /.test(socket.received);
+  });
+  assert.ok(sockets.length > limits.exports);
+  assert.equal((await station.run({ recipe: 'pack', units: [unit('STALLED', 2)] }))[0].verdict, 'pass');
+
+  for (const socket of sockets) socket.destroy();
+  await until(async () => (await station.request('GET', '/records.ndjson')).status === 200);
+});
+
+test('large bodies that never end keep out only other large ones', async () => {
+  const body = ' '.repeat(limits.body_bytes);
+  const post = () => station.request('POST', '/jobs', { body });
+  const sockets = [];
+  await until(async () => {
+    const start = head('POST /api/v1/jobs', `Content-Length: ${body.length}`);
+    sockets.push(await connect(station, start + body.slice(1)));
+    return sockets.length >= 4 && (await post()).body.code === 'busy';
+  });
+  await station.post('/jobs', queued(1, 'SMALL'));
+
+  for (const socket of sockets) socket.destroy();
+  await until(async () => (await post()).status === 400);
+});
+
+test('what is not a proper request ends only its own connection', async () => {
+  const requests = [
+    head('GET /healthz', `X-Long: ${'x'.repeat(40_000)}`),
+    head(`GET /${'x'.repeat(40_000)}`),
+    head('POST /api/v1/jobs', 'Content-Length: -1'),
+    `${head('POST /api/v1/jobs', 'Transfer-Encoding: chunked')}zz\r\n`,
+    'GET /healthz HTTP/9.9\r\n\r\n',
+    '\x16\x03\x01\r\n\r\n',
+  ];
+  for (const request of requests) {
+    assert.doesNotMatch(await (await connect(station, request)).ended, /^HTTP\/1.1 2/);
+  }
+  await many(50, async (i) => {
+    const path = ['jobs/1?wait=600', 'events', 'records.ndjson', 'backup', 'stats'][i % 5];
+    (await connect(station, head(`GET /api/v1/${path}`))).resetAndDestroy();
+  });
+  await until(async () => /^otpstation_http_connections 1$/m.test(await station.get('/metrics')));
+});
+
 test('every HTTP thread is nicer than the rest of the daemon', () => {
   const threads = readdirSync(`/proc/${station.pid}/task`).map((id) => {
     const [, name, rest] = /\((.*)\) (.*)/.exec(readFileSync(`/proc/${station.pid}/task/${id}/stat`));
@@ -138,13 +197,24 @@ test('idle connections give way to a client with a request', async () => {
   for (const socket of idle) socket.destroy();
 });
 
-test('listeners leave room for other requests, and give theirs back', async () => {
+test('event streams leave room for waits and other requests, and give theirs back', async () => {
   await small.approvedRecipe();
-  const streams = await many(6, () => small.open('GET', '/events'));
-  assertProblem(await small.request('GET', '/events'), 429, 'too_many_listeners', /6/);
-  const job = await small.post('/jobs', { recipe: 'pack', units: [unit('R1', 1)] });
-  await until(async () => (await small.get(`/jobs/${job.id}`)).state === 'done');
+  const streams = await many(5, () => small.open('GET', '/events'));
+  assertProblem(await small.request('GET', '/events'), 429, 'too_many_listeners', /5/);
+  const job = await small.post('/jobs', { recipe: 'pack', units: [{ serial: 'R1' }] });
+  assert.equal((await small.get(`/jobs/${job.id}?wait=0.2`)).state, 'queued');
+  await small.post('/slots/1/load', { serial: 'R1' });
+  assert.equal((await small.records(job.id))[0].verdict, 'pass');
 
   for (const stream of streams) stream.destroy();
   await until(async () => (await small.open('GET', '/events')).destroy().statusCode === 200);
+});
+
+test('one address may be held to fewer connections than all together', async () => {
+  await small.restart({ config: '[limits]\nconnections_per_address = 4\n' });
+  const streams = await many(4, () => small.open('GET', '/events'));
+  assertProblem(await small.request('GET', '/slots'), 503, 'too_many_connections', /4 from one address/);
+  const neighbour = await connect(small, head('GET /healthz', 'Connection: close'), '127.0.0.2');
+  assert.match(await neighbour.ended, /^HTTP\/1.1 200/);
+  for (const stream of streams) stream.destroy();
 });
