@@ -125,3 +125,25 @@ test('no reply, export, trace, backup or log line has a key', async (t) => {
   await station.stop();
   assertNoKey(Buffer.from(station.log), 'the log');
 });
+
+test("a recipe's hash does not depend on its keys, and their secret comes out nowhere", async (t) => {
+  const station = await startStation();
+  t.after(() => station.stop());
+  const hashOf = async (gg_csv) => (await station.post('/recipes?check=true', { part: 'bq76952', gg_csv })).hash;
+  assert.equal(await hashOf(fileWithKeys()), await hashOf(fileWithKeys(Object.values(KEYS).reverse())));
+
+  const secret = Buffer.from('a secret that only packs know...');
+  const settings = { 'Security:Settings:Security Settings': 1 };
+  await station.approvedRecipe({ settings, keys: { secret: secret.toString('hex') } });
+  assert.equal((await station.run({ recipe: 'pack', units: [unit('1', 1)] }))[0].verdict, 'pass');
+
+  const seen = [];
+  for (const operation of operations.filter((o) => o.method === 'GET' && !o.path.endsWith('/events'))) {
+    seen.push((await station.request('GET', examplePath(operation, { name: 'pack' }))).bytes);
+  }
+  await station.stop();
+  const all = Buffer.concat([...seen, Buffer.from(station.log)]);
+  for (const encoding of ['latin1', 'hex', 'base64']) {
+    assert.ok(!all.includes(secret.subarray(0, 6).toString(encoding)), encoding);
+  }
+});

@@ -32,6 +32,8 @@ export const errorStatus = new Map(
   spec.components.schemas.ErrorCode.oneOf.map((code) => [code.const, code['x-status']]),
 );
 
+const commonCodes = spec.components.responses.Problem['x-errors'];
+
 function validate(reference, value, what) {
   const check = ajv.getSchema(`api${reference}`);
   assert.ok(check, `${what}: openapi.json has no ${reference}`);
@@ -41,11 +43,15 @@ function validate(reference, value, what) {
   }
 }
 
-function checkProblem(reply, what) {
+function checkProblem(reply, operation, what) {
   validate('#/components/schemas/Problem', reply.body, what);
   assert.equal(reply.headers['content-type'], 'application/problem+json', what);
   assert.equal(reply.body.status, reply.status, what);
   assert.equal(errorStatus.get(reply.body.code), reply.status, what);
+  assert.ok(
+    commonCodes.includes(reply.body.code) || operation?.['x-errors']?.includes(reply.body.code),
+    `${what}: its x-errors in openapi.json lack ${reply.body.code}`,
+  );
 }
 
 export function checkReply(method, target, reply) {
@@ -55,7 +61,7 @@ export function checkReply(method, target, reply) {
   const path = target.split('?')[0];
   const operation = operations.find((o) => o.method === method && o.pattern.test(path));
 
-  if (reply.status >= 400) return checkProblem(reply, what);
+  if (reply.status >= 400) return checkProblem(reply, operation, what);
   assert.ok(operation, `${what}: openapi.json lacks the route`);
 
   const response = operation.responses[reply.status];
