@@ -88,7 +88,7 @@ test("units come from a spreadsheet's file, and a key keeps them from being queu
   assert.equal((await json(`job wait ${job.id}`)).counts.pass, 2);
 
   writeFileSync(join(cwd, 'list.txt'), 'serial\n1.23457E+11\n');
-  assert.match(await exits(6, 'job submit pack --serials list.txt'), /list.txt: line 2: .*rounded/);
+  assert.match(await exits(6, 'job submit pack --serials list.txt'), /list.txt: line 2: .*into the number/);
 });
 
 test('a terminal gets a progress bar, which is erased at the end', async () => {

@@ -5,13 +5,15 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <wchar.h>
 
 #include "lib/base/buffer.h"
 #include "lib/base/text.h"
 #include "tools/otpctl/command.h"
 
-#define GAP 2
+#define GAP         2
+#define WIDTH_LIMIT 72 /* a wider cell sticks out, so that it does not widen every row */
 
 /* Controls, and the characters that reorder or break a line. */
 static bool is_unsafe(wchar_t c)
@@ -200,13 +202,13 @@ void ctl_print_table(const json_t *rows, const struct ctl_column *columns)
         for (size_t i = 0; i < count; i++) {
             otp_autofree char *text = cell_text(rows, row, &columns[i]);
             int width = width_of(text);
-            widths[i] = width > widths[i] ? width : widths[i];
+            widths[i] = width <= WIDTH_LIMIT ? MAX(width, widths[i]) : widths[i];
         }
     }
     for (size_t row = 0; row <= json_array_size(rows); row++) {
         for (size_t i = 0; i < count; i++) {
             otp_autofree char *text = cell_text(rows, row, &columns[i]);
-            printf("%s%*s", text, i + 1 < count ? widths[i] - width_of(text) + GAP : 0, "");
+            printf("%s%*s", text, i + 1 < count ? MAX(widths[i] - width_of(text), 0) + GAP : 0, "");
         }
         putchar('\n');
     }
@@ -216,7 +218,7 @@ void ctl_print_fields(const json_t *object, const struct ctl_column *fields)
 {
     size_t width = 0;
     for (const struct ctl_column *field = fields; field->heading; field++)
-        width = strlen(field->heading) > width ? strlen(field->heading) : width;
+        width = MAX(strlen(field->heading), width);
 
     for (const struct ctl_column *field = fields; field->heading; field++) {
         const json_t *value = ctl_member(object, field->path);

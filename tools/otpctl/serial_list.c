@@ -1,6 +1,7 @@
 #include "tools/otpctl/serial_list.h"
 
 #include <string.h>
+#include <strings.h>
 
 #include "lib/base/buffer.h"
 #include "lib/base/text.h"
@@ -107,6 +108,31 @@ static bool check_first_row(const struct ctl_sheet *sheet, struct otp_error *err
                     first->cells[0], first->line);
 }
 
+/* Nothing else tells a total or a signature under the list from a serial. */
+static bool check_last_row(const struct ctl_sheet *sheet, const struct layout *layout,
+                           struct otp_error *error)
+{
+    const struct ctl_row *last = &sheet->rows[sheet->count - 1];
+    const char *first = ctl_row_cell(&sheet->rows[layout->first_row], layout->serial);
+    const char *text = ctl_row_cell(last, layout->serial);
+
+    if (strncasecmp(text, "total", strlen("total")) != 0 &&
+        (!*text || strpbrk(text, DIGITS) || !strpbrk(first, DIGITS)))
+        return true;
+    return bad_file(error,
+                    "\"%s\" in line %u looks like a total or a note. Remove that row, or if it is "
+                    "a serial, move it up",
+                    text, last->line);
+}
+
+/* Such as 1001.0, which a script makes of a whole number in a column with gaps. */
+static bool has_point_zero(const char *text)
+{
+    size_t digits = strspn(text, DIGITS);
+
+    return digits > 0 && strcmp(text + digits, ".0") == 0;
+}
+
 /* Such as 1.23457E+11, which a spreadsheet makes of a long number. */
 static bool is_rounded(const char *text)
 {
@@ -142,9 +168,10 @@ static char *serial_of(const struct ctl_row *row, const struct layout *layout,
         otp_error_set(error, "bad_file", "the serial is missing. Add it, or remove the row");
     else if (strstr(text, OTP_LOST_CHARACTER))
         otp_error_set(error, "bad_file", "the serial is in a code page. Save the file as UTF-8");
-    else if (is_rounded(text))
+    else if (is_rounded(text) || has_point_zero(text))
         otp_error_set(error, "bad_file",
-                      "a spreadsheet has rounded the serial to %s. Format that column as text, and "
+                      "a spreadsheet has turned the serial into the number %s. Format that column "
+                      "as text, and "
                       "enter the serials again",
                       text);
     else
@@ -165,6 +192,8 @@ static bool add_unit(const struct ctl_row *row, const struct layout *layout, jso
         return bad_file(error, "line %u: \"%s\" is also in line %lld. Give each board once",
                         row->line, serial, json_integer_value(json_object_get(lines, serial)));
 
+    if (has_point_zero(slot))
+        slot[strspn(slot, DIGITS)] = '\0';
     json_object_set_new(lines, serial, json_integer(row->line));
     json_array_append_new(units,
                           json_pack("{ss ss*}", "serial", serial, "slot", *slot ? slot : NULL));
@@ -180,7 +209,8 @@ static bool add_units(const struct ctl_sheet *sheet, const struct layout *layout
         return bad_file(error, "the quote in line %u is never closed", sheet->open_quote_line);
     if (sheet->count <= layout->first_row)
         return bad_file(error, "there are no serials in it");
-    if (layout->has_header && !check_header(sheet, layout, error))
+    if ((layout->has_header && !check_header(sheet, layout, error)) ||
+        !check_last_row(sheet, layout, error))
         return false;
 
     for (size_t i = layout->first_row; i < sheet->count; i++) {

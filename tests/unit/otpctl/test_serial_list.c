@@ -61,7 +61,7 @@ TEST(utf16_is_read)
 
 TEST(a_slot_column_ties_units_to_slots)
 {
-    assert_read("slot,serial\n2,A-1\n,A-2\n",
+    assert_read("slot,serial\n2.0,A-1\n,A-2\n",
                 "[{\"serial\":\"A-1\",\"slot\":\"2\"},{\"serial\":\"A-2\"}]");
 }
 
@@ -77,13 +77,14 @@ TEST(guards_against_a_spreadsheet_come_off)
 {
     assert_read("serial\nA-1\n=\"007\"\n", TWO);
     assert_read("serial\nA-1\n'007\n", TWO);
-    assert_read("serial\n\"'=1+1\"\n'A\n", "[{\"serial\":\"=1+1\"},{\"serial\":\"'A\"}]");
+    assert_read("serial\n\"'=1+1\"\n'A1\n", "[{\"serial\":\"=1+1\"},{\"serial\":\"'A1\"}]");
 }
 
 TEST(a_damaged_serial_is_refused_with_its_line)
 {
-    assert_refused("serial\r\n1\r\n1.23457E+11\r\n", NULL, "line 3: a spreadsheet has rounded");
-    assert_refused("serial;a\n1,23457E+11;b\n", NULL, "line 2: a spreadsheet has rounded");
+    assert_refused("serial\r\n1\r\n1.23457E+11\r\n", NULL, "line 3: a spreadsheet has turned");
+    assert_refused("serial;a\n1,23457E+11;b\n", NULL, "line 2: a spreadsheet has turned");
+    assert_refused("serial\n1001.0\n", NULL, "into the number 1001.0");
     assert_refused("serial\nA\xE9\n", NULL, "line 2: the serial is in a code page");
     assert_refused("serial,note\n,x\n", NULL, "line 2: the serial is missing");
     assert_refused("A1\nA2\nA1\n", NULL, "line 3: \"A1\" is also in line 1");
@@ -95,6 +96,8 @@ TEST(a_layout_that_needs_a_guess_is_refused)
 {
     assert_refused("A1;2\nA2;3\n", NULL, "several columns");
     assert_refused("Board\nA1\n", NULL, "looks like a heading");
+    assert_refused("serial\nA1\nTotal: 1\n", NULL, "line 3 looks like a total");
+    assert_refused("```\nserial\nA1\n```\n", NULL, "line 4 looks like a total or a note");
     assert_refused("serial,sn\nA1,B1\n", NULL, "two columns");
     assert_refused("serial\nA1,B1\n", NULL, "more columns than the header");
     assert_refused("serial\n", NULL, "no serials");
