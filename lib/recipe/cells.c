@@ -110,6 +110,6 @@ void otp_cells_split(char *line, struct otp_cells *cells)
     line = unwrap(line);
 
     /* No name holds a separator, so the first in a line is the line's. */
-    char separator = line[strcspn(line, SEPARATORS)];
-    split(line, separator ? separator : SEPARATORS[0], cells);
+    const char *first = strpbrk(line, SEPARATORS);
+    split(line, *(first ? first : SEPARATORS), cells);
 }

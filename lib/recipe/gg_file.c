@@ -8,8 +8,9 @@
 #include "lib/recipe/number.h"
 #include "lib/recipe/text_file.h"
 
-#define ROW_LIMIT 5000 /* many times what any chip has */
-#define DIGITS    "0123456789"
+#define ROW_LIMIT   5000 /* many times what any chip has */
+#define TITLE_LIMIT 5    /* so many rows above the headings are a title, whatever they look like */
+#define DIGITS      "0123456789"
 
 /* Where each column is, from 1; 0 if there is none. */
 struct layout {
@@ -167,6 +168,8 @@ static void add_row(struct parser *parser, const struct otp_cells *cells)
 
 static bool take_headings(struct parser *parser, const char *line, struct otp_error *error)
 {
+    if (!parser->has_headings && parser->file->row_count <= TITLE_LIMIT)
+        parser->file->row_count = 0;
     parser->layout = read_headings(line);
     parser->has_headings = true;
 

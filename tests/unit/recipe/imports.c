@@ -24,8 +24,8 @@ static char *formula_of(const struct otp_field *field)
         return otp_format("%s/x", otp_decimal_digits(field->scale, 12).text);
     if (field->display != OTP_SHOW_SCALED || field->scale < 1)
         return otp_strdup("x+0");
-    return field->offset ? otp_format("(x-%.0f)*%.0f", field->offset, field->scale)
-                         : otp_format("x*%.0f", field->scale);
+    return field->offset != 0 ? otp_format("(x-%.0f)*%.0f", field->offset, field->scale)
+                              : otp_format("x*%.0f", field->scale);
 }
 
 static const char *format_of(const struct otp_field *field)

@@ -102,7 +102,9 @@ TEST(padding_titles_and_empty_rows_are_passed_over)
 {
     otp_autofree char *file = reference_file();
     otp_autofree char *titled = otp_format("sep=,\nPack A, rev 2, by QA, final, 2026\n\n%s", file);
+    otp_autofree char *like_a_row = otp_format("Pack,A,revision,2\n%s", file);
 
+    assert_is_reference(like_a_row, strlen(like_a_row));
     assert_is_reference(titled, strlen(titled));
     drop_lines(&titled, "* ");
     assert_is_reference(titled, strlen(titled));
