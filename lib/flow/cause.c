@@ -74,8 +74,7 @@ const struct otp_cause otp_cause_other_image = {
 const struct otp_cause otp_cause_not_programmed = {"not_programmed", OTP_VERDICT_FAIL, false,
                                                    "The board is blank. Send it to be programmed."};
 const struct otp_cause otp_cause_write_mismatch = {
-    "write_mismatch", OTP_VERDICT_FAIL, false,
-    "Run the board again; if it repeats, set it aside."};
+    "write_mismatch", OTP_VERDICT_FAIL, false, "Run the board again; if it repeats, set it aside."};
 const struct otp_cause otp_cause_verify_mismatch = {"verify_mismatch", OTP_VERDICT_FAIL, false,
                                                     "Set the board aside for an engineer."};
 const struct otp_cause otp_cause_burn_not_stored = {

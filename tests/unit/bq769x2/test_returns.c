@@ -65,12 +65,13 @@ LINE_TEST(a_retest_fails_a_chip_that_changed_in_a_field_that_the_recipe_leaves_o
     assert_burns(line, PROGRAM, "programmed", 1);
 
     struct otp_history history = line->order.history;
-    json_auto_t *record = json_incref(line->result.report);
+    json_t *record = json_incref(line->result.report);
     line_board(line,
                "{'part': 'bq76952', 'earlier': {'settings': {'" CUV "': 55, '" COV "': 99}}}");
     line->order.history = history; /* which borrows from the record */
     assert_burns(line, VERIFY, "other_image", 0);
     assert_report(line, "mismatches/" COV "/found", "99");
+    json_decref(record);
 }
 
 LINE_TEST(a_retest_allows_for_what_a_rework_left)
