@@ -129,7 +129,8 @@ bool otp_record_check(const json_t *record, struct otp_link *link, struct otp_er
         !otp_hex_read(otp_json_text(record, "previous_hash"), link->previous_hash, OTP_HASH_SIZE) ||
         !otp_hex_read(otp_json_text(record, "signature"), link->signature, crypto_sign_BYTES))
         return otp_fail(error, "not_a_record",
-                        "lacks a well-formed id, hash, previous_hash or signature");
+                        "is not a record of an NDJSON export: it lacks a well-formed id, hash, "
+                        "previous_hash or signature");
 
     hash_without(record, not_content, OTP_COUNT(not_content), content_hash);
     hash_link(link, content_hash, hash);

@@ -127,6 +127,7 @@ static void check_record(struct check *check, const json_t *record, int64_t line
                       "comes after the sealed last record of the export: it was moved or added");
     else
         check->seal = json_incref(json_object_get(record, "export"));
+    check->result->simulated += json_is_true(json_object_get(record, "simulated"));
     otp_digest_add(&check->digest, &link);
     check->last = link;
     check->last_line = line;
@@ -204,6 +205,17 @@ static void check_completeness(struct check *check, const json_t *seal, bool in_
                result->count, sealed);
 }
 
+static void describe_seal(const json_t *seal, struct otp_verification *result)
+{
+    const char *time = otp_json_text(seal, "exported_at");
+    otp_auto_buffer filter = {0};
+
+    snprintf(result->exported_at, sizeof(result->exported_at), "%s", time ? time : "");
+    otp_json_canonical(&filter, json_object_get(seal, "filter"));
+    if (filter.length < sizeof(result->filter))
+        memcpy(result->filter, filter.data, filter.length + 1);
+}
+
 static void check_end(struct check *check)
 {
     struct otp_verification *result = check->result;
@@ -218,8 +230,7 @@ static void check_end(struct check *check)
 
     bool in_order = check_order(check, seal);
     if (seal) {
-        const char *time = otp_json_text(seal, "exported_at");
-        snprintf(result->exported_at, sizeof(result->exported_at), "%s", time ? time : "");
+        describe_seal(seal, result);
         check_completeness(check, seal, in_order);
     } else if (check->seal) {
         report_record(check, last, "bad_seal", "has a seal, its \"export\", that was changed");

@@ -19,11 +19,13 @@ struct otp_verify_options {
 
 struct otp_verification {
     int64_t count;
+    int64_t simulated; /* how many of them are of simulated boards */
     int64_t first_id, last_id;
     bool sealed;
     bool full; /* all that the station had when it made the export */
     char public_key[OTP_PUBLIC_KEY_TEXT];
     char exported_at[32]; /* empty without a seal */
+    char filter[2048];    /* the seal's, as JSON; empty without one, or if it is longer */
 
     /* After a failure: where the first fault is, and the record at fault. Each may be 0. */
     int64_t bad_line;

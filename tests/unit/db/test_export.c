@@ -159,6 +159,7 @@ RIG_TEST(a_filtered_export_verifies_and_misses_none_of_its_own)
     assert_int_equal(accepted(rig, odd).count, 3);
     assert_false(accepted(rig, odd).full);
     assert_contains(odd, "\"filter\":{\"lot\":\"odd\"}");
+    assert_string_equal(fault(rig, edit(rig, odd, 3, "{\"lot\":\"odd\"}", "{}")), "bad_seal 5");
     assert_string_equal(fault(rig, pick(rig, odd, "13")), "record_missing 0");
     assert_string_equal(fault(rig, pick(rig, odd, "12")), "cut_off 0");
 }

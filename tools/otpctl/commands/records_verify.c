@@ -19,11 +19,12 @@ static void print_as_json(const struct otp_verification *result, const struct ot
                            fault->message, "record", id_or_null(result->bad_id), "line",
                            id_or_null(result->bad_line));
     else
-        report = json_pack("{sb sI sI sI sb sb ss ss?}", "ok", true, "records",
-                           (json_int_t)result->count, "first", (json_int_t)result->first_id, "last",
-                           (json_int_t)result->last_id, "sealed", result->sealed, "full",
-                           result->full, "public_key", result->public_key, "exported_at",
-                           result->sealed ? result->exported_at : NULL);
+        report = json_pack(
+            "{sb sI sI sI sI sb sb so? ss ss?}", "ok", true, "records", (json_int_t)result->count,
+            "simulated", (json_int_t)result->simulated, "first", (json_int_t)result->first_id,
+            "last", (json_int_t)result->last_id, "sealed", result->sealed, "full", result->full,
+            "filter", json_loads(result->filter, 0, NULL), "public_key", result->public_key,
+            "exported_at", result->sealed ? result->exported_at : NULL);
     ctl_print_json(report);
 }
 
@@ -38,9 +39,12 @@ static void print_success(const struct otp_verification *result, bool key_was_gi
     if (result->full)
         ctl_print("This is all that the station held at %s.", result->exported_at);
     else if (result->sealed)
-        ctl_print("This is all that matched the export's filter at %s.", result->exported_at);
+        ctl_print("This is all that matched %s at %s.",
+                  *result->filter ? result->filter : "its filter", result->exported_at);
     else
         ctl_print("There is no seal, so nothing shows that none was left out.");
+    if (result->simulated > 0)
+        ctl_print("Records of simulated boards: %" PRId64 ".", result->simulated);
 
     ctl_print("Signed with the key %s%s", result->public_key,
               key_was_given ? ", as expected." : "");
@@ -76,6 +80,8 @@ static enum ctl_status verify(const struct ctl_args *args)
         print_success(&result, options.public_key != NULL);
     else
         ctl_print("FAILED: %s", error.message);
+    if (!intact && !args->json && result.count == 1 && otp_error_is(&error, "cut_off"))
+        ctl_print("To check a single record that is not from an export, give --unsealed.");
     return intact ? CTL_OK : CTL_FAILED;
 }
 
