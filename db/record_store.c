@@ -177,7 +177,17 @@ static bool has(const json_t *content, const char *member, const char *text)
     return otp_text_equal(otp_json_text(content, member), text);
 }
 
-static const char *effect_of(const struct db_draft *draft)
+static bool was_proven_before(struct sql *sql, const json_t *content)
+{
+    return sql_int(sql,
+                   "SELECT effect = 'holds' AND hash = ? FROM records CROSS JOIN recipes"
+                   " ON name = recipe AND recipes.version = records.version WHERE serial = ?"
+                   " AND effect IN ('holds', 'blank') ORDER BY records.id DESC",
+                   SQL_TEXT(otp_json_text(json_object_get(content, "recipe"), "hash")),
+                   SQL_TEXT(otp_json_text(content, "serial")));
+}
+
+static const char *effect_of(struct sql *sql, const struct db_draft *draft)
 {
     const json_t *content = draft->content;
     bool is_another_board =
@@ -189,6 +199,8 @@ static const char *effect_of(const struct db_draft *draft)
         return "holds";
     if (!is_another_board && has(content, "otp", "blank"))
         return "blank";
+    if (!is_another_board && has(content, "otp", "other") && was_proven_before(sql, content))
+        return "doubt";
     return db_member(content, "intents") > 0 || db_member(content, "burns") > 0 ? "doubt" : NULL;
 }
 
@@ -214,7 +226,8 @@ static void insert_summary(struct sql *sql, int64_t id, const struct db_draft *d
             SQL_TEXT(otp_json_text(content, "work_order")), SQL_TEXT(otp_json_text(content, "lot")),
             SQL_TEXT(otp_json_text(recipe, "name")), SQL_INT(db_member(recipe, "version")),
             SQL_INT(draft->finished_at), SQL_INT(db_member(content, "duration_ms")),
-            SQL_TEXT(effect_of(draft)), SQL_BLOB(samples.data, samples.length), SQL_INT(counts));
+            SQL_TEXT(effect_of(sql, draft)), SQL_BLOB(samples.data, samples.length),
+            SQL_INT(counts));
 }
 
 static void insert_trace(struct sql *sql, int64_t id, const struct db_draft *draft,

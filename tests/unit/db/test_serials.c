@@ -60,6 +60,19 @@ RIG_TEST(the_standing_follows_what_was_last_proven)
     assert_string_equal(rig_column(rig, json_at(board(rig), "records"), "attempt"), "1 2 3 4");
 }
 
+RIG_TEST(a_chip_that_no_longer_matches_its_own_recipe_is_in_doubt)
+{
+    rig_recipe(rig, "other", "'settings': {'" RIG_FIELD "': 83}");
+    rig_run(rig, .burns = true);
+    rig_run(rig, .recipe = "other", .cause = &otp_cause_other_image, .otp = "other");
+    assert_json(board(rig), "standing", "'programmed'");
+    assert_string_equal(recalled(rig, .recipe = "other"), "");
+
+    rig_run(rig, .mode = "verify", .cause = &otp_cause_other_image, .otp = "other");
+    assert_json(board(rig), "standing", "'uncertain'");
+    assert_string_equal(recalled(rig, .recipe = "pack"), "A1?");
+}
+
 RIG_TEST(a_second_board_with_the_same_label_never_wipes_the_first_from_the_books)
 {
     rig_run(rig, .burns = true);
@@ -148,6 +161,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         RIG_CASE(a_dry_run_never_counts_as_programmed),
         RIG_CASE(the_standing_follows_what_was_last_proven),
+        RIG_CASE(a_chip_that_no_longer_matches_its_own_recipe_is_in_doubt),
         RIG_CASE(a_second_board_with_the_same_label_never_wipes_the_first_from_the_books),
         RIG_CASE(a_chip_with_no_otp_is_only_tested),
         RIG_CASE(a_recall_lists_each_board_once_under_what_it_holds_now),
