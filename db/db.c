@@ -110,10 +110,20 @@ static bool load_signer(struct db *db, const char *public_key, struct otp_error 
                     folder);
 }
 
+/* Starting afresh would forget which boards are armed, and sign a second record 1. */
+static bool check_not_lost(const struct db *db, struct otp_error *error)
+{
+    return access(db->path, F_OK) == 0 || !db_signing_key_exists(db->options.folder) ||
+           otp_fail(error, "bad_state_folder",
+                    "The state folder %s has keys, but its " DB_FILE " is gone. Put it back, "
+                    "restore a backup, or choose a new folder.",
+                    db->options.folder);
+}
+
 /* A start that has nothing to change writes nothing, so it works on a full or locked disk. */
 static bool open_database(struct db *db, struct otp_error *error)
 {
-    if (!db_file_touch(db->path, error))
+    if (!check_not_lost(db, error) || !db_file_touch(db->path, error))
         return false;
     db->writer = db_writer_new(db, error);
     db->readers = db->writer ? db_readers_new(db->path, error) : NULL;
@@ -156,6 +166,7 @@ struct db *db_open(const struct db_options *options, struct otp_error *error)
 {
     struct db *db = otp_alloc(1, sizeof(*db));
 
+    sql_init();
     db->options = *options;
     db->options.folder = otp_strdup(options->folder);
     db->options.station = otp_strdup(options->station);

@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <errno.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -54,6 +55,19 @@ void sql_script(struct sql *sql, const char *text)
 {
     if (!sql->failure.code)
         sql_check(sql, sqlite3_exec(sql->sqlite, text, NULL, NULL, NULL));
+}
+
+/* SQLite counts its memory under one lock, which an export at low priority could hold for long. */
+static void configure(void)
+{
+    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+}
+
+void sql_init(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+    pthread_once(&once, configure);
 }
 
 void sql_open(struct sql *sql, const char *path, unsigned cache_kib)

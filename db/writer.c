@@ -8,6 +8,7 @@
 #include "db/private/store.h"
 
 #include <stdlib.h>
+#include <sys/stat.h>
 
 #include "lib/base/log.h"
 #include "lib/hw/clock.h"
@@ -26,6 +27,10 @@ struct member {
 
 struct db_writer {
     struct db *db;
+    struct {
+        const char *path; /* SQLite's */
+        ino_t inode;
+    } files[2]; /* the database and its log */
 
     /* These belong to whoever has the turn. */
     struct sql sql;
@@ -62,6 +67,34 @@ static int on_commit(void *context, sqlite3 *sqlite, const char *name, int pages
     return SQLITE_OK;
 }
 
+static ino_t inode_at(const char *path)
+{
+    struct stat status;
+
+    return stat(path, &status) == 0 ? status.st_ino : 0;
+}
+
+static void note_files(struct db_writer *writer)
+{
+    writer->files[0].path = sqlite3_db_filename(writer->sql.sqlite, "main");
+    writer->files[1].path = sqlite3_filename_wal(writer->files[0].path);
+    for (size_t i = 0; i < OTP_COUNT(writer->files); i++)
+        writer->files[i].inode = inode_at(writer->files[i].path);
+}
+
+/* SQLite would go on writing to a file that has no name, and lose it all at the next start. */
+static bool check_files(const struct db_writer *writer, struct otp_error *failure)
+{
+    for (size_t i = 0; i < OTP_COUNT(writer->files); i++) {
+        if (inode_at(writer->files[i].path) != writer->files[i].inode)
+            return otp_fail(failure, "storage_failed",
+                            "%s was deleted, moved or replaced while in use. Put it back, or "
+                            "restart the station.",
+                            writer->files[i].path);
+    }
+    return true;
+}
+
 struct db_writer *db_writer_new(struct db *db, struct otp_error *error)
 {
     struct db_writer *writer = otp_alloc(1, sizeof(*writer));
@@ -75,6 +108,7 @@ struct db_writer *db_writer_new(struct db *db, struct otp_error *error)
         db_writer_free(writer);
         return NULL;
     }
+    note_files(writer);
     sqlite3_wal_hook(writer->sql.sqlite, on_commit, writer);
     return writer;
 }
@@ -159,7 +193,7 @@ static void settle_group(struct db_writer *writer, struct otp_error *failure)
 {
     struct sql *sql = &writer->sql;
 
-    if (!failure->code) {
+    if (!failure->code && check_files(writer, failure)) {
         sql_run(sql, "COMMIT");
         sql_settle(sql, failure);
     }

@@ -49,6 +49,9 @@ struct sql_value {
 #define SQL_VALUES(...)       (const struct sql_value[]){__VA_ARGS__ __VA_OPT__(,) {SQL_END}}
 /* clang-format on */
 
+/* Sets SQLite up for threads of different priorities, unless it is in use already. */
+void sql_init(void);
+
 /* Opens a file that exists. It has to be closed even if `failure` is set. */
 void sql_open(struct sql *sql, const char *path, unsigned cache_kib);
 void sql_close(struct sql *sql);

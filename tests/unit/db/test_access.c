@@ -73,6 +73,14 @@ RIG_TEST(a_lost_signing_key_is_never_quietly_replaced)
     assert_contains(rig->error.message, "is not the one");
 }
 
+RIG_TEST(a_lost_database_is_never_quietly_replaced)
+{
+    close_station(rig);
+    assert_int_equal(unlink(RIG_FOLDER "/otpstation.db"), 0);
+    assert_refused(rig, open_as(rig, RIG_FOLDER, DB_USE_SIMULATED), "bad_state_folder");
+    assert_contains(rig->error.message, "is gone");
+}
+
 RIG_TEST(a_token_works_until_it_is_revoked_and_is_stored_hashed)
 {
     const char *secret = otp_json_text(rig_keep(rig, create(rig, "mes-1", "mes")), "token");
@@ -144,6 +152,7 @@ int main(void)
         RIG_CASE(what_is_not_ours_is_left_alone),
         RIG_CASE(a_newer_schema_is_refused),
         RIG_CASE(a_lost_signing_key_is_never_quietly_replaced),
+        RIG_CASE(a_lost_database_is_never_quietly_replaced),
         RIG_CASE(a_token_works_until_it_is_revoked_and_is_stored_hashed),
         RIG_CASE(a_token_from_a_tool_works_at_once),
         RIG_CASE(a_token_needs_a_plain_name_and_a_role),

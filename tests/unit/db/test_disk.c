@@ -129,6 +129,22 @@ RIG_TEST(a_locked_database_is_named_and_can_still_be_opened_and_read)
     rig_finish(rig, rig_begin(rig, "1", "A1"), &otp_cause_programmed);
 }
 
+RIG_TEST(nothing_is_acknowledged_into_a_file_that_has_lost_its_name)
+{
+    json_t *request = rig_json(rig, UNITS);
+
+    assert_int_equal(rename(RIG_FOLDER "/otpstation.db", "moved"), 0);
+    assert_refused(rig, db_job_create(rig->db, request, NULL, &rig->error), "storage_failed");
+    assert_int_equal(rename("moved", RIG_FOLDER "/otpstation.db"), 0);
+    rig_job(rig, UNITS);
+
+    assert_int_equal(unlink(RIG_FOLDER "/otpstation.db-wal"), 0);
+    assert_refused(rig, db_job_create(rig->db, request, NULL, &rig->error), "storage_failed");
+    assert_contains(rig->error.message, "otpstation.db-wal was deleted");
+    rig_reopen(rig);
+    assert_json(rig_keep(rig, db_status(rig->db, &rig->error)), "queue/jobs", "1");
+}
+
 RIG_TEST(below_the_reserve_attempts_end_but_none_begins)
 {
     uint64_t size = 0;
@@ -155,6 +171,7 @@ int main(void)
         RIG_CASE(work_resumes_after_failing_writes),
         RIG_CASE(work_resumes_after_failing_syncs),
         RIG_CASE(a_locked_database_is_named_and_can_still_be_opened_and_read),
+        RIG_CASE(nothing_is_acknowledged_into_a_file_that_has_lost_its_name),
         RIG_CASE(below_the_reserve_attempts_end_but_none_begins),
     };
 
