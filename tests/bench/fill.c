@@ -9,6 +9,7 @@
  * 200 fails. The records of a run are two seconds apart, and end at the present.
  */
 #include <inttypes.h>
+#include <math.h>
 #include <pthread.h>
 #include <sodium.h>
 #include <stdatomic.h>
@@ -31,8 +32,8 @@
 #define FAILING_ONE_IN 200
 #define MS_A_RECORD    2000
 
-#define GOOD_SAMPLES 64
-#define JITTER_MS    8
+#define GOOD_SAMPLES  64
+#define JITTER_TENTHS 80 /* of a millisecond */
 
 struct fill {
     struct db *db;
@@ -109,6 +110,13 @@ static bool allow_burn(void *context, const struct otp_intent *intent, struct ot
     return true;
 }
 
+static void add_tenths(json_t *step, const char *name, json_int_t tenths)
+{
+    double old = round(json_number_value(json_object_get(step, name)) * 10);
+
+    json_object_set_new(step, name, json_real((old + (double)tenths) / 10));
+}
+
 /* On the virtual clock all steps take the same time, which would compress too well. */
 static void jitter_steps(json_t *report)
 {
@@ -116,16 +124,14 @@ static void jitter_steps(json_t *report)
     json_int_t late = 0;
 
     for (size_t i = 0; i < json_array_size(steps); i++) {
-        json_t *step = json_array_get(steps, i);
-        double start = json_number_value(json_object_get(step, "start_ms"));
-        double duration = json_number_value(json_object_get(step, "duration_ms"));
-        json_int_t more = randombytes_uniform(JITTER_MS);
+        json_int_t more = randombytes_uniform(JITTER_TENTHS);
 
-        json_object_set_new(step, "start_ms", json_integer((json_int_t)start + late));
-        json_object_set_new(step, "duration_ms", json_integer((json_int_t)duration + more));
+        add_tenths(json_array_get(steps, i), "start_ms", late);
+        add_tenths(json_array_get(steps, i), "duration_ms", more);
         late += more;
     }
-    json_object_set_new(report, "duration_ms", json_integer(member(report, "duration_ms") + late));
+    json_object_set_new(report, "duration_ms",
+                        json_integer(member(report, "duration_ms") + late / 10));
 }
 
 static void simulate(const struct db_recipe *recipe, int number, const char *fault,
