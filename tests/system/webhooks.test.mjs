@@ -13,7 +13,13 @@ import { Webhook } from 'standardwebhooks';
 
 import { scratchFolder, unit, until } from './support/index.mjs';
 import {
-  allThatItSays, caughtUp, deliveryWhen, failsWith, listen, plantStation, program,
+  allThatItSays,
+  caughtUp,
+  deliveryWhen,
+  failsWith,
+  listen,
+  plantStation,
+  program,
 } from './support/plant.mjs';
 
 const newSecret = () => `whsec_${randomBytes(32).toString('base64')}`;
@@ -57,10 +63,16 @@ describe('a webhook', { concurrency: 3 }, () => {
     const records = await station.run({ recipe: 'pack', units, operator: '王 "Jo" \\' });
     records.sort((a, b) => a.id - b.id);
 
-    assert.deepEqual(await caughtUp(station),
-      { kind: 'webhook', name: 'mes', backlog: 0, last_error: null });
-    assert.deepEqual(receiver.events(),
-      records.map((data) => ({ type: 'record.created', timestamp: data.finished_at, data })));
+    assert.deepEqual(await caughtUp(station), {
+      kind: 'webhook',
+      name: 'mes',
+      backlog: 0,
+      last_error: null,
+    });
+    assert.deepEqual(
+      receiver.events(),
+      records.map((data) => ({ type: 'record.created', timestamp: data.finished_at, data })),
+    );
     assert.equal(new Set(receiver.ids()).size, 4);
 
     const [{ body, headers }] = receiver.posts;
@@ -76,8 +88,14 @@ describe('a webhook', { concurrency: 3 }, () => {
     await program(station, ['B1', 'B2', 'B3']);
     await until(() => receiver.posts.length >= 4);
     const { deliveries, alarms } = await station.get('/status');
-    assert.deepEqual([deliveries[0].backlog, deliveries[0].last_error], [3, 'The receiver answered 503.']);
-    assert.deepEqual(alarms.map(({ code, severity }) => [code, severity]), [['delivery_failing', 'warning']]);
+    assert.deepEqual(
+      [deliveries[0].backlog, deliveries[0].last_error],
+      [3, 'The receiver answered 503.'],
+    );
+    assert.deepEqual(
+      alarms.map(({ code, severity }) => [code, severity]),
+      [['delivery_failing', 'warning']],
+    );
     assert.match(await station.get('/metrics'), /delivery_backlog{kind="webhook",name="mes"} 3/);
     assert.equal((await station.get('/healthz')).status, 'ok');
 
@@ -126,7 +144,10 @@ describe('a webhook', { concurrency: 3 }, () => {
 
   it('that hangs holds up neither the station, nor another webhook, nor a stop', async (t) => {
     const [stuck, other] = [await startReceiver(t, hang), await startReceiver(t)];
-    const station = await plantStation(t, stuck.section('timeout_s = 600') + other.section('', 'erp'));
+    const station = await plantStation(
+      t,
+      stuck.section('timeout_s = 600') + other.section('', 'erp'),
+    );
 
     await program(station, ['E1', 'E2']);
     await until(() => stuck.posts.length === 1 && other.posts.length === 2);
@@ -169,11 +190,34 @@ describe('a webhook', { concurrency: 3 }, () => {
   });
 
   it('over TLS is trusted only through a known authority, and no secret shows', async (t) => {
-    const [key, cert, secretFile] = ['key', 'cert', 'secret'].map((name) => join(scratchFolder(), name));
-    execFileSync('openssl', ['req', '-x509', '-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256',
-      '-nodes', '-subj', '/CN=mes', '-addext', 'subjectAltName=IP:127.0.0.1', '-keyout', key,
-      '-out', cert], { stdio: 'ignore' });
-    const receiver = await startReceiver(t, accept, { key: readFileSync(key), cert: readFileSync(cert) });
+    const [key, cert, secretFile] = ['key', 'cert', 'secret'].map((name) =>
+      join(scratchFolder(), name),
+    );
+    execFileSync(
+      'openssl',
+      [
+        'req',
+        '-x509',
+        '-newkey',
+        'ec',
+        '-pkeyopt',
+        'ec_paramgen_curve:P-256',
+        '-nodes',
+        '-subj',
+        '/CN=mes',
+        '-addext',
+        'subjectAltName=IP:127.0.0.1',
+        '-keyout',
+        key,
+        '-out',
+        cert,
+      ],
+      { stdio: 'ignore' },
+    );
+    const receiver = await startReceiver(t, accept, {
+      key: readFileSync(key),
+      cert: readFileSync(cert),
+    });
     const url = `${receiver.url.replace('//', '//me:hunter2@')}?token=hunter2`;
     const config = `[webhook mes]\nurl = ${url}\nsecret_file = ${secretFile}\n`;
 

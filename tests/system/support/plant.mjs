@@ -52,5 +52,7 @@ export const failsWith = (station, reason) =>
 
 /** All that the station has said where a secret could slip out. */
 export async function allThatItSays(station) {
-  return JSON.stringify(await station.get('/status')) + (await station.get('/metrics')) + station.log;
+  return (
+    JSON.stringify(await station.get('/status')) + (await station.get('/metrics')) + station.log
+  );
 }
