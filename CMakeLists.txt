@@ -11,6 +11,7 @@ add_subdirectory(db)
 add_subdirectory(api)
 add_subdirectory(daemon)
 add_subdirectory(tools/otpctl)
+add_subdirectory(packaging)
 
 if(OTP_FUZZ)
     add_subdirectory(tests/fuzz)
