@@ -12,6 +12,7 @@ add_subdirectory(api)
 add_subdirectory(daemon)
 add_subdirectory(tools/otpctl)
 add_subdirectory(packaging)
+add_subdirectory(tests/rig)
 
 if(OTP_FUZZ)
     add_subdirectory(tests/fuzz)

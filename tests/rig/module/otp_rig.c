@@ -1,0 +1,241 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A fixture's hardware for the kernel rig: an I2C adapter for slot 1, a multiplexer's channel for
+ * slot 2, and a GPIO chip. It hands every operation, in order, to the reader of /dev/otp-rig.
+ * It is for a throw-away guest, and cannot be unloaded.
+ */
+#include <linux/gpio/driver.h>
+#include <linux/i2c-mux.h>
+#include <linux/i2c.h>
+#include <linux/miscdevice.h>
+#include <linux/module.h>
+#include <linux/pinctrl/pinconf-generic.h>
+#include <linux/poll.h>
+#include <linux/version.h>
+
+#include "wire.h"
+
+struct call {
+    struct list_head link;
+    struct completion answered;
+    struct rig_message message;
+};
+
+static DEFINE_MUTEX(lock);
+static DECLARE_WAIT_QUEUE_HEAD(readers);
+static LIST_HEAD(unread);
+static LIST_HEAD(unanswered);
+static u32 last_id;
+
+/* Only a transfer may be left hanging, so only its caller can be killed meanwhile. */
+static int ask(struct call *call)
+{
+    int killed = 0;
+
+    init_completion(&call->answered);
+    mutex_lock(&lock);
+    call->message.id = ++last_id;
+    list_add_tail(&call->link, &unread);
+    mutex_unlock(&lock);
+    wake_up(&readers);
+
+    if (call->message.kind == RIG_TRANSFER)
+        killed = wait_for_completion_killable(&call->answered);
+    else
+        wait_for_completion(&call->answered);
+
+    mutex_lock(&lock);
+    list_del(&call->link);
+    mutex_unlock(&lock);
+    return killed ? -EINTR : call->message.value;
+}
+
+static __poll_t bridge_poll(struct file *file, poll_table *table)
+{
+    poll_wait(file, &readers, table);
+    return list_empty(&unread) ? 0 : EPOLLIN;
+}
+
+static ssize_t bridge_read(struct file *file, char __user *buffer, size_t size, loff_t *offset)
+{
+    struct call *call;
+    ssize_t result = -EAGAIN;
+
+    if (size != sizeof(call->message))
+        return -EINVAL;
+    mutex_lock(&lock);
+    call = list_first_entry_or_null(&unread, struct call, link);
+    if (call) {
+        list_move_tail(&call->link, &unanswered);
+        result = copy_to_user(buffer, &call->message, size) ? -EFAULT : size;
+    }
+    mutex_unlock(&lock);
+    return result;
+}
+
+static ssize_t bridge_write(struct file *file, const char __user *buffer, size_t size,
+                            loff_t *offset)
+{
+    struct rig_message answer;
+    struct call *call;
+
+    if (size != sizeof(answer) || copy_from_user(&answer, buffer, size))
+        return -EINVAL;
+    mutex_lock(&lock);
+    list_for_each_entry (call, &unanswered, link) {
+        if (call->message.id == answer.id) {
+            call->message = answer;
+            complete(&call->answered);
+        }
+    }
+    mutex_unlock(&lock);
+    return size;
+}
+
+static const struct file_operations bridge_operations = {
+    .owner = THIS_MODULE,
+    .poll = bridge_poll,
+    .read = bridge_read,
+    .write = bridge_write,
+};
+
+static struct miscdevice bridge = {
+    .minor = MISC_DYNAMIC_MINOR,
+    .name = "otp-rig",
+    .fops = &bridge_operations,
+};
+
+static struct i2c_adapter adapters[RIG_SLOTS];
+
+/* Like some real adapters, it can do only a write, or a write and then a read. */
+static int transfer(struct i2c_adapter *adapter, struct i2c_msg *parts, int count)
+{
+    struct call call = {.message = {.kind = RIG_TRANSFER, .index = adapter - adapters}};
+    struct rig_message *message = &call.message;
+    int result;
+
+    if (count > 2 || parts[0].flags & I2C_M_RD || parts[0].len > sizeof(message->write))
+        return -EOPNOTSUPP;
+    if (count == 2 && (!(parts[1].flags & I2C_M_RD) || parts[1].len > sizeof(message->read)))
+        return -EOPNOTSUPP;
+
+    message->value = parts[0].addr;
+    message->write_length = parts[0].len;
+    message->read_length = count == 2 ? parts[1].len : 0;
+    memcpy(message->write, parts[0].buf, parts[0].len);
+    result = ask(&call);
+    if (result == 2)
+        memcpy(parts[1].buf, message->read, parts[1].len);
+    return result;
+}
+
+static u32 functionality(struct i2c_adapter *adapter)
+{
+    return I2C_FUNC_I2C;
+}
+
+static const struct i2c_algorithm algorithm = {
+    .master_xfer = transfer,
+    .functionality = functionality,
+};
+
+/* With retries, as many drivers have: the daemon must turn them off. */
+static struct i2c_adapter adapters[RIG_SLOTS] = {
+    {.owner = THIS_MODULE, .algo = &algorithm, .retries = 3, .name = "rig bus"},
+    {.owner = THIS_MODULE, .algo = &algorithm, .retries = 3, .name = "rig trunk"},
+};
+
+static int select_channel(struct i2c_mux_core *mux, u32 channel)
+{
+    return 0;
+}
+
+static int ask_line(enum rig_kind kind, unsigned int line, int level)
+{
+    struct call call = {.message = {.kind = kind, .index = line, .value = level}};
+
+    return ask(&call);
+}
+
+static int line_get(struct gpio_chip *chip, unsigned int line)
+{
+    return ask_line(RIG_SENSE, line, 0);
+}
+
+static void line_set(struct gpio_chip *chip, unsigned int line, int level)
+{
+    ask_line(RIG_DRIVE, line, level);
+}
+
+static int line_output(struct gpio_chip *chip, unsigned int line, int level)
+{
+    line_set(chip, line, level);
+    return 0;
+}
+
+static int line_input(struct gpio_chip *chip, unsigned int line)
+{
+    return 0;
+}
+
+static int line_configure(struct gpio_chip *chip, unsigned int line, unsigned long config)
+{
+    if (pinconf_to_config_param(config) != PIN_CONFIG_BIAS_PULL_UP)
+        return -ENOTSUPP;
+    ask_line(RIG_PULL_UP, line, 0);
+    return 0;
+}
+
+static void line_free(struct gpio_chip *chip, unsigned int line)
+{
+    ask_line(RIG_RELEASE, line, 0);
+}
+
+static const char *const line_names[RIG_LINES] = {
+    "POWER1", "PACK1", "WAKE1", "PRESENCE1", "PASS1", "FAIL1",
+    "POWER2", "PACK2", "WAKE2", "PRESENCE2", "PASS2", "FAIL2",
+};
+
+static struct gpio_chip gpio = {
+    .owner = THIS_MODULE,
+    .label = "rig-gpio",
+    .base = -1,
+    .ngpio = RIG_LINES,
+    .names = line_names,
+    .can_sleep = true,
+    .get = line_get,
+    .set = line_set,
+    .direction_output = line_output,
+    .direction_input = line_input,
+    .set_config = line_configure,
+    .free = line_free,
+};
+
+static int add_channel(struct i2c_adapter *trunk)
+{
+    struct i2c_mux_core *mux =
+        i2c_mux_alloc(trunk, bridge.this_device, 1, 0, 0, select_channel, NULL);
+
+    if (!mux)
+        return -ENOMEM;
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 10, 0)
+    return i2c_mux_add_adapter(mux, 0, 0, 0);
+#else
+    return i2c_mux_add_adapter(mux, 0, 0);
+#endif
+}
+
+static int __init rig_init(void)
+{
+    int error = misc_register(&bridge);
+
+    for (int i = 0; i < RIG_SLOTS && !error; i++)
+        error = i2c_add_adapter(&adapters[i]);
+    if (!error)
+        error = add_channel(&adapters[1]);
+    return error ? error : gpiochip_add_data(&gpio, NULL);
+}
+module_init(rig_init);
+
+MODULE_DESCRIPTION("Test fixture for otpstation");
+MODULE_LICENSE("GPL");
