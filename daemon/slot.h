@@ -58,6 +58,7 @@ struct loan {
     bool ended, performed;
 };
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): members are grouped by owner */
 struct slot {
     struct station *station;
     size_t index;
@@ -112,9 +113,11 @@ struct station {
     pthread_cond_t watch_work;
 };
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `each` is a name to declare */
 #define for_each_slot(each, owner)                                                                 \
     for (struct slot *each = (owner)->slots; (each) < (owner)->slots + (owner)->slot_count;        \
          (each)++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* station.c. The first four need no lock. */
 
@@ -198,8 +201,8 @@ void slot_catch_up(struct slot *slot);
 
 /* The rest are called unlocked. */
 
-void *worker_main(void *slot);   /* worker.c */
-void *watch_main(void *station); /* watch.c */
+void *worker_main(void *argument); /* worker.c; takes a slot */
+void *watch_main(void *argument);  /* watch.c; takes the station */
 
 json_t *submit_job(struct api_station *api, const json_t *request, struct otp_error *error);
 void requests_fill_table(struct api_station *api);

@@ -18,7 +18,7 @@ enum bqi2c_trait {
 
 /* Lists of these end with {0}. */
 struct bqi2c_subcommand {
-    uint16_t code;
+    unsigned code;
     const char *name;
     unsigned traits;
     const char *refusal; /* NULL if it may be sent; else what it does, to follow its name */

@@ -15,9 +15,9 @@ const struct otp_cause otp_cause_sequence_refused = {"sequence_refused", OTP_VER
 const struct otp_cause otp_cause_sequence_stopped = {"sequence_stopped", OTP_VERDICT_ERROR, false,
                                                      "The lines after that one were not sent."};
 
-static bool read_lines(char *text, struct otp_sequence *sequence, struct otp_error *error)
+static bool read_lines(struct otp_lines lines, struct otp_sequence *sequence,
+                       struct otp_error *error)
 {
-    struct otp_lines lines = {.rest = text};
     int64_t wait_ms = 0;
     bool transfers = false;
 
@@ -50,7 +50,7 @@ bool otp_sequence_read(const uint8_t *file, size_t size, struct otp_sequence *se
         return otp_fail(error, "bad_request", "The sequence is not text.");
 
     size_t length = strlen(text);
-    bool ok = read_lines(text, sequence, error);
+    bool ok = read_lines((struct otp_lines){.rest = text}, sequence, error);
     explicit_bzero(text, length);
     if (!ok)
         otp_sequence_release(sequence);

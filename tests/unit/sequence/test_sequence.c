@@ -219,7 +219,7 @@ LINE_TEST(keys_are_masked_wherever_they_could_show)
         "W: 10 3E 35 00\nR: 10 40 8",
         "W: 10 3E 37 92\nR: 10 60 2\nR: 10 40 8",     /* the next block */
         "W: 10 3E 55 92\nW: 10 3E 01 00\nR: 10 40 8", /* what a short reply leaves */
-        OWN_KEY_WORDS "R: 10 3E 2",
+        (OWN_KEY_WORDS "R: 10 3E 2"),
     };
 
     for (size_t i = 0; i < OTP_COUNT(reads); i++) {
