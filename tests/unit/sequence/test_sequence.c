@@ -23,31 +23,33 @@ static void seat(struct line *line, bool crc, const char *burnt)
                crc ? "true" : "false", burnt);
 }
 
-/* `identity` has no other use here. */
+/* `context` is the array that stands for the audit log, or NULL if the disk is full. */
 static bool keep_listing(void *context, const json_t *listing, struct otp_error *error)
 {
-    struct line *line = context;
-
-    json_decref(line->identity);
-    line->identity = json_deep_copy(listing);
-    return line->intent_room > 0 || otp_fail(error, "storage_full", "The disk is full.");
+    return json_array_append_new(context, json_deep_copy(listing)) == 0 ||
+           otp_fail(error, "storage_full", "The disk is full.");
 }
 
-/* Returns the code, once the simulator has confirmed that nothing lasting happened. */
+/*
+ * Returns the code, once the simulator has confirmed that nothing lasting happened. The report
+ * gains "audit".
+ */
 static const char *play(struct line *line, const char *text)
 {
     json_auto_t *before = sim_world_board(line->world, LINE_SERIAL, true);
+    json_t *audit = line->intent_room > 0 ? json_array() : NULL;
     struct otp_sequence sequence;
     struct otp_error error;
     bool powered;
 
     if (!otp_sequence_read((const uint8_t *)text, strlen(text), &sequence, &error))
         fail_msg("%s", error.message);
-    sequence.context = line;
+    sequence.context = audit;
     sequence.on_start = keep_listing;
     otp_result_release(&line->result);
     otp_sequence_run(&line->fixture, &line->order.history, &sequence, &line->result);
     otp_sequence_release(&sequence);
+    json_object_set_new(line->result.report, "audit", audit);
 
     json_decref(line->truth);
     line->truth = sim_world_board(line->world, LINE_SERIAL, true);
@@ -83,12 +85,10 @@ static void require_no_key(const struct line *line)
 {
     static const char *const keys[] = {"deda", "dade", "dec0", "c0de", "de da", "de c0"};
     otp_autofree char *report = json_dumps(line->result.report, 0);
-    otp_autofree char *listing = json_dumps(line->identity, JSON_ENCODE_ANY);
 
     for (size_t i = 0; i < OTP_COUNT(keys); i++) {
         assert_null(strcasestr(report, keys[i]));
         assert_null(strcasestr(line->result.trace.data, keys[i]));
-        assert_null(listing ? strcasestr(listing, keys[i]) : NULL);
     }
 }
 
@@ -100,9 +100,9 @@ LINE_TEST(the_station_adds_crc_where_the_chip_needs_it)
         assert_report(line, "log/0/note", "'DEVICE_NUMBER'");
         assert_report(line, "log/1/line", "5");
         assert_report(line, "log/1/data", "'9576'");
-        assert_json(line->identity, "0", "'W: 10 3e 01 00'");
-        assert_json(line->identity, "1", "'X: 2'");
-        assert_json(line->identity, "2", "'R: 10 40 2'");
+        assert_report(line, "audit/0/0", "'W: 10 3e 01 00'");
+        assert_report(line, "audit/0/1", "'X: 2'");
+        assert_report(line, "audit/0/2", "'R: 10 40 2'");
     }
 }
 
@@ -237,7 +237,7 @@ LINE_TEST(key_words_open_a_sealed_chip)
 {
     seat(line, true, "'Security:Settings:Security Settings': 1, " OWN_KEYS);
     require_done(line, OWN_KEY_WORDS "W: 10 3E 61 92\nC: 10 40 88");
-    assert_json(line->identity, "0", "'W: 10 3e xx xx'");
+    assert_report(line, "audit/0/0", "'W: 10 3e xx xx'");
     require_no_key(line);
 }
 
