@@ -46,7 +46,7 @@ export class Scans {
   #queue = Promise.resolve();
   #tell;
 
-  /** @param {(reply: Reply | null) => void} tell called after every change */
+  /** @param {(reply: Reply | null) => void} tell called after every change; with null once a slot is chosen */
   constructor(tell) {
     this.#tell = tell;
   }
@@ -69,13 +69,13 @@ export class Scans {
     });
   }
 
-  /** @param {Reply['key']} [why] */
-  cancel(why) {
+  /** @param {Reply['key']} why */
+  cancel(why = 'scanExpired') {
     const slot = this.slot;
 
     if (slot === null) return;
     this.#choose(null);
-    this.#tell(why ? refusal(why, { slot }) : null);
+    this.#tell(refusal(why, { slot }));
   }
 
   /** @param {Status | null} status */
@@ -90,7 +90,7 @@ export class Scans {
   #choose(slot) {
     clearTimeout(this.#expiry);
     this.slot = slot;
-    if (slot !== null) this.#expiry = setTimeout(() => this.cancel('scanExpired'), CHOICE_MS);
+    if (slot !== null) this.#expiry = setTimeout(() => this.cancel(), CHOICE_MS);
   }
 
   /**

@@ -31,6 +31,15 @@ const PAGES = [
   [/^\/sign-in$/, signInPage],
 ];
 
+/** @param {string} text */
+function decode(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    throw new Problem({ code: 'no_page' });
+  }
+}
+
 /**
  * @param {string} route
  * @returns {PageMaker}
@@ -39,7 +48,7 @@ export function findPage(route) {
   return (visit) => {
     for (const [pattern, page] of PAGES) {
       const match = pattern.exec(route);
-      if (match) return page({ ...visit, parameters: match.slice(1).map(decodeURIComponent) });
+      if (match) return page({ ...visit, parameters: match.slice(1).map(decode) });
     }
     throw new Problem({ code: 'no_page' });
   };

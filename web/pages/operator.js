@@ -39,21 +39,22 @@ function promptFor(slot) {
  */
 function scanner(tiles, signal) {
   const prompt = h('span');
-  const replies = h('div', { class: 'scan-reply', role: 'alert' });
+  const replies = h('div', { class: 'scan-reply', role: 'alert' }, h('p', '', t('scanSlotHint')));
   const scans = new Scans((reply) => {
-    fill(replies, reply && drawReply(reply));
+    fill(replies, reply ? drawReply(reply) : h('p', '', t('scanBoardHint')));
     if (reply && reply.tone !== 'good') play('refused');
     refresh();
   });
+  const field = scanField(
+    (scan) => scans.add(scan),
+    () => scans.cancel(),
+    signal,
+  );
   const element = h(
     'section',
     { class: 'scanner', 'aria-label': t('scanField') },
     h('p', { class: 'scan-prompt', role: 'status' }, icon('scan'), prompt),
-    scanField(
-      (scan) => scans.add(scan),
-      () => scans.cancel(),
-      signal,
-    ),
+    field,
     replies,
   );
 
@@ -65,8 +66,8 @@ function scanner(tiles, signal) {
       tile.toggleAttribute('data-chosen', tile.getAttribute('data-slot') === scans.slot);
   }
 
-  // A scan that went to another window may have been another slot's label.
-  addEventListener('blur', () => scans.cancel('scanExpired'), { signal });
+  // A scan that went to a dialog or to another window may have been another slot's label.
+  field.addEventListener('blur', () => scans.cancel());
   for (const name of ['blur', 'focus']) addEventListener(name, refresh, { signal });
   watch((status) => {
     scans.observe(status);

@@ -10,6 +10,9 @@ import { blank, card, figures, heading, muted, table } from '../parts/layout.js'
 
 const HOUR_S = 3600;
 const DAY_S = 24 * HOUR_S;
+const BUCKETS_S = [60, 300, 900, HOUR_S, 4 * HOUR_S, DAY_S];
+const FEWEST_STEPS = 6;
+const MOST_STEPS = 60;
 const CYCLE_FIGURES = /** @type {const} */ (['min', 'p50', 'p90', 'p95', 'p99', 'max']);
 
 /** @type {Map<string, {seconds?: number, bucket?: number}>} */
@@ -153,6 +156,24 @@ function capabilityCard({ measurements }) {
 }
 
 /**
+ * Asks again, with finer steps, if the boards all ran in a small part of the period.
+ * @param {Query} filter
+ * @param {number} [bucket]
+ * @returns {Promise<Stats>}
+ */
+async function statsFor(filter, bucket) {
+  /** @type {Stats} */
+  const stats = await get('/stats', { ...filter, bucket });
+  const starts = stats.over_time.map(({ start }) => Date.parse(start) / 1000);
+  const span = Math.max(...starts) - Math.min(...starts) + stats.bucket_s;
+  const finer = BUCKETS_S.find((each) => span / each <= MOST_STEPS) ?? Infinity;
+
+  if (!starts.length || span / stats.bucket_s >= FEWEST_STEPS || finer >= stats.bucket_s)
+    return stats;
+  return get('/stats', { ...filter, bucket: finer });
+}
+
+/**
  * @param {Visit} visit
  * @returns {Promise<Page>}
  */
@@ -163,8 +184,7 @@ export async function qualityPage({ query }) {
     since: seconds && new Date(Date.now() - seconds * 1000).toISOString(),
     ...Object.fromEntries(['recipe', 'work_order', 'lot'].map((name) => [name, query.get(name)])),
   };
-  /** @type {Stats} */
-  const stats = await get('/stats', { ...filter, bucket });
+  const stats = await statsFor(filter, bucket);
   const charts = [
     figures([
       [t('firstPassYield'), percent(stats.first_pass_yield)],

@@ -1,5 +1,5 @@
 // One attempt in full.
-import { get } from '../lib/api.js';
+import { get, getAll } from '../lib/api.js';
 import { fill, h } from '../lib/dom.js';
 import { bytes, duration, hex, moment, NOTHING, plain } from '../lib/format.js';
 import { adviceFor, quantity, t, term } from '../lib/i18n.js';
@@ -11,7 +11,7 @@ import { notice, problemNotice, stationSays } from '../parts/notice.js';
 import { measurementColumns, namedValues, orderFacts, withinBadge } from '../parts/record-facts.js';
 import { fieldName, mismatchTable, settingsTable } from '../parts/settings.js';
 import { traceCard } from '../parts/trace.js';
-import { badge, lookOf, verdictPanel } from '../parts/verdict.js';
+import { badge, lookOf, verdictBadge, verdictPanel } from '../parts/verdict.js';
 
 /** @param {FullRecord} record */
 function timeline({ steps }) {
@@ -55,7 +55,7 @@ function measurementsCard({ measurements }) {
         'tall',
         table(
           t('measurements'),
-          measurements,
+          measurements.toSorted((a, b) => Number(a.ok) - Number(b.ok)),
           [
             ...measurementColumns(),
             [t('result'), (row) => h('span', 'spread', withinBadge(row), gauge(row))],
@@ -68,7 +68,16 @@ function measurementsCard({ measurements }) {
 }
 
 /** @param {FullRecord} record */
-function devicesCard({ devices }) {
+async function devicesCard({ devices }) {
+  if (!devices.length) return null;
+
+  /** @type {Outcome[]} */
+  const causes = await getAll('/codes', 'codes');
+  /** @param {Device} device */
+  const outcome = ({ code }) => {
+    const cause = causes.find((each) => each.code === code);
+    return code ? [cause && verdictBadge(cause), ' ', term('cause', code)] : NOTHING;
+  };
   const names = [...new Set(devices.flatMap(({ identity }) => Object.keys(identity)))];
   /** @type {import('../parts/layout.js').Column<Device>[]} */
   const identity = names.map((name) => [
@@ -77,18 +86,15 @@ function devicesCard({ devices }) {
     'tight',
   ]);
 
-  return (
-    devices.length > 0 &&
-    card(
-      t('devices'),
-      table(t('devices'), devices, [
-        [t('address'), (device) => device.address],
-        [t('outcome'), (device) => (device.code ? term('cause', device.code) : NOTHING), 'text'],
-        [t('otpHolds'), (device) => term('otp', device.otp), 'tight'],
-        [t('burns'), (device) => device.burns, 'number'],
-        ...identity,
-      ]),
-    )
+  return card(
+    t('devices'),
+    table(t('devices'), devices, [
+      [t('address'), (device) => device.address],
+      [t('outcome'), outcome, 'text'],
+      [t('otpHolds'), (device) => term('otp', device.otp), 'tight'],
+      [t('burns'), (device) => device.burns, 'number'],
+      ...identity,
+    ]),
   );
 }
 
@@ -229,7 +235,7 @@ export async function recordPage({ parameters: [id] }) {
           t('mismatches'),
           h('div', 'tall', mismatchTable(record.mismatches, [...expected, ...found])),
         ),
-      devicesCard(record),
+      await devicesCard(record),
       h(
         'div',
         'columns',

@@ -4,11 +4,11 @@ import { fill, h } from '../lib/dom.js';
 import { quantity, t } from '../lib/i18n.js';
 import { may } from '../lib/session.js';
 import { go, path } from '../lib/url.js';
-import { checkbox, field, form, input, select, submitButton } from '../parts/controls.js';
+import { checkbox, field, form, input, requiredSelect, submitButton } from '../parts/controls.js';
 import { dropZone } from '../parts/drop-zone.js';
 import { findingsCard } from '../parts/findings.js';
 import { heading } from '../parts/layout.js';
-import { notice, problemNotice } from '../parts/notice.js';
+import { complain, notice, problemNotice } from '../parts/notice.js';
 
 const CRC_BYTES = 2;
 
@@ -121,6 +121,12 @@ function carriedOver({ manu_data, unit_fields, options }, part) {
   return members.length ? JSON.stringify(Object.fromEntries(members)) : '';
 }
 
+/** @param {unknown} error */
+function refusal(error) {
+  if (!(error instanceof Problem && error.findings)) return problemNotice(error);
+  return [h('div', { role: 'alert' }, notice('fail', t('notSaved'))), findingsCard(error.findings)];
+}
+
 /**
  * @param {Visit} visit
  * @returns {Promise<Page>}
@@ -137,14 +143,19 @@ export async function uploadPage({ query, signal }) {
     get('/station'),
   ]);
   const name = input('name', earlier?.name, { required: true });
-  const chooser = select(
+  const chooser = requiredSelect(
     'part',
-    [['', t('choosePart')], ...parts.map((part) => [part.name, part.name.toUpperCase()])],
+    parts.map((part) => [part.name, part.name.toUpperCase()]),
     earlier?.part,
   );
   const chosenPart = () => parts[chooser.selectedIndex - 1];
   const [particular, outcome] = [h('div', 'stack'), h('div', 'stack')];
   const showPart = () => fill(particular, chosenPart() && partFields(chosenPart(), earlier));
+  const more = h(
+    'textarea',
+    { name: 'more', rows: 4, class: 'mono', spellcheck: 'false' },
+    earlier && carriedOver(earlier, chosenPart()),
+  );
   /** @type {File | null} */
   let file = null;
 
@@ -161,20 +172,25 @@ export async function uploadPage({ query, signal }) {
       const recipe = await send('POST', '/recipes', request);
       go(path`#/recipes/${recipe.name}/${recipe.version}`);
     } catch (error) {
-      fill(
-        outcome,
-        problemNotice(error),
-        error instanceof Problem && error.findings && findingsCard(error.findings),
-      );
+      fill(outcome, refusal(error));
       outcome.scrollIntoView({ block: 'nearest' });
     }
   };
-  const zone = dropZone((dropped) => {
-    file = dropped;
-    name.value ||= dropped.name.replace(/(\.gg|\.gm)?\.\w+$/i, '');
-  }, signal);
+  /** @param {File} dropped */
+  const take = async (dropped) => {
+    file = /\.json$/i.test(dropped.name) ? null : dropped;
+    if (!file) {
+      const { name: given, part, ...rest } = objectIn(await dropped.text());
 
-  chooser.required = true;
+      name.value ||= given ?? '';
+      chooser.value = part ?? chooser.value;
+      more.value = JSON.stringify(rest, null, 2);
+      showPart();
+    }
+    name.value ||= dropped.name.replace(/(\.gg|\.gm)?\.\w+$/i, '');
+  };
+  const zone = dropZone((dropped) => take(dropped).catch(complain), signal);
+
   chooser.addEventListener('change', showPart);
   showPart();
   return {
@@ -199,15 +215,7 @@ export async function uploadPage({ query, signal }) {
         ),
         particular,
         earlier?.key_set && notice('error', t('keysNotCarried')),
-        field(
-          t('moreMembers'),
-          h(
-            'textarea',
-            { name: 'more', rows: 3, class: 'mono', spellcheck: 'false' },
-            earlier && carriedOver(earlier, chosenPart()),
-          ),
-          t('moreMembersHint'),
-        ),
+        field(t('moreMembers'), more, t('moreMembersHint')),
         h('div', 'actions', submitButton(t('saveDraft'))),
       ),
       outcome,

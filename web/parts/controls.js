@@ -117,6 +117,16 @@ export function select(name, choices, chosen) {
 }
 
 /**
+ * A choice that has no safe default.
+ * @param {string} name
+ * @param {string[][]} choices
+ * @param {string | null} [chosen]
+ */
+export function requiredSelect(name, choices, chosen) {
+  return Object.assign(select(name, [['', t('choose')], ...choices], chosen), { required: true });
+}
+
+/**
  * @param {Child} label
  * @param {Attributes} attributes
  */

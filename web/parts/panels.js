@@ -11,8 +11,6 @@ import { verdictBadge } from './verdict.js';
 const ALARMS_SHOWN = 3;
 const WORK_ORDERS_SHOWN = 3;
 const QUEUE_SHOWN = 3;
-const LATEST_SHOWN = 12;
-const FEW_SLOTS = 6; // up to here, the tiles themselves have room for advice
 
 /**
  * @template T
@@ -81,27 +79,24 @@ export function figuresPanel(signal) {
 export function attentionPanel(signal) {
   /** @param {Status} status */
   const pick = ({ slots }) =>
-    slots.length > FEW_SLOTS
-      ? slots.flatMap(({ id, result }) =>
-          result && result.verdict !== 'pass' ? [{ id, result }] : [],
-        )
-      : [];
-
-  return panel(signal, pick, (failed) => {
+    slots.flatMap(({ id, result }) =>
+      result && result.verdict !== 'pass' ? [{ id, result }] : [],
+    );
+  const element = panel(signal, pick, (failed) => {
     const kinds = [...new Map(failed.map(({ result }) => [result.code, result])).values()];
     const items = kinds.map((result) => {
-      const slot = failed
-        .filter((each) => each.result.code === result.code)
-        .map(({ id }) => id)
-        .join(', ');
+      const slots = failed.filter((each) => each.result.code === result.code).map(({ id }) => id);
       return notice(
         result.verdict,
-        h('strong', 'gist', `${t('slotNamed', { slot })} · ${term('cause', result.code)}`),
-        adviceFor(result),
+        h('strong', 'gist', t('slotNamed', { slot: slots.join(', ') })),
+        `${term('cause', result.code)} · ${adviceFor(result) ?? ''}`,
       );
     });
     return items.length > 0 && card(t('attention'), items);
   });
+
+  element.classList.add('attention');
+  return element;
 }
 
 /** @param {WorkOrder} order */
@@ -160,7 +155,7 @@ export function queuePanel(signal) {
           h(
             'li',
             '',
-            h('span', 'clip', mono(serial)),
+            h('span', 'clip tail', h('bdi', '', mono(serial))),
             h('span', 'muted', slot ? t('slotNamed', { slot }) : t('anySlot')),
             h('span', 'muted recipe', recipeName(recipe)),
           ),
@@ -203,12 +198,12 @@ export function latestPanel(signal) {
       'li',
       '',
       verdictBadge(record),
-      h('span', 'clip', recordLink(record.id, mono(record.serial))),
-      h('span', 'muted', clock(record.finished_at)),
+      h('span', 'clip tail', h('bdi', '', recordLink(record.id, mono(record.serial)))),
+      h('span', 'muted', clock(record.finished_at).slice(0, 5)),
     );
   const element = panel(
     signal,
-    (status) => status.latest?.slice(0, LATEST_SHOWN) ?? null,
+    (status) => status.latest,
     (records) =>
       card(
         t('latest'),

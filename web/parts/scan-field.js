@@ -55,6 +55,6 @@ export function scanField(onScan, onEscape, signal) {
     },
     { signal },
   );
-  addEventListener('blur', clear, { signal });
+  field.addEventListener('blur', clear);
   return field;
 }

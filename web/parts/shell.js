@@ -104,7 +104,7 @@ export function shell(route, simulated, signal) {
       h(
         'div',
         'simulated',
-        h('p', '', h('strong', '', t('simulated')), ' ', t('simulatedWhy')),
+        h('p', '', h('strong', '', t('simulated')), ' ', h('span', '', t('simulatedWhy'))),
         mayDemonstrate() && demoButtons(),
       ),
     alert,

@@ -4,7 +4,16 @@ import { h } from '../lib/dom.js';
 import { recipeName } from '../lib/format.js';
 import { t, term } from '../lib/i18n.js';
 import { may } from '../lib/session.js';
-import { button, field, form, input, openDialog, select, submitButton } from './controls.js';
+import {
+  button,
+  field,
+  form,
+  input,
+  openDialog,
+  requiredSelect,
+  select,
+  submitButton,
+} from './controls.js';
 import { card, facts, muted } from './layout.js';
 import { recipeLink } from './links.js';
 import { panel } from './panels.js';
@@ -33,7 +42,10 @@ async function edit(order) {
     return;
   }
 
-  const choices = recipes.map((recipe, i) => [String(i), `${recipeName(recipe)} · ${recipe.part}`]);
+  const choices = recipes.map((recipe, i) => [
+    String(i),
+    `${recipeName(recipe)} · ${recipe.part.toUpperCase()}`,
+  ]);
   const chosen = recipes.findIndex(
     (recipe) => order && recipeName(recipe) === recipeName(order.recipe),
   );
@@ -47,7 +59,7 @@ async function edit(order) {
   const fields = form(
     'stack',
     save,
-    field(t('recipe'), select('recipe', choices, String(chosen))),
+    field(t('recipe'), requiredSelect('recipe', choices, String(chosen))),
     field(
       t('mode'),
       select(
@@ -71,7 +83,7 @@ function draw({ order }) {
   const summary =
     order &&
     facts([
-      [t('recipe'), [recipeLink(order.recipe), ` · ${order.part}`]],
+      [t('recipe'), [recipeLink(order.recipe), ` · ${order.part.toUpperCase()}`]],
       [t('mode'), term('mode', order.mode)],
       [t('workOrder'), order.work_order],
       [t('lot'), order.lot],

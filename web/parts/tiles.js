@@ -8,6 +8,8 @@ import { openSlot } from './slot-dialog.js';
 import { lookOf } from './verdict.js';
 
 const BEST_ASPECT = 1.45;
+const FULL_ROWS_WORTH = 1.2; // a grid with no gap may have tiles this much smaller
+const ROOMY_TILE_REM = { width: 24, height: 14 };
 
 /** @typedef {{look: import('./icon.js').IconName, serial?: string | null, title?: Child, advice?: Child}} Face */
 
@@ -49,8 +51,8 @@ function faceOf(slot) {
 
 /** @param {string} id */
 function tile(id) {
-  const [serial, sign, text, bar] = ['serial mono', 'sign', 'text', 'progress'].map((name) =>
-    h('span', `tile-${name}`),
+  const [serial, sign, text, bar] = ['serial mono clip tail', 'sign', 'text', 'progress'].map(
+    (name) => h('span', `tile-${name}`),
   );
   const head = h(
     'span',
@@ -70,7 +72,7 @@ function tile(id) {
     const face = faceOf(slot);
 
     element.className = `tile look-${face.look}`;
-    redraw(serial, face.serial ?? '', String);
+    redraw(serial, face.serial ?? '', (shown) => h('bdi', '', shown));
     redraw(sign, face.look, (look) => [icon(look), h('span', 'tile-word', term('look', look))]);
     redraw(text, slot ?? null, () => [
       h('span', 'tile-title', face.title),
@@ -90,11 +92,26 @@ function tile(id) {
 function bestColumns(count, width, height) {
   /** @param {number} columns */
   const size = (columns) =>
-    Math.min(width / columns / BEST_ASPECT, height / Math.ceil(count / columns));
+    Math.min(width / columns / BEST_ASPECT, height / Math.ceil(count / columns)) *
+    (count % columns ? 1 : FULL_ROWS_WORTH);
 
   return Array.from({ length: count }, (_, i) => i + 1).reduce(
     (best, columns) => (size(columns) > size(best) ? columns : best),
     1,
+  );
+}
+
+/**
+ * Whether a tile has room for any advice in full.
+ * @param {Element | null} element
+ */
+function isRoomy(element) {
+  const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
+
+  return (
+    !!element &&
+    element.clientWidth >= ROOMY_TILE_REM.width * rem &&
+    element.clientHeight >= ROOMY_TILE_REM.height * rem
   );
 }
 
@@ -106,11 +123,13 @@ export function tileGrid(signal) {
   const grid = h('section', { class: 'tiles', 'aria-label': t('slots') });
   /** @type {Map<string, ReturnType<typeof tile>>} */
   let tiles = new Map();
-  const arrange = () =>
+  const arrange = () => {
     grid.style.setProperty(
       '--columns',
       String(bestColumns(tiles.size, grid.clientWidth, grid.clientHeight)),
     );
+    grid.classList.toggle('roomy', isRoomy(grid.firstElementChild));
+  };
   const observer = new ResizeObserver(arrange);
 
   watch((status) => {
