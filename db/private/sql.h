@@ -46,7 +46,7 @@ struct sql_value {
 #define SQL_TEXT(text)        {.kind = SQL_IS_TEXT, .pointer = (text)}
 #define SQL_BLOB(bytes, size) {.kind = SQL_IS_BLOB, .pointer = (bytes), .length = (size)}
 #define SQL_JSON(value)       {.kind = SQL_IS_JSON, .pointer = (value)} /* as text; null is NULL */
-#define SQL_VALUES(...)       (const struct sql_value[]){__VA_ARGS__ __VA_OPT__(,) {SQL_END}}
+#define SQL_VALUES(...)       (const struct sql_value[]){__VA_ARGS__ __VA_OPT__(,) {.kind = SQL_END}}
 /* clang-format on */
 
 /* Sets SQLite up for threads of different priorities, unless it is in use already. */
