@@ -27,6 +27,7 @@ struct bench {
     struct db_options options;
     struct db *db;
     int64_t records;
+    int64_t latest_at;
     int64_t board; /* another for each run, spread over the folder */
     struct otp_error error;
 };
@@ -107,7 +108,7 @@ static void page_by_prefix(struct bench *bench)
 
 static void page_of_the_last_day(struct bench *bench)
 {
-    read_page(bench, (struct db_filter){.has_since = true, .since = otp_time_now() - 86400000});
+    read_page(bench, (struct db_filter){.has_since = true, .since = bench->latest_at - 86400000});
 }
 
 static void page_that_is_empty(struct bench *bench)
@@ -188,12 +189,14 @@ static json_t *measure(struct bench *bench, bool all)
     json_auto_t *storage = db_storage(bench->db);
     json_int_t bytes = json_integer_value(json_object_get(storage, "database_bytes"));
     json_t *times = json_object();
+    const char *latest =
+        otp_json_text(json_array_get(json_object_get(now, "latest"), 0), "finished_at");
     struct rusage usage;
 
     require(bench, now);
     bench->records = json_integer_value(json_object_get(json_object_get(now, "totals"), "records"));
     otp_error_set(&bench->error, "empty", "The folder has no records. Run bench_fill first.");
-    require(bench, bench->records > 0);
+    require(bench, otp_time_parse(latest ? latest : "", &bench->latest_at));
 
     for (size_t i = 0; i < OTP_COUNT(queries); i++) {
         if (all || !queries[i].reads_all)
