@@ -47,7 +47,7 @@ OTP_PRINTF(1, 0) static json_t *parse(const char *format, va_list args)
 #define PARSE_ARGUMENTS(json, format)                                                              \
     va_list args;                                                                                  \
     va_start(args, format);                                                                        \
-    json_auto_t *json = parse(format, args);                                                       \
+    json_auto_t *(json) = parse(format, args);                                                     \
     va_end(args)
 
 static bool sync_intent(void *context, const struct otp_intent *intent, struct otp_error *error)
