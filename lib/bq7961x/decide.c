@@ -62,19 +62,32 @@ static bool is_boards_own(size_t reg)
     return reg >= BQ7961X_MAIN_ADC_CAL1 && reg < BQ7961X_CUST_MISC + BQ7961X_CUST_MISC_SIZE;
 }
 
+/* The history has the read-back of a chain's first device only. */
+static bool is_on_record(const struct bq7961x_board *board, const struct bq7961x_device *device,
+                         size_t reg)
+{
+    const struct otp_order *order = board->run->order;
+    const json_t *recorded =
+        json_object_get(order->history.readback, order->unit->recipe->part->fields[reg].key);
+
+    return recorded && (device != board->devices ||
+                        json_integer_value(recorded) == device->monitor.otp.image[reg]);
+}
+
 /* A page is a whole image, so a register that the recipe leaves out gets TI's default. */
-static uint8_t unnamed_value(const struct otp_order *order, const struct bq7961x_otp *otp,
+static uint8_t unnamed_value(const struct bq7961x_board *board, const struct bq7961x_device *device,
                              size_t reg)
 {
+    const struct otp_order *order = board->run->order;
     const struct otp_part *part = order->unit->recipe->part;
-    bool may_be_reworked = order->mode == OTP_MODE_REWORK || order->history.identity;
+    const struct bq7961x_otp *otp = &device->monitor.otp;
     bool as_found = part->fields[reg].flags & OTP_FIELD_COMPUTED;
 
     /* This default is only published for the parts with 16 cells. */
     if (reg == BQ7961X_ACTIVE_CELL)
         as_found = otp->image[reg] == part->cells - BQ7961X_FEWEST_CELLS;
     else if (is_boards_own(reg))
-        as_found |= may_be_reworked;
+        as_found |= order->mode == OTP_MODE_REWORK || is_on_record(board, device, reg);
     return as_found ? otp->image[reg] : (uint8_t)part->fields[reg].preset;
 }
 
@@ -86,8 +99,8 @@ static void make_image(const struct bq7961x_board *board, const struct bq7961x_d
     const struct otp_setting *settings = order->unit->settings;
 
     for (size_t reg = 0; reg < BQ7961X_IMAGE_SIZE; reg++)
-        image[reg] = settings[reg].set ? (uint8_t)settings[reg].value
-                                       : unnamed_value(order, &device->monitor.otp, reg);
+        image[reg] =
+            settings[reg].set ? (uint8_t)settings[reg].value : unnamed_value(board, device, reg);
     if (settings[BQ7961X_DIR0_ADDR_OTP].set)
         image[BQ7961X_DIR0_ADDR_OTP] += (uint8_t)(device - board->devices);
     else if (device->monitor.in_chain)

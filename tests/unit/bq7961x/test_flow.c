@@ -218,6 +218,10 @@ LINE_TEST(a_rework_keeps_the_calibration_and_nothing_else_that_is_unnamed)
     assert_board(line, "otp/FAULT_MSK1", "0");
     assert_board(line, "otp/MAIN_ADC_CAL1", "7");
     assert_run(line, VERIFY, "verified");
+
+    json_auto_t *other = json_pack("{si}", "MAIN_ADC_CAL1", 8);
+    line->order.history.readback = other;
+    assert_run(line, VERIFY, "other_image");
 }
 
 LINE_TEST(a_chip_set_to_fewer_cells_does_not_pass_for_the_default)
