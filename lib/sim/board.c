@@ -49,6 +49,7 @@ void sim_board_configure(struct sim_board *board, const struct sim_model *model,
     board->conditions = *conditions;
     board->random = seed;
     board->transfers = board->spoilt_transfers = board->injected = 0;
+    board->asked = board->answered = false; /* that was before it had these faults */
     board->earlier_burns = sim_board_burns(board, model);
     model->configure(board->state, conditions->chip_faults, conditions->behaviours);
 }
