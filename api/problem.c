@@ -45,6 +45,7 @@ static const struct problem {
     {"slot_disabled", 409},
     {"slot_loaded_twice", 409},
     {"slot_running", 409},
+    {"board_not_swapped", 409},
     {"token_exists", 409},
     {"wrong_bus", 409},
 

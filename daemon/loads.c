@@ -98,6 +98,13 @@ bool loads_serial_is_free(struct station *station, const char *serial, struct ot
     return true;
 }
 
+/* An open switch would have emptied the slot. In a simulated rack, the load itself swaps boards. */
+static bool holds_last_board(const struct slot *slot)
+{
+    return slot->wiring->has_presence && slot->state == SLOT_DONE &&
+           !slot->station->options.rack->seat;
+}
+
 static bool may_load(struct station *station, const struct claim *claim, struct otp_error *error)
 {
     const struct slot *slot = claim->slot;
@@ -113,6 +120,10 @@ static bool may_load(struct station *station, const struct claim *claim, struct 
         return otp_fail(error, "slot_disabled",
                         "Slot %s is out of service (%s). Use another slot, or enable this one.", id,
                         slot->disabled_reason);
+    if (holds_last_board(slot) && !otp_text_equal(slot->load.serial, claim->serial))
+        return otp_fail(error, "board_not_swapped",
+                        "%s is still in slot %s. Take it out, then load the next board.",
+                        slot->load.serial, id);
     return loads_serial_is_free(station, claim->serial, error);
 }
 

@@ -35,8 +35,15 @@ async function lineEvents() {
   return guest.events.splice(0);
 }
 
+/** Slot 2 has the presence switch, which must be seen to open between two boards. */
+async function emptySlot2() {
+  await guest.bench({ slot: 2, remove: true });
+  await until(async () => (await api.get('/slots/2')).state !== 'done');
+}
+
 /** Seats each board of `{slot: serial}`, and posts a job for them. */
 async function post(boards, more = {}) {
+  if (boards[2]) await emptySlot2();
   for (const [slot, insert] of Object.entries(boards)) {
     await guest.bench({ slot: Number(slot), insert });
   }
@@ -235,6 +242,7 @@ describe('the package on a real kernel', () => {
   step('waits for the presence switch, and forgets a load when it opens', async () => {
     const slot = () => api.get('/slots/2');
 
+    await emptySlot2();
     await guest.bench({ slot: 2, insert: 'E0' });
     await api.post('/slots/2/load', { serial: 'E0' });
     await until(async () => /job|unit|queue/.test((await slot()).note));

@@ -250,6 +250,17 @@ BENCH_TEST(a_run_waits_for_the_switch_and_opening_it_empties_the_slot)
     await(!bench_slot(bench, "3")->pass_lamp.on);
 }
 
+BENCH_TEST(the_next_label_is_refused_while_the_last_board_is_still_seated)
+{
+    bench_switch(bench, true);
+    assert_true(bench_submit(bench, A_IN_3, NULL));
+    await(slot_is(bench, "3", "{'state': 'done'}"));
+    assert_refused(bench_load(bench, "3", "B"), "board_not_swapped");
+
+    bench_switch(bench, false);
+    assert_true(bench_load(bench, "3", "B"));
+}
+
 BENCH_TEST(opening_the_switch_voids_a_load)
 {
     bench_switch(bench, true);
@@ -403,6 +414,7 @@ int main(void)
         bench_test(cancelling_voids_the_loads_of_the_job),
         bench_test(a_retired_recipe_starts_no_more_units),
         bench_test(a_run_waits_for_the_switch_and_opening_it_empties_the_slot),
+        bench_test(the_next_label_is_refused_while_the_last_board_is_still_seated),
         bench_test(opening_the_switch_voids_a_load),
         bench_test(a_bouncing_switch_starts_nothing),
         bench_test(opening_the_switch_stops_an_attempt_before_its_burn),
