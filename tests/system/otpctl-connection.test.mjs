@@ -91,6 +91,7 @@ test('a wrong command line exits with 2, and sends nothing', async (t) => {
     ['slot load 1', /SERIAL is missing/],
     ['job show 1 2', /one word too many/],
     ['status --colour', /no option --colour/],
+    ['job run pack --serial A1', /no option --serial. Did you mean --serials/],
     ['job run pack', /no units/],
     ['job run pack --load A1', /SLOT=SERIAL/],
     ['job run pack A1 --lot a --lot b', /twice/],

@@ -66,6 +66,17 @@ static bool keep_value(struct ctl_args *args, const struct ctl_option *option, c
     return true;
 }
 
+/* getopt_long() takes any unique start of a name, which a new option could make ambiguous. */
+static bool check_spelt_out(const struct ctl_option *option, char **argv, struct otp_error *error)
+{
+    const char *word = argv[optind - (optarg == argv[optind - 1] ? 2 : 1)];
+    int length = (int)strcspn(word, "=");
+
+    return (size_t)length == strlen("--") + strlen(option->name) ||
+           otp_fail(error, "usage", "there is no option %.*s. Did you mean --%s?", length, word,
+                    option->name);
+}
+
 static bool read_options(struct ctl_args *args, const struct known_options *known, int argc,
                          char **argv, struct otp_error *error)
 {
@@ -79,7 +90,8 @@ static bool read_options(struct ctl_args *args, const struct known_options *know
             return otp_fail(error, "usage", "there is no option %s", argv[optind - 1]);
         const struct ctl_option *option =
             found == 'h' ? &common_options[1] : known->options[found - FIRST_OPTION];
-        if (!keep_value(args, option, optarg ? optarg : "", error))
+        if ((found != 'h' && !check_spelt_out(option, argv, error)) ||
+            !keep_value(args, option, optarg ? optarg : "", error))
             return false;
     }
     return true;
