@@ -62,8 +62,9 @@ static bool load_certificate(struct api_listener *listener, const struct api_opt
                              struct otp_error *error)
 {
     listener->certificate = read_pem(options->tls_certificate, "tls_certificate", error);
-    if (listener->certificate)
-        listener->key = read_pem(options->tls_key, "tls_key", error);
+    if (!listener->certificate)
+        return false;
+    listener->key = read_pem(options->tls_key, "tls_key", error);
     return listener->key && check_certificate(listener, options, error);
 }
 
