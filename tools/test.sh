@@ -69,8 +69,9 @@ suite_browser() {
 }
 
 suite_threads() {
-    build build-tsan threaded_tests -DCMAKE_BUILD_TYPE=Debug -DOTP_SANITIZE=thread
+    build build-tsan "threaded_tests otpstationd" -DCMAKE_BUILD_TYPE=Debug -DOTP_SANITIZE=thread
     run_ctest build-tsan --label-regex threaded
+    OTP_BUILD_DIR=$PWD/build-tsan sanitized node --test-reporter=spec tests/system/api-jobs.test.mjs
 }
 
 suite_fuzz() {
