@@ -89,7 +89,12 @@ test('each role does its part, and the audit log names it', async () => {
     part: 'bq76952',
     settings: { 'Protections:COV:Threshold': 84 },
   });
-  assertProblem(await as.engineer.request('POST', '/recipes/pack/1/approve'), 403, 'forbidden', /quality/);
+  assertProblem(
+    await as.engineer.request('POST', '/recipes/pack/1/approve'),
+    403,
+    'forbidden',
+    /quality/,
+  );
   await as.quality.approve(draft);
 
   const job = await as.mes.post('/jobs', { recipe: 'pack', units: [{ serial: 'A1' }] });
@@ -105,7 +110,9 @@ test('each role does its part, and the audit log names it', async () => {
 
   const { entries } = await as.quality.get('/audit');
   assert.deepEqual(
-    entries.filter(({ action }) => /^(recipe|job)/.test(action)).map((e) => `${e.actor} ${e.action}`),
+    entries
+      .filter(({ action }) => /^(recipe|job)/.test(action))
+      .map((e) => `${e.actor} ${e.action}`),
     [
       'engineer recipe.upload',
       'quality recipe.approve',

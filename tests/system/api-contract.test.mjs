@@ -61,7 +61,10 @@ test('a wrong path or method says what there is', async () => {
 test('the page has a strict policy, and is not sent again while its ETag holds', async () => {
   const page = await station.request('GET', '/');
   assert.equal(page.text, readFileSync(join(root, 'web/index.html'), 'utf8'));
-  assert.match(page.headers['content-security-policy'], /default-src 'none'.*frame-ancestors 'none'/);
+  assert.match(
+    page.headers['content-security-policy'],
+    /default-src 'none'.*frame-ancestors 'none'/,
+  );
   assert.doesNotMatch(page.headers['content-security-policy'], /unsafe|\*/);
   assert.equal(page.headers['x-content-type-options'], 'nosniff');
 

@@ -8,13 +8,18 @@ const station = await startStation();
 after(() => station.stop());
 
 const recipe = await station.approvedRecipe();
-const queue = (serial, more) => station.post('/jobs', { recipe: 'pack', units: [{ serial }], ...more });
+const queue = (serial, more) =>
+  station.post('/jobs', { recipe: 'pack', units: [{ serial }], ...more });
 
 test('a file gives the same recipe by itself as inside JSON', async () => {
   const types = ['text/csv', 'application/x-www-form-urlencoded', undefined];
   for (const [i, type] of types.entries()) {
     const headers = type && { 'content-type': type };
-    const made = await station.post(`/recipes?name=a%2Fb+${i}&part=bq76952`, referenceFile, headers);
+    const made = await station.post(
+      `/recipes?name=a%2Fb+${i}&part=bq76952`,
+      referenceFile,
+      headers,
+    );
     assert.deepEqual([made.name, made.hash, made.state], [`a/b ${i}`, recipe.hash, 'draft']);
   }
   assert.equal((await station.get('/recipes/a%2Fb%200')).recipes.length, 1);
@@ -39,7 +44,11 @@ test('a checked or a refused recipe is not stored', async () => {
 
 test('a job takes the latest approved version, and needs one', async () => {
   const upload = (value) =>
-    station.post('/recipes', { name: 'v', part: 'bq76952', settings: { 'Protections:COV:Threshold': value } });
+    station.post('/recipes', {
+      name: 'v',
+      part: 'bq76952',
+      settings: { 'Protections:COV:Threshold': value },
+    });
   const post = (more) =>
     station.request('POST', '/jobs', { body: { recipe: 'v', units: [{ serial: 'V' }], ...more } });
 
@@ -77,7 +86,10 @@ test('a bad job names the member at fault, and stores nothing', async () => {
     [{ units: [good, { serial: 'B1', slot: '9' }] }, 'units[1].slot'],
     [{ units: [good, { serial: 'B1', loaded: true }] }, 'units[1].slot'],
     [{ units: [good, { serial: 'B1', load: true }] }, 'units[1].load'],
-    [{ units: [good, { serial: 'B1', settings: { 'Protections:COV:Threshold': 80 } }] }, 'units[1]'],
+    [
+      { units: [good, { serial: 'B1', settings: { 'Protections:COV:Threshold': 80 } }] },
+      'units[1]',
+    ],
     [{ units: [good, unit('B1', 1)] }, 'units[1].slot', 409, 'slot_loaded_twice'],
   ];
   for (const [change, member, status = 400, code = 'bad_request'] of cases) {
@@ -104,7 +116,9 @@ test('bad JSON says where the fault is', async () => {
 
 test('JSON is read as curl -d and Notepad send it', async () => {
   const body = '\uFEFF{"recipe": "pack", "lot": null, "units": [{"serial": " N1\\r\\n"}]}\r\n';
-  const job = await station.post('/jobs', body, { 'content-type': 'application/x-www-form-urlencoded' });
+  const job = await station.post('/jobs', body, {
+    'content-type': 'application/x-www-form-urlencoded',
+  });
   assert.deepEqual([job.units[0].serial, job.lot], ['N1', null]);
 });
 
@@ -146,13 +160,19 @@ test('a scanned board runs under the standing order', async () => {
 test('no picture is older than a record that has been seen', async () => {
   const runOn = async (slot) => {
     for (let i = 0; i < 8; i++) {
-      const job = await station.post('/jobs', { recipe: 'pack', units: [unit(`P${slot}-${i}`, slot)] });
+      const job = await station.post('/jobs', {
+        recipe: 'pack',
+        units: [unit(`P${slot}-${i}`, slot)],
+      });
       await station.get('/status');
       const { record } = await until(async () => {
         const [only] = (await station.get(`/jobs/${job.id}${i % 2 ? '?wait=60' : ''}`)).units;
         return only.record && only;
       });
-      const [status, { slots }] = await Promise.all([station.get('/status'), station.get('/slots')]);
+      const [status, { slots }] = await Promise.all([
+        station.get('/status'),
+        station.get('/slots'),
+      ]);
       for (const shown of [status.slots[slot - 1], slots[slot - 1]]) {
         assert.deepEqual([shown.state, shown.result?.record], ['done', record]);
       }

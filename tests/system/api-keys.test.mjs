@@ -29,13 +29,16 @@ const spellings = new RegExp(
 );
 
 // On the wire a word's bytes are neighbours, or have a CRC between them.
-const onTheWire = new RegExp(`^(..)*(${words.map((w) => `${w.slice(0, 2)}(..)?${w.slice(2)}`).join('|')})`);
+const onTheWire = new RegExp(
+  `^(..)*(${words.map((w) => `${w.slice(0, 2)}(..)?${w.slice(2)}`).join('|')})`,
+);
 
 function assertNoKey(bytes, where) {
   // Times, ports and sizes can be any number.
   const text = bytes.toString('latin1').replace(/"(t_us|\w+_bytes)":\d+|127\.0\.0\.1:\d+/g, '');
   assert.equal(spellings.exec(text)?.[0], undefined, where);
-  for (const hex of pairs) assert.ok(!bytes.includes(Buffer.from(hex, 'hex')), `${hex} in ${where}`);
+  for (const hex of pairs)
+    assert.ok(!bytes.includes(Buffer.from(hex, 'hex')), `${hex} in ${where}`);
 }
 
 function fileWithKeys(values = Object.values(KEYS)) {
@@ -44,7 +47,15 @@ function fileWithKeys(values = Object.values(KEYS)) {
 }
 
 test('the search finds a key in any spelling', () => {
-  const planted = ['"0xC3A7"', 'a7 c3', '50087', '42947,', '-15449', '3ea7c35ed9', '\xa7\xc3\x5e\xd9'];
+  const planted = [
+    '"0xC3A7"',
+    'a7 c3',
+    '50087',
+    '42947,',
+    '-15449',
+    '3ea7c35ed9',
+    '\xa7\xc3\x5e\xd9',
+  ];
   for (const text of planted) assert.throws(() => assertNoKey(Buffer.from(text, 'latin1')), text);
   assert.match('3ea71fc380', onTheWire);
 });
@@ -67,10 +78,15 @@ test('no reply, export, trace, backup or log line has a key', async (t) => {
     { settings: { [name]: parseInt(key, 16) + 0.5 } },
     { settings: { [`${name}x`]: `0x${key}` } },
     { gg_csv: fileWithKeys([`${key} ?`, key, key, key]) },
-    { gg_csv: fileWithKeys().replace(`"${key}","Hex"`, `"${key}"`).replace('Step 2","d95e', 'Step 2 d95e') },
+    {
+      gg_csv: fileWithKeys()
+        .replace(`"${key}","Hex"`, `"${key}"`)
+        .replace('Step 2","d95e', 'Step 2 d95e'),
+    },
   ];
   for (const mistake of mistakes) {
-    const body = typeof mistake === 'string' ? mistake : { name: 'pack', part: 'bq76952', ...mistake };
+    const body =
+      typeof mistake === 'string' ? mistake : { name: 'pack', part: 'bq76952', ...mistake };
     const { status, bytes } = await station.request('POST', '/recipes', {
       body,
       headers: { 'content-type': 'application/json' },
@@ -111,7 +127,8 @@ test('no reply, export, trace, backup or log line has a key', async (t) => {
 
   await search('GET', '/records.csv?readback=true');
   await search('GET', '/recipes/other/1/diff?recipe=pack&version=1');
-  const guess = (hex) => station.request('GET', `/recall?field=${encodeURIComponent(name)}&value=0x${hex}`);
+  const guess = (hex) =>
+    station.request('GET', `/recall?field=${encodeURIComponent(name)}&value=0x${hex}`);
   assert.equal((await guess(key)).text, (await guess('1111')).text);
   for await (const { data } of station.events()) {
     assertNoKey(Buffer.from(JSON.stringify(data)), 'the events');
@@ -129,8 +146,12 @@ test('no reply, export, trace, backup or log line has a key', async (t) => {
 test("a recipe's hash does not depend on its keys, and their secret comes out nowhere", async (t) => {
   const station = await startStation();
   t.after(() => station.stop());
-  const hashOf = async (gg_csv) => (await station.post('/recipes?check=true', { part: 'bq76952', gg_csv })).hash;
-  assert.equal(await hashOf(fileWithKeys()), await hashOf(fileWithKeys(Object.values(KEYS).reverse())));
+  const hashOf = async (gg_csv) =>
+    (await station.post('/recipes?check=true', { part: 'bq76952', gg_csv })).hash;
+  assert.equal(
+    await hashOf(fileWithKeys()),
+    await hashOf(fileWithKeys(Object.values(KEYS).reverse())),
+  );
 
   const secret = Buffer.from('a secret that only packs know...');
   const settings = { 'Security:Settings:Security Settings': 1 };
@@ -138,7 +159,9 @@ test("a recipe's hash does not depend on its keys, and their secret comes out no
   assert.equal((await station.run({ recipe: 'pack', units: [unit('1', 1)] }))[0].verdict, 'pass');
 
   const seen = [];
-  for (const operation of operations.filter((o) => o.method === 'GET' && !o.path.endsWith('/events'))) {
+  for (const operation of operations.filter(
+    (o) => o.method === 'GET' && !o.path.endsWith('/events'),
+  )) {
     seen.push((await station.request('GET', examplePath(operation, { name: 'pack' }))).bytes);
   }
   await station.stop();

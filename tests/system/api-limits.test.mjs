@@ -7,7 +7,9 @@ import { after, test } from 'node:test';
 
 import { assertProblem, referenceFile, startStation, unit, until } from './support/index.mjs';
 
-const station = await startStation({ config: '[limits]\nqueued_units = 10005\nclient_timeout_s = 120\n' });
+const station = await startStation({
+  config: '[limits]\nqueued_units = 10005\nclient_timeout_s = 120\n',
+});
 const small = await startStation({ config: '[limits]\nconnections = 8\nclient_timeout_s = 1\n' });
 after(() => Promise.all([station.stop(), small.stop()]));
 
@@ -26,7 +28,8 @@ async function connect({ url }, text = '', localAddress) {
   return socket;
 }
 
-const head = (line, ...headers) => [`${line} HTTP/1.1`, 'Host: localhost', ...headers, '', ''].join('\r\n');
+const head = (line, ...headers) =>
+  [`${line} HTTP/1.1`, 'Host: localhost', ...headers, '', ''].join('\r\n');
 const many = (count, make) => Promise.all(Array.from({ length: count }, (_, i) => make(i)));
 const queued = (count, prefix) => ({
   recipe: 'pack',
@@ -97,7 +100,10 @@ test('300 waits take no threads, and all end with their job', async () => {
 
 test('300 event streams are all served, and a board runs beside them', async () => {
   const sockets = await many(300, () => connect(station, head('GET /api/v1/events')));
-  assert.equal((await station.run({ recipe: 'pack', units: [unit('STREAMED', 2)] }))[0].verdict, 'pass');
+  assert.equal(
+    (await station.run({ recipe: 'pack', units: [unit('STREAMED', 2)] }))[0].verdict,
+    'pass',
+  );
   await until(() => sockets.every(({ received }) => received.includes('STREAMED')));
   for (const socket of sockets) socket.destroy();
 });
@@ -114,7 +120,10 @@ test('stalled exports are limited, and hold up no board', async () => {
     return /^HTTP\/1.1 429 /.test(socket.received);
   });
   assert.ok(sockets.length > limits.exports);
-  assert.equal((await station.run({ recipe: 'pack', units: [unit('STALLED', 2)] }))[0].verdict, 'pass');
+  assert.equal(
+    (await station.run({ recipe: 'pack', units: [unit('STALLED', 2)] }))[0].verdict,
+    'pass',
+  );
 
   for (const socket of sockets) socket.destroy();
   await until(async () => (await station.request('GET', '/records.ndjson')).status === 200);
@@ -156,7 +165,9 @@ test('what is not a proper request ends only its own connection', async () => {
 
 test('every HTTP thread is nicer than the rest of the daemon', () => {
   const threads = readdirSync(`/proc/${station.pid}/task`).map((id) => {
-    const [, name, rest] = /\((.*)\) (.*)/.exec(readFileSync(`/proc/${station.pid}/task/${id}/stat`));
+    const [, name, rest] = /\((.*)\) (.*)/.exec(
+      readFileSync(`/proc/${station.pid}/task/${id}/stat`),
+    );
     return { isHttp: name.startsWith('http'), nice: Number(rest.split(' ')[16]) };
   });
   const http = threads.filter(({ isHttp }) => isHttp);
@@ -190,6 +201,7 @@ test('a client that never reads is cut off', async () => {
 });
 
 test('idle connections give way to a client with a request', async () => {
+  await small.restart({ config: '[limits]\nconnections = 8\n' });
   const idle = [];
   for (let i = 0; i < 20; i++) idle.push(await connect(small, 'GET /'));
   await small.get('/slots');
@@ -213,7 +225,12 @@ test('event streams leave room for waits and other requests, and give theirs bac
 test('one address may be held to fewer connections than all together', async () => {
   await small.restart({ config: '[limits]\nconnections_per_address = 4\n' });
   const streams = await many(4, () => small.open('GET', '/events'));
-  assertProblem(await small.request('GET', '/slots'), 503, 'too_many_connections', /4 from one address/);
+  assertProblem(
+    await small.request('GET', '/slots'),
+    503,
+    'too_many_connections',
+    /4 from one address/,
+  );
   const neighbour = await connect(small, head('GET /healthz', 'Connection: close'), '127.0.0.2');
   assert.match(await neighbour.ended, /^HTTP\/1.1 200/);
   for (const stream of streams) stream.destroy();

@@ -10,7 +10,10 @@ const station = await startStation();
 after(() => station.stop());
 
 function assertMembers(object, names) {
-  assert.deepEqual(names.split(' ').filter((name) => !(name in object)), []);
+  assert.deepEqual(
+    names.split(' ').filter((name) => !(name in object)),
+    [],
+  );
 }
 
 async function reply(status, method, path, body, headers) {
@@ -21,7 +24,10 @@ async function reply(status, method, path, body, headers) {
 
 test('a new demo has four empty slots and no jobs', async () => {
   const { slots } = await station.get('/slots');
-  assert.deepEqual(slots.map(({ id, state }) => [id, state]), ['1', '2', '3', '4'].map((id) => [id, 'empty']));
+  assert.deepEqual(
+    slots.map(({ id, state }) => [id, state]),
+    ['1', '2', '3', '4'].map((id) => [id, 'empty']),
+  );
   assert.deepEqual((await station.get('/jobs')).jobs, []);
 });
 
@@ -36,12 +42,20 @@ test('a recipe is uploaded and approved', async () => {
   });
   assertMembers(draft, 'name version hash state settings findings');
   assertMembers(draft.findings[0], 'severity code line field message');
-  assert.deepEqual([draft.version, draft.state, draft.settings['Protections:COV:Threshold']], [1, 'draft', 83]);
-  assert.deepEqual(Object.keys(draft.settings).filter((name) => /Key/.test(name)), []);
+  assert.deepEqual(
+    [draft.version, draft.state, draft.settings['Protections:COV:Threshold']],
+    [1, 'draft', 83],
+  );
+  assert.deepEqual(
+    Object.keys(draft.settings).filter((name) => /Key/.test(name)),
+    [],
+  );
   assert.deepEqual(await station.get('/recipes/pack/1'), draft);
   assert.equal((await station.approve(draft)).state, 'approved');
 
-  const refusal = await reply(422, 'POST', '/recipes?name=x&part=bq76952', 'a,b', { 'content-type': 'text/plain' });
+  const refusal = await reply(422, 'POST', '/recipes?name=x&part=bq76952', 'a,b', {
+    'content-type': 'text/plain',
+  });
   assert.equal(refusal.findings[0].severity, 'error');
 });
 
@@ -51,7 +65,10 @@ test('a job waits for its load, and leaves a record and a trace', async () => {
   const body = { recipe: 'pack', mode: 'program', work_order: 'W', lot: 'L', operator: 'O', units };
   const job = await reply(202, 'POST', '/jobs', body, { 'idempotency-key': 'k' });
   assertMembers(job.units[0], 'serial slot state record');
-  assert.deepEqual([job.state, job.units[0].state, job.units[0].record], ['queued', 'queued', null]);
+  assert.deepEqual(
+    [job.state, job.units[0].state, job.units[0].record],
+    ['queued', 'queued', null],
+  );
 
   await station.post('/slots/2/load', { serial: 'A1' });
   const [record] = await station.records(job.id);
@@ -62,25 +79,40 @@ test('a job waits for its load, and leaves a record and a trace', async () => {
     ['A1', '2', 'program', 'pass', 1, 'programmed', true, true],
   );
   assert.match(record.finished_at, TIME);
-  assert.deepEqual(await station.get('/records?serial=A1&limit=1&after=0'), { records: [record], next: null });
+  assert.deepEqual(await station.get('/records?serial=A1&limit=1&after=0'), {
+    records: [record],
+    next: null,
+  });
 
   const { transfers } = await station.get(`/records/${id}/trace`);
   for (const transfer of transfers) {
     assertMembers(transfer, 't_us step address write read error');
-    assert.ok(Number.isInteger(transfer.address) && transfer.address < 128, JSON.stringify(transfer));
+    assert.ok(
+      Number.isInteger(transfer.address) && transfer.address < 128,
+      JSON.stringify(transfer),
+    );
     assert.match(`${transfer.write} ${transfer.read}`, /^([0-9a-f]{2}|xx)* ([0-9a-f]{2}|xx)*$/);
   }
   // OTP_WRITE, with a CRC after each byte.
   assert.equal(transfers.filter(({ write }) => /^3ea1..0000$/.test(write)).length, 1);
 
   const board = await station.get('/sim/boards/A1');
-  assert.deepEqual([board.otp_writes, board.violations, board.otp['Protections:COV:Threshold']], [1, [], 83]);
-  assert.deepEqual(Object.keys(board.otp).filter((name) => /Key/.test(name)), []);
+  assert.deepEqual(
+    [board.otp_writes, board.violations, board.otp['Protections:COV:Threshold']],
+    [1, [], 83],
+  );
+  assert.deepEqual(
+    Object.keys(board.otp).filter((name) => /Key/.test(name)),
+    [],
+  );
 });
 
 test('a board with the wrong label is the other board', async () => {
   await station.put('/sim/boards/A2', { same_as: 'A1' });
-  const [record] = await station.run({ recipe: 'pack', units: [{ serial: 'A2', slot: '1', loaded: true }] });
+  const [record] = await station.run({
+    recipe: 'pack',
+    units: [{ serial: 'A2', slot: '1', loaded: true }],
+  });
   assert.deepEqual([record.verdict, record.burns], ['fail', 0]);
 });
 
@@ -91,5 +123,10 @@ test('the faults keep their names', async () => {
     assert.deepEqual((await station.put('/sim/boards/F', { faults: [fault] })).faults, [fault]);
   }
   const body = { faults: ['cold_feet'] };
-  assertProblem(await station.request('PUT', '/sim/boards/F', { body }), 400, 'bad_request', /cold_feet/);
+  assertProblem(
+    await station.request('PUT', '/sim/boards/F', { body }),
+    400,
+    'bad_request',
+    /cold_feet/,
+  );
 });

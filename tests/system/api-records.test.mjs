@@ -70,7 +70,15 @@ test('a list has the same records as their own route', async () => {
 });
 
 test('a filter that cannot be meant is refused', async () => {
-  const bad = ['verdict=PASS', 'limit=0', 'limit=1001', 'after=x', 'since=today', 'serial=', 'lot=a&lot=b'];
+  const bad = [
+    'verdict=PASS',
+    'limit=0',
+    'limit=1001',
+    'after=x',
+    'since=today',
+    'serial=',
+    'lot=a&lot=b',
+  ];
   for (const text of bad) {
     const reply = await station.request('GET', `/records?${text}`);
     assert.equal(assertProblem(reply, 400, 'bad_request').member, text.split('=')[0]);
@@ -111,7 +119,8 @@ test('history, recall and figures agree with the records', async () => {
   assert.equal((await station.get('/serials/DRY')).standing, 'not_programmed');
   assertProblem(await station.request('GET', '/serials/NONE'), 404, 'unknown_serial');
 
-  const recall = async (filter) => (await station.get(`/recall?${query(filter)}`)).serials.map((s) => s.serial);
+  const recall = async (filter) =>
+    (await station.get(`/recall?${query(filter)}`)).serials.map((s) => s.serial);
   assert.deepEqual(await recall({ recipe: 'pack', version: 1 }), ['=1+1']);
   assert.deepEqual(await recall({ field: COV, value: '0x54' }), ['=1+1']);
   assert.deepEqual(await recall({ field: COV, value: 85 }), []);
@@ -124,7 +133,8 @@ test('history, recall and figures agree with the records', async () => {
 
 test('paging neither skips nor repeats while boards run', async () => {
   const runOn = async (slot) => {
-    for (let i = 0; i < 8; i++) await station.run({ recipe: 'pack', units: [unit(`P${slot}-${i}`, slot)] });
+    for (let i = 0; i < 8; i++)
+      await station.run({ recipe: 'pack', units: [unit(`P${slot}-${i}`, slot)] });
   };
   const line = Promise.all([1, 2, 3, 4].map(runOn));
   const seen = [];
@@ -146,7 +156,9 @@ test('paging neither skips nor repeats while boards run', async () => {
 test('CSV leaves the cells of a chip that was never read empty', async () => {
   await station.put('/sim/boards/GONE', { faults: ['absent'] });
   await station.run({ recipe: 'pack', units: [unit('GONE', 1)] });
-  const [row] = parseCsv((await station.request('GET', '/records.csv?readback=true&serial=GONE')).bytes);
+  const [row] = parseCsv(
+    (await station.request('GET', '/records.csv?readback=true&serial=GONE')).bytes,
+  );
   assert.equal(row[COV], '');
 });
 

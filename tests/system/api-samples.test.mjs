@@ -25,8 +25,18 @@ test('real exports', needsSamples, async (t) => {
   });
 
   await t.test("an obsolete definition and a script's output are refused by name", async () => {
-    assertProblem(await upload('rit-2021-11-defaults-bqz0.28.gg.csv'), 422, 'recipe_refused', /0\.28/);
-    assertProblem(await upload('rit-2022-04-output-script.gg.csv'), 422, 'recipe_refused', /script/);
+    assertProblem(
+      await upload('rit-2021-11-defaults-bqz0.28.gg.csv'),
+      422,
+      'recipe_refused',
+      /0\.28/,
+    );
+    assertProblem(
+      await upload('rit-2022-04-output-script.gg.csv'),
+      422,
+      'recipe_refused',
+      /script/,
+    );
   });
 
   await t.test('the two of a blank chip are stored', async () => {
@@ -38,7 +48,12 @@ test('real exports', needsSamples, async (t) => {
   await t.test('with its corrections and consent, one burns on four slots at once', async () => {
     const settings = JSON.parse(read('rit-2023-03-corrections.json'));
     const gg_csv = read(SPREADSHEET).toString();
-    const draft = await station.post('/recipes', { name: 'rit', part: 'bq76952', gg_csv, settings });
+    const draft = await station.post('/recipes', {
+      name: 'rit',
+      part: 'bq76952',
+      gg_csv,
+      settings,
+    });
     assert.ok(linesOf(draft.findings, 'consent').includes(111));
     assertProblem(await station.request('POST', '/recipes/rit/1/approve'), 409, 'consent_required');
     await station.approve(draft);

@@ -14,7 +14,10 @@ after(() => station.stop());
 await station.approvedRecipe({ settings: { [COV]: 84 } });
 await station.approvedRecipe({ settings: { [COV]: 83, [ENABLED]: '0x8c' } });
 await station.put('/sim/boards/GONE', { faults: ['absent'] });
-const [burnt, unread] = await station.run({ recipe: 'pack', units: [unit('A', 1), unit('GONE', 2)] });
+const [burnt, unread] = await station.run({
+  recipe: 'pack',
+  units: [unit('A', 1), unit('GONE', 2)],
+});
 
 const differences = async (path) => (await station.get(path)).differences;
 const byName = ({ fields }) => Object.fromEntries(fields.map((field) => [field.field, field]));
@@ -31,24 +34,27 @@ test("a recipe's and a record's fields have values in real units and bit names",
 
 test('a recipe is compared with a blank chip, or with another version', async () => {
   const [only, ...rest] = await differences('/recipes/pack/1/diff');
-  assert.deepEqual([only.field, only.from, only.to, only.to_shown, rest], [COV, 86, 84, '4250.4 mV', []]);
+  assert.deepEqual(
+    [only.field, only.from, only.to, only.to_shown, rest],
+    [COV, 86, 84, '4250.4 mV', []],
+  );
 
   for (const query of ['version=1', 'recipe=pack&version=1']) {
     const rows = await differences(`/recipes/pack/2/diff?${query}`);
-    assert.deepEqual(
-      rows.map(({ field, from, to, bits }) => [field, from, to, bits]).sort(),
-      [
-        [COV, 84, 83, []],
-        [ENABLED, null, 0x8c, [{ name: 'CUV', from: 0, to: 1 }]],
-      ],
-    );
+    assert.deepEqual(rows.map(({ field, from, to, bits }) => [field, from, to, bits]).sort(), [
+      [COV, 84, 83, []],
+      [ENABLED, null, 0x8c, [{ name: 'CUV', from: 0, to: 1 }]],
+    ]);
   }
 });
 
 test('a recipe is compared with what a chip held', async () => {
   assert.deepEqual(await differences(`/recipes/pack/2/diff?record=${burnt.id}`), []);
   const rows = await differences(`/recipes/pack/1/diff?record=${burnt.id}`);
-  assert.deepEqual(rows.map(({ field, to }) => [field, to]).sort(), [[COV, 83], [ENABLED, 0x8c]]);
+  assert.deepEqual(rows.map(({ field, to }) => [field, to]).sort(), [
+    [COV, 83],
+    [ENABLED, 0x8c],
+  ]);
 });
 
 test('a comparison that cannot be made is refused', async () => {
@@ -62,21 +68,29 @@ test('a comparison that cannot be made is refused', async () => {
     [`/records/${burnt.id}/fields?device=1`, 400, 'bad_request'],
     ['/recipes/pack/1/settings.c', 404, 'no_c_export'],
   ];
-  for (const [path, status, code] of cases) assertProblem(await station.request('GET', path), status, code);
+  for (const [path, status, code] of cases)
+    assertProblem(await station.request('GET', path), status, code);
 });
 
 test('an exported recipe imports to the same hash', async () => {
   const recipe = await station.approvedRecipe({ name: 'réf "16"' });
-  const file = await station.request('GET', `/recipes/${encodeURIComponent(recipe.name)}/1/settings.gg.csv`);
+  const file = await station.request(
+    'GET',
+    `/recipes/${encodeURIComponent(recipe.name)}/1/settings.gg.csv`,
+  );
   assert.equal(file.headers['content-disposition'], 'attachment; filename="r__f__16_-1.gg.csv"');
-  assert.equal((await station.post('/recipes?check=true&part=bq76952', file.bytes)).hash, recipe.hash);
+  assert.equal(
+    (await station.post('/recipes?check=true&part=bq76952', file.bytes)).hash,
+    recipe.hash,
+  );
 });
 
 test('an exported read-back imports to what the chip held', async () => {
   const file = await station.get(`/records/${burnt.id}/readback.gg.csv`);
   const { settings } = await station.post('/recipes?check=true&part=bq76952', file);
   assert.ok(Object.keys(settings).length > 200);
-  for (const [field, value] of Object.entries(settings)) assert.equal(value, burnt.readback[field], field);
+  for (const [field, value] of Object.entries(settings))
+    assert.equal(value, burnt.readback[field], field);
 });
 
 test("a BQ7690x recipe's C table compiles", async () => {
@@ -88,7 +102,12 @@ test("a BQ7690x recipe's C table compiles", async () => {
 });
 
 test('each device of a chain has its own read-back', async () => {
-  const request = { name: 'chain', part: 'bq79616', settings: { OV_THRESH: 0x23 }, options: { devices: 2 } };
+  const request = {
+    name: 'chain',
+    part: 'bq79616',
+    settings: { OV_THRESH: 0x23 },
+    options: { devices: 2 },
+  };
   await station.approvedRecipe(request);
   const [{ id, devices }] = await station.run({ recipe: 'chain', units: [unit('CHAIN', 3)] });
   assert.equal(devices.length, 2);
@@ -101,7 +120,10 @@ test('each device of a chain has its own read-back', async () => {
 
 test('a part lists the options that its recipes take', async () => {
   const { options } = await station.get('/parts/bq79616');
-  assert.deepEqual([options[0].name, options[0].default, options[1].default], ['devices', 1, false]);
+  assert.deepEqual(
+    [options[0].name, options[0].default, options[1].default],
+    ['devices', 1, false],
+  );
   assert.equal((await station.get('/parts/bq76972')).options[0].name, 'device_number');
 });
 

@@ -26,7 +26,10 @@ test('the examples of docs/mes.md print what it says', async (t) => {
     env[`${role.toUpperCase()}_TOKEN`] = await newToken(station.stateDir, role, role);
   }
 
-  const { stdout } = await promisify(execFile)('bash', ['-euo', 'pipefail', '-c', script], { cwd, env });
+  const { stdout } = await promisify(execFile)('bash', ['-euo', 'pipefail', '-c', script], {
+    cwd,
+    env,
+  });
   assert.deepEqual(
     stdout.split(`${END}\n`).slice(0, -1),
     examples.map(([, , printed = '']) => printed),

@@ -29,7 +29,10 @@ test('URL, token and certificate come from options, the environment or a file', 
   const files = makeCertificate();
   const station = await startStation({ config: tlsConfig(files) });
   t.after(() => station.stop());
-  const [mes, viewer] = [await newToken(station.stateDir, 'm', 'mes'), await newToken(station.stateDir, 'v', 'viewer')];
+  const [mes, viewer] = [
+    await newToken(station.stateDir, 'm', 'mes'),
+    await newToken(station.stateDir, 'v', 'viewer'),
+  ];
   writeFileSync(join(cwd, 'token'), Buffer.from(`\uFEFF${mes}\r\n`, 'utf16le'));
 
   const env = { OTPSTATION_URL: `${station.url}/api/v1/`, no_proxy: '*' };
@@ -43,15 +46,25 @@ test('URL, token and certificate come from options, the environment or a file', 
   assertEnds(await otpctl('whoami', env), 0, /Role +viewer/);
   assertEnds(await otpctl('whoami --token-file token', env), 0, /Role +mes/);
   assertEnds(await otpctl('token list', env), 5, /forbidden/);
-  assertEnds(await otpctl(`whoami --url ${station.url.replace('https', 'http')}`, env), 6, /no whole reply/);
+  assertEnds(
+    await otpctl(`whoami --url ${station.url.replace('https', 'http')}`, env),
+    6,
+    /no whole reply/,
+  );
 });
 
 test('a download that is cut short leaves the earlier file', async (t) => {
-  const url = await standIn(t, (request, response) => response.write('id\r\n', () => response.destroy()));
+  const url = await standIn(t, (request, response) =>
+    response.write('id\r\n', () => response.destroy()),
+  );
   const folder = scratchFolder();
   writeFileSync(join(folder, 'out.csv'), 'earlier');
 
-  assertEnds(await otpctl(`records export --url ${url} --output ${folder}/out.csv`), 6, /no whole reply/);
+  assertEnds(
+    await otpctl(`records export --url ${url} --output ${folder}/out.csv`),
+    6,
+    /no whole reply/,
+  );
   assert.deepEqual(readdirSync(folder), ['out.csv']);
   assert.equal(readFileSync(join(folder, 'out.csv'), 'utf8'), 'earlier');
   assertEnds(await otpctl(`backup --url ${url} none/out.db`), 6, /cannot write none\/out.db/);
@@ -71,7 +84,9 @@ test('a job whose reply is lost can be sent again under its key', async (t) => {
 test('a recall goes through every page', async (t) => {
   const url = await standIn(t, (request, response) => {
     const after = Number(new URL(request.url, 'http://station').searchParams.get('after'));
-    response.end(JSON.stringify({ serials: [{ serial: `S${after}` }], next: after < 2 ? after + 1 : null }));
+    response.end(
+      JSON.stringify({ serials: [{ serial: `S${after}` }], next: after < 2 ? after + 1 : null }),
+    );
   });
   assertEnds(await otpctl(`recall --recipe pack --url ${url}`), 0, /\nS0 .*\nS1 .*\nS2 .*\n$/);
 });
@@ -83,7 +98,9 @@ test('something that is not a station is named as such', async (t) => {
 
 test('a wrong command line exits with 2, and sends nothing', async (t) => {
   let requests = 0;
-  const env = { OTPSTATION_URL: await standIn(t, (request, response) => response.end(`${requests++}`)) };
+  const env = {
+    OTPSTATION_URL: await standIn(t, (request, response) => response.end(`${requests++}`)),
+  };
   const cases = [
     ['burn', /no command "burn"/],
     ['job', /job cancel/],

@@ -1,11 +1,12 @@
 // otpctl against a demo station: a day's work from a shell.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 
-import { binary, root, runProgram, scratchFolder, startStation } from './support/index.mjs';
+import { binary, root, runProgram, scratchFolder, startStation, until } from './support/index.mjs';
 
 const COV = 'Protections:COV:Threshold';
 const REFERENCE = join(root, 'examples/reference-16s.gg.csv');
@@ -17,7 +18,10 @@ const env = { OTPSTATION_URL: station.url };
 
 /** Runs a line of words, and then `more`, whose words may hold blanks. Requires its exit status. */
 async function exits(expected, line, ...more) {
-  const { status, stdout, stderr } = await runProgram('otpctl', [...line.split(' '), ...more], { env, cwd });
+  const { status, stdout, stderr } = await runProgram('otpctl', [...line.split(' '), ...more], {
+    env,
+    cwd,
+  });
   assert.equal(status, expected, `${line}\n${stdout}${stderr}`);
   return stdout + stderr;
 }
@@ -38,7 +42,10 @@ test('what is irreversible is approved only with consent', async () => {
   const { findings } = await json('recipe upload locked --part bq76952 --set', lock);
   const codes = findings.filter(({ severity }) => severity === 'consent').map(({ code }) => code);
   assert.match(await exits(5, 'recipe approve locked 1'), new RegExp(`${codes[0]}.*--accept`, 's'));
-  assert.match(await otpctl('recipe approve locked 1', ...codes.map((code) => `--accept=${code}`)), /^CONSENT/m);
+  assert.match(
+    await otpctl('recipe approve locked 1', ...codes.map((code) => `--accept=${code}`)),
+    /^CONSENT/m,
+  );
 });
 
 test('a bad recipe exits with 1, and shows its findings', async () => {
@@ -51,7 +58,10 @@ test('the latest version is shown, compared and exported', async () => {
   const { hash } = await json(`recipe upload pack --part bq76952 --set ${COV}=0x53`, REFERENCE);
   assert.match(await otpctl('recipe show pack'), /^Version +2$/m);
   assert.match(await otpctl('recipe settings pack'), /^Protections:COV:Threshold +83 +4199.8 mV$/m);
-  assert.match(await otpctl('recipe diff pack --from-version 1'), /^FIELD.*\n\S+COV:Threshold .* 4199.8 mV\n$/);
+  assert.match(
+    await otpctl('recipe diff pack --from-version 1'),
+    /^FIELD.*\n\S+COV:Threshold .* 4199.8 mV\n$/,
+  );
 
   await otpctl('recipe export pack --output pack.gg.csv');
   assert.equal((await json('recipe upload copy pack.gg.csv --part bq76952')).hash, hash);
@@ -80,7 +90,13 @@ test("units come from a spreadsheet's file, and a key keeps them from being queu
   const sheet = '\uFEFFOrder 9\r\nNote\tSerial No.\tSlot\r\nx\t007\t3\r\n\t序 8\t\r\n';
   writeFileSync(join(cwd, 'list.txt'), Buffer.from(sheet, 'utf16le'));
   const job = await json('job submit pack --serials list.txt --key order-9');
-  assert.deepEqual(job.units.map(({ serial, slot }) => [serial, slot]), [['007', '3'], ['序 8', null]]);
+  assert.deepEqual(
+    job.units.map(({ serial, slot }) => [serial, slot]),
+    [
+      ['007', '3'],
+      ['序 8', null],
+    ],
+  );
   assert.equal((await json('job submit pack --serials list.txt --key order-9')).id, job.id);
 
   await otpctl('slot load 3 007');
@@ -88,19 +104,25 @@ test("units come from a spreadsheet's file, and a key keeps them from being queu
   assert.equal((await json(`job wait ${job.id}`)).counts.pass, 2);
 
   writeFileSync(join(cwd, 'list.txt'), 'serial\n1.23457E+11\n');
-  assert.match(await exits(6, 'job submit pack --serials list.txt'), /list.txt: line 2: .*into the number/);
+  assert.match(
+    await exits(6, 'job submit pack --serials list.txt'),
+    /list.txt: line 2: .*into the number/,
+  );
 });
 
 test('a terminal gets a progress bar, which is erased at the end', async () => {
   writeFileSync(join(cwd, 'units.json'), '[{"serial": "BAR"}]');
-  const command = `'${binary('otpctl')}' job run pack --units units.json --timeout 2; true`;
-  const screen = execFileSync('script', ['-qec', command, '/dev/null'], {
-    cwd,
-    env: { ...process.env, ...env },
-    encoding: 'utf8',
-  });
-  assert.match(screen, /\[\.{20}\] 0\/1, 0 passed {2}waiting for a board\r/);
-  assert.match(screen.split('\r\x1b[K').at(-1), /^Job \d+ is queued/);
+  const command = `'${binary('otpctl')}' job run pack --units units.json`;
+  const options = { cwd, env: { ...process.env, ...env } };
+  const terminal = spawn('script', ['-qec', command, '/dev/null'], options);
+  const closed = once(terminal, 'close');
+  let screen = '';
+  terminal.stdout.setEncoding('utf8').on('data', (text) => (screen += text));
+
+  await until(() => /\[\.{20}\] 0\/1, 0 passed {2}waiting for a board\r/.test(screen));
+  await station.post('/slots/1/load', { serial: 'BAR' });
+  assert.deepEqual(await closed, [0, null]);
+  assert.match(screen.split('\r\x1b[K').at(-1), /^pass +BAR .*\r\nJob \d+ is done.*\r\n$/);
 });
 
 test('slots and the standing order are changed', async () => {
@@ -147,7 +169,10 @@ test("an export and a backup are the station's bytes", async () => {
 
   await otpctl('backup copy.db');
   assert.equal(statSync(join(cwd, 'copy.db')).mode & 0o777, 0o600);
-  assert.equal(execFileSync('sqlite3', ['copy.db', 'pragma integrity_check'], { cwd, encoding: 'utf8' }), 'ok\n');
+  assert.equal(
+    execFileSync('sqlite3', ['copy.db', 'pragma integrity_check'], { cwd, encoding: 'utf8' }),
+    'ok\n',
+  );
 });
 
 test("users' text cannot drive the terminal or forge a line", async () => {

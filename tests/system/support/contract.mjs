@@ -38,7 +38,9 @@ function validate(reference, value, what) {
   const check = ajv.getSchema(`api${reference}`);
   assert.ok(check, `${what}: openapi.json has no ${reference}`);
   if (!check(value)) {
-    const faults = check.errors.map((e) => `${e.instancePath} ${e.message} ${JSON.stringify(e.params)}`);
+    const faults = check.errors.map(
+      (e) => `${e.instancePath} ${e.message} ${JSON.stringify(e.params)}`,
+    );
     assert.fail(`${what} breaks openapi.json: ${faults}\n${JSON.stringify(value).slice(0, 2000)}`);
   }
 }
@@ -72,7 +74,11 @@ export function checkReply(method, target, reply) {
     response.$ref ??
     `#/${pointer('paths', operation.path, method.toLowerCase(), 'responses', `${reply.status}`)}`;
   const type = reply.headers['content-type'].split(';')[0];
-  validate(`${at}/${pointer('content', type, 'schema')}`, reply.body === undefined ? reply.text : reply.body, what);
+  validate(
+    `${at}/${pointer('content', type, 'schema')}`,
+    reply.body === undefined ? reply.text : reply.body,
+    what,
+  );
 }
 
 export function checkEvent(event, data) {
