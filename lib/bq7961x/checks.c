@@ -49,11 +49,13 @@ static void check_link(const struct otp_draft *draft)
         otp_draft_report(draft, is_chain(draft) ? OTP_ERROR : OTP_CONSENT, "multidrop", conf,
                          "MULTIDROP_EN turns the daisy chain off for good, and each frame then "
                          "needs a COMM CLEAR. Clear bit 5 unless the chip is alone on its UART.");
+    /* No flow can help: the value is in force while it is burnt, and no frame may be sent. */
     if ((value_at(draft, BQ7961X_COMM_TIMEOUT_CONF) & LONG_TIMEOUT_MASK) == LONG_TIMEOUT_100_MS)
-        otp_draft_report(draft, is_chain(draft) ? OTP_ERROR : OTP_CONSENT, "timeout_in_burn",
+        otp_draft_report(draft, OTP_ERROR, "timeout_in_burn",
                          field_at(draft, BQ7961X_COMM_TIMEOUT_CONF),
-                         "A long timeout of 100 ms can put a chip to sleep during the silence of "
-                         "a burn. Set bits 2:0 to 0 (off) or to 2 (2 s) or more.");
+                         "A long timeout of 100 ms can stop the chip in the middle of its burn, "
+                         "which spoils the page. Set bits 2:0 to 0 (off) or to 2 (2 s) or more. "
+                         "The pack's firmware can shorten it after each start.");
 }
 
 static void check_addresses(const struct otp_draft *draft)
@@ -61,6 +63,7 @@ static void check_addresses(const struct otp_draft *draft)
     const json_t *limits = unit_limits(draft, BQ7961X_DIR0_ADDR_OTP);
     unsigned highest = BQ7961X_LAST_ADDRESS + 1 - devices(draft);
     unsigned first = value_at(draft, BQ7961X_DIR0_ADDR_OTP);
+    bool may_be_0 = first == 0 || (limits && json_number_value(json_object_get(limits, "min")) < 1);
 
     if (first > highest || json_number_value(json_object_get(limits, "max")) > highest)
         otp_draft_report(draft, OTP_ERROR, "address_overflow",
@@ -68,7 +71,7 @@ static void check_addresses(const struct otp_draft *draft)
                          "The addresses of %u devices count up from this one, and end at 63. Use "
                          "%u or less.",
                          devices(draft), highest);
-    if (first == 0 && bq7961x_option(draft->recipe, BQ7961X_OPTION_BRIDGE))
+    if (may_be_0 && bq7961x_option(draft->recipe, BQ7961X_OPTION_BRIDGE))
         otp_draft_report(draft, OTP_CONSENT, "address_of_bridge",
                          field_at(draft, BQ7961X_DIR0_ADDR_OTP),
                          "The bridge has address 0, so the first monitor would clash with it after "

@@ -17,13 +17,13 @@ static void assert_findings(struct line *line, const char *settings, const char 
         fail_msg("%s%s gives \"%s\", not \"%s\"", settings, rest, findings, expected);
 }
 
-LINE_TEST(link_settings_need_consent_and_are_barred_from_a_chain)
+LINE_TEST(link_settings_need_consent_or_are_barred)
 {
     assert_findings(line, "'DEV_CONF': '0x74'", "", "consent multidrop");
     assert_findings(line, "'DEV_CONF': '0x74'", CHAIN, "error multidrop");
     assert_findings(line, "'DEV_CONF': '0x74'", BRIDGE, "error multidrop");
     assert_findings(line, "'DEV_CONF': '0xD4'", "", "error reserved_bits");
-    assert_findings(line, "'COMM_TIMEOUT_CONF': 9", "", "consent timeout_in_burn");
+    assert_findings(line, "'COMM_TIMEOUT_CONF': 9", "", "error timeout_in_burn");
     assert_findings(line, "'COMM_TIMEOUT_CONF': 1", CHAIN, "error timeout_in_burn");
     assert_findings(line, "'COMM_TIMEOUT_CONF': 2", CHAIN, "");
 }
@@ -35,6 +35,10 @@ LINE_TEST(addresses_have_to_fit_the_chain)
     assert_findings(line, "", CHAIN ", 'unit_fields': {'DIR0_ADDR_OTP': {'min': 0, 'max': 62}}",
                     "error address_overflow");
     assert_findings(line, "'DIR0_ADDR_OTP': 0", BRIDGE, "consent address_of_bridge");
+    assert_findings(line, "", BRIDGE ", 'unit_fields': {'DIR0_ADDR_OTP': {'min': 0, 'max': 9}}",
+                    "consent address_of_bridge");
+    assert_findings(line, "", BRIDGE ", 'unit_fields': {'DIR0_ADDR_OTP': {'min': 1, 'max': 9}}",
+                    "");
     assert_findings(line, "'DIR1_ADDR_OTP': 2", CHAIN, "warning shared_reverse_address");
 }
 
@@ -114,7 +118,7 @@ LINE_TEST(options_are_checked)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        LINE_CASE(link_settings_need_consent_and_are_barred_from_a_chain),
+        LINE_CASE(link_settings_need_consent_or_are_barred),
         LINE_CASE(addresses_have_to_fit_the_chain),
         LINE_CASE(thresholds_have_to_be_codes_that_the_chip_knows),
         LINE_CASE(codes_are_shown_as_what_they_mean),
