@@ -245,11 +245,6 @@ bool bq7961x_decide(struct bq7961x_board *board)
                         "Every device reloaded from OTP and holds this recipe.");
 }
 
-static const struct otp_cause *cause_of_spoilt_page(const struct bq7961x_device *device)
-{
-    return device->page == 1 ? &bq7961x_cause_page_spoilt : &bq7961x_cause_no_free_page;
-}
-
 static bool explain_error(struct bq7961x_board *board, struct bq7961x_device *device, bool is_free)
 {
     static const struct {
@@ -272,7 +267,7 @@ static bool explain_error(struct bq7961x_board *board, struct bq7961x_device *de
     /* The advice of the others counts on a free page. */
     const struct otp_cause *cause = errors[i].cause;
     if (!is_free && !(errors[i].flag & (BQ7961X_OVERR | BQ7961X_UVERR)))
-        cause = cause_of_spoilt_page(device);
+        cause = device->page == 1 ? &bq7961x_cause_page_spoilt : &bq7961x_cause_no_free_page;
     return refuse(board, device, cause, "%s (OTP_PROG_STAT 0x%02X). Page %u is %s.", errors[i].what,
                   (unsigned)device->status, device->page, is_free ? "still free" : "used up");
 }
@@ -297,8 +292,9 @@ static bool judge_burn(struct bq7961x_board *board, struct bq7961x_device *devic
                       device->page);
     if (!check_health(board, device))
         return false;
+    /* This counts against the slot: a supply that fails in one burn would spoil the next too. */
     if (!(otp->pages[device->page - 1] & BQ7961X_PROGOK))
-        return refuse(board, device, cause_of_spoilt_page(device),
+        return refuse(board, device, &bq7961x_cause_burn_undervoltage,
                       "did not finish its burn, as after a loss of power. Page %u is used up "
                       "(status 0x%02X).",
                       device->page, otp->pages[device->page - 1]);

@@ -130,12 +130,30 @@ static bool rehearse(void *context)
     return true;
 }
 
+/* TI gives no longest burn, so a chip that shows no result gets more silence before any retry. */
+static bool read_result(struct bq7961x_monitor *monitor, int waited_ms, uint8_t *status)
+{
+    static const char note[] = "read OTP_PROG_STAT";
+    struct bq7961x_link *link = monitor->link;
+
+    /* Without the COMM CLEAR, the next frame could complete a PROG_GO that was cut short. */
+    bool is_clear = bq7961x_comm_clear(link);
+
+    *status = 0;
+    if (is_clear)
+        bq7961x_try_read(link, monitor->address, BQ7961X_OTP_PROG_STAT, status, 1, 1, note);
+    if (*status != 0)
+        return true;
+    otp_run_sleep(link->run, OTP_MS(BQ7961X_BURN_LIMIT_MS - waited_ms));
+    return is_clear && bq7961x_read(link, monitor->address, BQ7961X_OTP_PROG_STAT, status, 1, note);
+}
+
 static bool burn_device(struct bq7961x_board *board, struct bq7961x_device *device)
 {
     struct bq7961x_monitor *monitor = &device->monitor;
     struct otp_run *run = board->run;
     int wait_ms = bq7961x_option(run->order->unit->recipe, BQ7961X_OPTION_BURN_WAIT_MS);
-    uint8_t status = 0;
+    uint8_t status;
 
     if (!bq7961x_unlock(monitor, device->target) || !otp_run_sync_intent(run, false))
         return false;
@@ -143,19 +161,13 @@ static bool burn_device(struct bq7961x_board *board, struct bq7961x_device *devi
     device->burn_sent = true;
     device->holds = OTP_HOLDS_UNKNOWN;
     bq7961x_prog_go(monitor, device->page, OTP_MS(wait_ms));
-
-    /* Without the COMM CLEAR, the next frame could complete a PROG_GO that was cut short. */
-    bool is_read = bq7961x_comm_clear(monitor->link) &&
-                   bq7961x_read(monitor->link, monitor->address, BQ7961X_OTP_PROG_STAT, &status, 1,
-                                "read OTP_PROG_STAT");
-    if (is_read)
-        device->status = status;
-    if (status == 0)
-        otp_run_sleep(run, OTP_MS(BQ7961X_BURN_LIMIT_MS - wait_ms));
+    if (!read_result(monitor, wait_ms, &status))
+        return false;
+    device->status = status;
     if (status & BQ7961X_BURN_ERRORS)
         return otp_run_fail(run, &bq7961x_cause_prog_error,
                             "Device %u reports OTP_PROG_STAT 0x%02X.", monitor->address, status);
-    return is_read;
+    return true;
 }
 
 /* One at a time, and with no reset in between: that would wipe the devices above. */
@@ -171,7 +183,7 @@ static bool burn(void *context)
     return true;
 }
 
-/* Clearing the faults lets the survey tell the loss of power from this reset. */
+/* Clearing the faults lets the survey tell the next reload from this one. */
 static bool reset(void *context)
 {
     struct bq7961x_board *board = context;

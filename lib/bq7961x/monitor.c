@@ -107,10 +107,11 @@ bool bq7961x_clear_faults(struct bq7961x_monitor *monitor)
 bool bq7961x_survey(struct bq7961x_monitor *monitor)
 {
     struct bq7961x_otp *otp = &monitor->otp;
-    uint8_t faults;
+    uint8_t load_faults, faults;
 
     monitor->is_surveyed = false;
-    if (!get(monitor, BQ7961X_FAULT_SYS, &faults, 1, "read FAULT_SYS"))
+    if (!get(monitor, BQ7961X_FAULT_OTP, &load_faults, 1, "read FAULT_OTP") ||
+        !get(monitor, BQ7961X_FAULT_SYS, &faults, 1, "read FAULT_SYS"))
         return false;
     if (!(faults & BQ7961X_DRST))
         return otp_run_fail(monitor->link->run, &otp_cause_no_reload,
@@ -124,6 +125,8 @@ bool bq7961x_survey(struct bq7961x_monitor *monitor)
         get(monitor, BQ7961X_OTP_CUST2_STAT, &otp->pages[1], 1, "read OTP_CUST2_STAT") &&
         get(monitor, BQ7961X_FAULT_OTP, &otp->faults, 1, "read FAULT_OTP") &&
         get_image(monitor, otp->image);
+    /* Only a load sets these two, so once they are cleared they do not come back. */
+    otp->faults |= load_faults & (BQ7961X_SEC_DET | BQ7961X_DED_DET);
     return monitor->is_surveyed;
 }
 

@@ -10,7 +10,7 @@
 struct bq7961x_otp {
     uint8_t image[BQ7961X_IMAGE_SIZE];
     uint8_t pages[2]; /* OTP_CUST1_STAT and OTP_CUST2_STAT */
-    uint8_t faults;   /* FAULT_OTP, less what could be cleared */
+    uint8_t faults;   /* FAULT_OTP, less the CRC faults that could be cleared */
 };
 
 struct bq7961x_monitor {

@@ -38,7 +38,7 @@ static const struct outcome {
     {"uverr", "burn_undervoltage", "other", 1},
     {"top_uverr", "burn_undervoltage", "other", 3},
     {"overr", "burn_overvoltage", "other", 1},
-    {"power_lost_in_burn", "page_spoilt", "other", 1},
+    {"power_lost_in_burn", "burn_undervoltage", "other", 1},
     {"stays_locked", "unlock_refused", "blank", 0},
     {"test_mode", "test_mode", "unknown", 0},
     {"top_test_mode", "test_mode", "unknown", 0},
@@ -95,6 +95,32 @@ LINE_TEST(a_page_that_an_error_used_up_is_not_called_free)
     use_recipe(line, SETTINGS, 1, false);
     line_board(line, "{'faults': ['oterr'], 'behaviours': ['oterr_uses_page']}");
     assert_run(line, PROGRAM, "page_spoilt");
+}
+
+LINE_TEST(a_supply_that_fails_in_a_burn_counts_against_the_slot)
+{
+    use_chain(line, 1, "'power_lost_in_burn'");
+    assert_run(line, PROGRAM, "burn_undervoltage");
+    assert_true(line->result.cause->fixture);
+    assert_run(line, REWORK, "burn_undervoltage");
+    assert_contains(line_message(line), "Page 2 is used up");
+}
+
+LINE_TEST(bad_bits_are_seen_before_the_faults_are_cleared)
+{
+    use_chain(line, 1, "'load_sec'");
+    assert_run(line, PROGRAM, "otp_load_error");
+    assert_report(line, "results/FAULT_OTP/value", "32");
+}
+
+LINE_TEST(a_chip_that_shows_no_result_is_left_in_peace)
+{
+    use_recipe(line, SETTINGS, 2, false);
+    line_board(line, "{'faults': ['uverr'], 'inject': [{'at': 'after_burn', 'fault': 'nack'}]}");
+    assert_run(line, PROGRAM, "burn_undervoltage");
+    assert_report(line, "burns", "1");
+    assert_true(json_number_value(json_at(line->result.report, "steps/burn/duration_ms")) >
+                line->import.recipe->part->family->burn_limit_ms);
 }
 
 LINE_TEST(a_half_burnt_chain_is_finished_by_the_next_run)
@@ -282,6 +308,9 @@ int main(void)
         LINE_CASE(a_failed_voltage_test_is_worth_another_try),
         LINE_CASE(an_error_beside_done_is_an_error),
         LINE_CASE(a_page_that_an_error_used_up_is_not_called_free),
+        LINE_CASE(a_supply_that_fails_in_a_burn_counts_against_the_slot),
+        LINE_CASE(bad_bits_are_seen_before_the_faults_are_cleared),
+        LINE_CASE(a_chip_that_shows_no_result_is_left_in_peace),
         LINE_CASE(a_half_burnt_chain_is_finished_by_the_next_run),
         LINE_CASE(a_spoilt_page_1_takes_a_rework),
         LINE_CASE(a_failed_page_2_never_passes_on_page_1),
