@@ -1,11 +1,13 @@
 #include "lib/bq7690x/board_test.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 #include "lib/bq7690x/causes.h"
 #include "lib/bq7690x/family.h"
 
-#define BOTH_DRIVERS (BQ7690X_STATUS_CHG | BQ7690X_STATUS_DSG)
+#define BOTH_DRIVERS  (BQ7690X_STATUS_CHG | BQ7690X_STATUS_DSG)
+#define READING_LIMIT 5
 
 struct readings {
     int cell_mv[BQ7690X_CELL_LIMIT];
@@ -48,14 +50,31 @@ struct bq7690x_limits bq7690x_limits(const struct otp_recipe *recipe, unsigned c
     return limits;
 }
 
-/* Without CRC a flipped bit could pass a bad board, so two readings have to agree. */
+static int compare_ints(const void *a, const void *b)
+{
+    return *(const int *)a - *(const int *)b;
+}
+
+/*
+ * Without CRC a flipped bit could pass a bad board, so two readings in a row have to agree. Those
+ * of a live ADC may never do, and then their median counts.
+ */
 static bool get(struct bq7690x_chip *chip, unsigned command, int *value, const char *note)
 {
-    uint16_t word = 0;
-    bool ok = bqi2c_read_flags(&chip->link, (uint8_t)command, &word, note);
+    int seen[READING_LIMIT];
 
-    *value = command == BQ7690X_STACK ? word : (int16_t)word;
-    return ok;
+    for (size_t i = 0; i < READING_LIMIT; i++) {
+        uint16_t word;
+
+        if (!bqi2c_read_word(&chip->link, (uint8_t)command, &word, note))
+            return false;
+        *value = seen[i] = command == BQ7690X_STACK ? word : (int16_t)word;
+        if (chip->link.crc || (i > 0 && seen[i] == seen[i - 1]))
+            return true;
+    }
+    qsort(seen, READING_LIMIT, sizeof(seen[0]), compare_ints);
+    *value = seen[READING_LIMIT / 2];
+    return true;
 }
 
 static bool take_readings(struct bq7690x_chip *chip, unsigned cells, struct readings *readings)
@@ -89,17 +108,21 @@ static void judge(struct otp_run *run, const char *name, int value, const char *
 static void judge_cells(struct otp_run *run, const struct bq7690x_limits *limits,
                         const int *cell_mv)
 {
-    int lowest = cell_mv[0], highest = cell_mv[0];
+    unsigned lowest = 0, highest = 0;
 
     for (unsigned i = 0; i < limits->cells; i++) {
         otp_autofree char *name = otp_format("cell_%u_voltage", i + 1);
 
         judge(run, name, cell_mv[i], "mV", limits->cell_mv, &bq7690x_cause_cell_voltage);
-        lowest = cell_mv[i] < lowest ? cell_mv[i] : lowest;
-        highest = cell_mv[i] > highest ? cell_mv[i] : highest;
+        lowest = cell_mv[i] < cell_mv[lowest] ? i : lowest;
+        highest = cell_mv[i] > cell_mv[highest] ? i : highest;
     }
-    judge(run, "cell_spread", highest - lowest, "mV", limits->spread_mv,
-          &bq7690x_cause_cell_spread);
+
+    int spread_mv = cell_mv[highest] - cell_mv[lowest];
+    if (!otp_run_measure(run, "cell_spread", spread_mv, "mV", NAN, limits->spread_mv.max))
+        otp_run_end(run, &bq7690x_cause_cell_spread,
+                    "Cell %u is %d mV above cell %u. The limit is %.0f mV.", highest + 1, spread_mv,
+                    lowest + 1, limits->spread_mv.max);
 }
 
 /* A stack that is out with all its cells is the fixture's supply, and not the board. */

@@ -277,21 +277,25 @@ bool bq7690x_unseal(struct bq7690x_chip *chip, const uint8_t keys[BQ7690X_KEYS_S
     return true;
 }
 
-/* A flag that stayed set would vouch for readings from before the load. */
+/*
+ * A flag that stayed set would vouch for readings from before the load. It is masked while that is
+ * checked, since behind a slow adapter the next scan would set it first.
+ */
 static bool forget_scans(struct bqi2c_link *link)
 {
     unsigned tries = 0;
     uint16_t alarms;
 
     do {
-        if (!bqi2c_write_word(link, BQ7690X_ALARM_ENABLE, BQ7690X_ALARM_FULLSCAN,
-                              "write Alarm Enable") ||
+        if (!bqi2c_write_word(link, BQ7690X_ALARM_ENABLE, 0, "write Alarm Enable") ||
             !bqi2c_write_word(link, BQ7690X_ALARM_STATUS, UINT16_MAX, "clear Alarm Status") ||
             !bqi2c_read_flags(link, BQ7690X_ALARM_STATUS, &alarms, "read Alarm Status"))
             return false;
     } while (bqi2c_retry(link, alarms & BQ7690X_ALARM_FULLSCAN ? BQI2C_GARBLED : BQI2C_OK, ++tries,
                          "clear Alarm Status"));
-    return !(alarms & BQ7690X_ALARM_FULLSCAN);
+    return !(alarms & BQ7690X_ALARM_FULLSCAN) &&
+           bqi2c_write_word(link, BQ7690X_ALARM_ENABLE, BQ7690X_ALARM_FULLSCAN,
+                            "write Alarm Enable");
 }
 
 bool bq7690x_await_scan(struct bq7690x_chip *chip)

@@ -261,6 +261,9 @@ static bool secure(void *context)
     struct flow *flow = context;
     unsigned security = wanted(flow, BQ7690X_SECURITY_SETTINGS);
 
+    /* A second load would mend a reset during the tests, and clear POR. */
+    if (!require_no_reset(flow))
+        return false;
     *AT(flow->target, BQ7690X_SECURITY_SETTINGS) = (uint8_t)security;
     if (!load(flow) || !apply(flow))
         return false;

@@ -1,5 +1,7 @@
 /* The flow on simulated boards: each mode, each fault and each behaviour of the chip. */
 #include "lib/base/text.h"
+#include "lib/bq7690x/registers.h"
+#include "lib/flow/trace.h"
 #include "tests/unit/line.h"
 
 #define CONFIGURATION "Settings:Configuration:"
@@ -222,6 +224,74 @@ LINE_TEST(one_spoilt_transfer_costs_no_board)
     }
 }
 
+/* What the simulator leaves out: a USB adapter's delay, and the noise of the current's ADC. */
+struct real_bus {
+    struct otp_i2c bus;
+    struct otp_fixture slot;
+    int64_t delay_us;
+    uint8_t noise_ma, readings;
+};
+
+static enum otp_bus_status real_transfer(struct otp_i2c *bus, uint8_t address, const uint8_t *write,
+                                         size_t write_length, uint8_t *read, size_t read_length)
+{
+    struct real_bus *real = OTP_CONTAINER(bus, struct real_bus, bus);
+    struct otp_i2c *own = real->slot.i2c;
+
+    real->slot.clock->sleep_us(real->slot.clock, real->delay_us);
+
+    enum otp_bus_status status =
+        own->transfer(own, address, write, write_length, read, read_length);
+    if (read_length > 0 && write[0] == BQ7690X_CURRENT)
+        read[0] ^= (uint8_t)(real->readings++ % (real->noise_ma + 1));
+    return status;
+}
+
+LINE_TEST(a_current_that_never_reads_the_same_twice_is_measured)
+{
+    use_recipe(line, SETTINGS);
+    line_board(line, "{}");
+
+    struct real_bus real = {{real_transfer, NULL}, line->fixture, .noise_ma = 4};
+    line->fixture.i2c = &real.bus;
+    assert_run(line, PROGRAM, "configured");
+    assert_report(line, "measurements/current/value", "2.0");
+}
+
+LINE_TEST(an_adapter_may_be_slower_than_a_scan)
+{
+    use_recipe(line, "'" CONFIGURATION "Vcell Mode': 2");
+    line_board(line, "{}");
+
+    struct real_bus real = {{real_transfer, NULL}, line->fixture, .delay_us = OTP_MS(50)};
+    line->fixture.i2c = &real.bus;
+    assert_run(line, PROGRAM, "configured");
+}
+
+LINE_TEST(the_seal_hides_no_reset_during_the_tests)
+{
+    use_recipe(line, SETTINGS KEYS ", " SECURITY "4");
+    line_board(line, "{}");
+    assert_run(line, PROGRAM, "configured");
+
+    json_auto_t *trace = otp_trace_json(line->result.trace.data, line->result.trace.length);
+    size_t at = 0;
+    while (!otp_text_equal(otp_json_text(json_array_get(trace, at), "step"), "test_balancing"))
+        assert_true(++at < json_array_size(trace));
+
+    line_board(line, "{'inject': [{'at': %zu, 'fault': 'chip_reset'}]}", at + 1);
+    assert_run(line, PROGRAM, "configured");
+    assert_report(line, "steps/seal/ok", "false");
+}
+
+LINE_TEST(a_spread_names_its_two_cells)
+{
+    use_recipe(line, SETTINGS);
+    line_board(line, "{'faults': ['bad_cell']}");
+    assert_run(line, PROGRAM, "cell_spread");
+    assert_contains(line_message(line), "above cell 2");
+}
+
 LINE_TEST(a_board_passes_after_a_crash_at_any_wait)
 {
     unsigned wait = 0;
@@ -271,6 +341,10 @@ int main(void)
         LINE_CASE(another_chip_gets_no_setting),
         LINE_CASE(a_load_that_outlived_the_relay_is_reset),
         LINE_CASE(one_spoilt_transfer_costs_no_board),
+        LINE_CASE(a_current_that_never_reads_the_same_twice_is_measured),
+        LINE_CASE(an_adapter_may_be_slower_than_a_scan),
+        LINE_CASE(the_seal_hides_no_reset_during_the_tests),
+        LINE_CASE(a_spread_names_its_two_cells),
         LINE_CASE(a_board_passes_after_a_crash_at_any_wait),
         LINE_CASE(a_serial_that_may_be_armed_gets_no_power),
         LINE_CASE(the_probe_finds_the_chip_and_its_voltages),
