@@ -159,6 +159,8 @@ static enum otp_bus_status ping_by_rate(struct uart *uart, int64_t low_us)
     unsigned baud = (unsigned)((int64_t)LOW_BITS_OF_ZERO * 1000000 / low_us);
     enum otp_bus_status status = OTP_BUS_FAULT;
 
+    /* The frame before may still be in the adapter, and would leave at the ping's rate. */
+    uart->clock->sleep_us(uart->clock, ADAPTER_LAG_US);
     if (set_rate(uart->fd, baud, PING_TOLERANCE_PERCENT)) {
         int64_t end_us = now_us(uart) + low_us * BITS_PER_BYTE / LOW_BITS_OF_ZERO + ADAPTER_LAG_US;
 
