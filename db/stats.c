@@ -188,7 +188,7 @@ static json_t *report_slots(struct survey *survey)
 {
     json_t *slots = json_array();
 
-    if (survey->slots)
+    if (survey->slot_count > 0)
         qsort(survey->slots, survey->slot_count, sizeof(*survey->slots), compare_slots);
     for (size_t i = 0; i < survey->slot_count; i++) {
         json_t *entry = db_tally_json(&survey->slots[i].tally);
