@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "db/audit.h"
+#include "db/private/store.h"
 #include "db/tokens.h"
 #include "tests/unit/db/rig.h"
 #include "tests/unit/scratch.h"
@@ -59,6 +60,23 @@ RIG_TEST(a_newer_schema_is_refused)
     close_station(rig);
     assert_int_equal(rig_sql(RIG_FOLDER "/otpstation.db", "PRAGMA user_version = 999"), SQLITE_OK);
     assert_refused(rig, open_as(rig, RIG_FOLDER, DB_USE_SIMULATED), "schema_too_new");
+}
+
+/* A station never runs a migration twice, so a change to one would not reach it. */
+TEST(a_migration_that_has_shipped_never_changes)
+{
+    static const char *const shipped[] = {
+        "358857e0b6187d96820798deb25b10e90530331b4adade08553e92ec4c9130c7",
+    };
+
+    for (size_t i = 0; i < OTP_COUNT(shipped); i++) {
+        uint8_t hash[crypto_hash_sha256_BYTES];
+
+        crypto_hash_sha256(hash, (const uint8_t *)db_migrations[i], strlen(db_migrations[i]));
+
+        json_auto_t *hex = otp_json_hex(hash, sizeof(hash));
+        assert_string_equal(json_string_value(hex), shipped[i]);
+    }
 }
 
 RIG_TEST(a_lost_signing_key_is_never_quietly_replaced)
@@ -151,6 +169,7 @@ int main(void)
         RIG_CASE(a_folder_is_for_simulated_or_for_real_boards),
         RIG_CASE(what_is_not_ours_is_left_alone),
         RIG_CASE(a_newer_schema_is_refused),
+        cmocka_unit_test(a_migration_that_has_shipped_never_changes),
         RIG_CASE(a_lost_signing_key_is_never_quietly_replaced),
         RIG_CASE(a_lost_database_is_never_quietly_replaced),
         RIG_CASE(a_token_works_until_it_is_revoked_and_is_stored_hashed),
