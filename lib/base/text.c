@@ -84,11 +84,12 @@ int64_t otp_time_now(void)
 
 void otp_time_format(int64_t unix_ms, char text[OTP_TIME_SIZE])
 {
-    time_t seconds = (time_t)(unix_ms / 1000);
+    int64_t ms = (unix_ms % 1000 + 1000) % 1000; /* also before 1970 */
+    time_t seconds = (time_t)((unix_ms - ms) / 1000);
     struct tm utc;
 
     size_t length = strftime(text, OTP_TIME_SIZE, "%FT%T", gmtime_r(&seconds, &utc));
-    snprintf(text + length, OTP_TIME_SIZE - length, ".%03uZ", (unsigned)((uint64_t)unix_ms % 1000));
+    snprintf(text + length, OTP_TIME_SIZE - length, ".%03uZ", (unsigned)ms % 1000);
 }
 
 json_t *otp_json_time(int64_t unix_ms)

@@ -55,6 +55,14 @@ TEST(times_are_read_with_any_offset_and_written_in_utc)
     }
 }
 
+TEST(a_time_before_1970_is_written_right)
+{
+    char text[OTP_TIME_SIZE];
+
+    otp_time_format(-1, text);
+    assert_string_equal(text, "1969-12-31T23:59:59.999Z");
+}
+
 TEST(a_time_that_does_not_exist_or_has_no_zone_is_refused)
 {
     static const char *const wrong[] = {
@@ -91,6 +99,7 @@ int main(void)
         cmocka_unit_test(an_error_that_is_cut_short_stays_utf8),
         cmocka_unit_test(an_error_can_gain_context),
         cmocka_unit_test(times_are_read_with_any_offset_and_written_in_utc),
+        cmocka_unit_test(a_time_before_1970_is_written_right),
         cmocka_unit_test(a_time_that_does_not_exist_or_has_no_zone_is_refused),
         cmocka_unit_test(users_text_cannot_forge_a_log_line),
     };
