@@ -622,6 +622,7 @@ export default {
       unknown_serial: '此序列号没有记录',
       unknown_slot: '没有此槽位',
       consent_required: '还有风险未确认',
+      board_not_swapped: '槽位中的电路板尚未更换，请先取出上一块板',
       no_readback: '此次运行没有回读值',
       recipe_not_approved: '配方尚未批准',
       recipe_retired: '配方已停用',
