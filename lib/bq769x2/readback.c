@@ -40,6 +40,28 @@ static void report_settings(struct bq769x2_flow *flow, const struct bq769x2_imag
     }
 }
 
+/*
+ * Under LOCK_CFG the keys cannot be read, and only the unseal key can ever be used again. A chip
+ * that woke unsealed has not shown it yet. The seal lasts until the power goes.
+ */
+static bool prove_unseal_key(struct bq769x2_flow *flow)
+{
+    struct bq769x2_chip *chip = &flow->chip;
+    uint16_t status;
+
+    if (chip->woke != BQ769X2_UNSEALED ||
+        bq769x2_image_byte(&flow->ram, BQ769X2_SECURITY_SETTINGS) & BQ769X2_SECURITY_PERM_SEAL)
+        return true;
+    if (!bq769x2_command(&chip->link, BQ769X2_SEAL, BQ769X2_STATUS_SEC, BQ769X2_SEALED, &status))
+        return false;
+    chip->security = status & BQ769X2_STATUS_SEC;
+    return bq769x2_unlock(chip) &&
+           (chip->unsealed_by ||
+            otp_run_fail(flow->run, &bq769x2_cause_keys_refused,
+                         "The chip is locked, and refuses the unseal keys of the recipe and TI's "
+                         "own."));
+}
+
 static bool read_settings(struct bq769x2_flow *flow)
 {
     struct bq769x2_chip *chip = &flow->chip;
@@ -47,7 +69,7 @@ static bool read_settings(struct bq769x2_flow *flow)
     if (!bq769x2_read_block(chip, &flow->ram, BQ769X2_SECURITY_SETTINGS))
         return false;
     if (bq769x2_image_byte(&flow->ram, BQ769X2_SECURITY_SETTINGS) & BQ769X2_SECURITY_LOCK_CFG)
-        return bq769x2_read_memory(chip, &flow->ram);
+        return bq769x2_read_memory(chip, &flow->ram) && prove_unseal_key(flow);
     if (chip->security != BQ769X2_FULLACCESS)
         return otp_run_fail(flow->run, &bq769x2_cause_keys_refused,
                             "The chip refuses the full-access keys of the recipe and TI's own.");

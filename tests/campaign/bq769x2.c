@@ -118,6 +118,15 @@ static bool may_wait(const struct otp_field *field)
     return false;
 }
 
+/* LOCK_CFG (2) bars full access for good. With it or SEAL (1), PERM_SEAL (4) bars unsealing. */
+static bool is_moot(const json_t *settings, const struct otp_field *field)
+{
+    json_int_t security = json_integer_value(json_object_get(settings, SECURITY));
+
+    return field->flags & OTP_FIELD_SECRET &&
+           (security > 4 || (security & 2 && strstr(field->key, "Full Access")));
+}
+
 const struct campaign_family campaign_bq769x2 = {
     .name = "bq769x2",
     .transfers = 900,
@@ -126,5 +135,6 @@ const struct campaign_family campaign_bq769x2 = {
     .spoilers = (const char *const[]){"weak_bit", "manu_data_lost", "burn_cut_partial",
                                       "burn_cut_otpf", NULL},
     .is_ruined = is_ruined,
+    .is_moot = is_moot,
     .may_wait = may_wait,
 };

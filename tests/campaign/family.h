@@ -34,6 +34,9 @@ struct campaign_family {
     struct otp_setting (*wanted)(const struct otp_unit *unit, enum otp_mode mode, size_t device,
                                  size_t field);
 
+    /* Whether a device with these settings can neither show nor use a field. May be NULL. */
+    bool (*is_moot)(const json_t *settings, const struct otp_field *field);
+
     /* Whether a burn may leave this field for a second stage. May be NULL. */
     bool (*may_wait)(const struct otp_field *field);
 };

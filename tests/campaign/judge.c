@@ -70,6 +70,9 @@ static bool judge_pass(const struct evidence *evidence, size_t index, struct otp
         const char *key = part->fields[i].key;
         const json_t *held = json_object_get(settings, key);
         struct otp_setting wanted = wanted_of(evidence, index, i);
+        if (evidence->family->is_moot && evidence->family->is_moot(settings, &part->fields[i]) &&
+            count_of(record_of(evidence), "burns") == 0)
+            continue;
         if (wanted.set && !is_unverified(evidence, key) &&
             (!held || json_number_value(held) != wanted.value))
             return otp_fail(breach, "false pass", "%s is %g, not %g", key, json_number_value(held),

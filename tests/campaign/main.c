@@ -89,6 +89,7 @@ int main(int argc, char **argv)
         errx(2, "usage: campaign [--noise] [--verbose] FAMILY COUNT [FIRST_SEED]");
 
     otp_init();
+    setlinebuf(stdout);
     json_auto_t *codes = json_object();
     const struct story story = {
         .family = find_family(argv[optind]),

@@ -22,7 +22,7 @@ struct play {
     json_t *requests[2];
     const struct db_recipe *recipes[2];
     char *serial;
-    bool may_be_spoilt;
+    bool has_run, may_be_spoilt;
     json_t *log;
 };
 
@@ -87,9 +87,10 @@ static void draw_troubles(struct play *play, json_t *description)
 {
     static const int noises[] = {0, 0, 0, NOISE, 40};
     json_t *injections = json_array();
+    const json_t *fault = dice_percent(&play->dice, 30) ? pick(play, "faults") : NULL;
 
-    if (dice_percent(&play->dice, 30)) {
-        const json_t *fault = pick(play, "faults");
+    /* No station can save a board that it has armed from a relay that has welded since. */
+    if (fault && !(play->has_run && otp_text_equal(json_string_value(fault), "welded_relay"))) {
         json_object_set_new(description, "faults", json_pack("[O]", fault));
         play->may_be_spoilt |=
             sim_name_index(play->story->family->spoilers, json_string_value(fault)) >= 0;
@@ -153,6 +154,7 @@ static bool attempt(struct play *play, size_t index, enum otp_mode mode, struct 
     struct otp_unit *unit =
         db_recipe_unit(recipe, &(struct otp_unit_request){.serial = play->serial}, NULL);
 
+    play->has_run = true;
     note_outcome(play, mode, json_array_get(records, 0));
     bool is_kept = judge(&(struct evidence){play->story->family, unit, mode, records, before, after,
                                             play->may_be_spoilt},

@@ -165,6 +165,16 @@ LINE_TEST(a_chip_sealed_for_good_does_not_pass_for_other_values_of_its_unit)
     assert_report(line, "mismatches/" CUV "/found", "55");
 }
 
+LINE_TEST(a_locked_chip_that_wakes_unsealed_still_has_to_show_its_unseal_key)
+{
+    bare_recipe(line, "'settings': {'" SECURITY "': 2}, 'keys': {'secret': '%032d'}}", 7);
+    assert_burns(line, PROGRAM, "programmed", 2);
+    assert_burns(line, VERIFY, "verified", 0);
+
+    line->request.serial = "B2";
+    assert_burns(line, VERIFY, "keys_refused", 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -179,6 +189,7 @@ int main(void)
         PACK_CASE(a_rework_does_not_run_the_fuse_setting_on_a_latched_fail),
         PACK_CASE(a_rework_does_not_leave_a_sealed_chip_with_tis_keys),
         PACK_CASE(a_chip_sealed_for_good_does_not_pass_for_other_values_of_its_unit),
+        PACK_CASE(a_locked_chip_that_wakes_unsealed_still_has_to_show_its_unseal_key),
     };
 
     otp_init();
