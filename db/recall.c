@@ -1,6 +1,7 @@
 /*
- * A board's live records are the last that proved what its chip holds, and every doubtful burn
- * since. The board is recalled under the first of them that matches, so it is listed once.
+ * A board's live records are those that proved what its chip holds since it was last changed, and
+ * every doubtful burn after them. So a retest under another recipe does not hide the one that the
+ * board was burnt with. It is recalled under the first of them that matches, and so listed once.
  */
 #include "db/serials.h"
 
@@ -37,19 +38,30 @@ static bool is_sought(const struct hunt *hunt, double value)
     return value == sought || (value != floor(value) && (float)value == (float)sought);
 }
 
-static bool part_has_field(const char *name, const char *key)
+/* NULL if the part has no such field that is read back. */
+static const struct otp_field *field_of(const char *name, const char *key)
 {
     const struct otp_part *part = otp_part_find(name);
     const struct otp_field *field = part && part->fields ? otp_part_field(part, key) : NULL;
 
-    return field && !(field->flags & OTP_FIELD_SECRET);
+    return field && !(field->flags & OTP_FIELD_SECRET) ? field : NULL;
+}
+
+/* By the field's width and not its limits, which a spoilt chip need not keep to. */
+static bool can_hold(const struct otp_field *field, double value)
+{
+    double span = ldexp(1, 8 * (int)otp_field_size(field));
+    double lowest = field->type == OTP_I1 || field->type == OTP_I2 ? -span / 2 : 0;
+
+    return field->type == OTP_F4 ||
+           (value == floor(value) && value >= lowest && value < lowest + span);
 }
 
 static bool prepare_field(struct hunt *hunt, struct otp_error *error)
 {
     const char *field = hunt->recall->field;
     json_auto_t *name = json_string(field);
-    bool known = false;
+    bool known = false, possible = false;
     sqlite3_stmt *query =
         sql_query(hunt->sql,
                   "SELECT name || '/' || version, part,"
@@ -60,18 +72,26 @@ static bool prepare_field(struct hunt *hunt, struct otp_error *error)
     hunt->by_recipe = json_object();
     while (sql_step(hunt->sql, query)) {
         bool is_set = sqlite3_column_type(query, 2) != SQLITE_NULL;
+        const struct otp_field *in_part = field_of(sql_text(query, 1), field);
 
-        known = known || is_set || part_has_field(sql_text(query, 1), field);
+        known = known || is_set || in_part;
+        possible = possible || (in_part ? can_hold(in_part, hunt->recall->value) : is_set);
         if (is_set)
             json_object_set_new(hunt->by_recipe, sql_text(query, 0),
                                 json_real(sqlite3_column_double(query, 2)));
     }
     otp_json_compact(&hunt->member, name);
     otp_buffer_add_text(&hunt->member, ":");
-    return known || otp_fail(error, "unknown_field",
-                             "No recipe's part has a field \"%s\" that is read back. Spell it as "
-                             "a record does.",
-                             field);
+    if (!known)
+        return otp_fail(error, "unknown_field",
+                        "No recipe's part has a field \"%s\" that is read back. Spell it as a "
+                        "record does.",
+                        field);
+    return possible || otp_fail(error, "bad_request",
+                                "No chip can hold that value in \"%s\". Give the number that the "
+                                "chip stores, as a record's readback does, and not one in real "
+                                "units.",
+                                field);
 }
 
 static bool prepare(struct hunt *hunt, struct otp_error *error)
@@ -140,10 +160,14 @@ static json_t *read_live_records(struct sql *sql, int64_t id)
                      " live.version FROM records AS this CROSS JOIN records AS live"
                      " WHERE this.id = ? AND this.effect IN ('holds', 'doubt')"
                      " AND live.serial = this.serial AND live.effect IN ('holds', 'doubt')"
-                     " AND live.id >= ifnull((SELECT id FROM records WHERE serial = this.serial"
-                     "     AND effect IN ('holds', 'blank') ORDER BY id DESC), 0)"
+                     " AND live.id >= ifnull((SELECT id + (effect != 'holds') FROM records"
+                     "     WHERE serial = this.serial AND effect IS NOT NULL"
+                     "     AND NOT (effect = 'holds' AND (mode = 'verify' OR code = ?))"
+                     "     AND id <= (SELECT id FROM records WHERE serial = this.serial"
+                     "         AND effect IN ('holds', 'blank') ORDER BY id DESC)"
+                     "     ORDER BY id DESC), 0)"
                      " ORDER BY live.id",
-                     SQL_INT(id));
+                     SQL_INT(id), SQL_TEXT(otp_cause_already_programmed.code));
 }
 
 static enum match match_record(struct hunt *hunt, const json_t *record)
@@ -170,12 +194,14 @@ static json_t *entry_for(struct hunt *hunt, int64_t id)
         if (db_member(record, "id") != id)
             return NULL;
 
-        bool proven = json_array_size(live) == 1 && json_is_true(json_object_get(record, "proven"));
+        const json_t *latest = json_array_get(live, json_array_size(live) - 1);
+        bool certain = json_is_true(json_object_get(latest, "proven")) &&
+                       (latest == record ? match : match_record(hunt, latest)) == YES;
         return sql_object(hunt->sql,
                           "SELECT serial, ? AS \"certain:bool\", id AS record,"
                           " recipe AS \"recipe.name\", version AS \"recipe.version\", work_order,"
                           " lot, finished_at FROM records WHERE id = ?",
-                          SQL_INT(proven && match == YES), SQL_INT(id));
+                          SQL_INT(certain), SQL_INT(id));
     }
     return NULL;
 }

@@ -111,6 +111,23 @@ RIG_TEST(a_recall_lists_each_board_once_under_what_it_holds_now)
     assert_string_equal(recalled(rig, .recipe = "pack"), "retested reworked either?");
 }
 
+RIG_TEST(a_retest_under_another_version_does_not_hide_the_one_that_was_burnt)
+{
+    rig_recipe(rig, "pack", "'settings': {'" RIG_FIELD "': 82}");
+    rig_run(rig, .serial = "rerun", .version = 1, .burns = true);
+    rig_run(rig, .serial = "rerun", .version = 2, .cause = &otp_cause_already_programmed);
+    rig_run(rig, .serial = "verified", .version = 1, .burns = true);
+    rig_run(rig, .serial = "verified", .version = 2, .mode = "verify");
+    rig_run(rig, .serial = "reworked", .version = 1, .burns = true);
+    rig_run(rig, .serial = "reworked", .version = 2, .burns = true, .mode = "rework",
+            .cause = &otp_cause_interrupted);
+    rig_run(rig, .serial = "reworked", .version = 2, .cause = &otp_cause_already_programmed);
+
+    assert_string_equal(recalled(rig, .recipe = "pack", .version = 1), "rerun? verified?");
+    assert_string_equal(recalled(rig, .recipe = "pack", .version = 2), "rerun verified reworked");
+    assert_string_equal(recalled(rig, .recipe = "pack"), "rerun verified reworked");
+}
+
 RIG_TEST(a_value_is_sought_in_what_was_read_and_in_what_was_meant)
 {
     rig_recipe(rig, "silent", "'settings': {'Protections:CUV:Threshold': 55}");
@@ -149,6 +166,9 @@ RIG_TEST(a_slip_in_a_recall_is_an_error_and_never_an_empty_list)
         {{.recipe = "pack", .version = 2}, "unknown_recipe"},
         {{.field = "COV Threshold"}, "unknown_field"},
         {{.field = "Security:Keys:Unseal Key Step 1"}, "unknown_field"},
+        {{.field = "Protections:COV:Threshold", .value = 4200}, "bad_request"},
+        {{.field = "Protections:COV:Threshold", .value = 4.2}, "bad_request"},
+        {{.field = "Protections:COV:Threshold", .value = -1}, "bad_request"},
     };
 
     for (size_t i = 0; i < OTP_COUNT(cases); i++)
@@ -165,6 +185,7 @@ int main(void)
         RIG_CASE(a_second_board_with_the_same_label_never_wipes_the_first_from_the_books),
         RIG_CASE(a_chip_with_no_otp_is_only_tested),
         RIG_CASE(a_recall_lists_each_board_once_under_what_it_holds_now),
+        RIG_CASE(a_retest_under_another_version_does_not_hide_the_one_that_was_burnt),
         RIG_CASE(a_value_is_sought_in_what_was_read_and_in_what_was_meant),
         RIG_CASE(a_float_matches_as_people_type_it),
         RIG_CASE(a_slip_in_a_recall_is_an_error_and_never_an_empty_list),
