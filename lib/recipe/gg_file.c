@@ -10,6 +10,7 @@
 
 #define ROW_LIMIT   5000 /* many times what any chip has */
 #define TITLE_LIMIT 5    /* so many rows above the headings are a title, whatever they look like */
+#define LINE_LIMIT  2000 /* bytes; far more than a row has */
 #define DIGITS      "0123456789"
 
 /* Where each column is, from 1; 0 if there is none. */
@@ -223,6 +224,11 @@ bool otp_gg_file_parse(char *text, struct otp_gg_file *file, unsigned *line,
 
     parser.lines.rest = text;
     *file = (struct otp_gg_file){.rows = otp_alloc(most_rows + 1, sizeof(*file->rows))};
+    *line = 1;
+    if (strlen(text) > LINE_LIMIT && !strpbrk(text, "\r\n"))
+        return otp_fail(error, "bad_layout",
+                        "The file is one long line: it has lost its line ends. With curl, send it "
+                        "with --data-binary, and not with -d.");
     for (char *next; (next = otp_lines_next(&parser.lines));) {
         *line = parser.lines.number;
         if (!read_line(&parser, next, error))

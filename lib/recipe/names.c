@@ -117,11 +117,14 @@ char *otp_name_censor(const char *text)
         size_t run = strspn(at, "0123456789abcdefABCDEF");
         bool has_digit = strcspn(at, "0123456789") < run;
         bool is_word = (at == copy || !is_letter(at[-1])) && !is_letter(at[run]);
+        /* As the CD1 of OCD1. */
+        bool ends_word = at > copy && is_letter(*at) && is_letter(at[-1]) && !strchr("xX", at[-1]);
 
         /* Near the name of a key, single bytes count, and so does hex that runs into a word. */
         if (wary ? run > KEY_DIGITS + 1 || (run > KEY_DIGITS && !is_letter(at[run])) ||
                        (run > 1 && (has_digit || is_word))
-                 : run >= KEY_DIGITS && (has_digit || (run > KEY_DIGITS && is_word)))
+                 : (run == KEY_DIGITS && has_digit && !ends_word) ||
+                       (run > KEY_DIGITS && (has_digit || is_word)))
             memset(at, '*', run);
         else if ((unsigned char)*at < ' ')
             *at = ' ';

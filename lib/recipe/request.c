@@ -62,15 +62,21 @@ const struct otp_part *otp_request_part(const json_t *request, json_t *findings)
     otp_autofree char *name = otp_name_fold(otp_json_text(request, "part"));
     const struct otp_part *found = otp_part_find(name);
     otp_auto_buffer known = {0};
+    otp_auto_buffer hint = {0};
 
     if (found)
         return found;
     for (const struct otp_family *const *family = otp_families; *family; family++) {
-        for (const struct otp_part *const *part = (*family)->parts; *part; part++)
+        for (const struct otp_part *const *part = (*family)->parts; *part; part++) {
             otp_buffer_printf(&known, "%s%s", known.length ? ", " : "", (*part)->name);
+            if (!hint.length && strstr(name, (*part)->name))
+                otp_buffer_printf(&hint, " Did you mean %s? An orderable part goes in \"variant\".",
+                                  (*part)->name);
+        }
     }
     otp_findings_add(findings, OTP_ERROR, "unknown_part", 0, NULL,
-                     "\"part\" is not one that the station knows. Use one of %s.", known.data);
+                     "\"part\" is not one that the station knows. Use one of %s.%s", known.data,
+                     hint.length ? hint.data : "");
     return NULL;
 }
 

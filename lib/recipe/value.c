@@ -62,7 +62,9 @@ static struct otp_numeral spell(const struct otp_field *field, double stored, en
 /* What follows a number in a message. The caller frees it. */
 static char *unit_suffix(const struct otp_field *field, enum units units)
 {
-    if (units == STORED || field->display == OTP_SHOW_HEX || !*field->unit)
+    bool unit_differs = units == STORED && field->display != OTP_SHOW_PLAIN;
+
+    if (unit_differs || field->display == OTP_SHOW_HEX || !*field->unit)
         return otp_strdup("");
     return otp_format(strchr("0123456789", *field->unit) ? " steps of %s" : " %s", field->unit);
 }

@@ -113,6 +113,40 @@ TEST(an_unknown_field_gets_a_suggestion)
                     "\"Protections:OCC:Threshold\"?");
 }
 
+TEST(a_misspelt_name_is_quoted_although_it_ends_like_hex)
+{
+    auto_import import = import_with_row(OCC_ROW, "Protections,OCD1,Treshold,8,mV");
+
+    assert_contains(assert_only_error(&import, "unknown_field", 285),
+                    "no field \"Protections:OCD1:Treshold\"");
+}
+
+TEST(a_setting_out_of_range_is_told_its_unit)
+{
+    auto_import import =
+        import_text("{'part': 'bq76952', 'settings': {'Protections:COV:Threshold': 4200}}", NULL);
+
+    assert_contains(assert_only_error(&import, "out_of_range", 0), "20 to 110 steps of 50.6mV");
+}
+
+TEST(an_orderable_part_is_sent_to_the_variant)
+{
+    auto_import import = import_text("{'part': 'BQ7695202PFBR'}", NULL);
+
+    assert_contains(assert_only_error(&import, "unknown_part", 0), "Did you mean bq76952?");
+}
+
+TEST(a_file_that_lost_its_line_ends_says_so)
+{
+    otp_autofree char *file = reference_file();
+
+    for (char *end = file; (end = strpbrk(end, "\r\n"));)
+        *end = ' ';
+
+    auto_import import = import_text(BQ76952, file);
+    assert_contains(assert_only_error(&import, "bad_layout", 1), "--data-binary");
+}
+
 TEST(a_repeated_field_names_both_lines)
 {
     otp_autofree char *file = reference_file();
@@ -409,6 +443,10 @@ int main(void)
         cmocka_unit_test(report_34_milliohms_are_never_stored_as_a_gain_unnoticed),
         cmocka_unit_test(one_chips_gains_are_left_out),
         cmocka_unit_test(an_unknown_field_gets_a_suggestion),
+        cmocka_unit_test(a_misspelt_name_is_quoted_although_it_ends_like_hex),
+        cmocka_unit_test(a_setting_out_of_range_is_told_its_unit),
+        cmocka_unit_test(an_orderable_part_is_sent_to_the_variant),
+        cmocka_unit_test(a_file_that_lost_its_line_ends_says_so),
         cmocka_unit_test(a_repeated_field_names_both_lines),
         cmocka_unit_test(a_long_row_must_agree_with_the_table),
         cmocka_unit_test(all_errors_come_at_once_with_what_could_be_read),
