@@ -72,19 +72,23 @@ static bool read_upload(struct api_request *request, struct otp_buffer *file)
 
 static bool refuse_import(struct api_request *request, const struct otp_import *import)
 {
-    const char *first = NULL;
+    const json_t *first = NULL;
     size_t i, errors = 0;
     json_t *finding;
 
     json_array_foreach (import->findings, i, finding) {
         if (otp_text_equal(otp_json_text(finding, "severity"), "error") && errors++ == 0)
-            first = otp_json_text(finding, "message");
+            first = finding;
     }
+
+    const char *field = otp_json_text(first, "field");
     json_object_set(request->problem, "findings", import->findings);
     json_object_set(request->problem, "settings", import->settings);
-    return api_fail(request, "recipe_refused",
-                    "Nothing was stored. Mend the %zu error%s in \"findings\", starting with: %s",
-                    errors, errors == 1 ? "" : "s", first);
+    return api_fail(
+        request, "recipe_refused",
+        "Nothing was stored. Mend the %zu error%s in \"findings\", starting with%s%s: %s", errors,
+        errors == 1 ? "" : "s", field ? " " : "", field ? field : "",
+        otp_json_text(first, "message"));
 }
 
 static json_t *checked_json(const char *name, const struct otp_import *import)

@@ -37,7 +37,7 @@ test('URL, token and certificate come from options, the environment or a file', 
 
   const env = { OTPSTATION_URL: `${station.url}/api/v1/`, no_proxy: '*' };
   assertEnds(await otpctl('whoami', env), 6, /--ca/);
-  assertEnds(await otpctl(`whoami --ca ${makeCertificate().certificate}`, env), 6, /--ca/);
+  assertEnds(await otpctl(`whoami --ca ${makeCertificate().certificate}`, env), 6, /--ca.*--url/);
   env.OTPSTATION_CA = files.certificate;
   assertEnds(await otpctl('whoami', env), 5, /OTPSTATION_TOKEN/);
   assertEnds(await otpctl('whoami', { ...env, OTPSTATION_TOKEN_FILE: 'token' }), 0, /Role +mes/);

@@ -52,6 +52,11 @@ test('a bad recipe exits with 1, and shows its findings', async () => {
   const line = `recipe upload bad --part bq76952 --set ${COV}=4200`;
   assert.match(await exits(1, line), /^error: Protections:COV:Threshold: /m);
   assert.match(await exits(1, line, '--json'), /"code": "recipe_refused"/);
+  assert.match(await exits(1, line), /starting with Protections:COV:Threshold: 4200/);
+});
+
+test('a file in the place of the name is not stored as an empty recipe', async () => {
+  assert.match(await exits(2, 'recipe upload --part bq76952', REFERENCE), /NAME is missing/);
 });
 
 test('the latest version is shown, compared and exported', async () => {
@@ -74,7 +79,7 @@ test("a job's exit status follows its worst verdict", async () => {
   await otpctl('sim set GONE --fault shorted_bus');
   const passed = await otpctl('job run pack --work-order WO-1 --load 1=A1 --load 2=A=2');
   assert.match(passed, /^pass +A=2 +slot 2 +programmed +record \d$/m);
-  assert.match(passed, /^Job 1 is done. Units: 2: 2 pass$/m);
+  assert.match(passed, /^Job 1 is done. Units: 2 \(2 pass\)$/m);
 
   await exits(1, 'job run pack --load 1=A3 --load 2=LIAR');
   await exits(3, 'job run pack --load 1=GONE --load 2=A4');
@@ -82,7 +87,7 @@ test("a job's exit status follows its worst verdict", async () => {
   await exits(7, 'job run pack --timeout 1 NEVER');
   await otpctl('job cancel 4');
   await exits(4, 'job wait 4');
-  assert.match(await otpctl('job list --state cancelled'), /^JOB.*\n4 .*1: 1 cancelled\n$/);
+  assert.match(await otpctl('job list --state cancelled'), /^JOB.*\n4 .*1 \(1 cancelled\)\n$/);
   assert.equal((await json('sim show A1')).otp_writes, 1);
 });
 
@@ -159,6 +164,10 @@ test('history, recall and figures are shown', async () => {
   assert.match(await otpctl('recall --recipe pack --version 1'), /^A=2 +yes/m);
   assert.match(await otpctl('stats --work-order WO-1'), /^First-pass yield +100.00%$/m);
   assert.match(await otpctl('audit --action recipe.retire'), /recipe.retire +pack\/2/);
+});
+
+test('a CSV is not written under the name of a workbook', async () => {
+  assert.match(await exits(2, 'records export --output lot.xlsx'), /csv/);
 });
 
 test("an export and a backup are the station's bytes", async () => {

@@ -163,7 +163,8 @@ static void report_fault(struct ctl_client *client, CURLcode result)
     if (result == CURLE_COULDNT_CONNECT || result == CURLE_COULDNT_RESOLVE_HOST)
         advice = ". Check that otpstationd runs, and name it with --url or OTPSTATION_URL";
     else if (result == CURLE_PEER_FAILED_VERIFICATION)
-        advice = ". Give the station's certificate, or its issuer's, with --ca";
+        advice = ". Give the station's certificate, or its issuer's, with --ca, and a host name "
+                 "from that certificate in --url";
     else if (result == CURLE_SSL_CONNECT_ERROR || result == CURLE_GOT_NOTHING)
         advice = ". Check whether the station takes http:// or https://";
     client->failure = ctl_fail(CTL_TROUBLE, "no whole reply from %s: %s%s", client->target.url,

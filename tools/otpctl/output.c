@@ -125,7 +125,7 @@ json_t *ctl_member(const json_t *object, const char *path)
 static char *counts_text(const json_t *counts)
 {
     struct otp_buffer text = {0};
-    const char *name, *separator = ": ";
+    const char *name, *separator = " (";
     json_t *count;
 
     otp_buffer_printf(&text, "%lld", json_integer_value(json_object_get(counts, "units")));
@@ -135,6 +135,8 @@ static char *counts_text(const json_t *counts)
         otp_buffer_printf(&text, "%s%lld %s", separator, json_integer_value(count), name);
         separator = ", ";
     }
+    if (*separator == ',')
+        otp_buffer_add_text(&text, ")");
     return otp_buffer_take(&text);
 }
 

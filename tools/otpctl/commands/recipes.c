@@ -3,6 +3,7 @@
 
 #include <sodium.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "tools/otpctl/recipe_request.h"
 #include "tools/otpctl/remote.h"
@@ -49,10 +50,22 @@ static json_t *base64_of(const struct otp_buffer *file)
                                          sodium_base64_VARIANT_ORIGINAL));
 }
 
+/* A file in the place of the name would be stored as a recipe that sets nothing. */
+static bool lacks_name(const struct ctl_args *args)
+{
+    const char *name = args->operands[0];
+
+    return !args->operands[1] && strchr(name, '.') && access(name, F_OK) == 0;
+}
+
 static enum ctl_status upload_recipe(const struct ctl_args *args)
 {
     otp_auto_buffer file = {0};
     struct otp_error error;
+
+    if (lacks_name(args))
+        return ctl_fail(CTL_USAGE, "NAME is missing: give the recipe's name, and then its file");
+
     json_auto_t *body = ctl_recipe_request(args, args->operands[1], &file, &error);
 
     if (!body)

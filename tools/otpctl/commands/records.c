@@ -126,6 +126,8 @@ static const char *export_format(const struct ctl_args *args)
 
     if (ctl_option(args, "format"))
         return ctl_option(args, "format");
+    if (otp_text_equal(extension, ".xlsx") || otp_text_equal(extension, ".xls"))
+        return extension + 1; /* to be refused: Excel does not open a CSV by that name */
     return args->json || otp_text_equal(extension, ".ndjson") ? "ndjson" : "csv";
 }
 
@@ -135,7 +137,7 @@ static enum ctl_status export_records(const struct ctl_args *args)
     json_auto_t *query = ctl_filter_query(args);
 
     if (strcmp(format, "csv") != 0 && strcmp(format, "ndjson") != 0)
-        return ctl_fail(CTL_USAGE, "--format must be csv or ndjson");
+        return ctl_fail(CTL_USAGE, "an export is csv, which spreadsheets open, or ndjson");
     ctl_copy_options(args, query, "fields", "after", NULL);
     ctl_set_text(query, "readback", ctl_option(args, "readback") ? "true" : NULL);
 
