@@ -37,6 +37,7 @@ test('it holds the programs, the service and the manual, all owned by root', () 
     'usr/lib/modules-load.d/otpstation.conf',
     'usr/lib/sysusers.d/otpstation.conf',
     'usr/lib/udev/rules.d/60-otpstation.rules',
+    'usr/share/doc/otpstation/api/openapi.json',
     'usr/share/doc/otpstation/docs/install.md',
     'usr/share/man/man5/otpstation.conf.5.gz',
     'usr/share/man/man8/otpstationd.8.gz',
