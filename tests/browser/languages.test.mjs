@@ -60,12 +60,18 @@ test('the languages have the same keys and placeholders, and every text is used'
   );
 });
 
-test('every cause has a title and advice in Chinese', async () => {
-  const codes = (await station.get('/codes')).codes.map(({ code }) => code);
+test('every cause has a title in Chinese, and a translation of its present advice', async () => {
+  const causes = (await station.get('/codes')).codes;
+  const codes = causes.map(({ code }) => code);
 
   assert.deepEqual(untranslated(codes, zh.terms.cause), []);
   assert.deepEqual(untranslated(codes, zh.station.advice), []);
   assert.deepEqual(Object.keys(zh.station.advice).sort(), codes.sort());
+  // If this fails, change the advice in every file of web/lang.
+  assert.deepEqual(
+    en.station.advice,
+    Object.fromEntries(causes.map(({ code, advice }) => [code, advice])),
+  );
 });
 
 test("every step of a flow, and every part's option, has a name in Chinese", async () => {
@@ -97,12 +103,12 @@ test('a Chinese browser gets Chinese, and a choice of language is kept', async (
   await shows(page.getByRole('banner'), '模拟工站');
   assert.equal(await page.locator('html').getAttribute('lang'), 'zh-CN');
   await goTo(page, `/records/${record.id}`);
-  await shows(card(page, '步骤'), /上电 \d+ ms .* 在此结束/);
+  await shows(card(page, '步骤'), /上电 \d+ ms .* 失败/);
   await shows(card(page, '测量值'), /芯片温度 .* 超限/);
   await audit(page);
 
   await press(page, 'English');
-  await shows(card(page, 'Steps'), /Powering on \d+ ms .* Ended here/);
+  await shows(card(page, 'Steps'), /Powering on \d+ ms .* Failed/);
   await page.reload();
   await shows(page.locator('h1'), `Record ${record.id}`);
 });

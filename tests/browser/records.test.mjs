@@ -126,7 +126,7 @@ test('a failed record marks what is wrong', async (t) => {
 
   await goTo(page, `/records/${weak.id}`);
   await shows(card(page, 'Measurements'), /Stack voltage .* Outside/);
-  await shows(card(page, 'Steps').getByRole('listitem').last(), 'Ended here');
+  await shows(card(page, 'Steps').getByRole('listitem').last(), 'Failed');
   await audit(page);
 });
 

@@ -166,10 +166,10 @@ test('a running slot shows its step and progress; a failing disk and late result
   await shows(tile(page, 1), 'R1 Running Burning');
   await shows(page.locator('.alarms'), 'The disk is full.');
   await shows(card(page, 'Undelivered results'), 'mes: 1,200 waiting HTTP 503');
-  const [bar, whole] = await Promise.all(
-    [page.locator('.tile-progress'), tile(page, 1)].map((each) => each.boundingBox()),
-  );
-  assert.equal(Math.round((100 * bar.width) / whole.width), 50);
+  const scale = await page
+    .locator('.tile-progress')
+    .evaluate((bar) => getComputedStyle(bar, '::before').transform);
+  assert.equal(scale, 'matrix(0.5, 0, 0, 1, 0, 0)');
   await audit(page);
 });
 

@@ -77,7 +77,7 @@ function differenceTable(differences) {
       'div',
       'tall',
       table(t('differences'), differences, [
-        [t('setting'), (row) => fieldName(row.field), 'text'],
+        [t('setting'), (row) => fieldName(row.field), 'key'],
         [t('before'), (row) => h('span', 'muted', row.from_shown ?? t('asFound')), 'text'],
         [t('after'), (row) => h('strong', '', row.to_shown ?? t('asFound')), 'text'],
         [

@@ -20,7 +20,7 @@ function timeline({ steps }) {
     h(
       'li',
       step.ok ? 'look-running' : 'look-fail',
-      h('span', '', term('step', step.name), !step.ok && [' ', badge('fail', t('endedHere'))]),
+      h('span', '', term('step', step.name), !step.ok && [' ', badge('fail', t('stepFailed'))]),
       h(
         'span',
         'track',

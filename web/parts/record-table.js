@@ -17,7 +17,7 @@ export function recordTable(records) {
         term('cause', code),
         mode !== 'program' && h('span', 'tag', term('mode', mode)),
       ],
-      'text',
+      'tight',
     ],
     [t('slot'), (record) => record.slot],
     [t('recipe'), (record) => recipeLink(record.recipe), 'text'],

@@ -40,7 +40,7 @@ export function mismatchTable(mismatches, known) {
     t('mismatches'),
     mismatches,
     [
-      [t('setting'), (row) => fieldName(row.field), 'text'],
+      [t('setting'), (row) => fieldName(row.field), 'key'],
       [t('expected'), (row) => show(row.field, row.expected), 'text'],
       [t('found'), (row) => h('strong', '', show(row.field, row.found)), 'text'],
     ],

@@ -18,7 +18,7 @@ function transferTable(transfers) {
     [
       t('meaning'),
       (row) => [stationSays(row.note), row.error && h('span', 'tag', row.error)],
-      'text',
+      'key',
     ],
     [t('address'), (row) => row.address != null && hex(row.address), 'tight'],
     [t('written'), (row) => h('span', 'mono', bytes(row.write)), 'text'],
