@@ -207,19 +207,17 @@ bool bqi2c_write_word(struct bqi2c_link *link, uint8_t reg, uint16_t word, const
 
 bool bqi2c_read_flags(struct bqi2c_link *link, uint8_t reg, uint16_t *word, const char *note)
 {
-    uint16_t earlier;
-    unsigned tries = 0;
+    uint16_t earlier = 0;
 
-    if (!bqi2c_read_word(link, reg, word, note))
-        return false;
-    if (link->crc)
-        return true;
-    do {
+    for (unsigned readings = 1; bqi2c_read_word(link, reg, word, note); readings++) {
+        if (link->crc || (readings > 1 && *word == earlier))
+            return true;
+        /* Flags do change, so only a second change counts as a garbled reply. */
+        if (readings > 2 && !bqi2c_retry(link, BQI2C_GARBLED, readings - 2, note))
+            break;
         earlier = *word;
-        if (!bqi2c_read_word(link, reg, word, note))
-            return false;
-    } while (bqi2c_retry(link, *word == earlier ? BQI2C_OK : BQI2C_GARBLED, ++tries, note));
-    return *word == earlier;
+    }
+    return false;
 }
 
 bool bqi2c_write_buffer(struct bqi2c_link *link, uint16_t command, const uint8_t *data,

@@ -56,6 +56,7 @@ TEST(flags_without_crc_must_read_the_same_twice)
     SCRIPT(false, ASK("12", "8D 81"), ASK("12", "8C 81"), ASK("12", "8C 81"));
     assert_true(bq769x2_read_status(link, &status));
     assert_int_equal(status, 0x818C);
+    assert_int_equal(script.run.retries, 0);
     i2c_script_finish(&script);
 }
 
