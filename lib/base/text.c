@@ -117,6 +117,10 @@ bool otp_time_parse(const char *text, int64_t *unix_ms)
     struct tm fields = {0};
     int ms = 0;
 
+    /* strptime() would take 26-12-19 for a day in the year 26. */
+    if (strspn(text, "0123456789") != 4)
+        return false;
+
     const char *rest = strptime(text, "%F", &fields);
     if (rest && *rest)
         rest = parse_time_of_day(rest, &fields, &ms);

@@ -65,9 +65,13 @@ TEST(a_time_before_1970_is_written_right)
 
 TEST(a_time_that_does_not_exist_or_has_no_zone_is_refused)
 {
-    static const char *const wrong[] = {
-        "2026-02-30", "2026-12-19T25:00:00Z",  "2026-12-19T08:00:00",
-        "19.12.2026", "2026-12-19T08:00:00Zx", ""};
+    static const char *const wrong[] = {"2026-02-30",
+                                        "2026-12-19T25:00:00Z",
+                                        "2026-12-19T08:00:00",
+                                        "19.12.2026",
+                                        "26-12-19",
+                                        "2026-12-19T08:00:00Zx",
+                                        ""};
     int64_t unix_ms;
 
     for (size_t i = 0; i < OTP_COUNT(wrong); i++)
