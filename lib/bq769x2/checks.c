@@ -68,7 +68,7 @@ static void check_options(const struct review *review)
 
     json_object_foreach (review->draft->recipe->options, name, value) {
         if (strcmp(name, "device_number") != 0)
-            otp_draft_report(review->draft, OTP_ERROR, "bad_option", NULL,
+            otp_draft_report(review->draft, OTP_ERROR, "unknown_option", NULL,
                              "This part has no option \"%.60s\". Leave it out.", name);
     }
 }

@@ -160,7 +160,7 @@ LINE_TEST(a_job_cannot_set_what_needs_consent)
     expect_with(line, "'unit_fields': {'" SECURITY "': {'min': 0, 'max': 7}},", "'" CUV "': 55",
                 "error bad_unit_fields");
     expect_with(line, "'unit_fields': {'" CUV "': {'min': 50, 'max': 55}},", "'" CUV "': 55", "");
-    expect_with(line, "'options': {'devices': 2},", "'" CUV "': 55", "error bad_option");
+    expect_with(line, "'options': {'devices': 2},", "'" CUV "': 55", "error unknown_option");
 }
 
 int main(void)
