@@ -11,7 +11,7 @@ add_library(fuzzed STATIC ${sources} fuzz.c)
 get_target_property(libraries otp LINK_LIBRARIES)
 target_link_libraries(fuzzed PUBLIC ${libraries} PkgConfig::CURL PkgConfig::INIH PkgConfig::MHD
                                     PkgConfig::PQ)
-target_compile_options(fuzzed PUBLIC -fsanitize=fuzzer-no-link -Wno-error)
+target_compile_options(fuzzed PUBLIC -fsanitize=fuzzer-no-link)
 
 # Each folder of seeds has a fuzzer of its name.
 file(GLOB names CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/seeds seeds/*)

@@ -6,8 +6,7 @@ function(add_unit_test name)
     set(target test_${area}_${name})
 
     add_executable(${target} test_${name}.c ${ARG_SOURCES})
-    target_link_libraries(${target} PRIVATE ${ARG_LIBRARIES} otp PkgConfig::CMOCKA)
-    target_compile_definitions(${target} PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+    target_link_libraries(${target} PRIVATE ${ARG_LIBRARIES} test_support)
     set_target_properties(${target} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR}/test-bin)
     add_test(NAME ${area}/${name} COMMAND ${target})
     if(ARG_THREADED)
@@ -15,6 +14,10 @@ function(add_unit_test name)
         add_dependencies(threaded_tests ${target})
     endif()
 endfunction()
+
+add_library(test_support STATIC i2c_script.c line.c scratch.c)
+target_link_libraries(test_support PUBLIC otp PkgConfig::CMOCKA)
+target_compile_definitions(test_support PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
 add_custom_target(threaded_tests)
 

@@ -1,4 +1,4 @@
-add_unit_test(file SOURCES ../scratch.c LIBRARIES otp_config)
+add_unit_test(file LIBRARIES otp_config)
 
 add_unit_test(hardware LIBRARIES otp_config)
 target_link_options(test_config_hardware PRIVATE LINKER:--wrap=otp_gpio_find,--wrap=otp_gpio_open

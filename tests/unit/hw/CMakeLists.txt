@@ -1,8 +1,8 @@
-add_unit_test(gpio SOURCES ../scratch.c)
+add_unit_test(gpio)
 target_link_options(test_hw_gpio PRIVATE
                     LINKER:--wrap=glob,--wrap=otp_gpio_describe,--wrap=otp_gpio_request)
 
-add_unit_test(i2c SOURCES ../scratch.c)
+add_unit_test(i2c)
 target_link_options(test_hw_i2c PRIVATE LINKER:--wrap=ioctl)
 
 add_unit_test(uart)

@@ -1,1 +1,1 @@
-add_unit_test(data SOURCES ../line.c)
+add_unit_test(data)

@@ -1,1 +1,1 @@
-add_unit_test(sequence SOURCES ../line.c)
+add_unit_test(sequence)
