@@ -18,6 +18,7 @@ struct api_station {
      * with null for what does not apply. `note` says what a loaded slot is waiting for.
      */
     json_t *(*slots)(struct api_station *station);
+    bool (*has_slot)(struct api_station *station, const char *slot);
 
     /* [{"code", "severity", "message", "slot"}]: disk, slots out of service, undelivered results */
     json_t *(*alarms)(struct api_station *station);

@@ -194,10 +194,16 @@ static void wake(struct api_station *api)
     station_unlock(station);
 }
 
+static bool has_slot(struct api_station *api, const char *id)
+{
+    return station_find_slot(station_of(api), id, NULL) != NULL;
+}
+
 void requests_fill_table(struct api_station *api)
 {
     *api = (struct api_station){
         .slots = view_slots,
+        .has_slot = has_slot,
         .alarms = view_alarms,
         .deliveries = view_deliveries,
         .submit = submit_job,

@@ -63,7 +63,7 @@ static bool read_job(struct api_request *request)
     return true;
 }
 
-/* `loads` has a member for each slot, which is true once a unit is loaded there. */
+/* `loads` has a member for each slot in which an earlier unit is loaded. */
 static bool check_slot(struct api_request *request, const json_t *unit, size_t index, json_t *loads)
 {
     const char *slot = otp_json_text(unit, "slot");
@@ -72,10 +72,10 @@ static bool check_slot(struct api_request *request, const json_t *unit, size_t i
 
     if (!slot)
         return !loaded || api_refuse(request, member, "is missing. Say where the board is loaded.");
-    if (!json_object_get(loads, slot))
+    if (!request->station->has_slot(request->station, slot))
         return api_refuse(request, member,
                           "is \"%s\", which is no slot here. GET /slots lists them.", slot);
-    if (loaded && json_is_true(json_object_get(loads, slot)))
+    if (loaded && json_object_get(loads, slot))
         return api_fail(
                    request, "slot_loaded_twice",
                    "\"%s\": an earlier unit is loaded in slot %s, which holds one board. Queue "
@@ -125,14 +125,11 @@ static bool check_against_recipe(struct api_request *request, const json_t *unit
 
 static bool check_units(struct api_request *request, const struct db_recipe *recipe)
 {
-    json_auto_t *slots = request->station->slots(request->station);
     json_auto_t *loads = json_object();
     json_auto_t *serials = json_object();
     json_t *row;
     size_t i;
 
-    json_array_foreach (slots, i, row)
-        json_object_set_new(loads, otp_json_text(row, "id"), json_false());
     json_array_foreach (json_object_get(request->json, "units"), i, row) {
         if (!check_slot(request, row, i, loads) || !check_serial(request, row, i, serials) ||
             !check_against_recipe(request, row, i, recipe))
