@@ -63,9 +63,12 @@ static const struct otp_fixture *open_simulated(struct rack *rack, size_t slot,
 static bool seat_simulated(struct rack *rack, size_t slot, const char *serial,
                            const struct otp_recipe *recipe, struct otp_error *error)
 {
-    json_auto_t *document = recipe ? otp_recipe_document(recipe) : NULL;
+    json_auto_t *chip = NULL;
 
-    return sim_world_insert(back_end_of(rack)->world, slot, serial, document, error);
+    if (recipe)
+        chip = json_pack("{ss ss? so?}", "part", recipe->part->name, "variant", recipe->variant,
+                         "options", json_deep_copy(recipe->options));
+    return sim_world_insert(back_end_of(rack)->world, slot, serial, chip, error);
 }
 
 struct rack *rack_simulated(struct sim_world *world, size_t slot_count)
