@@ -32,6 +32,20 @@ void otp_buffer_add_text(struct otp_buffer *buffer, const char *text)
     otp_buffer_add(buffer, text, strlen(text));
 }
 
+void otp_buffer_add_integer(struct otp_buffer *buffer, int64_t value)
+{
+    char digits[sizeof("-9223372036854775808")];
+    size_t start = sizeof(digits);
+    uint64_t rest = value < 0 ? -(uint64_t)value : (uint64_t)value;
+
+    do
+        digits[--start] = (char)('0' + rest % 10);
+    while ((rest /= 10) > 0);
+    if (value < 0)
+        digits[--start] = '-';
+    otp_buffer_add(buffer, digits + start, sizeof(digits) - start);
+}
+
 void otp_buffer_printf(struct otp_buffer *buffer, const char *format, ...)
 {
     va_list args;

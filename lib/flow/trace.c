@@ -1,6 +1,5 @@
 #include "lib/flow/trace.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -29,10 +28,12 @@ static void add_bytes(struct otp_buffer *trace, const struct otp_trace_bytes *ru
 void otp_trace_add(struct otp_buffer *trace, int64_t t_us, const char *step,
                    const struct otp_transfer *transfer)
 {
-    char head[96];
-
-    snprintf(head, sizeof(head), "%" PRId64 "\t%.48s\t%d\t", t_us, step, transfer->address);
-    otp_buffer_add_text(trace, head);
+    otp_buffer_add_integer(trace, t_us);
+    otp_buffer_add_text(trace, "\t");
+    otp_buffer_add_text(trace, step);
+    otp_buffer_add_text(trace, "\t");
+    otp_buffer_add_integer(trace, transfer->address);
+    otp_buffer_add_text(trace, "\t");
     add_bytes(trace, &transfer->write);
     add_bytes(trace, &transfer->read);
     otp_buffer_add_text(trace, transfer->error ? transfer->error : "");

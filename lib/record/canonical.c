@@ -85,14 +85,10 @@ static void add_real(struct otp_buffer *text, double value, bool canonical)
 
 static void add_integer(struct otp_buffer *text, json_int_t value, bool canonical)
 {
-    char digits[24];
-
-    if (canonical && (value > EXACT_INTEGER_LIMIT || value < -EXACT_INTEGER_LIMIT)) {
+    if (canonical && (value > EXACT_INTEGER_LIMIT || value < -EXACT_INTEGER_LIMIT))
         add_real(text, (double)value, true);
-        return;
-    }
-    snprintf(digits, sizeof(digits), "%" JSON_INTEGER_FORMAT, value);
-    otp_buffer_add_text(text, digits);
+    else
+        otp_buffer_add_integer(text, value);
 }
 
 static void add_string(struct otp_buffer *text, const char *string, size_t length)

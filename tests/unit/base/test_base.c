@@ -30,6 +30,19 @@ TEST(an_error_that_is_cut_short_stays_utf8)
     assert_true(otp_utf8_valid(error.message, strlen(error.message)));
 }
 
+TEST(integers_are_written_as_printf_writes_them)
+{
+    static const int64_t values[] = {0, 9, 10, -1, -10, 1234567890123, INT64_MAX, INT64_MIN};
+
+    for (size_t i = 0; i < OTP_COUNT(values); i++) {
+        otp_autofree char *expected = otp_format("%lld", (long long)values[i]);
+        otp_auto_buffer text = {0};
+
+        otp_buffer_add_integer(&text, values[i]);
+        assert_string_equal(text.data, expected);
+    }
+}
+
 TEST(an_error_can_gain_context)
 {
     struct otp_error error;
@@ -101,6 +114,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(only_shortest_form_utf8_is_valid),
         cmocka_unit_test(an_error_that_is_cut_short_stays_utf8),
+        cmocka_unit_test(integers_are_written_as_printf_writes_them),
         cmocka_unit_test(an_error_can_gain_context),
         cmocka_unit_test(times_are_read_with_any_offset_and_written_in_utc),
         cmocka_unit_test(a_time_before_1970_is_written_right),
