@@ -1,0 +1,113 @@
+// What a large store costs. The two sizes take turns, so that both meet the same noise.
+import assert from 'node:assert/strict';
+
+import { startStation } from '../../system/support/index.mjs';
+import { median, ms, repeat, timed } from '../support/figures.mjs';
+import { hundredThousand, million } from '../support/folders.mjs';
+import { call } from '../support/line.mjs';
+
+const REQUESTS = 300;
+const STARTS = 25;
+const PAGE = 'summary=true&order=desc&limit=50'; // as the page of records asks
+const BOARDS_A_LOT = 500;
+
+// bench_fill leaves the last lot of every twenty short, so these avoid it. `place` is from 0 to 1.
+const lotAt = (place, lots) => 20 * Math.floor((place * lots) / 20) + (Math.floor(place * 1e4) % 19);
+const serialIn = (lot) => `SN${String(lot * BOARDS_A_LOT + 2).padStart(8, '0')}`;
+
+const isFullPage = ({ records }) => records.length === 50;
+
+const QUERIES = [
+  {
+    name: "a serial's history",
+    path: (lot) => `/serials/${serialIn(lot)}`,
+    check: ({ records }) => records.length > 0,
+  },
+  {
+    name: 'a page by lot and verdict',
+    path: (lot) => `/records?lot=LOT-${lot + 1}&verdict=pass&${PAGE}`,
+    check: isFullPage,
+  },
+  {
+    name: 'a page of failures',
+    path: () => `/records?verdict=fail&${PAGE}`,
+    check: isFullPage,
+  },
+  {
+    name: 'the status',
+    // A change to a slot makes the station drop the status that it has cached.
+    prepare: (station, turn) =>
+      turn % 2
+        ? call(station, 'POST', '/slots/1/enable')
+        : call(station, 'POST', '/slots/1/disable', { reason: 'benchmark' }),
+    path: () => '/status',
+    check: ({ slots }, turn) => (slots[0].state === 'disabled') === (turn % 2 === 0),
+  },
+];
+
+async function timeQuery({ station, lots }, query, turn) {
+  const path = query.path(lotAt(turn / REQUESTS, lots));
+  let reply;
+
+  await query.prepare?.(station, turn);
+  const time = await timed(async () => (reply = await call(station, 'GET', path)));
+  assert.ok(query.check(JSON.parse(reply), turn), `${path} gave ${reply}`);
+  return time;
+}
+
+/** The median of each of two measurements that take turns. */
+async function inTurns(count, [first, second], measure) {
+  const pairs = await repeat(count, async (turn) => [
+    await measure(first, turn),
+    await measure(second, turn),
+  ]);
+  return [0, 1].map((side) => median(pairs.map((pair) => pair[side])));
+}
+
+export async function queries() {
+  const stores = [
+    { station: await startStation({ stateDir: await hundredThousand() }), lots: 200 },
+    { station: await startStation({ stateDir: await million() }), lots: 2000 },
+  ];
+  const figures = [];
+
+  for (const query of QUERIES) {
+    const measure = (store, turn) => timeQuery(store, query, turn);
+    const [small, large] = await inTurns(REQUESTS, stores, measure);
+
+    figures.push({
+      measure: `${query.name}, 1M against 100k`,
+      value: large / small,
+      unit: 'times',
+      target: ['at most', 1.5],
+      details: [`${ms(large)} against ${ms(small)}`],
+    });
+  }
+  for (const { station } of stores) await station.stop();
+  return figures;
+}
+
+async function timeStart(stateDir) {
+  let station;
+  const time = await timed(async () => {
+    station = await startStation({ stateDir, virtualClock: false });
+    await call(station, 'GET', '/status');
+  });
+
+  await station.stop();
+  return time;
+}
+
+export async function startUp() {
+  const empty = await startStation();
+
+  await empty.stop();
+  const [none, large] = await inTurns(STARTS, [empty.stateDir, await million()], timeStart);
+  return {
+    measure: 'start-up, 1M records against none',
+    value: large / none,
+    unit: 'times',
+    target: ['at most', 2],
+    details: [`${ms(large)} against ${ms(none)}`],
+  };
+}
