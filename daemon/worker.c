@@ -6,6 +6,13 @@
 
 #include "lib/base/log.h"
 
+/*
+ * A flow has hundreds of short waits. The kernel may end each late by the thread's timer slack, so
+ * that one interrupt ends several. That only delays a lone slot, but halves the processor time of
+ * 64. Their slack stays under the SPIN_US of lib/hw/uart.c.
+ */
+#define SLACK_A_SLOT_NS 2000UL
+
 static void expect_life_after(const struct worker *worker, int64_t duration_us)
 {
     struct slot *slot = worker->slot;
@@ -205,8 +212,7 @@ static void tune_thread(const struct slot *slot)
 
     snprintf(name, sizeof(name), "slot %s", slot->wiring->id);
     pthread_setname_np(pthread_self(), name);
-    /* A flow has hundreds of short waits, and by default the kernel may add 50 µs to each. */
-    prctl(PR_SET_TIMERSLACK, 1000UL);
+    prctl(PR_SET_TIMERSLACK, SLACK_A_SLOT_NS * slot->station->slot_count);
 }
 
 void *worker_main(void *argument)
