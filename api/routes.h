@@ -7,6 +7,7 @@
 enum api_lane {
     API_READ,
     API_WRITE,  /* waits for the disk */
+    API_UPLOAD, /* takes the writes that have a large body, so that few are parsed at once */
     API_SLOW,   /* may go through every record */
     API_BOARD,  /* waits for a board */
     API_STATUS, /* one thread, which owns the snapshot */

@@ -25,7 +25,8 @@ static const struct {
     int niceness;
 } lanes[API_LANES] = {
     [API_READ] = {"http-read", 3, 5},
-    [API_WRITE] = {"http-write", 8, 5}, /* several, so that they can share one sync of the disk */
+    [API_WRITE] = {"http-write", 64, 5}, /* a job for every slot can share one sync of the disk */
+    [API_UPLOAD] = {"http-upload", 8, 5},
     [API_SLOW] = {"http-slow", 2, 15},
     [API_BOARD] = {"http-board", 2, 5},
     [API_STATUS] = {"http-status", 1, 10},
@@ -108,7 +109,11 @@ static void run_handler(struct api_task *task)
 
 static void dispatch(struct exchange *exchange)
 {
-    api_pool_add(exchange->all->pools[exchange->request.route->lane], &exchange->task);
+    enum api_lane lane = exchange->request.route->lane;
+
+    if (lane == API_WRITE && exchange->request.body.length > SMALL_BODY)
+        lane = API_UPLOAD;
+    api_pool_add(exchange->all->pools[lane], &exchange->task);
 }
 
 static void proceed(struct exchange *exchange)
