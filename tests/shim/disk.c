@@ -122,10 +122,19 @@ int statvfs(const char *path, struct statvfs *status)
     return result;
 }
 
+static int (*next_clock_gettime)(clockid_t, struct timespec *);
+
+/* The C library's needs no system call, which would distort a benchmark. */
+__attribute__((constructor)) static void find_clock(void)
+{
+    next_clock_gettime = NEXT(clock_gettime);
+}
+
 /* The sanitizers ask for the time as they start, when dlsym() cannot be used yet. */
 int clock_gettime(clockid_t clock, struct timespec *time)
 {
-    int result = (int)syscall(SYS_clock_gettime, clock, time);
+    int result = next_clock_gettime ? next_clock_gettime(clock, time)
+                                    : (int)syscall(SYS_clock_gettime, clock, time);
     long seconds;
 
     if (result == 0 && clock == CLOCK_REALTIME && read_control("clock_step", &seconds))
