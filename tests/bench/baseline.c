@@ -219,7 +219,7 @@ int main(int argc, char **argv)
         return EXIT_FAILURE;
     }
     otp_init();
-    prctl(PR_SET_TIMERSLACK, 1000UL); /* as the station's workers have */
+    prctl(PR_SET_TIMERSLACK, 1000UL); /* no more than the station's workers have */
     import_example(&import);
 
     struct sim_world *world = sim_world_open(&(struct sim_options){.slots = 1}, &error);

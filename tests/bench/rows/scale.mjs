@@ -11,8 +11,12 @@ const STARTS = 25;
 const PAGE = 'summary=true&order=desc&limit=50'; // as the page of records asks
 const BOARDS_A_LOT = 500;
 
-// bench_fill leaves the last lot of every twenty short, so these avoid it. `place` is from 0 to 1.
-const lotAt = (place, lots) => 20 * Math.floor((place * lots) / 20) + (Math.floor(place * 1e4) % 19);
+/** Spreads the requests over the whole store. Every twentieth lot is short, and is passed over. */
+function lotFor(turn, lots) {
+  const lot = Math.floor((turn * lots) / REQUESTS);
+  return lot % 20 === 19 ? lot - 1 : lot;
+}
+
 const serialIn = (lot) => `SN${String(lot * BOARDS_A_LOT + 2).padStart(8, '0')}`;
 
 const isFullPage = ({ records }) => records.length === 50;
@@ -46,7 +50,7 @@ const QUERIES = [
 ];
 
 async function timeQuery({ station, lots }, query, turn) {
-  const path = query.path(lotAt(turn / REQUESTS, lots));
+  const path = query.path(lotFor(turn, lots));
   let reply;
 
   await query.prepare?.(station, turn);

@@ -45,7 +45,7 @@ export async function postJob(station, units) {
   return JSON.parse(await call(station, 'POST', '/jobs', { recipe: RECIPE, units }));
 }
 
-/** Programs a blank board in each of these slots, as one job. Every board must be burnt and pass. */
+/** Programs a blank board in each of these slots, as one job. Each must be burnt and pass. */
 export async function runJob(station, slots) {
   const units = slots.map((slot) => unit(newSerial(), slot));
   const { id } = await postJob(station, units);
