@@ -3,11 +3,13 @@
  *
  * Threads take turns at it, each in a savepoint of one shared transaction. Whoever ends a turn
  * with nobody else waiting commits for them all. Those who come during that sync form the next
- * group, so no write waits for more than two syncs, however many slots there are.
+ * group, so no write waits for more than two syncs, however many slots there are. On a slow disk
+ * the last one lingers a moment, or the first of a burst would make all the rest wait for two.
  */
 #include "db/private/store.h"
 
 #include <stdlib.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 
 #include "lib/base/log.h"
@@ -17,6 +19,10 @@
 
 /* An SD card may stall for a few seconds while it erases. Beyond this, the disk has failed. */
 #define TURN_LIMIT_MS 8000
+
+/* A share of the latest commit's time, in whole milliseconds: so none on a fast disk. */
+#define LINGER_DIVISOR  8
+#define LINGER_LIMIT_MS 5
 
 /* A thread whose change waits for the commit. */
 struct member {
@@ -36,10 +42,12 @@ struct db_writer {
     struct sql sql;
     bool changed; /* the open transaction has something to sync */
     int64_t changes_before_turn;
+    int64_t commit_us; /* how long the latest one with a sync took */
 
     pthread_mutex_t mutex;
     pthread_cond_t turn_free;
     pthread_cond_t group_settled;
+    pthread_cond_t arrival;
     bool taken;
     int64_t taken_at_us;
     unsigned waiting;
@@ -103,6 +111,7 @@ struct db_writer *db_writer_new(struct db *db, struct otp_error *error)
     pthread_mutex_init(&writer->mutex, NULL);
     pthread_cond_init(&writer->turn_free, NULL);
     pthread_cond_init(&writer->group_settled, NULL);
+    pthread_cond_init(&writer->arrival, NULL);
     sql_open(&writer->sql, db->path, CACHE_KIB);
     if (!db_schema_prepare(&writer->sql, db->path, error)) {
         db_writer_free(writer);
@@ -118,6 +127,7 @@ void db_writer_free(struct db_writer *writer)
     if (!writer)
         return;
     sql_close(&writer->sql);
+    pthread_cond_destroy(&writer->arrival);
     pthread_cond_destroy(&writer->group_settled);
     pthread_cond_destroy(&writer->turn_free);
     pthread_mutex_destroy(&writer->mutex);
@@ -140,6 +150,7 @@ static bool take_turn(struct db_writer *writer, bool alone, struct otp_error *er
     bool in_time = true;
 
     writer->waiting += !alone;
+    pthread_cond_signal(&writer->arrival);
     while (in_time && failures == writer->failures && (writer->taken || (alone && writer->group)))
         in_time = db_wait_until(alone ? &writer->group_settled : &writer->turn_free, &writer->mutex,
                                 &deadline);
@@ -194,8 +205,12 @@ static void settle_group(struct db_writer *writer, struct otp_error *failure)
     struct sql *sql = &writer->sql;
 
     if (!failure->code && check_files(writer, failure)) {
+        int64_t start_us = now_us();
+
         sql_run(sql, "COMMIT");
         sql_settle(sql, failure);
+        if (writer->changed)
+            writer->commit_us = now_us() - start_us;
     }
     if (!sqlite3_get_autocommit(sql->sqlite)) {
         sql_run(sql, "ROLLBACK");
@@ -258,6 +273,17 @@ static void end_savepoint(struct db_writer *writer, bool keep, struct otp_error 
     sql_settle(sql, failure);
 }
 
+/* Gives another write a moment to join the group. Called with the mutex held, and the turn. */
+static void linger(struct db_writer *writer)
+{
+    int64_t ms = MIN(writer->commit_us / LINGER_DIVISOR / 1000, LINGER_LIMIT_MS);
+    struct timespec deadline = db_deadline((unsigned)ms);
+
+    while (ms > 0 && writer->waiting == 0 &&
+           db_wait_until(&writer->arrival, &writer->mutex, &deadline))
+        continue;
+}
+
 bool db_write_end(struct sql *sql, bool keep, struct otp_error *error)
 {
     struct db_writer *writer = OTP_CONTAINER(sql, struct db_writer, sql);
@@ -267,6 +293,8 @@ bool db_write_end(struct sql *sql, bool keep, struct otp_error *error)
     end_savepoint(writer, keep, &failure);
 
     pthread_mutex_lock(&writer->mutex);
+    if (writer->changed && !failure.code)
+        linger(writer);
     writer->writes += keep;
     self.next = writer->group;
     writer->group = &self;
