@@ -26,12 +26,17 @@ struct idempotency {
     uint8_t body_hash[OTP_HASH_SIZE];
 };
 
+static bool fail_as_unknown(int64_t id, struct otp_error *error)
+{
+    return otp_fail(error, "unknown_job", "There is no job %" PRId64 ".", id);
+}
+
 static json_t *read_summary(struct sql *sql, int64_t id, struct otp_error *error)
 {
     json_t *job = sql_object(sql, SELECT_JOB " WHERE jobs.id = ?", SQL_INT(id));
 
     if (!job)
-        otp_error_set(error, "unknown_job", "There is no job %" PRId64 ".", id);
+        fail_as_unknown(id, error);
     return job;
 }
 
@@ -211,10 +216,11 @@ json_t *db_job_get(struct db *db, int64_t id, struct otp_error *error)
 bool db_job_ended(struct db *db, int64_t id, bool *ended, struct otp_error *error)
 {
     struct sql *sql = db_read(db, DB_LANE_SLOTS);
-    json_auto_t *job = db_read_result(sql, read_summary(sql, id, error), error);
+    sqlite3_stmt *row =
+        sql_first(sql, "SELECT finished_at IS NOT NULL FROM jobs WHERE id = ?", SQL_INT(id));
 
-    *ended = otp_json_text(job, "finished_at") != NULL;
-    return job != NULL;
+    *ended = sql_int_of(row) != 0;
+    return db_read_end(sql, error) && (row || fail_as_unknown(id, error));
 }
 
 void db_job_withdraw(struct sql *sql, int64_t id, const char *actor)
