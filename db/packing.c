@@ -7,8 +7,8 @@
 
 #define TEXT_LIMIT ((size_t)256 * 1024 * 1024)
 
-/* A record is kept for years and a trace mostly for days, and a trace is far longer. */
-#define LEVEL_WITH_BASE 9
+/* A record is kept for years and a trace mostly for days. A verdict waits for both. */
+#define LEVEL_WITH_BASE 3
 #define LEVEL_ALONE     1
 
 struct db_packer {

@@ -15,6 +15,9 @@
 #define HIGHEST_PLAIN_POINT 21
 #define LOWEST_PLAIN_POINT  (-5)
 
+/* No two decimals of up to DBL_DIG digits are the same double. */
+#define TENTHS_LIMIT 1e15
+
 /* mantissa * 10^exponent */
 struct decimal {
     uint64_t mantissa;
@@ -47,6 +50,12 @@ static struct decimal round_to(double value, int digits)
 /* The fewest digits that read back as this positive value, perhaps with zeros after them. */
 static struct decimal shortest(double value)
 {
+    /* Most of a record's reals are tenths. A division rounds just as reading does. */
+    double tenths = round(value * 10);
+
+    if (tenths < TENTHS_LIMIT && tenths / 10 == value)
+        return (struct decimal){(uint64_t)tenths, -1};
+
     for (int digits = value < DBL_MIN ? 1 : DBL_DIG; digits < DBL_DECIMAL_DIG; digits++) {
         struct decimal decimal = round_to(value, digits);
         if (reads_back(decimal, value))
