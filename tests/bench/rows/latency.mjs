@@ -8,7 +8,7 @@ import { processorMs } from '../support/usage.mjs';
 const FLOOR_MS = 1120;
 const UNITS = 15;
 const BASELINE_UNITS = 5;
-const ROUNDS = 10;
+const ROUNDS = 15;
 const PAGES = 20;
 const SLOW_SYNC_MS = 20;
 
@@ -50,30 +50,32 @@ export async function baseline() {
   };
 }
 
+/** The first round opens the connections and warms up the client, so it is told apart. */
 async function timeRounds(station) {
-  return (await repeat(ROUNDS, () => timeEverySlot(station))).flat();
+  const [first, ...rest] = await repeat(1 + ROUNDS, () => timeEverySlot(station));
+  return { first, times: rest.flat() };
 }
 
-async function againstOneSlot(measure, limit, { times, details = [] }) {
+async function againstOneSlot(measure, limit, { first, times, details = [] }) {
   return {
     measure,
     value: percentile(times, 95) / median((await alone()).times),
     unit: 'times',
     digits: 3,
     target: ['at most', limit],
-    details: [spread(times), ...details],
+    details: [spread(times), `the round before those: ${spread(first)}`, ...details],
   };
 }
 
 export async function slots() {
   const result = await withLine({}, async (station) => {
     const before = processorMs(station);
-    const times = await timeRounds(station);
-    const processor = (processorMs(station) - before) / times.length;
+    const rounds = await timeRounds(station);
+    const processor = (processorMs(station) - before) / ((1 + ROUNDS) * SLOTS);
     const whole = await repeat(3, () => timed(() => runJob(station, everySlot)));
 
     return {
-      times,
+      ...rounds,
       details: [
         `one job of ${SLOTS} units, to its last verdict: median ${ms(median(whole))}`,
         `processor time, with the simulator's: ${ms(processor)} a unit`,
@@ -87,17 +89,17 @@ export async function load() {
   const result = await withLine({ stateDir: await spareMillion() }, async (station) => {
     const pages = Array.from({ length: PAGES }, () => livePage(station));
     const clients = [statusFlood(station), fullExport(station), ...pages];
-    const times = await timeRounds(station);
+    const rounds = await timeRounds(station);
     const [rate] = await Promise.all(clients.map((client) => client.stop()));
 
-    return { times, details: [`wrk had ${rate.toFixed(0)} replies a second`] };
+    return { ...rounds, details: [`wrk had ${rate.toFixed(0)} replies a second`] };
   });
   return againstOneSlot(`the same with ${PAGES} pages, an export and wrk`, 1.2, result);
 }
 
 export async function slowDisk() {
   const env = { LD_PRELOAD: testBinary('disk-shim.so'), OTP_SHIM_SYNC_MS: String(SLOW_SYNC_MS) };
-  const times = await withLine({ env }, timeRounds);
+  const rounds = await withLine({ env }, timeRounds);
 
-  return againstOneSlot(`the same with each sync ${SLOW_SYNC_MS} ms slower`, 1.2, { times });
+  return againstOneSlot(`the same with each sync ${SLOW_SYNC_MS} ms slower`, 1.2, rounds);
 }

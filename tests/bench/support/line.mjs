@@ -1,7 +1,6 @@
 // A station in real time, and an MES that programs boards on it.
 import assert from 'node:assert/strict';
 import http from 'node:http';
-import { buffer } from 'node:stream/consumers';
 
 import { startStation, unit } from '../../system/support/index.mjs';
 import { timed } from './figures.mjs';
@@ -12,19 +11,28 @@ const RECIPE = 'pack';
 const agent = new http.Agent({ keepAlive: true });
 let boards = 0;
 
-/** Gives the reply's bytes. Unlike the tests' client, it keeps connections and checks no schema. */
-export async function call(station, method, path, body) {
+/**
+ * Gives the reply's text. It shares the cores with the station, so unlike the tests' client it
+ * keeps its connections and checks no schema.
+ */
+export function call(station, method, path, body) {
   const headers = body && { 'content-type': 'application/json' };
-  const response = await new Promise((done, fail) => {
+
+  return new Promise((done, fail) => {
+    const read = (response) => {
+      let text = '';
+
+      response.setEncoding('utf8').on('data', (more) => (text += more));
+      response.on('error', fail).on('end', () => {
+        if (response.statusCode < 300) done(text);
+        else fail(new Error(`${method} ${path}: ${text}`));
+      });
+    };
     http
-      .request(`${station.url}/api/v1${path}`, { method, headers, agent }, done)
+      .request(`${station.url}/api/v1${path}`, { method, headers, agent }, read)
       .on('error', fail)
       .end(body && JSON.stringify(body));
   });
-  const bytes = await buffer(response);
-
-  if (response.statusCode >= 300) assert.fail(`${method} ${path}: ${bytes}`);
-  return bytes;
 }
 
 /** Gives what `work` makes of a station that has the example recipe, and then stops the station. */
