@@ -14,6 +14,7 @@
 struct db_packer {
     pthread_mutex_t mutex;
     ZSTD_CCtx *compressor;
+    struct otp_buffer room; /* for the worst case, which is many times what a caller keeps */
 };
 
 struct db_packer *db_packer_new(void)
@@ -31,6 +32,7 @@ void db_packer_free(struct db_packer *packer)
 {
     if (!packer)
         return;
+    otp_buffer_release(&packer->room);
     ZSTD_freeCCtx(packer->compressor);
     pthread_mutex_destroy(&packer->mutex);
     free(packer);
@@ -56,17 +58,19 @@ void db_pack(struct db_packer *packer, const struct otp_buffer *text, const stru
     bool has_base = base && base->length > 0;
     size_t bound = ZSTD_compressBound(text->length);
 
-    make_room(packed, bound);
     pthread_mutex_lock(&packer->mutex);
+    make_room(&packer->room, bound);
     ZSTD_CCtx_setParameter(packer->compressor, ZSTD_c_compressionLevel,
                            has_base ? LEVEL_WITH_BASE : LEVEL_ALONE);
     if (has_base)
         ZSTD_CCtx_refPrefix(packer->compressor, base->data, base->length);
-    size_t size = ZSTD_compress2(packer->compressor, packed->data, bound, text->data, text->length);
-    pthread_mutex_unlock(&packer->mutex);
-
+    size_t size =
+        ZSTD_compress2(packer->compressor, packer->room.data, bound, text->data, text->length);
     assert(!ZSTD_isError(size)); /* with room for the bound, only memory can run out */
-    set_length(packed, size);
+
+    packed->length = 0;
+    otp_buffer_add(packed, packer->room.data, size);
+    pthread_mutex_unlock(&packer->mutex);
 }
 
 bool db_unpack(const void *packed, size_t size, const struct otp_buffer *base,

@@ -4,6 +4,13 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
+
+/*
+ * Each thread of glibc keeps freed blocks of up to 1 KiB for itself, seven of every size. Buffers
+ * that grew through those sizes would leave such blocks all over the heap.
+ */
+#define FIRST_CAPACITY 2048
 
 /* Makes room for `length` more bytes and a NUL, and returns where they go. */
 static char *reserve(struct otp_buffer *buffer, size_t length)
@@ -11,7 +18,7 @@ static char *reserve(struct otp_buffer *buffer, size_t length)
     size_t needed = buffer->length + length + 1;
 
     if (!buffer->data || needed > buffer->capacity) {
-        buffer->capacity = needed + needed / 2;
+        buffer->capacity = MAX(needed + needed / 2, FIRST_CAPACITY);
         buffer->data = otp_realloc(buffer->data, buffer->capacity, 1);
     }
     return buffer->data + buffer->length;
@@ -64,7 +71,7 @@ void otp_buffer_printf(struct otp_buffer *buffer, const char *format, ...)
 
 char *otp_buffer_take(struct otp_buffer *buffer)
 {
-    char *data = buffer->data ? buffer->data : otp_strdup("");
+    char *data = buffer->data ? otp_realloc(buffer->data, buffer->length + 1, 1) : otp_strdup("");
 
     *buffer = (struct otp_buffer){0};
     return data;
