@@ -22,6 +22,7 @@ const DISK_ROUNDS = 10;
 const LARGEST_JOB = 10_000;
 const SOAK_UNITS = 50_000;
 const SOAK_PARTS = 5;
+const MEMORY_TARGET = ['at most', 48];
 const IDLE_MS = 10_000;
 
 const mib = (value) => `${value.toFixed(1)} MiB`;
@@ -79,7 +80,7 @@ export async function memory() {
       value: exporting,
       unit: 'MiB',
       digits: 1,
-      target: ['at most', 48],
+      target: MEMORY_TARGET,
       details: [
         `before the export: ${mib(working)}`,
         `the export: ${gigabytes.toFixed(1)} GB in ${(exportMs / 1000).toFixed(0)} s`,
@@ -102,11 +103,11 @@ async function soakPart(station) {
 }
 
 export async function soak() {
-  const parts = await withLine({ virtualClock: true }, async (station) => {
+  const { parts, peak } = await withLine({ virtualClock: true }, async (station) => {
     const parts = await repeat(SOAK_PARTS, () => soakPart(station));
 
     assert.ok((await station.get('/status')).totals.pass >= SOAK_UNITS);
-    return parts;
+    return { parts, peak: peakMiB(station) };
   });
   // The first part fills the caches.
   const growth = (name) => parts.at(-1)[name] - parts[1][name];
@@ -118,6 +119,13 @@ export async function soak() {
       unit: 'MiB',
       target: ['under', 1],
       details: [`by fifths: ${parts.map(({ memory }) => mib(memory)).join(', ')}`],
+    },
+    {
+      measure: `peak memory, ${SLOTS} slots over that soak`,
+      value: peak,
+      unit: 'MiB',
+      digits: 1,
+      target: MEMORY_TARGET,
     },
     {
       measure: 'growth of descriptors',
