@@ -242,7 +242,7 @@ describe('the package on a real kernel', () => {
   step('waits for the presence switch, and forgets a load when it opens', async () => {
     const slot = () => api.get('/slots/2');
 
-    await emptySlot2();
+    await api.post('/slots/2/unload');
     await guest.bench({ slot: 2, insert: 'E0' });
     await api.post('/slots/2/load', { serial: 'E0' });
     await until(async () => /job|unit|queue/.test((await slot()).note));
