@@ -10,7 +10,8 @@ endfunction()
 
 add_campaign(bq769x2/first bq769x2 1000 1)
 add_campaign(bq769x2/second bq769x2 1000 1001)
-add_campaign(bq769x2/noise --noise bq769x2 400)
+# One board in 200 loses its burn command, so a few hundred would miss 99% by chance.
+add_campaign(bq769x2/noise --noise bq769x2 1500)
 add_campaign(bq7690x/faults bq7690x 300)
 add_campaign(bq7690x/noise --noise bq7690x 200)
 add_campaign(bq7961x/faults bq7961x 300)
