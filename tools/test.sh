@@ -7,6 +7,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 source tools/suites.sh
 
+readonly MAIN_LANE=(unit campaign system browser) SIDE_LANE=(package rig threads fuzz)
 readonly FUZZ_SECONDS=5
 cores=$(nproc)
 export OTP_BUILD_DIR=$PWD/build-asan OTP_RELEASE_DIR=$PWD/build-release
@@ -83,8 +84,12 @@ suite_package() {
     run_node tests/package
 }
 
+has_rig() {
+    [[ $(dpkg --print-architecture) == amd64 ]]
+}
+
 suite_rig() {
-    if [[ $(dpkg --print-architecture) != amd64 ]]; then
+    if ! has_rig; then
         echo "The rig boots this machine's own programs in an x86-64 guest."
         return "$SKIPPED"
     fi
@@ -95,6 +100,29 @@ suite_rig() {
     node --test-reporter=spec tests/rig/rig.test.mjs
 }
 
-choose "unit campaign system browser threads fuzz package rig" "$@"
+# Suites spend much of their time waiting, so those with builds of their own run beside the others.
+run_two_lanes() {
+    local status=0
+
+    side_log=$(mktemp)
+    set -m # gives the lane a process group, by which it can be stopped whole
+    tools/test.sh "${SIDE_LANE[@]}" </dev/null >"$side_log" 2>&1 &
+    side_lane=$!
+    set +m
+    trap 'kill -- "-$side_lane" 2>/dev/null || true; rm -f "$side_log"' EXIT
+
+    tools/test.sh "${MAIN_LANE[@]}" || status=1
+    wait "$side_lane" || status=1
+    cat "$side_log"
+    if ((status == 0)); then echo "All suites passed."; else echo "A suite FAILED."; fi
+    return "$status"
+}
+
+choose "${MAIN_LANE[*]} ${SIDE_LANE[*]}" "$@"
 tools/install-packages.sh build test package npm
-run_chosen
+if (($# > 0)); then
+    run_chosen
+else
+    if has_rig; then tools/install-packages.sh rig; fi
+    run_two_lanes
+fi
