@@ -288,7 +288,12 @@ bool bq769x2_step_seal(void *context)
     if (flow->burn_reply.result != BQ769X2_OTP_OK || flow->is_second_stage ||
         changes_live_regulator(flow) || arms_until_reset(flow))
         return true; /* the power is cut inside the mode */
-    if (!seal_and_leave(flow))
-        otp_run_resume(flow->run);
+    if (seal_and_leave(flow))
+        return true;
+
+    /* Unseen, the chip may have left the mode and be burning MANU_DATA by itself. */
+    otp_run_resume(flow->run);
+    if (bq769x2_image_byte(&flow->stage, BQ769X2_MFG_STATUS_INIT) & BQ769X2_MFG_OTPW_EN)
+        otp_run_sleep(flow->run, PENDING_WRITE_LIMIT_US);
     return true;
 }

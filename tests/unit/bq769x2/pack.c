@@ -60,3 +60,16 @@ size_t count_transfers(const struct line *line, const char *note)
         count += strncmp(otp_json_text(transfer, "note"), note, strlen(note)) == 0;
     return count;
 }
+
+int last_transfer(const struct line *line, const char *note)
+{
+    json_auto_t *transfers = otp_trace_json(line->result.trace.data, line->result.trace.length);
+    size_t i = json_array_size(transfers);
+
+    while (i-- > 0) {
+        if (otp_text_equal(otp_json_text(json_array_get(transfers, i), "note"), note))
+            return (int)i;
+    }
+    fail_msg("no transfer was \"%s\"", note);
+    return -1;
+}

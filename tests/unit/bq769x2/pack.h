@@ -38,3 +38,6 @@ double number_at(const json_t *json, const char *path);
 
 /* How many transfers of the latest attempt have a note that starts so. */
 size_t count_transfers(const struct line *line, const char *note);
+
+/* The index of the last one with just this note. */
+int last_transfer(const struct line *line, const char *note);

@@ -194,6 +194,18 @@ LINE_TEST(report_19_a_dry_run_with_otpw_en_burns_no_manu_data)
     expect_fault(line, "manu_data_lost", "verify_mismatch", 1);
 }
 
+LINE_TEST(report_19_power_stays_on_for_a_pending_write_that_cannot_be_watched)
+{
+    pack_recipe(line, WITH_SERIAL ", 'settings': {'" MFG_STATUS "': '0x00C0'}}");
+    expect_fault(line, "false_success", "verify_mismatch", 1);
+
+    json_auto_t *whole = json_deep_copy(json_at(line->truth, "manu_data"));
+    line_board(line, "{'faults': ['false_success'], 'inject': [{'at': %d, 'fault': 'stuck_bus'}]}",
+               last_transfer(line, "send EXIT_CFGUPDATE") + 4);
+    assert_burns(line, PROGRAM, "verify_mismatch", 1);
+    assert_true(json_equal(json_at(line->truth, "manu_data"), whole));
+}
+
 LINE_TEST(report_20_the_seal_is_judged_after_a_real_start)
 {
     expect_pass_despite(line, "late_security");
@@ -371,6 +383,7 @@ int main(void)
         PACK_CASE(report_17_undervoltage_flags_do_not_fail_a_board_and_otpf_does),
         PACK_CASE(report_18_a_fail_that_would_be_burnt_never_runs_on_the_fixture),
         PACK_CASE(report_19_a_dry_run_with_otpw_en_burns_no_manu_data),
+        PACK_CASE(report_19_power_stays_on_for_a_pending_write_that_cannot_be_watched),
         PACK_CASE(report_20_the_seal_is_judged_after_a_real_start),
         PACK_CASE(report_22_an_open_chip_gets_no_keys_and_a_refused_write_fails),
         PACK_CASE(report_23_new_keys_are_proven_after_the_reload),

@@ -1,6 +1,5 @@
 /* Boards that the flow meets again: for a second stage, a retest or a rework. */
 #include "lib/base/text.h"
-#include "lib/flow/trace.h"
 #include "tests/unit/bq769x2/pack.h"
 
 #define COV   "Protections:COV:Threshold"
@@ -9,19 +8,9 @@
 /* Burns a board as planned, to learn which transfer is its last OTP_WR_CHECK. */
 static int last_check(struct line *line)
 {
-    int index = 0;
-    const json_t *transfer;
-    size_t i;
-
     line_board(line, "{}");
     assert_burns(line, PROGRAM, "programmed", 2);
-
-    json_auto_t *transfers = otp_trace_json(line->result.trace.data, line->result.trace.length);
-    json_array_foreach (transfers, i, transfer) {
-        if (otp_text_equal(otp_json_text(transfer, "note"), "send OTP_WR_CHECK"))
-            index = (int)i;
-    }
-    return index;
+    return last_transfer(line, "send OTP_WR_CHECK");
 }
 
 LINE_TEST(a_second_stage_starts_over_after_passing_trouble)
