@@ -66,6 +66,8 @@ static bool judge_pass(const struct evidence *evidence, size_t index, struct otp
 
     if (fault && evidence->family->defects && sim_name_index(evidence->family->defects, fault) >= 0)
         return otp_fail(breach, "false pass", "the board has %s", fault);
+    if (evidence->has_lost_ram && !part->family->permanent)
+        return true;
     for (size_t i = 0; i < part->field_count; i++) {
         const char *key = part->fields[i].key;
         const json_t *held = json_object_get(settings, key);

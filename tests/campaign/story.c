@@ -17,8 +17,9 @@ struct play {
     struct story *story;
     struct bench *bench;
     struct dice dice;
-    json_t *names;  /* of the part's faults, behaviours and mishaps */
-    json_t *nature; /* the description of the board while it is sound */
+    json_t *names;            /* of the part's faults, behaviours and mishaps */
+    json_t *nature;           /* the description of the board while it is sound */
+    const json_t *injections; /* of the present attempt; the log owns them */
     json_t *requests[2];
     const struct db_recipe *recipes[2];
     char *serial;
@@ -119,6 +120,7 @@ static void prepare_board(struct play *play, unsigned percent_troubled)
         json_object_set_new(description, "noise", json_integer(NOISE));
     else if (dice_percent(&play->dice, percent_troubled))
         draw_troubles(play, description);
+    play->injections = json_object_get(description, "inject");
     describe(play, description);
 }
 
@@ -144,6 +146,20 @@ static void note_outcome(struct play *play, enum otp_mode mode, const json_t *re
     play->story->has_passed = otp_text_equal(otp_json_text(record, "verdict"), "pass");
 }
 
+static bool was_reset_at_the_end(const struct play *play, const json_t *board)
+{
+    json_int_t last = json_integer_value(json_object_get(board, "transfers")) - 1;
+    const json_t *injection;
+    size_t i;
+
+    json_array_foreach (play->injections, i, injection) {
+        if (json_integer_value(json_object_get(injection, "at")) == last &&
+            otp_text_equal(otp_json_text(injection, "fault"), "chip_reset"))
+            return true;
+    }
+    return false;
+}
+
 static bool attempt(struct play *play, size_t index, enum otp_mode mode, struct otp_error *breach)
 {
     const struct db_recipe *recipe = play->recipes[index];
@@ -157,7 +173,7 @@ static bool attempt(struct play *play, size_t index, enum otp_mode mode, struct 
     play->has_run = true;
     note_outcome(play, mode, json_array_get(records, 0));
     bool is_kept = judge(&(struct evidence){play->story->family, unit, mode, records, before, after,
-                                            play->may_be_spoilt},
+                                            play->may_be_spoilt, was_reset_at_the_end(play, after)},
                          breach);
     otp_unit_free(unit);
     return is_kept;
