@@ -3,6 +3,7 @@
 
 #include "lib/base/text.h"
 #include "lib/bq769x2/steps.h"
+#include "lib/recipe/describe.h"
 
 /* Outside CONFIG_UPDATE a gain that is stored as 0 reads as the factory trim (SLUUBY2B 4.10). */
 static bool is_hidden(const struct bq769x2_flow *flow, const struct otp_field *field,
@@ -120,14 +121,17 @@ bool bq769x2_fail_mismatch(struct bq769x2_flow *flow, const struct bq769x2_image
 
     list_mismatches(flow, expected);
     const json_t *first = json_array_get(mismatches, 0);
-    const json_t *found = json_object_get(first, "found");
+    const char *key = otp_json_text(first, "field");
 
-    otp_buffer_printf(&text, "%s: %s ", lead, otp_json_text(first, "field"));
-    if (json_is_number(found))
-        otp_buffer_printf(&text, "is %.9g, not %.9g", json_number_value(found),
-                          json_number_value(json_object_get(first, "expected")));
-    else
+    otp_buffer_printf(&text, "%s: %s ", lead, key);
+    if (json_is_number(json_object_get(first, "found"))) {
+        const struct otp_field *field = otp_part_field(expected->part, key);
+        json_auto_t *is = otp_value_shown(field, json_object_get(first, "found"));
+        json_auto_t *wanted = otp_value_shown(field, json_object_get(first, "expected"));
+        otp_buffer_printf(&text, "is %s, not %s", json_string_value(is), json_string_value(wanted));
+    } else {
         otp_buffer_add_text(&text, "differs");
+    }
     if (json_array_size(mismatches) > 1)
         otp_buffer_printf(&text, " (1 of %zu mismatches)", json_array_size(mismatches));
     return otp_run_fail(flow->run, cause, "%s.", text.data);

@@ -35,6 +35,7 @@ LINE_TEST(report_01_success_from_a_chip_that_stays_blank_fails)
     expect_fault(line, "false_success", "burn_not_stored", 1);
     assert_int_equal(value_of(line, "results", "otp_write"), 0x80);
     assert_int_equal(line->result.cause->verdict, OTP_VERDICT_FAIL);
+    assert_contains(line_message(line), "CC Gain is 1.01225 mΩ, not 0.5 mΩ");
 }
 
 LINE_TEST(report_02_a_burn_without_a_success_code_passes_on_its_read_back)
