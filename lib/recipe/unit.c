@@ -1,6 +1,5 @@
 #include "lib/recipe/unit.h"
 
-#include <math.h>
 #include <sodium.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,36 +7,22 @@
 #include "lib/flow/family.h"
 #include "lib/recipe/keys.h"
 #include "lib/recipe/unit_data.h"
+#include "lib/recipe/value.h"
 
 struct limits {
     double min, max;
     int is_optional;
 };
 
-/* A JSON number, or hex such as "0x2180". NAN for anything else. */
-static double read_number(const json_t *json)
-{
-    const char *text = json_string_value(json);
-
-    if (json_is_number(json))
-        return json_number_value(json);
-    if (!text || strncasecmp(text, "0x", 2) != 0 || !text[2] ||
-        text[2 + strspn(text + 2, "0123456789abcdefABCDEF")])
-        return NAN;
-    return (double)strtoull(text, NULL, 16);
-}
-
-static bool read_limits(json_t *json, struct limits *limits)
+static bool read_limits(const struct otp_field *field, json_t *json, struct limits *limits)
 {
     json_t *min, *max;
 
     limits->is_optional = false;
-    if (json_unpack(json, "{so so s?b !}", "min", &min, "max", &max, "optional",
-                    &limits->is_optional) != 0)
-        return false;
-    limits->min = read_number(min);
-    limits->max = read_number(max);
-    return limits->min <= limits->max;
+    return json_unpack(json, "{so so s?b !}", "min", &min, "max", &max, "optional",
+                       &limits->is_optional) == 0 &&
+           otp_value_from_json(field, min, &limits->min, NULL) &&
+           otp_value_from_json(field, max, &limits->max, NULL) && limits->min <= limits->max;
 }
 
 static void check_unit_field(const struct otp_part *part, const char *key, json_t *json,
@@ -53,7 +38,7 @@ static void check_unit_field(const struct otp_part *part, const char *key, json_
     else if (field->flags & (OTP_FIELD_SECRET | OTP_FIELD_COMPUTED))
         otp_findings_add(findings, OTP_ERROR, "bad_unit_fields", 0, key,
                          "A job cannot set this field. Take it out of unit_fields.");
-    else if (!read_limits(json, &limits) || limits.min < field->min || limits.max > field->max)
+    else if (!read_limits(field, json, &limits))
         otp_findings_add(findings, OTP_ERROR, "bad_unit_fields", 0, key,
                          "In unit_fields, give this field {\"min\", \"max\"} in that order, as the "
                          "chip stores them: from %.9g to %.9g.",
@@ -76,22 +61,20 @@ void otp_unit_rules_check(const struct otp_recipe *recipe, json_t *findings)
 static bool set_field(struct otp_unit *unit, const struct otp_field *field, json_t *rule,
                       const json_t *json, struct otp_error *error)
 {
-    double value = read_number(json);
     struct limits limits;
+    double value;
 
-    if (!field || !read_limits(rule, &limits))
+    if (!field || !read_limits(field, rule, &limits))
         return otp_fail(error, "bad_request", "The recipe's unit_fields are damaged.");
     if (!json)
         return limits.is_optional ||
                otp_fail(error, "bad_request",
                         "settings needs \"%s\": the recipe takes it from each unit.", field->key);
-    if (!(value >= limits.min && value <= limits.max) ||
-        (field->type != OTP_F4 && value != floor(value)))
+    if (!otp_value_from_json(field, json, &value, NULL) || value < limits.min || value > limits.max)
         return otp_fail(error, "bad_request",
                         "settings: \"%s\" must be a %snumber from %.9g to %.9g.", field->key,
                         field->type == OTP_F4 ? "" : "whole ", limits.min, limits.max);
-    unit->settings[field - unit->recipe->part->fields] =
-        (struct otp_setting){true, field->type == OTP_F4 ? (float)value : value};
+    unit->settings[field - unit->recipe->part->fields] = (struct otp_setting){true, value};
     return true;
 }
 
