@@ -4,10 +4,6 @@
 #include "lib/base/text.h"
 #include "lib/bq769x2/steps.h"
 
-/* The ...02 variants ship with CRC on, and REG1 on at 3.3 V (SLUSE13B 5). */
-#define VARIANT_02_REG12 0x0D
-#define VARIANT_02_REG0  0x01
-
 /* What the survey means. */
 struct finding {
     enum otp_owner owner;
@@ -33,8 +29,9 @@ static void allow_for_preset(const struct bq769x2_flow *flow, struct bq769x2_ima
 static void picture_blank(const struct bq769x2_flow *flow, struct bq769x2_image *blank)
 {
     bq769x2_image_init(blank, flow->found.part);
-    allow_for_preset(flow, blank, BQ769X2_REG12_CONFIG, VARIANT_02_REG12);
-    allow_for_preset(flow, blank, BQ769X2_REG0_CONFIG, VARIANT_02_REG0);
+    /* The ...02 variants ship with CRC on, and REG1 on at 3.3 V (SLUSE13B 5). */
+    allow_for_preset(flow, blank, BQ769X2_REG12_CONFIG, BQ769X2_REG1_ON_AT_3V3);
+    allow_for_preset(flow, blank, BQ769X2_REG0_CONFIG, BQ769X2_REG0_EN);
     /* TI says only of the cell gains that they read 0 inside CONFIG_UPDATE. */
     memcpy(BQ769X2_AT(blank, BQ769X2_PACK_GAIN), BQ769X2_AT(&flow->found, BQ769X2_PACK_GAIN),
            BQ769X2_ADC_GAIN + 2 - BQ769X2_PACK_GAIN);

@@ -94,13 +94,6 @@ struct bq769x2_hazards bq769x2_hazards(const struct otp_part *part,
     return hazards;
 }
 
-bool bq769x2_needs_two_stages(const struct bq769x2_image *image)
-{
-    struct bq769x2_hazards hazards = bq769x2_image_hazards(image);
-
-    return hazards.arms || hazards.locks || hazards.shuts_down;
-}
-
 /*
  * What to put off for each hazard, in order, until it is gone. For a blank chip the first row of
  * each is enough; the others are for rework. Going back to `start` costs no bit a flip.

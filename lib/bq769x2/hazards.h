@@ -23,7 +23,6 @@ struct bq769x2_hazards bq769x2_image_hazards(const struct bq769x2_image *image);
 bool bq769x2_fixture_trips_permanent_fail(const struct bq769x2_image *image);
 bool bq769x2_fixture_is_too_low(const struct bq769x2_image *image);
 
-bool bq769x2_needs_two_stages(const struct bq769x2_image *image);
 bool bq769x2_seals_for_good(const struct bq769x2_image *image);
 
 /* `target`, but with the few bits that must wait for a second burn still as in `start`. */
