@@ -43,24 +43,13 @@ static void check_trim(const struct otp_draft *draft)
     }
 }
 
-static unsigned reserved_bits(const struct otp_field *field)
-{
-    unsigned mask = 0;
-
-    for (const char *name = field->bits; name && *name; name++) {
-        if (name == field->bits || name[-1] == '|')
-            mask = mask << 1 | (*name == '-');
-    }
-    return mask;
-}
-
 static void check_reserved_bits(const struct otp_draft *draft)
 {
     const struct otp_part *part = draft->recipe->part;
 
     for (const struct otp_field *field = part->fields; field < part->fields + part->field_count;
          field++) {
-        unsigned mask = reserved_bits(field);
+        unsigned mask = otp_field_reserved_bits(field);
         unsigned value = mask ? value_at(draft, field->address) : 0;
 
         if (value & mask)

@@ -77,14 +77,9 @@ static void check_options(const struct review *review)
 static void check_reserved_bits(const struct review *review, const struct otp_field *field)
 {
     unsigned value = (unsigned)bq769x2_image_value(&review->image, field);
-    unsigned reserved = 0;
-
-    for (const char *name = field->bits; name; name = strchr(name, '|')) {
-        name += *name == '|';
-        reserved = reserved << 1 | (name[0] == '-');
-    }
-    unsigned changed = (value ^ (unsigned)field->preset) & reserved;
+    unsigned changed = (value ^ (unsigned)field->preset) & otp_field_reserved_bits(field);
     int digits = 2 * (int)otp_field_size(field);
+
     if (changed)
         otp_draft_report(review->draft, OTP_CONSENT, "reserved_bits", field,
                          "0x%0*X changes the reserved bits 0x%0*X, whose effect TI does not "

@@ -10,6 +10,17 @@ size_t otp_field_size(const struct otp_field *field)
     return sizes[field->type];
 }
 
+unsigned otp_field_reserved_bits(const struct otp_field *field)
+{
+    unsigned mask = 0;
+
+    for (const char *name = field->bits; name && *name; name++) {
+        if (name == field->bits || name[-1] == '|')
+            mask = mask << 1 | (*name == '-');
+    }
+    return mask;
+}
+
 void otp_field_encode(const struct otp_field *field, double value, uint8_t *bytes)
 {
     uint32_t word;

@@ -63,6 +63,9 @@ struct otp_part {
 
 size_t otp_field_size(const struct otp_field *field);
 
+/* The mask of the bits that are named "-". */
+unsigned otp_field_reserved_bits(const struct otp_field *field);
+
 /* Between a value, which must fit the field's type, and its bytes in the chip. */
 void otp_field_encode(const struct otp_field *field, double value, uint8_t *bytes);
 double otp_field_decode(const struct otp_field *field, const uint8_t *bytes);
