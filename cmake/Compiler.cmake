@@ -1,4 +1,5 @@
-option(OTP_TESTS "Build the tests (needs cmocka)" ON)
+set(OTP_TESTS AUTO CACHE STRING "Build the tests: ON, OFF, or AUTO for only if cmocka is found")
+option(OTP_WERROR "Treat compiler warnings as errors, as CI does" OFF)
 option(OTP_FUZZ "Build the fuzzers (needs clang); see tests/fuzz/run.sh" OFF)
 set(OTP_SANITIZE "" CACHE STRING "Value of -fsanitize=, such as address,undefined or thread")
 
@@ -17,8 +18,8 @@ set(CMAKE_C_FLAGS_RELEASE "-O2")
 
 include_directories(${PROJECT_SOURCE_DIR})
 add_compile_definitions(_GNU_SOURCE OTP_VERSION="${PROJECT_VERSION}")
-add_compile_options(-Wall -Wextra -Wconversion -Werror -Wshadow -Wformat=2 -Wvla
-                    -Wstrict-prototypes -Wmissing-prototypes -fstack-protector-strong)
+add_compile_options(-Wall -Wextra -Wconversion $<$<BOOL:${OTP_WERROR}>:-Werror> -Wshadow -Wformat=2
+                    -Wvla -Wstrict-prototypes -Wmissing-prototypes -fstack-protector-strong)
 add_link_options(-Wl,-z,relro,-z,now)
 
 if(OTP_SANITIZE)

@@ -14,5 +14,11 @@ pkg_check_modules(SYSTEMD REQUIRED IMPORTED_TARGET libsystemd)
 pkg_check_modules(ZSTD REQUIRED IMPORTED_TARGET libzstd)
 
 if(OTP_TESTS)
-    pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
+    pkg_check_modules(CMOCKA IMPORTED_TARGET cmocka)
+    if(NOT CMOCKA_FOUND AND OTP_TESTS STREQUAL AUTO)
+        message(STATUS "The tests are not built, because cmocka is missing")
+        set(OTP_TESTS OFF) # The cache keeps AUTO, so the next run looks for cmocka again.
+    elseif(NOT CMOCKA_FOUND)
+        message(FATAL_ERROR "The tests need cmocka. Install libcmocka-dev, or use -DOTP_TESTS=OFF.")
+    endif()
 endif()

@@ -15,7 +15,8 @@ die() {
 build_programs() {
     "$root/tools/install-packages.sh" build demo
     echo "Building in $build"
-    cmake -S "$root" -B "$build" -G Ninja -DOTP_TESTS=OFF --log-level=WARNING >/dev/null
+    cmake -S "$root" -B "$build" -G Ninja -DOTP_TESTS=OFF -DOTP_WERROR="${OTP_WERROR:-OFF}" \
+        --log-level=WARNING >/dev/null
     cmake --build "$build"
 }
 

@@ -23,7 +23,7 @@ not_compiled_here() {
 }
 
 suite_tidy() {
-    cmake -S . -B build-lint -G Ninja -DCMAKE_BUILD_TYPE=Debug >/dev/null
+    cmake -S . -B build-lint -G Ninja -DCMAKE_BUILD_TYPE=Debug -DOTP_WERROR=ON >/dev/null
     sources -name '*.c' | grep -zvFf <(not_compiled_here) |
         xargs -0 -n 4 -P "$(nproc)" clang-tidy -p build-lint --quiet 2>&1 |
         sed -E '/^[0-9]+ warnings? generated/d'

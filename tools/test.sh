@@ -12,11 +12,12 @@ readonly FUZZ_SECONDS=5
 cores=$(nproc)
 export OTP_BUILD_DIR=$PWD/build-asan OTP_RELEASE_DIR=$PWD/build-release
 export UBSAN_OPTIONS=print_stacktrace=1
+export OTP_WERROR=ON # also for the test of demo.sh, which shares the package's build
 
 build() {
     local folder=$1 targets=$2
 
-    cmake -S . -B "$folder" -G Ninja --log-level=WARNING "${@:3}" >/dev/null
+    cmake -S . -B "$folder" -G Ninja --log-level=WARNING -DOTP_WERROR=ON "${@:3}" >/dev/null
     # shellcheck disable=SC2086 # a list of targets
     cmake --build "$folder" --target $targets -- --quiet
 }

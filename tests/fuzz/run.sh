@@ -36,7 +36,7 @@ fuzz() {
 }
 export -f fuzz
 
-cmake -S . -B build-fuzz -G Ninja --log-level=WARNING -DCMAKE_C_COMPILER=clang \
+cmake -S . -B build-fuzz -G Ninja --log-level=WARNING -DCMAKE_C_COMPILER=clang -DOTP_WERROR=ON \
     -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS_DEBUG="-O1 -gline-tables-only" -DOTP_TESTS=OFF \
     -DOTP_FUZZ=ON -DOTP_SANITIZE=address,undefined >/dev/null
 cmake --build build-fuzz --target "${@/#/fuzz_}" -- --quiet
