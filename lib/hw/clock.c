@@ -3,24 +3,35 @@
 #include <errno.h>
 #include <time.h>
 
-static int64_t system_now_us(struct otp_clock *clock)
+int64_t otp_monotonic_us(void)
 {
     struct timespec now;
 
-    (void)clock;
     clock_gettime(CLOCK_MONOTONIC, &now);
     return (int64_t)now.tv_sec * 1000000 + now.tv_nsec / 1000;
 }
 
-static void system_sleep_us(struct otp_clock *clock, int64_t duration_us)
+void otp_sleep_us(int64_t duration_us)
 {
     if (duration_us <= 0)
         return;
 
-    int64_t end_us = system_now_us(clock) + duration_us;
+    int64_t end_us = otp_monotonic_us() + duration_us;
     struct timespec end = {.tv_sec = end_us / 1000000, .tv_nsec = end_us % 1000000 * 1000};
     while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &end, NULL) == EINTR)
         continue;
+}
+
+static int64_t system_now_us(struct otp_clock *clock)
+{
+    (void)clock;
+    return otp_monotonic_us();
+}
+
+static void system_sleep_us(struct otp_clock *clock, int64_t duration_us)
+{
+    (void)clock;
+    otp_sleep_us(duration_us);
 }
 
 struct otp_clock *otp_clock_system(void)

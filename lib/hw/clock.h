@@ -10,5 +10,7 @@ struct otp_clock {
     void (*sleep_us)(struct otp_clock *clock, int64_t duration_us);
 };
 
-/* CLOCK_MONOTONIC, which a step of the wall clock does not move. Any thread may use it. */
+/* CLOCK_MONOTONIC, which a step of the wall clock does not move. Any thread may use these. */
+int64_t otp_monotonic_us(void);
+void otp_sleep_us(int64_t duration_us);
 struct otp_clock *otp_clock_system(void);

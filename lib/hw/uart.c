@@ -34,18 +34,12 @@
 struct uart {
     struct otp_uart port;
     int fd;
-    struct otp_clock *clock;
     struct otp_line *ping_line;
 };
 
 static struct uart *uart_of(struct otp_uart *port)
 {
     return OTP_CONTAINER(port, struct uart, port);
-}
-
-static int64_t now_us(const struct uart *uart)
-{
-    return uart->clock->now_us(uart->clock);
 }
 
 /* A driver does not refuse a rate that it cannot make: it reports the one that it took. */
@@ -67,7 +61,7 @@ static bool set_rate(int fd, unsigned baud, unsigned tolerance_percent)
 static enum otp_bus_status wait_until_ready(struct uart *uart, short event, int64_t deadline_us)
 {
     for (;;) {
-        int64_t left_us = deadline_us - now_us(uart);
+        int64_t left_us = deadline_us - otp_monotonic_us();
         struct pollfd watch = {.fd = uart->fd, .events = event};
         struct timespec left = {0};
 
@@ -95,16 +89,16 @@ static enum otp_bus_status drain(struct uart *uart, int64_t deadline_us)
             return OTP_BUS_OK;
         if (queued == 0 && errno != EINTR)
             return OTP_BUS_FAULT;
-        if (now_us(uart) > deadline_us)
+        if (otp_monotonic_us() > deadline_us)
             return OTP_BUS_TIMEOUT;
-        uart->clock->sleep_us(uart->clock, DRAIN_POLL_US);
+        otp_sleep_us(DRAIN_POLL_US);
     }
 }
 
 static enum otp_bus_status uart_send(struct otp_uart *port, const uint8_t *bytes, size_t length)
 {
     struct uart *uart = uart_of(port);
-    int64_t deadline_us = now_us(uart) + SEND_LIMIT_US;
+    int64_t deadline_us = otp_monotonic_us() + SEND_LIMIT_US;
     enum otp_bus_status status = OTP_BUS_OK;
 
     while (length > 0 && status == OTP_BUS_OK) {
@@ -132,7 +126,7 @@ static enum otp_bus_status uart_receive(struct otp_uart *port, uint8_t *bytes, s
                                         size_t *received, int64_t timeout_us)
 {
     struct uart *uart = uart_of(port);
-    int64_t deadline_us = now_us(uart) + timeout_us;
+    int64_t deadline_us = otp_monotonic_us() + timeout_us;
 
     for (*received = 0; *received < length;) {
         enum otp_bus_status status = wait_until_ready(uart, POLLIN, deadline_us);
@@ -160,12 +154,13 @@ static enum otp_bus_status ping_by_rate(struct uart *uart, int64_t low_us)
     enum otp_bus_status status = OTP_BUS_FAULT;
 
     /* The frame before may still be in the adapter, and would leave at the ping's rate. */
-    uart->clock->sleep_us(uart->clock, ADAPTER_LAG_US);
+    otp_sleep_us(ADAPTER_LAG_US);
     if (set_rate(uart->fd, baud, PING_TOLERANCE_PERCENT)) {
-        int64_t end_us = now_us(uart) + low_us * BITS_PER_BYTE / LOW_BITS_OF_ZERO + ADAPTER_LAG_US;
+        int64_t end_us =
+            otp_monotonic_us() + low_us * BITS_PER_BYTE / LOW_BITS_OF_ZERO + ADAPTER_LAG_US;
 
         status = uart_send(&uart->port, &zero, 1);
-        uart->clock->sleep_us(uart->clock, end_us - now_us(uart));
+        otp_sleep_us(end_us - otp_monotonic_us());
     }
     return set_rate(uart->fd, DATA_BAUD, DATA_TOLERANCE_PERCENT) ? status : OTP_BUS_FAULT;
 }
@@ -174,10 +169,10 @@ static enum otp_bus_status ping_by_line(struct uart *uart, int64_t low_us)
 {
     struct otp_line *line = uart->ping_line;
     bool pulled = line->set(line, true);
-    int64_t end_us = now_us(uart) + low_us;
+    int64_t end_us = otp_monotonic_us() + low_us;
 
-    uart->clock->sleep_us(uart->clock, low_us - SPIN_US);
-    while (now_us(uart) < end_us)
+    otp_sleep_us(low_us - SPIN_US);
+    while (otp_monotonic_us() < end_us)
         continue;
     return line->set(line, false) && pulled ? OTP_BUS_OK : OTP_BUS_FAULT;
 }
@@ -224,7 +219,6 @@ struct otp_uart *otp_uart_open(const char *path, struct otp_error *error)
     *uart = (struct uart){
         .port = {uart_send, uart_receive, uart_discard, uart_ping, uart_close},
         .fd = fd,
-        .clock = otp_clock_system(),
     };
     return &uart->port;
 }

@@ -31,16 +31,11 @@ static struct seat *seat_of(const struct sim_slot *slot)
     return slot->seat.data;
 }
 
-static int64_t real_now_us(void)
-{
-    return otp_clock_system()->now_us(otp_clock_system());
-}
-
 static int64_t now_us(struct otp_clock *clock)
 {
     struct sim_slot *slot = OTP_CONTAINER(clock, struct sim_slot, clock);
 
-    return slot->virtual_clock ? seat_of(slot)->virtual_us : real_now_us() - slot->lag_us;
+    return slot->virtual_clock ? seat_of(slot)->virtual_us : otp_monotonic_us() - slot->lag_us;
 }
 
 void sim_slot_wait(struct sim_slot *slot, int64_t until_us)
@@ -51,9 +46,9 @@ void sim_slot_wait(struct sim_slot *slot, int64_t until_us)
         seat_of(slot)->virtual_us = until_us;
         return;
     }
-    otp_clock_system()->sleep_us(otp_clock_system(), until_us - real_now_us());
+    otp_sleep_us(until_us - otp_monotonic_us());
 
-    int64_t late_us = real_now_us() - until_us;
+    int64_t late_us = otp_monotonic_us() - until_us;
     slot->lag_us = late_us < LAG_LIMIT_US ? late_us : LAG_LIMIT_US;
 }
 
@@ -106,7 +101,7 @@ struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t at_us)
 struct sim_board *sim_slot_visit(struct sim_slot *slot)
 {
     return sim_slot_begin(slot, slot->virtual_clock ? now_us(&slot->clock)
-                                                    : real_now_us() - LAG_LIMIT_US);
+                                                    : otp_monotonic_us() - LAG_LIMIT_US);
 }
 
 void sim_slot_end(struct sim_slot *slot)

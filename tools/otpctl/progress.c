@@ -1,5 +1,6 @@
 #include "tools/otpctl/progress.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/ioctl.h>
@@ -19,13 +20,6 @@
 #define FRAME_S        0.25
 #define UNITS_A_SECOND 2000.0
 #define QUIET_S        30.0
-
-static double now_s(void)
-{
-    struct otp_clock *clock = otp_clock_system();
-
-    return (double)clock->now_us(clock) / 1e6;
-}
 
 static long long count_of(const json_t *job, const char *name)
 {
@@ -107,18 +101,20 @@ static json_t *ask(const struct ctl_args *args, const char *id, double wait_s)
 json_t *ctl_follow_job(const struct ctl_args *args, const char *id, int64_t timeout_s)
 {
     bool has_bar = !args->json && isatty(STDERR_FILENO);
-    double end_s = now_s() + (timeout_s > 0 ? (double)timeout_s : (double)INT64_MAX), wait_s = 0;
+    int64_t start_us = otp_monotonic_us();
+    double limit_s = timeout_s > 0 ? (double)timeout_s : INFINITY, left_s = limit_s, wait_s = 0;
     json_auto_t *before = NULL;
 
     for (;;) {
-        json_auto_t *job = ask(args, id, MIN(wait_s, end_s - now_s()));
+        json_auto_t *job = ask(args, id, MIN(wait_s, left_s));
         json_auto_t *slots = job && has_bar ? CTL_CALL(args, .path = "/slots") : NULL;
 
         if (has_bar)
             fputs(ERASE_LINE, stderr);
         if (job && !args->json)
             print_new_results(job, before);
-        if (!job || ctl_job_ended(job) || now_s() >= end_s)
+        left_s = limit_s - (double)(otp_monotonic_us() - start_us) / 1e6;
+        if (!job || ctl_job_ended(job) || left_s <= 0)
             return json_incref(job);
         if (has_bar)
             draw_bar(job, slots);
