@@ -104,7 +104,7 @@ static bool persist(struct bq769x2_flow *flow, bool (*phase)(struct bq769x2_flow
     json_auto_t *earlier = NULL;
 
     for (unsigned tries = 1; !phase(flow); tries++) {
-        json_t *message = json_object_get(run->report, "message");
+        json_auto_t *message = json_string(otp_run_message(run));
         bool unconfirmed = run->cause->verdict == OTP_VERDICT_FAIL && !json_equal(message, earlier);
         bool cannot_boot = flow->may_be_armed && !run->fixture->pack;
         if (tries == TRY_LIMIT || cannot_boot || !(unconfirmed || is_passing_trouble(run->cause)))

@@ -1,6 +1,7 @@
 #include "lib/flow/attempt.h"
 
 #include <assert.h>
+#include <stdlib.h>
 
 #include "lib/base/text.h"
 #include "lib/flow/family.h"
@@ -59,14 +60,22 @@ void otp_run_finish(struct otp_run *run, const struct otp_part *part, struct otp
     }
 
     const struct otp_cause *cause = run->cause;
+    *result = (struct otp_result){
+        .cause = cause,
+        .report = run->report,
+        .trace = run->trace,
+        .holds = permanent ? run->holds : OTP_HOLDS_NONE,
+        .burns = run->burns,
+        .duration_ms = duration_ms,
+        .message = otp_strdup(run->message),
+    };
     json_object_update_new(run->report,
-                           json_pack("{ss ss ss si ss sb ss? sI si}", "verdict",
-                                     otp_verdict_name(cause->verdict), "code", cause->code,
-                                     "advice", cause->advice, "burns", (int)run->burns, "otp",
-                                     otp_holds_name(permanent ? run->holds : OTP_HOLDS_NONE),
-                                     "permanent", permanent, "part", part ? part->name : NULL,
-                                     "duration_ms", duration_ms, "retries", (int)run->retries));
-    *result = (struct otp_result){.cause = cause, .report = run->report, .trace = run->trace};
+                           json_pack("{ss ss ss ss si ss sb ss? sI si}", "message", run->message,
+                                     "verdict", otp_verdict_name(cause->verdict), "code",
+                                     cause->code, "advice", cause->advice, "burns", (int)run->burns,
+                                     "otp", otp_holds_name(result->holds), "permanent", permanent,
+                                     "part", part ? part->name : NULL, "duration_ms", duration_ms,
+                                     "retries", (int)run->retries));
 }
 
 static bool has_bus(const struct otp_fixture *fixture, const struct otp_family *family)
@@ -138,6 +147,7 @@ void otp_probe(const struct otp_fixture *fixture, const struct otp_history *hist
 void otp_result_release(struct otp_result *result)
 {
     json_decref(result->report);
+    free((char *)result->message);
     otp_buffer_release(&result->trace);
     *result = (struct otp_result){0};
 }

@@ -16,6 +16,17 @@ enum otp_mode {
 const char *otp_mode_name(enum otp_mode mode);
 OTP_MUST_CHECK bool otp_mode_parse(const char *name, enum otp_mode *mode);
 
+/* What the chip was last proven to hold. */
+enum otp_holds {
+    OTP_HOLDS_UNKNOWN,
+    OTP_HOLDS_BLANK,
+    OTP_HOLDS_PROGRAMMED,
+    OTP_HOLDS_OTHER,
+    OTP_HOLDS_NONE, /* it has no OTP */
+};
+
+const char *otp_holds_name(enum otp_holds holds);
+
 /* What the station's records say of this serial. */
 struct otp_history {
     bool programmed;   /* a record has `otp: programmed`, and no later one has `otp: blank` */
@@ -75,6 +86,12 @@ struct otp_result {
     const struct otp_cause *cause;
     json_t *report;
     struct otp_buffer trace; /* see trace.h */
+
+    /* The report repeats these. Code that decides reads them here. */
+    enum otp_holds holds; /* the report's "otp" */
+    unsigned burns;
+    int64_t duration_ms;
+    const char *message; /* owned by the result */
 };
 
 /* Runs the unit's family's flow. It always gives a result, and leaves both relays open. */

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "lib/base/text.h"
 
@@ -16,7 +17,7 @@ const char *otp_holds_name(enum otp_holds holds)
 
 void otp_run_end(struct otp_run *run, const struct otp_cause *cause, const char *format, ...)
 {
-    char message[768];
+    char message[OTP_RUN_MESSAGE_SIZE]; /* an argument may be the message so far */
     va_list args;
 
     if (run->cause)
@@ -27,7 +28,7 @@ void otp_run_end(struct otp_run *run, const struct otp_cause *cause, const char 
     otp_utf8_repair(message);
 
     run->cause = cause;
-    json_object_set_new(run->report, "message", json_string(message));
+    memcpy(run->message, message, strlen(message) + 1);
 }
 
 void otp_run_resume(struct otp_run *run)
@@ -37,15 +38,13 @@ void otp_run_resume(struct otp_run *run)
 
 void otp_run_restate(struct otp_run *run, const struct otp_cause *cause, const char *lead)
 {
-    otp_autofree char *reason = otp_strdup(otp_run_message(run));
-
     otp_run_resume(run);
-    otp_run_end(run, cause, "%s %s", lead, reason);
+    otp_run_end(run, cause, "%s %s", lead, run->message);
 }
 
 const char *otp_run_message(const struct otp_run *run)
 {
-    return otp_json_text(run->report, "message");
+    return run->message;
 }
 
 static void append(struct otp_run *run, const char *list, json_t *entry)

@@ -8,14 +8,7 @@
 #include "lib/flow/attempt.h"
 #include "lib/flow/trace.h"
 
-/* What the chip was last proven to hold. */
-enum otp_holds {
-    OTP_HOLDS_UNKNOWN,
-    OTP_HOLDS_BLANK,
-    OTP_HOLDS_PROGRAMMED,
-    OTP_HOLDS_OTHER,
-    OTP_HOLDS_NONE, /* it has no OTP */
-};
+#define OTP_RUN_MESSAGE_SIZE 768
 
 enum otp_supply {
     OTP_SUPPLY_OFF,
@@ -26,7 +19,7 @@ enum otp_supply {
 struct otp_run {
     const struct otp_fixture *fixture;
     const struct otp_order *order;
-    json_t *report; /* see struct otp_result */
+    json_t *report; /* see struct otp_result; flows write it, and decide nothing by it */
 
     /* Flows keep these up to date. */
     enum otp_holds holds;
@@ -42,9 +35,8 @@ struct otp_run {
     const char *step;
     unsigned percent;
     int64_t start_us;
+    char message[OTP_RUN_MESSAGE_SIZE];
 };
-
-const char *otp_holds_name(enum otp_holds holds);
 
 /* The two ends of a run. Finishing opens the relays, and moves report and trace to `result`. */
 void otp_run_begin(struct otp_run *run, const struct otp_fixture *fixture,

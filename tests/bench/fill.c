@@ -118,9 +118,9 @@ static void add_tenths(json_t *step, const char *name, json_int_t tenths)
 }
 
 /* On the virtual clock all steps take the same time, which would compress too well. */
-static void jitter_steps(json_t *report)
+static void jitter_steps(struct otp_result *result)
 {
-    const json_t *steps = json_object_get(report, "steps");
+    const json_t *steps = json_object_get(result->report, "steps");
     json_int_t late = 0;
 
     for (size_t i = 0; i < json_array_size(steps); i++) {
@@ -130,8 +130,8 @@ static void jitter_steps(json_t *report)
         add_tenths(json_array_get(steps, i), "duration_ms", more);
         late += more;
     }
-    json_object_set_new(report, "duration_ms",
-                        json_integer(member(report, "duration_ms") + late / 10));
+    result->duration_ms += late / 10;
+    json_object_set_new(result->report, "duration_ms", json_integer(result->duration_ms));
 }
 
 static void simulate(const struct db_recipe *recipe, int number, const char *fault,
@@ -157,7 +157,7 @@ static void simulate(const struct db_recipe *recipe, int number, const char *fau
     require((result->cause->verdict == OTP_VERDICT_PASS) == !fault, &error);
 
     otp_buffer_release(&result->trace);
-    jitter_steps(result->report);
+    jitter_steps(result);
     otp_unit_free(unit);
     sim_world_close(world);
 }
@@ -197,7 +197,7 @@ static void run_unit(struct fill *fill, const char *slot, size_t index)
     struct db_attempt *attempt = db_attempt_begin(fill->db, &load, &error);
 
     require(attempt, &error);
-    if (member(report, "burns") > 0) {
+    if (result.burns > 0) {
         require(db_attempt_intend(fill->db, attempt, &(struct otp_intent){.number = 1}, &error),
                 &error);
         json_object_set_new(report, "manu_data",

@@ -154,6 +154,15 @@ static const char *either(const char *text, const char *otherwise)
     return text ? text : otherwise;
 }
 
+static enum otp_holds holds_named(const char *name)
+{
+    enum otp_holds holds = OTP_HOLDS_UNKNOWN;
+
+    while (!otp_text_equal(otp_holds_name(holds), name))
+        assert_true(holds++ < OTP_HOLDS_NONE);
+    return holds;
+}
+
 void rig_result(const struct rig_attempt *attempt, struct otp_result *result)
 {
     const struct otp_cause *cause = attempt->cause ? attempt->cause : &otp_cause_programmed;
@@ -161,10 +170,13 @@ void rig_result(const struct rig_attempt *attempt, struct otp_result *result)
     otp_autofree char *more = otp_format("{%s}", either(attempt->report, ""));
 
     otp_attempt_skip(otp_part_find("bq76952"), cause, "As the test says.", result);
+    result->holds = holds_named(either(attempt->otp, usual));
+    result->duration_ms = attempt->duration_ms;
     json_object_update_new(result->report,
-                           json_pack("{ss si si}", "otp", either(attempt->otp, usual), "burns",
+                           json_pack("{ss si si}", "otp", otp_holds_name(result->holds), "burns",
                                      attempt->burns, "duration_ms", attempt->duration_ms));
     json_object_update_new(result->report, parse(more));
+    result->burns = (unsigned)json_integer_value(json_object_get(result->report, "burns"));
     otp_trace_add(
         &result->trace, 7, "connect",
         &(struct otp_transfer){.address = 8, .write = {(const uint8_t *)"\x12", 1, NULL}});
