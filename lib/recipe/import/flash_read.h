@@ -1,7 +1,7 @@
 /* Takes the data-memory writes of a flash stream (.gm.fs) into a recipe. Nothing is replayed. */
 #pragma once
 
-#include "lib/recipe/intake.h"
+#include "lib/recipe/import/intake.h"
 
 bool otp_is_flash_stream(const char *text);
 

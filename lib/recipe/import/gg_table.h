@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/recipe/findings.h"
-#include "lib/recipe/gg_file.h"
+#include "lib/recipe/import/gg_file.h"
 
 /*
  * Returns a new reference, or NULL with errors among the findings. A family's checks and flow know

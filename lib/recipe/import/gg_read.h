@@ -1,8 +1,8 @@
 /* Takes the rows of a .gg.csv into a recipe, holding each against the part's table. */
 #pragma once
 
-#include "lib/recipe/gg_file.h"
-#include "lib/recipe/intake.h"
+#include "lib/recipe/import/gg_file.h"
+#include "lib/recipe/import/intake.h"
 
 /* Returns false, with an error among the findings, if the header rules out the whole file. */
 bool otp_gg_check_header(const struct otp_gg_file *file, const char *part_name,

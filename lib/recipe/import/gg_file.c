@@ -1,10 +1,10 @@
-#include "lib/recipe/gg_file.h"
+#include "lib/recipe/import/gg_file.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "lib/recipe/cells.h"
-#include "lib/recipe/names.h"
+#include "lib/recipe/import/cells.h"
+#include "lib/recipe/import/names.h"
 #include "lib/recipe/number.h"
 #include "lib/recipe/text_file.h"
 

@@ -1,7 +1,7 @@
 #include <string.h>
 
 #include "lib/recipe/describe.h"
-#include "lib/recipe/gg_file.h"
+#include "lib/recipe/import/gg_file.h"
 #include "lib/recipe/value.h"
 
 /* No name or unit has a quote, or starts as a spreadsheet's formula does. */

@@ -1,11 +1,11 @@
-#include "lib/recipe/request.h"
+#include "lib/recipe/import/request.h"
 
 #include <string.h>
 
 #include "lib/base/buffer.h"
 #include "lib/base/text.h"
 #include "lib/flow/family.h"
-#include "lib/recipe/names.h"
+#include "lib/recipe/import/names.h"
 
 #define SETTINGS_LIMIT 5000 /* many times what any chip has */
 

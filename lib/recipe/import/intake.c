@@ -1,4 +1,4 @@
-#include "lib/recipe/intake.h"
+#include "lib/recipe/import/intake.h"
 
 #include <stdlib.h>
 #include <string.h>

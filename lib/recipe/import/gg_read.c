@@ -1,4 +1,4 @@
-#include "lib/recipe/gg_read.h"
+#include "lib/recipe/import/gg_read.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "lib/recipe/flash_read.h"
+#include "lib/recipe/import/flash_read.h"
 
 #include <string.h>
 

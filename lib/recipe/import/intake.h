@@ -3,7 +3,7 @@
 
 #include "lib/base/error.h"
 #include "lib/recipe/findings.h"
-#include "lib/recipe/names.h"
+#include "lib/recipe/import/names.h"
 
 struct otp_intake {
     const struct otp_part *part;

@@ -1,11 +1,11 @@
-#include "lib/recipe/gg_table.h"
+#include "lib/recipe/import/gg_table.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "lib/base/buffer.h"
-#include "lib/recipe/names.h"
+#include "lib/recipe/import/names.h"
 #include "lib/recipe/own_part.h"
 #include "lib/recipe/value.h"
 

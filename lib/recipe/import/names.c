@@ -1,4 +1,4 @@
-#include "lib/recipe/names.h"
+#include "lib/recipe/import/names.h"
 
 #include <string.h>
 

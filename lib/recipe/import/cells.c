@@ -1,4 +1,4 @@
-#include "lib/recipe/cells.h"
+#include "lib/recipe/import/cells.h"
 
 #include <string.h>
 

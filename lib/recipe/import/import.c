@@ -3,12 +3,12 @@
 
 #include "lib/flow/family.h"
 #include "lib/recipe/assemble.h"
-#include "lib/recipe/flash_read.h"
-#include "lib/recipe/gg_read.h"
-#include "lib/recipe/gg_table.h"
+#include "lib/recipe/import/flash_read.h"
+#include "lib/recipe/import/gg_read.h"
+#include "lib/recipe/import/gg_table.h"
+#include "lib/recipe/import/request.h"
 #include "lib/recipe/keys.h"
 #include "lib/recipe/own_part.h"
-#include "lib/recipe/request.h"
 #include "lib/recipe/text_file.h"
 #include "lib/recipe/unit.h"
 

@@ -1,0 +1,2 @@
+target_sources(otp PRIVATE import.c request.c intake.c names.c cells.c flash_read.c)
+target_sources(otp PRIVATE gg_file.c gg_read.c gg_table.c gg_write.c)
