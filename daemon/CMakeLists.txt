@@ -1,10 +1,13 @@
-add_library(otp_config STATIC config.c config_sections.c config_value.c hardware.c ini_file.c)
+add_library(otp_config STATIC
+    config/config.c config/ini_file.c config/sections.c config/value.c backend/hardware.c)
 target_link_libraries(otp_config PUBLIC otp PRIVATE PkgConfig::CURL PkgConfig::INIH PkgConfig::PQ)
 
 add_subdirectory(delivery)
 
-add_library(otp_daemon STATIC attempt.c bringup.c loads.c offline.c options.c rack.c requests.c serve.c
-                              station.c submit.c supervise.c view.c watch.c worker.c)
+add_library(otp_daemon STATIC
+    offline.c options.c serve.c supervise.c backend/rack.c
+    station/attempt.c station/bringup.c station/loads.c station/requests.c station/station.c
+    station/submit.c station/view.c station/watch.c station/worker.c)
 target_link_libraries(otp_daemon PUBLIC otp_api otp_config otp_delivery)
 
 add_executable(otpstationd main.c)

@@ -1,7 +1,7 @@
 /* otpstationd. It exits with 0, with 1 after a failure, or with 2 for a wrong command line. */
 #include <stdlib.h>
 
-#include "daemon/hardware.h"
+#include "daemon/backend/hardware.h"
 #include "daemon/offline.h"
 #include "daemon/serve.h"
 

@@ -10,8 +10,8 @@
 #include <unistd.h>
 
 #include "api/server.h"
+#include "daemon/backend/hardware.h"
 #include "daemon/delivery/delivery.h"
-#include "daemon/hardware.h"
 #include "daemon/supervise.h"
 #include "db/db.h"
 #include "lib/base/log.h"

@@ -1,7 +1,7 @@
 /* The daemon proper: it puts the rooms together, serves, and stops. */
 #pragma once
 
-#include "daemon/config.h"
+#include "daemon/config/config.h"
 #include "daemon/options.h"
 
 /* Returns after SIGTERM or SIGINT, or with false if the station could not start. */

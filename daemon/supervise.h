@@ -1,7 +1,7 @@
 /* The main thread of a running station: signals, and what systemd is told. */
 #pragma once
 
-#include "daemon/station.h"
+#include "daemon/station/station.h"
 
 /* Call it before any thread starts, so that the signals that stop the station come to this one. */
 void supervise_block_signals(void);

@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "db/audit.h"
-#include "db/private/files.h"
+#include "db/engine/files.h"
 #include "db/private/keys.h"
 #include "db/private/record_store.h"
 #include "db/private/rows.h"

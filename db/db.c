@@ -9,9 +9,9 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-#include "db/private/files.h"
+#include "db/engine/files.h"
+#include "db/engine/packing.h"
 #include "db/private/keys.h"
-#include "db/private/packing.h"
 #include "db/private/rows.h"
 #include "lib/base/text.h"
 #include "lib/hw/clock.h"

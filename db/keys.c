@@ -7,7 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "db/private/files.h"
+#include "db/engine/files.h"
 
 #define SIGNING_KEY   "signing.key"
 #define KEY_SET_BYTES 8

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "db/private/packing.h"
+#include "db/engine/packing.h"
 #include "db/private/rows.h"
 #include "lib/base/text.h"
 

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "db/private/packing.h"
+#include "db/engine/packing.h"
 #include "db/private/record_store.h"
 #include "db/private/rows.h"
 #include "db/private/search.h"

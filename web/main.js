@@ -6,9 +6,9 @@ import { stayConnected, watch } from './lib/live.js';
 import { caller, forgetToken, setCaller, token } from './lib/session.js';
 import { findPage } from './pages/index.js';
 import { signInPage } from './pages/sign-in.js';
-import { heading } from './parts/layout.js';
-import { problemNotice } from './parts/notice.js';
-import { shell } from './parts/shell.js';
+import { heading } from './components/layout.js';
+import { problemNotice } from './components/notice.js';
+import { shell } from './components/shell.js';
 
 const RETRY_MS = 2000;
 

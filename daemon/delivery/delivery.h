@@ -6,7 +6,7 @@
 
 #include <jansson.h>
 
-#include "daemon/config.h"
+#include "daemon/config/config.h"
 
 struct db;
 

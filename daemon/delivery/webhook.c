@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "daemon/config_value.h"
+#include "daemon/config/value.h"
 #include "lib/base/text.h"
 #include "lib/hw/clock.h"
 #include "lib/record/canonical.h"

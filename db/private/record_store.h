@@ -1,7 +1,7 @@
 /* A record's way into the tables, and out again. */
 #pragma once
 
-#include "db/private/store.h"
+#include "db/engine/store.h"
 #include "lib/flow/attempt.h"
 
 /* A record that has no place in the chain yet. Start from {0}. */

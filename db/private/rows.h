@@ -5,7 +5,7 @@
 #pragma once
 
 #include "db/attempts.h"
-#include "db/private/store.h"
+#include "db/engine/store.h"
 
 /* clang-format off */
 

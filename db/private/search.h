@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "db/private/store.h"
+#include "db/engine/store.h"
 #include "db/records.h"
 
 struct db_search;

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "daemon/station.h"
+#include "daemon/station/station.h"
 #include "db/jobs.h"
 #include "db/records.h"
 #include "lib/base/text.h"

@@ -94,7 +94,7 @@ test('the man pages format with no warning', () => {
 });
 
 test('every configuration key is in the man page, the manual and the example', () => {
-  const keys = [...read(root, 'daemon/config_sections.c').matchAll(/^ +\{"(\w+)", [A-Z]/gm)];
+  const keys = [...read(root, 'daemon/config/sections.c').matchAll(/^ +\{"(\w+)", [A-Z]/gm)];
 
   assert.ok(keys.length > 20);
   for (const file of [

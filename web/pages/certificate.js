@@ -5,12 +5,12 @@ import { h } from '../lib/dom.js';
 import { limits, number, recipeName } from '../lib/format.js';
 import { quantity, t, term } from '../lib/i18n.js';
 import { path } from '../lib/url.js';
-import { barcode } from '../parts/barcode.js';
-import { button, linkButton } from '../parts/controls.js';
-import { facts, mono, table } from '../parts/layout.js';
-import { notice, stationSays } from '../parts/notice.js';
-import { namedValues, orderFacts, withinBadge } from '../parts/record-facts.js';
-import { lookOf, verdictPanel } from '../parts/verdict.js';
+import { barcode } from '../components/barcode.js';
+import { button, linkButton } from '../components/controls.js';
+import { facts, mono, table } from '../components/layout.js';
+import { notice, stationSays } from '../components/notice.js';
+import { namedValues, orderFacts, withinBadge } from '../components/record-facts.js';
+import { lookOf, verdictPanel } from '../components/verdict.js';
 
 const BARCODE_CHARACTERS = 40; // more would need bars too thin to scan
 const DEVICES_LISTED = 12;

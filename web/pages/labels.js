@@ -3,9 +3,9 @@ import { get } from '../lib/api.js';
 import { h } from '../lib/dom.js';
 import { t } from '../lib/i18n.js';
 import { labelOf } from '../lib/scans.js';
-import { barcode } from '../parts/barcode.js';
-import { button } from '../parts/controls.js';
-import { heading, mono } from '../parts/layout.js';
+import { barcode } from '../components/barcode.js';
+import { button } from '../components/controls.js';
+import { heading, mono } from '../components/layout.js';
 
 /** @returns {Promise<Page>} */
 export async function labelsPage() {

@@ -6,13 +6,13 @@ import { liveStatus, watch } from '../lib/live.js';
 import { Scans } from '../lib/scans.js';
 import { may } from '../lib/session.js';
 import { play, setSound, soundIsOn } from '../lib/sound.js';
-import { checkbox, linkButton } from '../parts/controls.js';
-import { icon } from '../parts/icon.js';
-import { explainProblem, notice } from '../parts/notice.js';
-import { alarmsPanel, attentionPanel, latestPanel, queuePanel } from '../parts/panels.js';
-import { scanField } from '../parts/scan-field.js';
-import { standingOrderPanel } from '../parts/standing-order.js';
-import { tileGrid } from '../parts/tiles.js';
+import { checkbox, linkButton } from '../components/controls.js';
+import { icon } from '../components/icon.js';
+import { explainProblem, notice } from '../components/notice.js';
+import { alarmsPanel, attentionPanel, latestPanel, queuePanel } from '../components/panels.js';
+import { scanField } from '../components/scan-field.js';
+import { standingOrderPanel } from '../components/standing-order.js';
+import { tileGrid } from '../components/tiles.js';
 
 // An accepted scan is not green: only a verdict is.
 const LOOKS = /** @type {const} */ ({ good: 'note', warning: 'error', bad: 'fail' });

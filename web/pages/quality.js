@@ -4,9 +4,9 @@ import { h } from '../lib/dom.js';
 import { duration, limits, number, percent } from '../lib/format.js';
 import { quantity, t, term } from '../lib/i18n.js';
 import { go, withQuery } from '../lib/url.js';
-import { barChart, stepLabel, yieldChart } from '../parts/charts.js';
-import { field, form, input, select, submitButton } from '../parts/controls.js';
-import { blank, card, figures, heading, muted, table } from '../parts/layout.js';
+import { barChart, stepLabel, yieldChart } from '../components/charts.js';
+import { field, form, input, select, submitButton } from '../components/controls.js';
+import { blank, card, figures, heading, muted, table } from '../components/layout.js';
 
 const HOUR_S = 3600;
 const DAY_S = 24 * HOUR_S;

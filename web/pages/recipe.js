@@ -15,13 +15,13 @@ import {
   openDialog,
   select,
   submitButton,
-} from '../parts/controls.js';
-import { findingsCard } from '../parts/findings.js';
-import { blank, card, facts, foldedCard, heading, mono, muted, table } from '../parts/layout.js';
-import { explain, notice, problemNotice, stationSays } from '../parts/notice.js';
-import { stateBadge } from '../parts/recipe-state.js';
-import { namedValues } from '../parts/record-facts.js';
-import { fieldName, settingsTable } from '../parts/settings.js';
+} from '../components/controls.js';
+import { findingsCard } from '../components/findings.js';
+import { blank, card, facts, foldedCard, heading, mono, muted, table } from '../components/layout.js';
+import { explain, notice, problemNotice, stationSays } from '../components/notice.js';
+import { stateBadge } from '../components/recipe-state.js';
+import { namedValues } from '../components/record-facts.js';
+import { fieldName, settingsTable } from '../components/settings.js';
 
 /** @param {RecipeRef} recipe */
 function routeOf({ name, version }) {

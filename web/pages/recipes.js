@@ -4,10 +4,10 @@ import { h } from '../lib/dom.js';
 import { moment, NOTHING } from '../lib/format.js';
 import { t } from '../lib/i18n.js';
 import { may } from '../lib/session.js';
-import { linkButton } from '../parts/controls.js';
-import { blank, heading, table } from '../parts/layout.js';
-import { recipeLink } from '../parts/links.js';
-import { stateBadge } from '../parts/recipe-state.js';
+import { linkButton } from '../components/controls.js';
+import { blank, heading, table } from '../components/layout.js';
+import { recipeLink } from '../components/links.js';
+import { stateBadge } from '../components/recipe-state.js';
 
 /** @returns {Promise<Page>} */
 export async function recipesPage() {

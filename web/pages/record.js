@@ -4,14 +4,14 @@ import { fill, h } from '../lib/dom.js';
 import { bytes, duration, hex, moment, NOTHING, plain } from '../lib/format.js';
 import { adviceFor, quantity, t, term } from '../lib/i18n.js';
 import { path, withQuery } from '../lib/url.js';
-import { downloadButton, field, linkButton, select } from '../parts/controls.js';
-import { card, facts, foldedCard, heading, mono, table } from '../parts/layout.js';
-import { recipeLink, serialLink } from '../parts/links.js';
-import { notice, problemNotice, stationSays } from '../parts/notice.js';
-import { measurementColumns, namedValues, orderFacts, withinBadge } from '../parts/record-facts.js';
-import { fieldName, mismatchTable, settingsTable } from '../parts/settings.js';
-import { traceCard } from '../parts/trace.js';
-import { badge, lookOf, verdictBadge, verdictPanel } from '../parts/verdict.js';
+import { downloadButton, field, linkButton, select } from '../components/controls.js';
+import { card, facts, foldedCard, heading, mono, table } from '../components/layout.js';
+import { recipeLink, serialLink } from '../components/links.js';
+import { notice, problemNotice, stationSays } from '../components/notice.js';
+import { measurementColumns, namedValues, orderFacts, withinBadge } from '../components/record-facts.js';
+import { fieldName, mismatchTable, settingsTable } from '../components/settings.js';
+import { traceCard } from '../components/trace.js';
+import { badge, lookOf, verdictBadge, verdictPanel } from '../components/verdict.js';
 
 /** @param {FullRecord} record */
 function timeline({ steps }) {
@@ -79,7 +79,7 @@ async function devicesCard({ devices }) {
     return code ? [cause && verdictBadge(cause), ' ', term('cause', code)] : NOTHING;
   };
   const names = [...new Set(devices.flatMap(({ identity }) => Object.keys(identity)))];
-  /** @type {import('../parts/layout.js').Column<Device>[]} */
+  /** @type {import('../components/layout.js').Column<Device>[]} */
   const identity = names.map((name) => [
     quantity(name),
     (device) => mono(plain(device.identity[name] ?? NOTHING)),

@@ -14,10 +14,10 @@ import {
   linkButton,
   select,
   submitButton,
-} from '../parts/controls.js';
-import { blank, heading } from '../parts/layout.js';
-import { problemNotice } from '../parts/notice.js';
-import { recordTable } from '../parts/record-table.js';
+} from '../components/controls.js';
+import { blank, heading } from '../components/layout.js';
+import { problemNotice } from '../components/notice.js';
+import { recordTable } from '../components/record-table.js';
 
 const PAGE_SIZE = 50;
 const FILTERS = [

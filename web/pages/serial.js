@@ -3,11 +3,11 @@ import { get } from '../lib/api.js';
 import { h } from '../lib/dom.js';
 import { t, term } from '../lib/i18n.js';
 import { path } from '../lib/url.js';
-import { card, facts, heading, mono } from '../parts/layout.js';
-import { recipeLink, recordLink } from '../parts/links.js';
-import { notice } from '../parts/notice.js';
-import { recordTable } from '../parts/record-table.js';
-import { verdictPanel } from '../parts/verdict.js';
+import { card, facts, heading, mono } from '../components/layout.js';
+import { recipeLink, recordLink } from '../components/links.js';
+import { notice } from '../components/notice.js';
+import { recordTable } from '../components/record-table.js';
+import { verdictPanel } from '../components/verdict.js';
 
 const LOOKS = /** @type {const} */ ({
   programmed: 'pass',

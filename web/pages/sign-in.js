@@ -2,8 +2,8 @@ import { open, Problem } from '../lib/api.js';
 import { fill, h } from '../lib/dom.js';
 import { t } from '../lib/i18n.js';
 import { keepToken } from '../lib/session.js';
-import { checkbox, field, form, input, submitButton } from '../parts/controls.js';
-import { problemNotice } from '../parts/notice.js';
+import { checkbox, field, form, input, submitButton } from '../components/controls.js';
+import { problemNotice } from '../components/notice.js';
 
 /** @returns {Page} */
 export function signInPage() {

@@ -1,8 +1,8 @@
 // The line at a glance.
 import { h } from '../lib/dom.js';
 import { t } from '../lib/i18n.js';
-import * as panels from '../parts/panels.js';
-import { tileGrid } from '../parts/tiles.js';
+import * as panels from '../components/panels.js';
+import { tileGrid } from '../components/tiles.js';
 
 /**
  * @param {Visit} visit

@@ -4,11 +4,11 @@ import { fill, h } from '../lib/dom.js';
 import { quantity, t } from '../lib/i18n.js';
 import { may } from '../lib/session.js';
 import { go, path } from '../lib/url.js';
-import { checkbox, field, form, input, requiredSelect, submitButton } from '../parts/controls.js';
-import { dropZone } from '../parts/drop-zone.js';
-import { findingsCard } from '../parts/findings.js';
-import { heading } from '../parts/layout.js';
-import { complain, notice, problemNotice } from '../parts/notice.js';
+import { checkbox, field, form, input, requiredSelect, submitButton } from '../components/controls.js';
+import { dropZone } from '../components/drop-zone.js';
+import { findingsCard } from '../components/findings.js';
+import { heading } from '../components/layout.js';
+import { complain, notice, problemNotice } from '../components/notice.js';
 
 const CRC_BYTES = 2;
 

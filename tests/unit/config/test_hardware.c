@@ -1,5 +1,5 @@
 /* Claiming and opening slots, on one made-up GPIO chip whose line N is also named LN. */
-#include "daemon/hardware.h"
+#include "daemon/backend/hardware.h"
 
 #include <stdlib.h>
 

@@ -9,7 +9,7 @@
 
 #include <stdatomic.h>
 
-#include "daemon/station.h"
+#include "daemon/station/station.h"
 #include "tests/unit/unit.h"
 
 #define BENCH_SLOTS 4

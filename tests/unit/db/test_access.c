@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "db/audit.h"
-#include "db/private/store.h"
+#include "db/engine/store.h"
 #include "db/tokens.h"
 #include "tests/unit/db/rig.h"
 #include "tests/unit/scratch.h"

@@ -1,0 +1,101 @@
+#include "daemon/backend/rack.h"
+
+#include <stdlib.h>
+
+#include "daemon/backend/hardware.h"
+#include "lib/sim/world.h"
+
+struct back_end {
+    struct rack rack;
+    struct hardware *hardware;
+    struct sim_world *world;
+};
+
+static struct back_end *back_end_of(struct rack *rack)
+{
+    return OTP_CONTAINER(rack, struct back_end, rack);
+}
+
+static const struct otp_fixture *open_real(struct rack *rack, size_t slot, struct otp_error *error)
+{
+    return hardware_open_slot(back_end_of(rack)->hardware, slot, error);
+}
+
+struct rack *rack_real(const struct config *config, struct hardware *hardware)
+{
+    struct back_end *real = otp_alloc(1, sizeof(*real));
+
+    real->hardware = hardware;
+    real->rack = (struct rack){.slot_count = config->slot_count, .open = open_real};
+    for (size_t i = 0; i < config->slot_count; i++) {
+        const struct config_slot *slot = &config->slots[i];
+
+        real->rack.slots[i] = (struct rack_slot){
+            .id = otp_strdup(slot->id),
+            .has_bus = {[OTP_BUS_I2C] = slot->i2c.line > 0, [OTP_BUS_UART] = slot->uart.line > 0},
+            .has_presence = slot->gpio[CONFIG_PRESENCE].line > 0,
+            .clock = otp_clock_system(),
+        };
+    }
+    return &real->rack;
+}
+
+static void turn_off(struct otp_line *line)
+{
+    if (line)
+        line->set(line, false);
+}
+
+static const struct otp_fixture *open_simulated(struct rack *rack, size_t slot,
+                                                struct otp_error *error)
+{
+    const struct otp_fixture *fixture = sim_world_fixture(back_end_of(rack)->world, slot);
+
+    (void)error;
+    turn_off(fixture->power);
+    turn_off(fixture->pack);
+    turn_off(fixture->wake);
+    turn_off(fixture->pass_lamp);
+    turn_off(fixture->fail_lamp);
+    return fixture;
+}
+
+static bool seat_simulated(struct rack *rack, size_t slot, const char *serial,
+                           const struct otp_recipe *recipe, struct otp_error *error)
+{
+    json_auto_t *chip = NULL;
+
+    if (recipe)
+        chip = json_pack("{ss ss? so?}", "part", recipe->part->name, "variant", recipe->variant,
+                         "options", json_deep_copy(recipe->options));
+    return sim_world_insert(back_end_of(rack)->world, slot, serial, chip, error);
+}
+
+struct rack *rack_simulated(struct sim_world *world, size_t slot_count)
+{
+    struct back_end *simulated = otp_alloc(1, sizeof(*simulated));
+
+    simulated->world = world;
+    simulated->rack =
+        (struct rack){.slot_count = slot_count, .open = open_simulated, .seat = seat_simulated};
+    for (size_t i = 0; i < slot_count; i++) {
+        const struct otp_fixture *fixture = sim_world_fixture(world, i);
+
+        simulated->rack.slots[i] = (struct rack_slot){
+            .id = otp_format("%zu", i + 1),
+            .has_bus = {[OTP_BUS_I2C] = true, [OTP_BUS_UART] = true},
+            .has_presence = fixture->presence != NULL,
+            .clock = fixture->clock,
+        };
+    }
+    return &simulated->rack;
+}
+
+void rack_free(struct rack *rack)
+{
+    if (!rack)
+        return;
+    for (size_t i = 0; i < rack->slot_count; i++)
+        free(rack->slots[i].id);
+    free(back_end_of(rack));
+}

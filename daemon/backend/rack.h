@@ -1,0 +1,39 @@
+/*
+ * The hardware of all slots, real or simulated, as one table of operations. A back end embeds it.
+ * Slots are counted from 0. Only a slot's own worker calls the operations for that slot.
+ */
+#pragma once
+
+#include "daemon/config/config.h"
+#include "lib/flow/family.h"
+
+struct hardware;
+struct sim_world;
+
+struct rack_slot {
+    char *id;
+    bool has_bus[OTP_BUS_UART + 1]; /* by enum otp_bus */
+    bool has_presence;
+    struct otp_clock *clock; /* that of its fixture, for use before that is open */
+};
+
+struct rack {
+    struct rack_slot slots[CONFIG_MAX_SLOTS];
+    size_t slot_count;
+
+    /* Takes hold of the slot's lines, which turns them off. The rack owns the result. */
+    const struct otp_fixture *(*open)(struct rack *rack, size_t slot, struct otp_error *error);
+
+    /*
+     * Does what hands do at a real fixture, so only a simulated rack has it: puts this serial's
+     * board in the slot. `recipe`, which may be NULL, says what kind a new board is.
+     */
+    bool (*seat)(struct rack *rack, size_t slot, const char *serial,
+                 const struct otp_recipe *recipe, struct otp_error *error);
+};
+
+/* Both borrow their arguments. */
+struct rack *rack_real(const struct config *config, struct hardware *hardware);
+struct rack *rack_simulated(struct sim_world *world, size_t slot_count);
+
+void rack_free(struct rack *rack);

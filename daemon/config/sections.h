@@ -1,0 +1,72 @@
+/* The sections and keys that there are, and what their rules share with the reader in config.c. */
+#pragma once
+
+#include "daemon/config/config.h"
+#include "daemon/config/ini_file.h"
+#include "lib/base/buffer.h"
+
+#define MAX_KEYS 10 /* in one section */
+
+enum kind {
+    TEXT,
+    PATH,
+    NUMBER,
+    SWITCH,
+    LISTEN,
+    I2C,
+    UART,
+    GPIO
+};
+
+struct key {
+    const char *name;
+    enum kind kind;
+    size_t offset; /* in the section's struct */
+    unsigned min;
+    unsigned max;
+    bool (*check)(const char *text, struct otp_error *error);
+};
+
+struct reader;
+
+struct section {
+    const char *name;
+    /* For a section with a name of its own: adds its struct. The others fill in the config. */
+    void *(*add)(struct reader *reader, const char *name, struct otp_error *error);
+    bool (*finish)(struct reader *reader, struct otp_error *error);
+    struct key keys[MAX_KEYS + 1];
+};
+
+enum {
+    STATION,
+    HTTP,
+    LIMITS,
+    SLOT,
+    WEBHOOK,
+    MIRROR,
+    SECTIONS
+};
+
+struct reader {
+    struct ini_visitor visitor;
+    struct config *config;
+    bool opens_files;
+    int section_lines[SECTIONS];
+
+    /* The section that is being read. */
+    const struct section *section;
+    void *target;
+    int section_line;
+    int key_lines[MAX_KEYS];
+};
+
+extern const struct section config_sections[SECTIONS];
+
+/* Fails if the file is too large to be a configuration or a secret. */
+OTP_MUST_CHECK bool config_read_file(const char *path, struct otp_buffer *content,
+                                     struct otp_error *error);
+
+/* Fails if listening there would be plain HTTP beyond loopback, and that was not asked for. */
+OTP_MUST_CHECK bool config_check_exposure(const struct config *config,
+                                          const struct config_listen *listen,
+                                          struct otp_error *error);

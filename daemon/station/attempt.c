@@ -1,0 +1,269 @@
+/*
+ * One attempt, from its stored start to its stored record. Nothing touches a board before the
+ * first, and nobody sees a verdict before the second.
+ */
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "daemon/station/worker.h"
+#include "lib/base/log.h"
+#include "lib/base/text.h"
+
+#define STORE_RETRY_US OTP_MS(500)
+
+struct work {
+    struct worker *worker;
+    struct slot *slot;
+    struct db_attempt *attempt;
+    struct otp_log_about about;
+};
+
+static struct work work_on(struct worker *worker, struct db_attempt *attempt)
+{
+    return (struct work){
+        worker, worker->slot, attempt, {attempt->job, attempt->slot, attempt->serial}};
+}
+
+static bool sync_intent(void *context, const struct otp_intent *intent, struct otp_error *error)
+{
+    const struct work *work = context;
+
+    worker_excuse(work->worker);
+    bool stored = db_attempt_intend(work->slot->station->options.db, work->attempt, intent, error);
+    worker_expect_life(work->worker);
+    return stored;
+}
+
+static void on_step(void *context, const char *step, unsigned percent)
+{
+    struct slot *slot = ((const struct work *)context)->slot;
+
+    station_lock(slot->station);
+    slot->step = step;
+    slot->percent = percent;
+    station_unlock(slot->station);
+    station_announce(slot->station, 0);
+}
+
+static const struct otp_cause *should_stop(void *context)
+{
+    struct slot *slot = ((const struct work *)context)->slot;
+
+    station_lock(slot->station);
+    const struct otp_cause *cause = slot->stop;
+    station_unlock(slot->station);
+    return cause;
+}
+
+static void perform(struct work *work, struct otp_result *result)
+{
+    const struct otp_order order = {
+        .unit = work->attempt->unit,
+        .mode = work->attempt->mode,
+        .history = work->attempt->history,
+        .open_intents = work->attempt->open_intents,
+        .context = work,
+        .sync_intent = sync_intent,
+        .on_step = on_step,
+        .should_stop = should_stop,
+    };
+
+    worker_expect_life(work->worker);
+    otp_attempt(&work->worker->fixture, &order, result);
+}
+
+static void skip(const struct work *work, const struct otp_cause *cause, const char *message,
+                 struct otp_result *result)
+{
+    otp_attempt_skip(work->attempt->recipe->recipe->part, cause, message, result);
+}
+
+/* Returns false if the station ended first. The next start then finds the attempt interrupted. */
+static bool store(const struct work *work, const struct otp_result *result,
+                  struct db_outcome *outcome)
+{
+    struct slot *slot = work->slot;
+    struct station *station = slot->station;
+    struct otp_error error;
+    bool ending = false;
+
+    worker_excuse(work->worker);
+    station_lock(station);
+    slot->state = SLOT_STORING;
+    slot->step = "store";
+    slot->percent = 100;
+    station_unlock(station);
+
+    for (bool first = true; !ending; first = false) {
+        if (db_attempt_finish(station->options.db, work->attempt, result, outcome, &error))
+            return true;
+        if (first)
+            otp_log(LOG_ERR, &work->about, "its result waits to be stored: %s", error.message);
+
+        int64_t retry_us = station_now() + STORE_RETRY_US;
+        station_lock(station);
+        slot_set_note(slot, otp_format("Leave the board in: its result is shown once it is stored. "
+                                       "%s",
+                                       error.message));
+        slot_changed(slot);
+        while (!station->ending && station_wait_until(station, &slot->work, retry_us))
+            continue;
+        ending = station->ending;
+        station_unlock(station);
+    }
+    return false;
+}
+
+static void publish(struct slot *slot, const struct otp_result *result,
+                    const struct db_outcome *outcome)
+{
+    station_lock(slot->station);
+    slot->last_record = outcome->record;
+    if (outcome->disabled_reason[0] && !slot->disabled_reason)
+        slot->disabled_reason = otp_strdup(outcome->disabled_reason);
+
+    /* By now another board may be in the slot, and the verdict is not that one's. */
+    if (slot->pulled) {
+        char *note = otp_format("%s was taken out before its verdict. See record %" PRId64 ".",
+                                slot->load.serial, outcome->record);
+        loads_void(slot);
+        slot_set_note(slot, note);
+    } else {
+        slot->state = SLOT_DONE;
+        slot->verdict = result->cause->verdict;
+        slot->result =
+            json_pack("{sI ss ss ss ss}", "record", (json_int_t)outcome->record, "verdict",
+                      otp_verdict_name(slot->verdict), "code", result->cause->code, "message",
+                      otp_json_text(result->report, "message"), "advice", result->cause->advice);
+        slot_set_note(slot, NULL);
+        slot_changed(slot);
+    }
+    station_unlock(slot->station);
+}
+
+static void log_result(const struct work *work, const struct otp_result *result,
+                       const struct db_outcome *outcome)
+{
+    const struct otp_cause *cause = result->cause;
+
+    otp_log(cause->verdict == OTP_VERDICT_PASS ? LOG_INFO : LOG_WARNING, &work->about,
+            "%s (%s), job %" PRId64 ", record %" PRId64 ": %s", otp_verdict_name(cause->verdict),
+            cause->code, work->attempt->job, outcome->record,
+            otp_json_text(result->report, "message"));
+    if (outcome->disabled_reason[0])
+        otp_log(LOG_ERR, &(struct otp_log_about){.slot = work->attempt->slot}, "out of service: %s",
+                outcome->disabled_reason);
+}
+
+static void finish(struct work *work, struct otp_result *result)
+{
+    struct db_outcome outcome = {0};
+
+    if (store(work, result, &outcome)) {
+        publish(work->slot, result, &outcome);
+        station_announce(work->slot->station, work->attempt->job);
+        log_result(work, result, &outcome);
+    }
+    otp_result_release(result);
+    db_attempt_free(work->attempt);
+}
+
+/* The board is untouched. After a fault of the disk its load is still good; else it is void. */
+static void give_back(struct slot *slot, const struct otp_error *error)
+{
+    if (db_is_storage_error(error) && !slot->stop) {
+        slot->state = SLOT_LOADED;
+        slot->load.deferred = true;
+        slot_changed(slot);
+        return;
+    }
+
+    char *note =
+        slot->stop ? NULL : otp_format("%s did not start. %s", slot->load.serial, error->message);
+    loads_void(slot);
+    slot_set_note(slot, note);
+}
+
+/* While a slot is running, only its worker changes its load's names. */
+static struct db_attempt *begin(struct slot *slot)
+{
+    struct station *station = slot->station;
+    struct otp_error error;
+
+    station_lock(station);
+    const struct db_load load = {
+        .slot = slot->wiring->id,
+        .serial = slot->load.serial,
+        .unit = slot->load.unit,
+        .standing_order = !slot->load.unit,
+        .actor = slot->load.actor,
+    };
+    station_unlock(station);
+
+    struct db_attempt *attempt = db_attempt_begin(station->options.db, &load, &error);
+    if (!attempt)
+        otp_log(LOG_WARNING, &(struct otp_log_about){0, load.slot, load.serial},
+                "did not start: %s", error.message);
+
+    station_lock(station);
+    if (attempt) {
+        slot->state = SLOT_ATTEMPTING;
+        slot->load.job = attempt->job;
+        slot->cycles = attempt->slot_cycles;
+        slot_changed(slot);
+    } else {
+        give_back(slot, &error);
+    }
+    station_unlock(station);
+    return attempt;
+}
+
+void attempt_run(struct worker *worker)
+{
+    struct db_attempt *attempt = begin(worker->slot);
+
+    if (!attempt)
+        return;
+
+    struct work work = work_on(worker, attempt);
+    struct otp_result result;
+    struct otp_error error;
+
+    station_announce(work.slot->station, attempt->job);
+    if (!worker_open(worker, &error))
+        skip(&work, &otp_cause_line_fault, error.message, &result);
+    else if (!worker_seat(worker, attempt->serial, attempt->recipe->recipe, &error))
+        skip(&work, &otp_cause_no_answer, error.message, &result);
+    else
+        perform(&work, &result);
+    finish(&work, &result);
+}
+
+void attempt_recover(struct worker *worker, struct db_attempt *attempt)
+{
+    const struct otp_family *family = attempt->recipe->recipe->part->family;
+    struct work work = work_on(worker, attempt);
+    struct otp_result result;
+    struct otp_error error;
+
+    /* The relay may have stayed closed, and the chip be burning. Opening the slot would cut it. */
+    if (attempt->open_intents > 0) {
+        otp_log(LOG_NOTICE, &work.about, "a burn may be under way: waiting %u ms for it",
+                family->burn_limit_ms);
+        worker->clock.sleep_us(&worker->clock, OTP_MS(family->burn_limit_ms));
+    }
+
+    bool opened = worker_open(worker, &error);
+    if (attempt->open_intents == 0) {
+        skip(&work, &otp_cause_interrupted,
+             "The station stopped during this attempt, before any burn.", &result);
+    } else if (opened && attempt->unit) {
+        perform(&work, &result);
+    } else {
+        otp_autofree char *message =
+            otp_format("The station stopped during this attempt, and cannot examine the chip. %s",
+                       opened ? "The recipe's keys are missing." : error.message);
+        skip(&work, &otp_cause_interrupted, message, &result);
+    }
+    finish(&work, &result);
+}

@@ -1,0 +1,150 @@
+/* Bringing up a fixture: a probe and a command sequence, each an audited errand of an idle slot. */
+#include "daemon/station/slot.h"
+#include "db/audit.h"
+#include "lib/base/text.h"
+#include "lib/flow/sequence.h"
+#include "lib/flow/trace.h"
+
+struct visit {
+    struct slot *slot;
+    const char *actor;
+    const char *action;            /* for the audit log */
+    struct otp_sequence *sequence; /* NULL for a probe */
+    struct otp_error *error;
+
+    json_t *serial; /* of the board that is taken to be in the slot, or JSON's null */
+    json_t *report; /* NULL if it did not get that far */
+    bool audited;
+};
+
+/* Takes `detail`. */
+static bool audit(struct visit *visit, json_t *detail, struct otp_error *error)
+{
+    json_object_set(detail, "serial", visit->serial);
+    visit->audited = db_audit_add(visit->slot->station->options.db, visit->actor, visit->action,
+                                  visit->slot->wiring->id, detail, error);
+    json_decref(detail);
+    return visit->audited;
+}
+
+static bool audit_lines(void *context, const json_t *listing, struct otp_error *error)
+{
+    struct visit *visit = context;
+
+    visit->slot->hung_at_us = 0; /* until the clock's next use: waiting for the disk is no hang */
+    return audit(visit, json_pack("{so}", "lines", json_deep_copy(listing)), error);
+}
+
+static bool audit_outcome(struct visit *visit)
+{
+    return audit(visit,
+                 json_pack("{sO sO}", "code", json_object_get(visit->report, "code"), "message",
+                           json_object_get(visit->report, "message")),
+                 visit->error);
+}
+
+static const struct otp_cause *should_stop(void *context)
+{
+    struct slot *slot = ((struct visit *)context)->slot;
+
+    station_lock(slot->station);
+    bool stopping = slot->station->stopping;
+    bool pulled = slot->pulled;
+    station_unlock(slot->station);
+    if (stopping)
+        return &otp_cause_station_stopping;
+    return pulled ? &otp_cause_board_removed : NULL;
+}
+
+static json_t *describe(const struct visit *visit, const struct otp_result *result)
+{
+    static const char *const members[] = {"verdict",      "code",        "message", "advice",
+                                          "part",         "identity",    "devices", "results",
+                                          "measurements", "duration_ms", "line",    "log"};
+    json_t *report = json_pack("{ss sO}", "slot", visit->slot->wiring->id, "serial", visit->serial);
+
+    for (size_t i = 0; i < OTP_COUNT(members); i++)
+        json_object_set(report, members[i], json_object_get(result->report, members[i]));
+    json_object_set_new(
+        report, "transfers",
+        otp_trace_json(result->trace.data ? result->trace.data : "", result->trace.length));
+    return report;
+}
+
+/* The board's history says whether it may be armed, so without that nothing is powered. */
+static void perform(const struct otp_fixture *fixture, const char *serial, void *context)
+{
+    struct visit *visit = context;
+    struct db *db = visit->slot->station->options.db;
+    struct otp_history *history = NULL;
+    struct otp_result result;
+
+    visit->serial = serial ? json_string(serial)
+                           : db_slot_last_serial(db, visit->slot->wiring->id, visit->error);
+    if (json_is_string(visit->serial))
+        history = db_history_get(db, json_string_value(visit->serial), visit->error);
+    if (!history && !json_is_null(visit->serial))
+        return;
+
+    if (visit->sequence)
+        otp_sequence_run(fixture, history, visit->sequence, &result);
+    else
+        otp_probe(fixture, history, &result);
+    visit->report = describe(visit, &result);
+    otp_result_release(&result);
+    db_history_free(history);
+}
+
+/* A sequence that runs is audited before its first line; all else, by its outcome. */
+static json_t *pay(struct visit *visit, const char *step, const char *serial)
+{
+    const struct station_errand errand = {step, serial, perform, visit};
+    bool ok =
+        station_borrow(visit->slot->station, visit->slot->wiring->id, &errand, visit->error) &&
+        visit->report && (visit->audited || audit_outcome(visit));
+
+    json_decref(visit->serial);
+    if (ok)
+        return visit->report;
+    json_decref(visit->report);
+    return NULL;
+}
+
+json_t *bringup_probe(struct api_station *api, const char *id, const char *serial,
+                      const char *actor, struct otp_error *error)
+{
+    struct visit visit = {
+        .slot = station_find_slot(station_of(api), id, error),
+        .actor = actor,
+        .action = "slot.probe",
+        .error = error,
+    };
+
+    return visit.slot ? pay(&visit, "probe", serial) : NULL;
+}
+
+json_t *bringup_sequence(struct api_station *api, const char *id, const char *serial,
+                         struct otp_sequence *sequence, const char *actor, struct otp_error *error)
+{
+    struct visit visit = {
+        .slot = station_find_slot(station_of(api), id, error),
+        .actor = actor,
+        .action = "slot.sequence",
+        .sequence = sequence,
+        .error = error,
+    };
+
+    if (!visit.slot)
+        return NULL;
+    if (!visit.slot->wiring->has_bus[OTP_BUS_I2C]) {
+        otp_error_set(error, "wrong_bus", "A sequence needs an I2C bus, which slot %s lacks.", id);
+        return NULL;
+    }
+    sequence->context = &visit;
+    sequence->on_start = audit_lines;
+    sequence->should_stop = should_stop;
+
+    json_t *report = pay(&visit, "sequence", serial);
+    sequence->context = NULL;
+    return report;
+}

@@ -1,0 +1,255 @@
+/* What clients ask of slots and jobs: the table of api/station.h, and errands. */
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "daemon/station/slot.h"
+#include "db/jobs.h"
+#include "db/slots.h"
+#include "lib/base/log.h"
+#include "lib/base/text.h"
+
+static struct slot *reserve(struct api_station *api, const char *id, const char *serial,
+                            struct otp_error *error)
+{
+    struct station *station = station_of(api);
+    const struct claim claim = {station_find_slot(station, id, error), serial};
+
+    if (!claim.slot)
+        return NULL;
+    station_lock(station);
+    bool reserved = loads_reserve(station, &claim, 1, error);
+    station_unlock(station);
+    return reserved ? claim.slot : NULL;
+}
+
+/* Called locked. Ends the reservation, and unlocks. */
+static void release(struct slot *slot)
+{
+    slot_changed(slot);
+    loads_release(slot->station, &(struct claim){.slot = slot}, 1);
+    station_unlock(slot->station);
+}
+
+static bool is_idle(const struct slot *slot, struct otp_error *error)
+{
+    return !slot_is_running(slot) ||
+           otp_fail(error, "slot_running", "Slot %s is running. Wait for its verdict.",
+                    slot->wiring->id);
+}
+
+/* Under the standing order, a run has no job until it has started. */
+static void await_job(struct slot *slot)
+{
+    while (slot->state == SLOT_STARTING && !slot->load.job)
+        pthread_cond_wait(&slot->station->settled, &slot->station->lock);
+}
+
+static json_t *load(struct api_station *api, const char *id, const char *serial, const char *actor,
+                    struct otp_error *error)
+{
+    struct slot *slot = reserve(api, id, serial, error);
+
+    if (!slot)
+        return NULL;
+
+    struct load fresh = {.serial = otp_strdup(serial), .actor = otp_strdup(actor)};
+    char *note = NULL;
+    bool ok = loads_match(slot, &fresh, &note, error);
+
+    station_lock(slot->station);
+    if (ok) {
+        /* A job may have come since the match, and found no load to give its unit to. */
+        fresh.look_again = !fresh.unit;
+        loads_place(slot, &fresh);
+    }
+    load_release(&fresh);
+    free(note);
+    release(slot);
+    if (!ok)
+        return NULL;
+
+    station_lock(slot->station);
+    await_job(slot);
+    station_unlock(slot->station);
+    return view_slot(slot);
+}
+
+static json_t *unload(struct api_station *api, const char *id, struct otp_error *error)
+{
+    struct slot *slot = reserve(api, id, NULL, error);
+
+    if (!slot)
+        return NULL;
+    station_lock(slot->station);
+    bool ok = is_idle(slot, error);
+    if (ok)
+        loads_void(slot);
+    release(slot);
+    return ok ? view_slot(slot) : NULL;
+}
+
+static void log_service(const struct slot *slot, const char *change, const char *actor)
+{
+    otp_log(LOG_NOTICE, &(struct otp_log_about){.slot = slot->wiring->id}, "%s%s%s", change,
+            actor ? " by " : "", actor ? actor : "");
+}
+
+static json_t *disable(struct api_station *api, const char *id, const char *reason,
+                       const char *actor, struct otp_error *error)
+{
+    struct slot *slot = reserve(api, id, NULL, error);
+
+    if (!slot)
+        return NULL;
+
+    json_auto_t *stored = db_slot_disable(slot->station->options.db, id, reason, actor, error);
+    station_lock(slot->station);
+    if (stored) {
+        free(slot->disabled_reason);
+        slot->disabled_reason = otp_strdup(otp_json_text(stored, "disabled_reason"));
+        loads_withdraw(slot, &otp_cause_slot_disabled);
+    }
+    release(slot);
+    if (!stored)
+        return NULL;
+    log_service(slot, "disabled", actor);
+    return view_slot(slot);
+}
+
+static json_t *enable(struct api_station *api, const char *id, const char *actor,
+                      struct otp_error *error)
+{
+    struct slot *slot = reserve(api, id, NULL, error);
+
+    if (!slot)
+        return NULL;
+
+    json_auto_t *stored = db_slot_enable(slot->station->options.db, id, actor, error);
+    station_lock(slot->station);
+    if (stored && slot->disabled_reason) {
+        free(slot->disabled_reason);
+        slot->disabled_reason = NULL;
+        if (!slot_is_running(slot)) {
+            slot->should_open = !slot->fixture;
+            loads_void(slot);
+        }
+    }
+    release(slot);
+    if (!stored)
+        return NULL;
+    log_service(slot, "enabled", actor);
+    return view_slot(slot);
+}
+
+static json_t *reset_cycles(struct api_station *api, const char *id, const char *actor,
+                            struct otp_error *error)
+{
+    struct slot *slot = reserve(api, id, NULL, error);
+
+    if (!slot)
+        return NULL;
+
+    /* An attempt that is starting has a cycle to count, before or after the reset. */
+    station_lock(slot->station);
+    while (slot->state == SLOT_STARTING)
+        pthread_cond_wait(&slot->station->settled, &slot->station->lock);
+    station_unlock(slot->station);
+
+    json_auto_t *stored = db_slot_reset_cycles(slot->station->options.db, id, actor, error);
+    station_lock(slot->station);
+    if (stored)
+        slot->cycles = 0;
+    release(slot);
+    return stored ? view_slot(slot) : NULL;
+}
+
+static json_t *cancel(struct api_station *api, int64_t id, const char *actor,
+                      struct otp_error *error)
+{
+    struct station *station = station_of(api);
+    json_t *job = db_job_cancel(station->options.db, id, actor, error);
+
+    if (!job)
+        return NULL;
+    station_lock(station);
+    for_each_slot (slot, station) {
+        await_job(slot);
+        if (slot->load.job == id)
+            loads_withdraw(slot, &otp_cause_cancelled);
+    }
+    station_unlock(station);
+
+    station_announce(station, id);
+    otp_log(LOG_NOTICE, &(struct otp_log_about){.job = id}, "job %" PRId64 " cancelled%s%s", id,
+            actor ? " by " : "", actor ? actor : "");
+    return job;
+}
+
+static void wake(struct api_station *api)
+{
+    struct station *station = station_of(api);
+
+    station_lock(station);
+    loads_look_again(station);
+    station_unlock(station);
+}
+
+static bool has_slot(struct api_station *api, const char *id)
+{
+    return station_find_slot(station_of(api), id, NULL) != NULL;
+}
+
+void requests_fill_table(struct api_station *api)
+{
+    *api = (struct api_station){
+        .slots = view_slots,
+        .has_slot = has_slot,
+        .alarms = view_alarms,
+        .deliveries = view_deliveries,
+        .submit = submit_job,
+        .cancel = cancel,
+        .load = load,
+        .unload = unload,
+        .disable = disable,
+        .enable = enable,
+        .reset_cycles = reset_cycles,
+        .probe = bringup_probe,
+        .sequence = bringup_sequence,
+        .wake = wake,
+    };
+}
+
+static bool lend(struct slot *slot, struct loan *loan)
+{
+    const char *serial = loan->errand->serial;
+
+    if (slot->station->stopping)
+        return otp_fail(loan->error, "stopping", "The station is stopping. Try again later.");
+    if (!is_idle(slot, loan->error) ||
+        (serial && !loads_serial_is_free(slot->station, serial, loan->error)))
+        return false;
+    if (serial)
+        loads_locate(slot, serial);
+    slot->loan = loan;
+    slot->pulled = false;
+    return true;
+}
+
+bool station_borrow(struct station *station, const char *id, const struct station_errand *errand,
+                    struct otp_error *error)
+{
+    struct loan loan = {.errand = errand, .error = error};
+    struct slot *slot = reserve(&station->api, id, NULL, error);
+
+    if (!slot)
+        return false;
+    station_lock(station);
+    bool lent = lend(slot, &loan);
+    release(slot);
+
+    station_lock(station);
+    while (lent && !loan.ended)
+        pthread_cond_wait(&station->settled, &station->lock);
+    station_unlock(station);
+    return loan.performed;
+}

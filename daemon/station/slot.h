@@ -1,0 +1,222 @@
+/*
+ * The inside of the station, for the files that make it up:
+ *
+ *   station.c    its life             requests.c   what clients ask   worker.c    a slot's thread
+ *   loads.c      the load rule        submit.c     a job's loads      attempt.c   start to record
+ *   watch.c      switches and disk    view.c       what clients see   bringup.c   two errands
+ *
+ * One lock guards all that changes. It is never held across a call that uses the database, a
+ * device or the log. A request that has to consult the database between checking a slot and
+ * changing it reserves the slot instead, which holds up only other requests for that slot.
+ *
+ * Unless it says otherwise, a function here is called with the lock held. One that "may unlock"
+ * returns with the lock held again.
+ */
+#pragma once
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "daemon/station/station.h"
+#include "db/attempts.h"
+#include "lib/hw/wiring.h"
+
+enum slot_state {
+    SLOT_EMPTY,
+    SLOT_LOADED,
+    SLOT_STARTING, /* clients see this and the next two as "running" */
+    SLOT_ATTEMPTING,
+    SLOT_STORING,
+    SLOT_DONE,
+};
+
+/* A statement that this board is in this slot. It stays with the slot until the board is gone. */
+struct load {
+    char *serial;
+    char *actor;
+
+    /* What it is to run. With a recipe and no unit, that is the standing order. */
+    json_t *recipe; /* {"name", "version"} */
+    int64_t job;
+    int64_t unit;
+
+    bool look_again; /* the queue has changed since it was matched */
+    bool deferred;   /* the disk refused to start it; the watch lets it try again */
+    bool seated;     /* a simulated rack has put the board in */
+};
+
+struct presence {
+    bool closed;     /* debounced */
+    bool reading;    /* the latest */
+    unsigned streak; /* of readings like it */
+};
+
+/* A call of station_borrow(). */
+struct loan {
+    const struct station_errand *errand;
+    struct otp_error *error;
+    bool ended, performed;
+};
+
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): members are grouped by owner */
+struct slot {
+    struct station *station;
+    size_t index;
+    const struct rack_slot *wiring;
+
+    enum slot_state state;
+    struct load load;
+    char *last_serial; /* outlasts its load, since the board may still be in */
+    char *note;
+    json_t *result; /* while it is done */
+    enum otp_verdict verdict;
+    int64_t last_record;
+    int64_t cycles;
+    char *disabled_reason;
+    struct presence presence;
+
+    bool reserved;
+    const char *reserved_serial; /* the one about to be loaded here, or NULL */
+    bool board_left;             /* its switch has opened since it was reserved */
+
+    /* Of the run under way */
+    const char *step;
+    unsigned percent;
+    const struct otp_cause *stop; /* why it should not go on to burn */
+    bool pulled;                  /* its switch has opened */
+    struct db_attempt *interrupted;
+    struct loan *loan;
+
+    /* The worker's */
+    pthread_t thread;
+    bool has_thread;
+    pthread_cond_t work;
+    const struct otp_fixture *fixture; /* NULL until it is open */
+    bool should_open;
+    _Atomic int64_t hung_at_us; /* when it counts as hung; 0 while it rests or waits for the disk */
+};
+
+struct station {
+    struct api_station api;
+    struct station_options options;
+    struct otp_wiring wiring;
+
+    pthread_mutex_t lock;
+    pthread_cond_t settled; /* a reservation has ended, or a slot's state has changed */
+    struct slot slots[CONFIG_MAX_SLOTS];
+    size_t slot_count;
+    bool stopping;
+    bool ending;
+
+    pthread_t watch;
+    bool has_watch;
+    pthread_cond_t watch_work;
+};
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): `each` is a name to declare */
+#define for_each_slot(each, owner)                                                                 \
+    for (struct slot *each = (owner)->slots; (each) < (owner)->slots + (owner)->slot_count;        \
+         (each)++)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+/* station.c. The first four need no lock. */
+
+struct station *station_of(struct api_station *api);
+struct slot *station_find_slot(struct station *station, const char *id, struct otp_error *error);
+int64_t station_now(void);
+void station_announce(const struct station *station, int64_t job);
+
+void station_lock(struct station *station);
+void station_unlock(struct station *station);
+
+/* Waits for `condition`, until station_now() is `deadline_us` at most. False if that has come. */
+bool station_wait_until(struct station *station, pthread_cond_t *condition, int64_t deadline_us);
+
+bool slot_is_running(const struct slot *slot);
+
+/* Tells the worker, waiting requests and clients that the slot has changed. */
+void slot_changed(struct slot *slot);
+
+/* Takes `note`, which may be NULL. */
+void slot_set_note(struct slot *slot, char *note);
+
+/* loads.c */
+
+/* Where a request wants a board to be. */
+struct claim {
+    struct slot *slot;
+    const char *serial; /* NULL if it only needs the slot to itself */
+};
+
+/*
+ * Reserves all of the slots or none. With a serial, it fails unless that may be loaded there. It
+ * may unlock. The serials are borrowed until loads_release().
+ */
+OTP_MUST_CHECK bool loads_reserve(struct station *station, const struct claim *claims, size_t count,
+                                  struct otp_error *error);
+
+/* Ends the reservations, and starts what they held up. It may unlock. */
+void loads_release(struct station *station, const struct claim *claims, size_t count);
+
+/* Fails with "serial_running" if a slot is at work on that board. */
+OTP_MUST_CHECK bool loads_serial_is_free(struct station *station, const char *serial,
+                                         struct otp_error *error);
+
+/* Notes that this board is in the slot, and voids each load that says otherwise. */
+void loads_locate(struct slot *slot, const char *serial);
+
+/* Makes `load`, which it takes, the load of a slot that is reserved for its serial. */
+void loads_place(struct slot *slot, struct load *load);
+
+/*
+ * Finds what a load that has a serial would run in this slot; call it unlocked. If that is nothing
+ * it sets `*note`. Fails if the standing order's recipe refuses the serial, or the disk does.
+ */
+OTP_MUST_CHECK bool loads_match(const struct slot *slot, struct load *load, char **note,
+                                struct otp_error *error);
+
+/* Has each load that has no unit consult the queue again. It may unlock. */
+void loads_look_again(struct station *station);
+
+/* Starts each matched load that has nothing left to wait for. */
+void loads_start_ready(struct station *station);
+
+/* What keeps a matched load from starting, or NULL. */
+const char *loads_obstacle(const struct slot *slot);
+
+/* Voids the load, and leaves the slot empty. */
+void loads_void(struct slot *slot);
+
+/* Voids a load that waits, and stops an attempt that has not reached its burn. */
+void loads_withdraw(struct slot *slot, const struct otp_cause *cause);
+
+void load_release(struct load *load);
+
+/* Takes a {"name", "version"} from the cache; call it unlocked. */
+const struct db_recipe *loads_recipe(const struct station *station, const json_t *named,
+                                     struct otp_error *error);
+
+/* A slot whose record can be read is not running: lets its worker say so. It may unlock. */
+void slot_catch_up(struct slot *slot);
+
+/* The rest are called unlocked. */
+
+void *worker_main(void *argument); /* worker.c; takes a slot */
+void *watch_main(void *argument);  /* watch.c; takes the station */
+
+json_t *submit_job(struct api_station *api, const json_t *request, struct otp_error *error);
+void requests_fill_table(struct api_station *api);
+
+json_t *bringup_probe(struct api_station *api, const char *id, const char *serial,
+                      const char *actor, struct otp_error *error);
+json_t *bringup_sequence(struct api_station *api, const char *id, const char *serial,
+                         struct otp_sequence *sequence, const char *actor, struct otp_error *error);
+
+json_t *view_slot(struct slot *slot);
+json_t *view_slots(struct api_station *api);
+json_t *view_alarms(struct api_station *api);
+json_t *view_deliveries(struct api_station *api);
+
+/* Needs no lock. */
+bool slot_is_hung(const struct slot *slot);
+bool slot_takes(const struct slot *slot, const struct otp_part *part, struct otp_error *error);

@@ -1,0 +1,288 @@
+#include "daemon/station/station.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "daemon/station/slot.h"
+#include "db/slots.h"
+#include "lib/base/log.h"
+#include "lib/base/text.h"
+
+/* Flows use under 100 KiB of it, and only what is used is resident. */
+#define STACK_SIZE ((size_t)1024 * 1024)
+
+/* How long start-up waits for a slow GPIO chip or disk before it serves without that slot. */
+#define READY_LIMIT_US OTP_MS(5000)
+
+struct station *station_of(struct api_station *api)
+{
+    return OTP_CONTAINER(api, struct station, api);
+}
+
+struct api_station *station_api(struct station *station)
+{
+    return &station->api;
+}
+
+struct slot *station_find_slot(struct station *station, const char *id, struct otp_error *error)
+{
+    for_each_slot (slot, station) {
+        if (otp_text_equal(slot->wiring->id, id))
+            return slot;
+    }
+    otp_error_set(error, "unknown_slot", "This station has no slot \"%s\". GET /slots lists them.",
+                  id);
+    return NULL;
+}
+
+int64_t station_now(void)
+{
+    return otp_clock_system()->now_us(otp_clock_system());
+}
+
+void station_announce(const struct station *station, int64_t job)
+{
+    if (station->options.on_change)
+        station->options.on_change(station->options.context, job);
+}
+
+void station_lock(struct station *station)
+{
+    pthread_mutex_lock(&station->lock);
+}
+
+void station_unlock(struct station *station)
+{
+    pthread_mutex_unlock(&station->lock);
+}
+
+bool station_wait_until(struct station *station, pthread_cond_t *condition, int64_t deadline_us)
+{
+    const struct timespec deadline = {deadline_us / 1000000, deadline_us % 1000000 * 1000};
+
+    return pthread_cond_clockwait(condition, &station->lock, CLOCK_MONOTONIC, &deadline) == 0;
+}
+
+bool slot_is_running(const struct slot *slot)
+{
+    return slot->loan || (slot->state >= SLOT_STARTING && slot->state <= SLOT_STORING);
+}
+
+bool slot_is_hung(const struct slot *slot)
+{
+    int64_t hung_at_us = slot->hung_at_us;
+
+    return hung_at_us != 0 && station_now() > hung_at_us;
+}
+
+bool slot_takes(const struct slot *slot, const struct otp_part *part, struct otp_error *error)
+{
+    enum otp_bus bus = part->family->bus;
+
+    return slot->wiring->has_bus[bus] ||
+           otp_fail(error, "wrong_bus", "A %s needs %s, which slot %s lacks. Use another slot.",
+                    part->name, bus == OTP_BUS_I2C ? "an I2C bus" : "a UART", slot->wiring->id);
+}
+
+void slot_changed(struct slot *slot)
+{
+    pthread_cond_signal(&slot->work);
+    pthread_cond_broadcast(&slot->station->settled);
+    station_announce(slot->station, 0);
+}
+
+void slot_set_note(struct slot *slot, char *note)
+{
+    free(slot->note);
+    slot->note = note;
+}
+
+static bool recall_slot(struct slot *slot, struct otp_error *error)
+{
+    json_auto_t *stored = db_slot_get(slot->station->options.db, slot->wiring->id, error);
+
+    if (!stored)
+        return false;
+    slot->cycles = json_integer_value(json_object_get(stored, "cycles"));
+    slot->disabled_reason = otp_strdup(otp_json_text(stored, "disabled_reason"));
+    return true;
+}
+
+/* The slot may only have been renamed, so no line is touched while its chip could be burning. */
+static bool end_orphan(struct station *station, struct db_attempt *attempt, struct otp_error *error)
+{
+    const struct otp_part *part = attempt->recipe->recipe->part;
+    const struct otp_log_about about = {attempt->job, attempt->slot, attempt->serial};
+    struct otp_clock *clock = station->slots[0].wiring->clock;
+    struct db_outcome outcome;
+    struct otp_result result;
+
+    otp_log(LOG_WARNING, &about, "interrupted, and its slot is no longer configured");
+    if (attempt->open_intents > 0)
+        clock->sleep_us(clock, OTP_MS(part->family->burn_limit_ms));
+    otp_attempt_skip(part, &otp_cause_interrupted,
+                     "The station stopped during this attempt, and came back without its slot.",
+                     &result);
+    bool stored = db_attempt_finish(station->options.db, attempt, &result, &outcome, error);
+    otp_result_release(&result);
+    return stored;
+}
+
+static bool take_over_attempts(struct station *station, struct otp_error *error)
+{
+    otp_autofree struct db_attempt **attempts = db_attempts_interrupted(station->options.db, error);
+    bool ok = attempts != NULL;
+
+    for (size_t i = 0; attempts && attempts[i]; i++) {
+        struct db_attempt *attempt = attempts[i];
+        struct slot *slot = station_find_slot(station, attempt->slot, NULL);
+
+        if (slot) {
+            slot->interrupted = attempt;
+            slot->state = SLOT_ATTEMPTING;
+            slot->step = "recover";
+            slot->load = (struct load){.serial = otp_strdup(attempt->serial), .job = attempt->job};
+            slot->should_open = false;
+        } else {
+            ok = ok && end_orphan(station, attempt, error);
+            db_attempt_free(attempt);
+        }
+    }
+    return ok;
+}
+
+struct station *station_new(const struct station_options *options, struct otp_error *error)
+{
+    struct station *station = otp_alloc(1, sizeof(*station));
+    bool ok = true;
+
+    station->options = *options;
+    station->slot_count = options->rack->slot_count;
+    requests_fill_table(&station->api);
+    pthread_mutex_init(&station->lock, NULL);
+    pthread_cond_init(&station->settled, NULL);
+    pthread_cond_init(&station->watch_work, NULL);
+
+    for_each_slot (slot, station) {
+        slot->station = station;
+        slot->index = (size_t)(slot - station->slots);
+        slot->wiring = &options->rack->slots[slot->index];
+        slot->should_open = true;
+        pthread_cond_init(&slot->work, NULL);
+        ok = ok && recall_slot(slot, error);
+    }
+    if (ok && take_over_attempts(station, error))
+        return station;
+    station_free(station);
+    return NULL;
+}
+
+static bool spawn(pthread_t *thread, void *(*run)(void *), void *argument, struct otp_error *error)
+{
+    pthread_attr_t attributes;
+
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_SIZE);
+    int cause = pthread_create(thread, &attributes, run, argument);
+    pthread_attr_destroy(&attributes);
+    return cause == 0 ||
+           otp_fail(error, "no_thread", "A thread could not be started: %s.", strerror(cause));
+}
+
+bool station_start(struct station *station, struct otp_error *error)
+{
+    int64_t deadline_us = station_now() + READY_LIMIT_US;
+    bool awaited[CONFIG_MAX_SLOTS] = {0};
+
+    for_each_slot (slot, station) {
+        awaited[slot->index] = !slot->interrupted || slot->interrupted->open_intents == 0;
+        slot->has_thread = spawn(&slot->thread, worker_main, slot, error);
+        if (!slot->has_thread)
+            return false;
+    }
+    station->has_watch = spawn(&station->watch, watch_main, station, error);
+
+    station_lock(station);
+    for_each_slot (slot, station) {
+        while (awaited[slot->index] && (slot->should_open || slot_is_running(slot)) &&
+               station_wait_until(station, &station->settled, deadline_us))
+            continue;
+    }
+    station_unlock(station);
+    return station->has_watch;
+}
+
+const char *station_hung_slot(struct station *station)
+{
+    const char *id = NULL;
+
+    /* With the lock, a deadlock silences the watchdog too. */
+    station_lock(station);
+    for_each_slot (slot, station) {
+        if (!id && slot_is_hung(slot))
+            id = slot->wiring->id;
+    }
+    station_unlock(station);
+    return id;
+}
+
+void station_begin_stop(struct station *station)
+{
+    station_lock(station);
+    station->stopping = true;
+    for_each_slot (slot, station)
+        loads_withdraw(slot, &otp_cause_station_stopping);
+    station_unlock(station);
+    station_announce(station, 0);
+}
+
+bool station_is_drained(struct station *station)
+{
+    bool drained = true;
+
+    station_lock(station);
+    for_each_slot (slot, station)
+        drained = drained && (!slot_is_running(slot) || slot_is_hung(slot));
+    station_unlock(station);
+    return drained;
+}
+
+static void end_threads(struct station *station)
+{
+    station_lock(station);
+    station->ending = true;
+    pthread_cond_signal(&station->watch_work);
+    for_each_slot (slot, station)
+        pthread_cond_signal(&slot->work);
+    station_unlock(station);
+
+    if (station->has_watch)
+        pthread_join(station->watch, NULL);
+    for_each_slot (slot, station) {
+        if (slot->has_thread)
+            pthread_join(slot->thread, NULL);
+    }
+}
+
+void station_free(struct station *station)
+{
+    if (!station)
+        return;
+    station_begin_stop(station);
+    end_threads(station);
+
+    for_each_slot (slot, station) {
+        db_attempt_free(slot->interrupted);
+        load_release(&slot->load);
+        json_decref(slot->result);
+        free(slot->last_serial);
+        free(slot->note);
+        free(slot->disabled_reason);
+        pthread_cond_destroy(&slot->work);
+    }
+    pthread_cond_destroy(&station->watch_work);
+    pthread_cond_destroy(&station->settled);
+    pthread_mutex_destroy(&station->lock);
+    free(station);
+}

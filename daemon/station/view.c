@@ -1,0 +1,125 @@
+/* Slots and alarms, as api/station.h describes them. */
+#include <stdlib.h>
+
+#include "daemon/station/slot.h"
+
+static const char *state_name(const struct slot *slot)
+{
+    if (slot_is_running(slot))
+        return "running";
+    if (slot->disabled_reason)
+        return "disabled";
+    if (slot->state == SLOT_LOADED)
+        return "loaded";
+    return slot->state == SLOT_DONE ? "done" : "empty";
+}
+
+static json_t *buses(const struct rack_slot *wiring)
+{
+    json_t *names = json_array();
+
+    if (wiring->has_bus[OTP_BUS_I2C])
+        json_array_append_new(names, json_string("i2c"));
+    if (wiring->has_bus[OTP_BUS_UART])
+        json_array_append_new(names, json_string("uart"));
+    return names;
+}
+
+static json_t *describe(const struct slot *slot)
+{
+    bool running = slot_is_running(slot);
+    bool matched = slot->state == SLOT_LOADED && slot->load.recipe;
+    const char *step = slot->loan ? slot->loan->errand->name : slot->step;
+
+    /* clang-format off */
+    return json_pack("{ss ss so ss? so? ss? so? ss? sI ss? so?}",
+                     "id", slot->wiring->id,
+                     "state", state_name(slot),
+                     "buses", buses(slot->wiring),
+                     "serial", slot->load.serial,
+                     "job", slot->load.job ? json_integer(slot->load.job) : NULL,
+                     "step", running ? step : NULL,
+                     "percent", running ? json_integer(slot->loan ? 0 : slot->percent) : NULL,
+                     "note", matched ? loads_obstacle(slot) : slot->note,
+                     "cycles", (json_int_t)slot->cycles,
+                     "disabled_reason", slot->disabled_reason,
+                     "result", running ? NULL : json_deep_copy(slot->result));
+    /* clang-format on */
+}
+
+json_t *view_slot(struct slot *slot)
+{
+    station_lock(slot->station);
+    slot_catch_up(slot);
+    json_t *view = describe(slot);
+    station_unlock(slot->station);
+    return view;
+}
+
+/* It locks for one slot at a time: workers must not queue behind a thread of low priority. */
+json_t *view_slots(struct api_station *api)
+{
+    struct station *station = station_of(api);
+    json_t *slots = json_array();
+
+    for_each_slot (slot, station)
+        json_array_append_new(slots, view_slot(slot));
+    return slots;
+}
+
+/* Takes `message`. An alarm for no slot in particular means that the station cannot work. */
+static void add_alarm(json_t *alarms, const char *code, const char *slot, char *message)
+{
+    json_array_append_new(alarms,
+                          json_pack("{ss ss ss ss?}", "code", code, "severity",
+                                    slot ? "warning" : "error", "message", message, "slot", slot));
+    free(message);
+}
+
+static void add_slot_alarms(json_t *alarms, const struct slot *slot)
+{
+    const char *id = slot->wiring->id;
+
+    if (slot->disabled_reason)
+        add_alarm(alarms, "slot_out_of_service", id,
+                  otp_format("Slot %s is out of service: %s", id, slot->disabled_reason));
+    if (slot->state == SLOT_STORING && slot->note)
+        add_alarm(alarms, "result_not_stored", id, otp_format("Slot %s: %s", id, slot->note));
+    if (slot_is_hung(slot))
+        add_alarm(alarms, "slot_hung", id,
+                  otp_format("Slot %s has stopped responding. Leave its board in, check its bus "
+                             "adapter, and restart the station.",
+                             id));
+}
+
+json_t *view_alarms(struct api_station *api)
+{
+    struct station *station = station_of(api);
+    json_t *alarms = json_array();
+    struct otp_error disk;
+
+    if (!db_healthy(station->options.db, &disk))
+        add_alarm(alarms, disk.code, NULL, otp_strdup(disk.message));
+
+    station_lock(station);
+    if (station->stopping)
+        add_alarm(alarms, "station_stopping", NULL,
+                  otp_strdup("The station is stopping, once the burns under way have finished."));
+    for_each_slot (slot, station)
+        add_slot_alarms(alarms, slot);
+    station_unlock(station);
+
+    if (station->options.add_alarms)
+        station->options.add_alarms(station->options.context, alarms);
+    return alarms;
+}
+
+json_t *view_deliveries(struct api_station *api)
+{
+    const struct station_options *options = &station_of(api)->options;
+    json_t *deliveries = json_array();
+
+    if (options->add_deliveries)
+        options->add_deliveries(options->context, deliveries);
+    return deliveries;
+}

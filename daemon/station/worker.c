@@ -1,0 +1,238 @@
+#include "daemon/station/worker.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/prctl.h>
+
+#include "lib/base/log.h"
+
+/*
+ * A flow has hundreds of short waits. The kernel may end each late by the thread's timer slack, so
+ * that one interrupt ends several. That only delays a lone slot, but halves the processor time of
+ * 64. Their slack stays under the SPIN_US of lib/hw/uart.c.
+ */
+#define SLACK_A_SLOT_NS 2000UL
+
+static void expect_life_after(const struct worker *worker, int64_t duration_us)
+{
+    struct slot *slot = worker->slot;
+
+    slot->hung_at_us = station_now() + duration_us + slot->station->options.hang_limit_us;
+}
+
+void worker_expect_life(const struct worker *worker)
+{
+    expect_life_after(worker, 0);
+}
+
+void worker_excuse(const struct worker *worker)
+{
+    worker->slot->hung_at_us = 0;
+}
+
+static int64_t now_us(struct otp_clock *clock)
+{
+    const struct worker *worker = OTP_CONTAINER(clock, struct worker, clock);
+    struct otp_clock *own = worker->slot->wiring->clock;
+
+    worker_expect_life(worker);
+    return own->now_us(own);
+}
+
+static void sleep_us(struct otp_clock *clock, int64_t duration_us)
+{
+    const struct worker *worker = OTP_CONTAINER(clock, struct worker, clock);
+    struct otp_clock *own = worker->slot->wiring->clock;
+
+    expect_life_after(worker, duration_us);
+    own->sleep_us(own, duration_us);
+    worker_expect_life(worker);
+}
+
+bool worker_open(struct worker *worker, struct otp_error *error)
+{
+    struct slot *slot = worker->slot;
+    struct rack *rack = slot->station->options.rack;
+
+    if (worker->fixture.clock)
+        return true;
+    worker_expect_life(worker);
+    const struct otp_fixture *fixture = rack->open(rack, slot->index, error);
+    if (fixture) {
+        worker->fixture = *fixture;
+        worker->fixture.clock = &worker->clock;
+        if (!rack->seat) /* simulated slots have clocks of their own, and cannot take turns */
+            otp_wiring_watch(&slot->station->wiring, &worker->wiring, &worker->fixture);
+    } else {
+        otp_log(LOG_ERR, &(struct otp_log_about){.slot = slot->wiring->id}, "out of service: %s",
+                error->message);
+    }
+
+    station_lock(slot->station);
+    slot->fixture = fixture;
+    slot->should_open = false;
+    if (!fixture && !slot->disabled_reason) {
+        slot->disabled_reason = otp_strdup(error->message);
+        loads_withdraw(slot, &otp_cause_slot_disabled);
+    }
+    slot_changed(slot);
+    pthread_cond_signal(&slot->station->watch_work);
+    station_unlock(slot->station);
+    return fixture != NULL;
+}
+
+bool worker_seat(const struct worker *worker, const char *serial, const struct otp_recipe *recipe,
+                 struct otp_error *error)
+{
+    struct rack *rack = worker->slot->station->options.rack;
+
+    return !rack->seat || rack->seat(rack, worker->slot->index, serial, recipe, error);
+}
+
+/* Each task below is called locked, unlocks to work, and returns whether it had any to do. */
+
+static bool open_lines(struct worker *worker)
+{
+    struct otp_error error;
+
+    if (!worker->slot->should_open)
+        return false;
+    station_unlock(worker->slot->station);
+    bool opened = worker_open(worker, &error);
+    station_lock(worker->slot->station);
+    if (opened)
+        worker->slot->should_open = false;
+    return true;
+}
+
+static bool set_lamp(struct otp_line *lamp, bool on)
+{
+    return !lamp || lamp->set(lamp, on);
+}
+
+static bool show_verdict(struct worker *worker)
+{
+    struct slot *slot = worker->slot;
+    bool shown = slot->state == SLOT_DONE && !slot->loan && !slot->station->ending;
+    bool pass = shown && slot->verdict == OTP_VERDICT_PASS;
+    bool fail = shown && !pass;
+
+    if (pass == worker->pass_lamp && fail == worker->fail_lamp)
+        return false;
+    worker->pass_lamp = pass;
+    worker->fail_lamp = fail;
+
+    station_unlock(slot->station);
+    worker_expect_life(worker);
+    bool pass_set = set_lamp(worker->fixture.pass_lamp, pass);
+    bool fail_set = set_lamp(worker->fixture.fail_lamp, fail);
+    if (!pass_set || !fail_set)
+        otp_log(LOG_ERR, &(struct otp_log_about){.slot = slot->wiring->id},
+                "a lamp could not be switched: do not go by the lamps");
+    station_lock(slot->station);
+    return true;
+}
+
+static bool recover(struct worker *worker)
+{
+    struct db_attempt *attempt = worker->slot->interrupted;
+
+    if (!attempt)
+        return false;
+    worker->slot->interrupted = NULL;
+    station_unlock(worker->slot->station);
+    attempt_recover(worker, attempt);
+    station_lock(worker->slot->station);
+    return true;
+}
+
+static bool run_unit(struct worker *worker)
+{
+    if (worker->slot->state != SLOT_STARTING)
+        return false;
+    station_unlock(worker->slot->station);
+    attempt_run(worker);
+    station_lock(worker->slot->station);
+    return true;
+}
+
+static bool run_errand(struct worker *worker)
+{
+    struct slot *slot = worker->slot;
+    struct loan *loan = slot->loan;
+
+    if (!loan)
+        return false;
+
+    otp_autofree char *serial = otp_strdup(slot->last_serial);
+    bool is_new = loan->errand->serial || slot->state == SLOT_LOADED;
+    station_unlock(slot->station);
+    bool ready = worker_open(worker, loan->error) &&
+                 (!is_new || worker_seat(worker, serial, NULL, loan->error));
+    worker_expect_life(worker);
+    if (ready)
+        loan->errand->perform(&worker->fixture, serial, loan->errand->context);
+    station_lock(slot->station);
+
+    loan->performed = ready;
+    loan->ended = true;
+    slot->loan = NULL;
+    slot_changed(slot);
+    loads_start_ready(slot->station);
+    return true;
+}
+
+/* A simulated presence switch closes only once the board is in. */
+static bool seat_waiting_board(struct worker *worker)
+{
+    struct slot *slot = worker->slot;
+    struct load *load = &slot->load;
+
+    if (!slot->station->options.rack->seat || !slot->wiring->has_presence ||
+        slot->state != SLOT_LOADED || !load->recipe || load->seated)
+        return false;
+
+    otp_autofree char *serial = otp_strdup(load->serial);
+    json_auto_t *named = json_deep_copy(load->recipe);
+    struct otp_error error;
+
+    load->seated = true;
+    station_unlock(slot->station);
+    const struct db_recipe *recipe = loads_recipe(slot->station, named, &error);
+    if (!recipe || !worker_seat(worker, serial, recipe->recipe, &error))
+        otp_log(LOG_ERR, &(struct otp_log_about){0, slot->wiring->id, serial}, "%s", error.message);
+    db_recipe_release(recipe);
+    station_lock(slot->station);
+    return true;
+}
+
+static void tune_thread(const struct slot *slot)
+{
+    char name[16];
+
+    snprintf(name, sizeof(name), "slot %s", slot->wiring->id);
+    pthread_setname_np(pthread_self(), name);
+    prctl(PR_SET_TIMERSLACK, SLACK_A_SLOT_NS * slot->station->slot_count);
+}
+
+void *worker_main(void *argument)
+{
+    struct worker worker = {.slot = argument, .clock = {now_us, sleep_us}};
+    struct station *station = worker.slot->station;
+
+    tune_thread(worker.slot);
+    station_lock(station);
+    for (;;) {
+        bool worked = recover(&worker) || open_lines(&worker) || show_verdict(&worker) ||
+                      run_unit(&worker) || run_errand(&worker) || seat_waiting_board(&worker);
+
+        worker_excuse(&worker);
+        if (worked)
+            continue;
+        if (station->ending)
+            break;
+        pthread_cond_wait(&worker.slot->work, &station->lock);
+    }
+    station_unlock(station);
+    return NULL;
+}

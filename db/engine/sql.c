@@ -1,0 +1,275 @@
+#include "db/engine/sql.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "lib/base/text.h"
+#include "lib/record/canonical.h"
+
+/* Long enough for another process's short transaction, such as that of --new-token. */
+#define BUSY_LIMIT_MS 2000
+
+/* The errno behind a result code, or 0. SQLite does not keep that of a commit. */
+static int system_cause(const struct sql *sql, int code)
+{
+    int primary = code & 0xFF;
+
+    if (code == SQLITE_IOERR_WRITE || code == SQLITE_IOERR_FSYNC)
+        return errno;
+    if (primary == SQLITE_IOERR || primary == SQLITE_CANTOPEN)
+        return sqlite3_system_errno(sql->sqlite);
+    return 0;
+}
+
+bool sql_check(struct sql *sql, int code)
+{
+    int primary = code & 0xFF;
+
+    if (sql->failure.code || primary == SQLITE_OK || primary == SQLITE_ROW ||
+        primary == SQLITE_DONE)
+        return !sql->failure.code;
+
+    int cause = system_cause(sql, code);
+    if (primary == SQLITE_FULL || cause == ENOSPC || cause == EDQUOT)
+        return otp_fail(&sql->failure, "storage_full",
+                        "The disk of the state folder is full. Free some space on it.");
+    if (primary == SQLITE_BUSY)
+        return otp_fail(&sql->failure, "storage_locked",
+                        "Another program has locked the database in the state folder. Close it.");
+    return otp_fail(&sql->failure, "storage_failed",
+                    "The database in the state folder failed: %s%s%s. Check its disk.",
+                    sqlite3_errmsg(sql->sqlite), cause ? ", " : "", cause ? strerror(cause) : "");
+}
+
+void sql_damaged(struct sql *sql, const char *what)
+{
+    if (!sql->failure.code)
+        otp_error_set(&sql->failure, "storage_failed",
+                      "The database is damaged: %s cannot be read. Restore a backup.", what);
+}
+
+void sql_script(struct sql *sql, const char *text)
+{
+    if (!sql->failure.code)
+        sql_check(sql, sqlite3_exec(sql->sqlite, text, NULL, NULL, NULL));
+}
+
+/* SQLite counts its memory under one lock, which an export at low priority could hold for long. */
+static void configure(void)
+{
+    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+}
+
+void sql_init(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+    pthread_once(&once, configure);
+}
+
+void sql_open(struct sql *sql, const char *path, unsigned cache_kib)
+{
+    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_EXRESCODE;
+    otp_autofree char *settings = otp_format("PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;"
+                                             "PRAGMA temp_store = MEMORY; PRAGMA cache_size = -%u",
+                                             cache_kib);
+
+    if (sql_check(sql, sqlite3_open_v2(path, &sql->sqlite, flags, NULL)))
+        sqlite3_busy_timeout(sql->sqlite, BUSY_LIMIT_MS);
+    sql_script(sql, settings);
+}
+
+void sql_close(struct sql *sql)
+{
+    for (size_t i = 0; i < SQL_STATEMENT_LIMIT; i++)
+        sqlite3_finalize(sql->cache[i].statement);
+    sqlite3_close(sql->sqlite);
+    *sql = (struct sql){0};
+}
+
+bool sql_settle(struct sql *sql, struct otp_error *error)
+{
+    bool ok = !sql->failure.code;
+
+    for (size_t i = 0; i < SQL_STATEMENT_LIMIT; i++) {
+        if (sql->cache[i].statement && sqlite3_stmt_busy(sql->cache[i].statement))
+            sqlite3_reset(sql->cache[i].statement);
+    }
+    if (!ok && error)
+        *error = sql->failure;
+    sql->failure.code = NULL;
+    return ok;
+}
+
+static sqlite3_stmt *prepare(struct sql *sql, const char *text)
+{
+    size_t at = (uintptr_t)text / sizeof(void *) % SQL_STATEMENT_LIMIT;
+
+    for (size_t tries = 1; sql->cache[at].text && sql->cache[at].text != text; tries++) {
+        assert(tries < SQL_STATEMENT_LIMIT);
+        at = (at + 1) % SQL_STATEMENT_LIMIT;
+    }
+    if (sql->cache[at].text)
+        sqlite3_reset(sql->cache[at].statement);
+    else if (sql_check(sql, sqlite3_prepare_v3(sql->sqlite, text, -1, SQLITE_PREPARE_PERSISTENT,
+                                               &sql->cache[at].statement, NULL)))
+        sql->cache[at].text = text;
+    return sql->cache[at].statement;
+}
+
+static int bind_json(sqlite3_stmt *query, int index, const json_t *value)
+{
+    struct otp_buffer text = {0};
+
+    if (!value || json_is_null(value))
+        return sqlite3_bind_null(query, index);
+    otp_json_compact(&text, value);
+    return sqlite3_bind_text(query, index, text.data, -1, free);
+}
+
+static int bind_value(sqlite3_stmt *query, int index, const struct sql_value *value)
+{
+    switch (value->kind) {
+    case SQL_IS_INT:
+        return sqlite3_bind_int64(query, index, value->integer);
+    case SQL_IS_REAL:
+        return sqlite3_bind_double(query, index, value->real);
+    case SQL_IS_TEXT:
+        return sqlite3_bind_text(query, index, value->pointer, -1, SQLITE_STATIC);
+    case SQL_IS_BLOB:
+        return sqlite3_bind_blob64(query, index, value->length ? value->pointer : "", value->length,
+                                   SQLITE_STATIC);
+    default:
+        return bind_json(query, index, value->pointer);
+    }
+}
+
+sqlite3_stmt *sql_bind(struct sql *sql, const char *text, const struct sql_value *values)
+{
+    sqlite3_stmt *query = sql->failure.code ? NULL : prepare(sql, text);
+
+    for (int i = 0; query && i < sqlite3_bind_parameter_count(query); i++) {
+        assert(values[i].kind != SQL_END);
+        sql_check(sql, bind_value(query, i + 1, &values[i]));
+    }
+    return query;
+}
+
+bool sql_step(struct sql *sql, sqlite3_stmt *query)
+{
+    if (sql->failure.code)
+        return false;
+
+    int code = sqlite3_step(query);
+    return sql_check(sql, code) && code == SQLITE_ROW;
+}
+
+sqlite3_stmt *sql_first_of(struct sql *sql, sqlite3_stmt *query)
+{
+    return sql_step(sql, query) ? query : NULL;
+}
+
+int64_t sql_run_of(struct sql *sql, sqlite3_stmt *query)
+{
+    sql_step(sql, query);
+    return sql->failure.code ? 0 : sqlite3_changes64(sql->sqlite);
+}
+
+int64_t sql_int_of(sqlite3_stmt *row)
+{
+    return row ? sqlite3_column_int64(row, 0) : 0;
+}
+
+const char *sql_text(sqlite3_stmt *row, int column)
+{
+    return (const char *)sqlite3_column_text(row, column);
+}
+
+static bool names_a_time(const char *name)
+{
+    const char *last_word = strrchr(name, '_');
+
+    return strcmp(last_word ? last_word + 1 : name, "at") == 0;
+}
+
+/* NULL if the column holds what it should not. */
+static json_t *column_value(sqlite3_stmt *row, int column, const char *name)
+{
+    const char *form = strchr(name, ':');
+    int type = sqlite3_column_type(row, column);
+
+    if (type == SQLITE_NULL)
+        return json_null();
+    if (otp_text_equal(form, ":json"))
+        return json_loads(sql_text(row, column), 0, NULL);
+    if (otp_text_equal(form, ":bool"))
+        return json_boolean(sqlite3_column_int(row, column));
+    if (type == SQLITE_FLOAT)
+        return json_real(sqlite3_column_double(row, column));
+    if (type != SQLITE_INTEGER)
+        return json_string(sql_text(row, column));
+
+    int64_t value = sqlite3_column_int64(row, column);
+    return names_a_time(name) ? otp_json_time(value) : json_integer(value);
+}
+
+static void set_member(json_t *object, const char *name, json_t *value)
+{
+    const char *dot = strchr(name, '.');
+
+    if (dot) {
+        size_t length = (size_t)(dot - name);
+        if (!json_object_getn(object, name, length))
+            json_object_setn_new(object, name, length, json_object());
+        object = json_object_getn(object, name, length);
+        name = dot + 1;
+    }
+    json_object_setn_new_nocheck(object, name, strcspn(name, ":"), value);
+}
+
+json_t *sql_object_of(struct sql *sql, sqlite3_stmt *row)
+{
+    json_t *object = row ? json_object() : NULL;
+
+    for (int i = 0; row && i < sqlite3_column_count(row); i++) {
+        const char *name = sqlite3_column_name(row, i);
+        if (strcmp(name, "_") == 0)
+            continue;
+
+        json_t *value = column_value(row, i, name);
+        if (!value)
+            sql_damaged(sql, name);
+        set_member(object, name, value);
+    }
+    return object;
+}
+
+json_t *sql_array_of(struct sql *sql, sqlite3_stmt *query)
+{
+    json_t *array = json_array();
+
+    while (sql_step(sql, query))
+        json_array_append_new(array, sql_object_of(sql, query));
+    return array;
+}
+
+json_t *sql_page(struct sql *sql, const char *name, const struct sql_list *list,
+                 const struct db_page *page, const char *first, const char *second)
+{
+    int64_t last = page->newest_first && page->after == 0 ? INT64_MAX : page->after;
+    sqlite3_stmt *query =
+        sql_query(sql, page->newest_first ? list->newest_first : list->oldest_first, SQL_INT(last),
+                  SQL_TEXT(first), SQL_TEXT(second));
+    json_t *rows = json_array();
+
+    while (sql_step(sql, query)) {
+        if (page->limit > 0 && json_array_size(rows) == page->limit)
+            return json_pack("{so sI}", name, rows, "next", (json_int_t)last);
+        last = sqlite3_column_int64(query, 0);
+        json_array_append_new(rows, sql_object_of(sql, query));
+    }
+    return json_pack("{so sn}", name, rows, "next");
+}

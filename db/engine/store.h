@@ -1,0 +1,98 @@
+/* The open database, and the transactions that every module in db/ works in. */
+#pragma once
+
+#include <pthread.h>
+
+#include "db/engine/sql.h"
+#include "lib/record/chain.h"
+
+#define DB_FILE "otpstation.db"
+
+/* A copy of it that is still being made. */
+#define DB_PARTIAL_FILE "otpstation.db.partial"
+
+struct db {
+    struct db_options options; /* its texts are copies */
+    char *path;
+    int lock; /* a daemon's hold on the folder, or -1 */
+    struct otp_signer signer;
+    struct db_writer *writer;
+    struct db_readers *readers;
+    struct db_keeper *keeper;
+    struct db_recipe_cache *recipes;
+    struct db_packer *packer;
+    _Atomic bool backing_up;
+};
+
+/* Each has connections of its own, so that a client's query never holds up a slot or a login. */
+enum db_lane {
+    DB_LANE_SLOTS,
+    DB_LANE_TOKENS,
+    DB_LANE_CLIENTS,
+    DB_LANES,
+};
+
+struct db_readers *db_readers_new(const char *path, struct otp_error *error);
+void db_readers_free(struct db_readers *readers);
+
+/* Starts a read transaction. Keep it to milliseconds, and begin no other inside it. */
+struct sql *db_read(struct db *db, enum db_lane lane);
+
+/* Ends it. A failure of the database replaces whatever `error` held. */
+OTP_MUST_CHECK bool db_read_end(struct sql *sql, struct otp_error *error);
+
+/* The same; gives `result` back, or releases it after a failure. */
+json_t *db_read_result(struct sql *sql, json_t *result, struct otp_error *error);
+
+/* Ends the transaction and starts another, so that a long walk lets others and checkpoints by. */
+struct sql *db_read_again(struct sql *sql);
+
+struct db_writer *db_writer_new(struct db *db, struct otp_error *error);
+void db_writer_free(struct db_writer *writer);
+
+/* Waits for this thread's turn to write. Do the slow work before. NULL on failure. */
+struct sql *db_write(struct db *db, struct otp_error *error);
+
+/*
+ * Keeps or undoes what was written since, and waits for the commit, which all who were waiting
+ * share. Returns whether it is on disk. A failure of the database replaces whatever `error` held.
+ */
+OTP_MUST_CHECK bool db_write_end(struct sql *sql, bool keep, struct otp_error *error);
+
+/* The same, keeping the change if there is a result; gives it back, or releases it. */
+json_t *db_write_result(struct sql *sql, json_t *result, struct otp_error *error);
+
+/* Keeps writers waiting, outside any transaction, until db_writer_resume(). */
+OTP_MUST_CHECK bool db_writer_pause(struct db_writer *writer);
+void db_writer_resume(struct db_writer *writer);
+
+/* False while the latest write has failed, or one hangs. */
+bool db_writer_works(struct db_writer *writer, struct otp_error *why);
+
+/* {"writes", "commits"} */
+json_t *db_writer_counts(struct db_writer *writer);
+
+/* The thread that makes checkpoints, and tries a failed disk again. */
+OTP_MUST_CHECK bool db_keeper_start(struct db *db, struct otp_error *error);
+void db_keeper_stop(struct db_keeper *keeper);
+void db_keeper_log_grew(struct db_keeper *keeper, int pages);
+
+/* False, with "storage_full", unless there is room for so much and the reserve. */
+OTP_MUST_CHECK bool db_has_room(struct db *db, uint64_t bytes, struct otp_error *error);
+
+/* Of the database and its log, in bytes. */
+uint64_t db_size(const struct db *db);
+
+/* For waits that a step of the wall clock must not upset. */
+struct timespec db_deadline(unsigned ms);
+bool db_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex,
+                   const struct timespec *deadline);
+
+/* The SQL of each migration, ended by NULL. The schema's version is how many it has had. */
+extern const char *const db_migrations[];
+
+/* Fails with "schema_too_new" or "bad_state_folder". `path` is for the message. */
+OTP_MUST_CHECK bool db_schema_check(struct sql *sql, const char *path, struct otp_error *error);
+
+/* Checks the file, puts it in WAL mode and brings its schema up to date. */
+OTP_MUST_CHECK bool db_schema_prepare(struct sql *sql, const char *path, struct otp_error *error);
