@@ -158,7 +158,7 @@ static bool identify_without_token(struct api_request *request)
     return check_host(request);
 }
 
-bool api_admit(struct api_request *request)
+bool api_authorize(struct api_request *request)
 {
     if (request->route->roles == API_PUBLIC)
         return true;

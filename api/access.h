@@ -28,7 +28,7 @@ bool api_role_among(unsigned role, unsigned roles);
 OTP_MUST_CHECK bool api_is_open_demo(struct api_request *request, bool *open);
 
 /* Refuses another site's page, sets the request's caller, and checks the route's roles. */
-OTP_MUST_CHECK bool api_admit(struct api_request *request);
+OTP_MUST_CHECK bool api_authorize(struct api_request *request);
 
 /* Fails with "forbidden" unless the caller has one of `roles`. `what` starts the sentence. */
 OTP_MUST_CHECK bool api_require(struct api_request *request, unsigned roles, const char *what);

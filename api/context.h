@@ -11,11 +11,11 @@ typedef _Atomic uint64_t api_counter;
 
 #define API_JOB_COUNTERS 256
 
-/* The latest reply to GET /status. Only the one thread of the status lane touches it. */
+/* The latest reply to GET /status. Only the one thread of the status pool touches it. */
 struct api_snapshot {
     struct otp_buffer text;
-    uint64_t edition; /* grows when the text changes */
-    uint64_t changes, news;
+    uint64_t version; /* grows when the text changes */
+    uint64_t changes, reply_count;
     int64_t taken_ms;
 };
 
@@ -24,8 +24,8 @@ struct api_context {
     bool loopback;
     int64_t started_at;
 
-    api_counter changes;                /* of anything that a client can see */
-    api_counter news;                   /* that a client may have had other than from the status */
+    api_counter changes;     /* of anything that a client can see */
+    api_counter reply_count; /* but for the status itself: a client may know more than that */
     api_counter jobs[API_JOB_COUNTERS]; /* see api_job_counter() */
     struct api_snapshot snapshot;
 

@@ -1,7 +1,7 @@
 /*
  * A request and its reply, as a handler sees them. Nothing here knows the HTTP library.
  *
- * A handler runs on a thread of its route's lane, so it may block. It returns true once it has
+ * A handler runs on a thread of its route's pool, so it may block. It returns true once it has
  * replied, or false with `error` filled in, which the client then gets as a problem.
  */
 #pragma once

@@ -10,10 +10,10 @@
 
 #define V1 "/api/v1"
 
-#define READERS API_EVERY_ROLE
-#define LOADERS (API_OPERATOR | API_MES | API_ENGINEER)
-#define SENDERS (API_MES | API_ENGINEER)
-#define TENDERS (API_OPERATOR | API_ENGINEER)
+#define READERS    API_EVERY_ROLE
+#define LOADERS    (API_OPERATOR | API_MES | API_ENGINEER)
+#define SENDERS    (API_MES | API_ENGINEER)
+#define SLOT_USERS (API_OPERATOR | API_ENGINEER)
 
 #define PAGE "order, limit, after"
 #define FILTER                                                                                     \
@@ -55,8 +55,8 @@ const struct api_route api_routes[] = {
     {"GET",    V1 "/slots/{id}",                               api_get_slot,              API_READ,   READERS,      NULL},
     {"POST",   V1 "/slots/{id}/load",                          api_load_slot,             API_WRITE,  LOADERS,      NULL},
     {"POST",   V1 "/slots/{id}/unload",                        api_unload_slot,           API_WRITE,  LOADERS,      NULL},
-    {"POST",   V1 "/slots/{id}/disable",                       api_disable_slot,          API_WRITE,  TENDERS,      NULL},
-    {"POST",   V1 "/slots/{id}/enable",                        api_enable_slot,           API_WRITE,  TENDERS,      NULL},
+    {"POST",   V1 "/slots/{id}/disable",                       api_disable_slot,          API_WRITE,  SLOT_USERS,   NULL},
+    {"POST",   V1 "/slots/{id}/enable",                        api_enable_slot,           API_WRITE,  SLOT_USERS,   NULL},
     {"POST",   V1 "/slots/{id}/reset-cycles",                  api_reset_cycles,          API_WRITE,  API_ENGINEER, NULL},
     {"POST",   V1 "/slots/{id}/probe",                 api_probe_slot,            API_BOARD,  API_ENGINEER, NULL},
     {"POST",   V1 "/slots/{id}/sequence",              api_run_sequence,          API_BOARD,  API_ENGINEER, "serial"},

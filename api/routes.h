@@ -3,22 +3,22 @@
 
 #include "api/request.h"
 
-/* Each lane has its own threads, so that one kind of request cannot hold up another. */
-enum api_lane {
+/* Each pool has its own threads, so that one kind of request cannot hold up another. */
+enum api_pool_id {
     API_READ,
     API_WRITE,  /* waits for the disk */
     API_UPLOAD, /* takes the writes that have a large body, so that few are parsed at once */
     API_SLOW,   /* may go through every record */
     API_BOARD,  /* waits for a board */
     API_STATUS, /* one thread, which owns the snapshot */
-    API_LANES,
+    API_POOLS,
 };
 
 struct api_route {
     const char *method;
     const char *path;
     api_handler *handler;
-    enum api_lane lane;
+    enum api_pool_id pool;
     unsigned roles;    /* of enum api_role; API_PUBLIC needs no token */
     const char *query; /* the parameters that it takes, such as "limit, after"; or NULL */
 };

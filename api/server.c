@@ -1,5 +1,5 @@
 /*
- * One thread does all the I/O, and the lanes' threads run the handlers. The loop is ours rather
+ * One thread does all the I/O, and the pools' threads run the handlers. The loop is ours rather
  * than the library's, so deadlines, pauses and connections all belong to that thread, unlocked.
  */
 #include "api/server.h"
@@ -40,7 +40,7 @@ static void sleep_until(struct api_server *server, int64_t until_ms)
 {
     struct pollfd watched[] = {
         {MHD_get_daemon_info(server->mhd, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, POLLIN, 0},
-        {api_exchanges_bell(server->exchanges), POLLIN, 0},
+        {api_exchanges_wake_fd(server->exchanges), POLLIN, 0},
     };
     int64_t timeout_ms = MIN(until_ms - api_now_ms(), INT_MAX);
     MHD_UNSIGNED_LONG_LONG library_ms;
@@ -163,16 +163,16 @@ void api_server_changed(struct api_server *server, int64_t job)
         api_exchanges_changed(server->exchanges);
         return;
     }
-    server->api.news++;
+    server->api.reply_count++;
     ++*api_job_counter(&server->api, job);
-    api_exchanges_ring(server->exchanges);
+    api_exchanges_signal(server->exchanges);
 }
 
 void api_server_stop(struct api_server *server)
 {
     if (server->running) {
         server->api.stopping = true;
-        api_exchanges_ring(server->exchanges);
+        api_exchanges_signal(server->exchanges);
         pthread_join(server->thread, NULL);
         server->running = false;
     }

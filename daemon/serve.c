@@ -143,7 +143,7 @@ static bool open_world(struct daemon *daemon, struct otp_error *error)
  * A real station claims its devices first, so that one which cannot start leaves no folder behind.
  * A simulated one needs the folder's lock first, since its boards are in there.
  */
-static bool open_rooms(struct daemon *daemon, struct otp_error *error)
+static bool open_storage(struct daemon *daemon, struct otp_error *error)
 {
     if (daemon->options->demo)
         return open_database(daemon, error) && open_world(daemon, error);
@@ -204,7 +204,7 @@ static bool make_server(struct daemon *daemon, struct otp_error *error)
 
 static bool start(struct daemon *daemon, struct otp_error *error)
 {
-    return choose_folder(daemon, error) && open_rooms(daemon, error) &&
+    return choose_folder(daemon, error) && open_storage(daemon, error) &&
            make_delivery(daemon, error) && make_station(daemon, error) &&
            make_server(daemon, error) && station_start(daemon->station, error) &&
            delivery_start(daemon->delivery, error) && api_server_start(daemon->server, error);
@@ -220,7 +220,7 @@ static void announce(const struct daemon *daemon)
     fflush(stdout);
 }
 
-static void dismantle(struct daemon *daemon)
+static void free_daemon(struct daemon *daemon)
 {
     if (daemon->server)
         api_server_stop(daemon->server);
@@ -258,6 +258,6 @@ bool serve(const struct options *options, const struct config *config, struct ot
         if (!supervise(daemon.station, api_server_url(daemon.server)))
             abandon(&daemon);
     }
-    dismantle(&daemon);
+    free_daemon(&daemon);
     return started;
 }

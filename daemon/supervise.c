@@ -8,8 +8,8 @@
 #include "lib/base/text.h"
 
 #define DEFAULT_WATCHDOG_US OTP_MS(30000)
-#define LONGEST_BEAT_US     OTP_MS(2000)
-#define DRAIN_BEAT_US       OTP_MS(10)
+#define LONGEST_PERIOD_US   OTP_MS(2000)
+#define DRAIN_PERIOD_US     OTP_MS(10)
 
 /* Far longer than any attempt, and within the unit's TimeoutStopSec of 60 s. */
 #define DRAIN_LIMIT_US OTP_MS(45000)
@@ -18,8 +18,8 @@ struct supervisor {
     struct station *station;
     const char *url;
     bool has_watchdog;
-    int64_t beat_us;
-    int64_t fed_us;
+    int64_t poll_us;
+    int64_t notified_us;
     char *status; /* as last sent */
     bool signalled;
 };
@@ -75,10 +75,10 @@ static void await_signal(struct supervisor *supervisor, int64_t limit_us)
         supervisor->signalled = true;
 }
 
-static void feed_watchdog(struct supervisor *supervisor)
+static void notify_watchdog(struct supervisor *supervisor)
 {
-    if (supervisor->has_watchdog && now_us() - supervisor->fed_us >= supervisor->beat_us) {
-        supervisor->fed_us = now_us();
+    if (supervisor->has_watchdog && now_us() - supervisor->notified_us >= supervisor->poll_us) {
+        supervisor->notified_us = now_us();
         sd_notify(0, "WATCHDOG=1");
     }
 }
@@ -108,7 +108,7 @@ static void report_status(struct supervisor *supervisor)
 }
 
 /* Returns the slot that hangs, or NULL after a signal. */
-static const char *await_trouble(struct supervisor *supervisor)
+static const char *await_stop(struct supervisor *supervisor)
 {
     const char *logged = NULL;
 
@@ -121,8 +121,8 @@ static const char *await_trouble(struct supervisor *supervisor)
             return hung;
         logged = hung;
         report_status(supervisor);
-        feed_watchdog(supervisor);
-        await_signal(supervisor, supervisor->beat_us);
+        notify_watchdog(supervisor);
+        await_signal(supervisor, supervisor->poll_us);
     }
     return NULL;
 }
@@ -135,8 +135,8 @@ static bool drain(struct supervisor *supervisor)
     while (!station_is_drained(supervisor->station)) {
         if (now_us() > deadline_us)
             return false;
-        feed_watchdog(supervisor);
-        await_signal(supervisor, DRAIN_BEAT_US);
+        notify_watchdog(supervisor);
+        await_signal(supervisor, DRAIN_PERIOD_US);
     }
     return !station_hung_slot(supervisor->station);
 }
@@ -144,16 +144,16 @@ static bool drain(struct supervisor *supervisor)
 bool supervise(struct station *station, const char *url)
 {
     int64_t period_us = watchdog_us();
-    bool is_short = period_us > 0 && period_us / 4 < LONGEST_BEAT_US;
+    bool is_short = period_us > 0 && period_us / 4 < LONGEST_PERIOD_US;
     struct supervisor supervisor = {
         .station = station,
         .url = url,
         .has_watchdog = period_us > 0,
-        .beat_us = is_short ? period_us / 4 : LONGEST_BEAT_US,
+        .poll_us = is_short ? period_us / 4 : LONGEST_PERIOD_US,
     };
 
     sd_notify(0, "READY=1");
-    const char *hung = await_trouble(&supervisor);
+    const char *hung = await_stop(&supervisor);
     free(supervisor.status);
 
     otp_log(LOG_NOTICE, NULL, "stopping, once the burns under way have finished");
@@ -166,7 +166,7 @@ bool supervise(struct station *station, const char *url)
     if (hung) {
         sd_notify(0, "WATCHDOG=trigger");
         while (!supervisor.signalled)
-            await_signal(&supervisor, LONGEST_BEAT_US);
+            await_signal(&supervisor, LONGEST_PERIOD_US);
     }
     return drained;
 }

@@ -13,7 +13,7 @@ add_library(otp_db STATIC
     attempts.c audit.c backup.c db.c history.c jobs.c keys.c outbox.c recall.c recipe_cache.c
     recipes.c record_store.c records.c search.c serials.c slots.c standing_order.c stats.c status.c
     tally.c tokens.c
-    engine/files.c engine/keeper.c engine/packing.c engine/readers.c engine/schema.c engine/sql.c
-    engine/writer.c)
+    engine/checkpointer.c engine/files.c engine/packing.c engine/readers.c engine/schema.c
+    engine/sql.c engine/writer.c)
 target_include_directories(otp_db PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(otp_db PUBLIC otp PRIVATE PkgConfig::SQLITE PkgConfig::ZSTD)

@@ -184,7 +184,7 @@ struct db_attempt *db_attempt_begin(struct db *db, const struct db_load *load,
     if (!db_has_room(db, 0, error))
         return NULL;
 
-    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
     int64_t number = next_number(sql, load->serial);
     json_auto_t *plan = db_read_result(sql, read_plan(sql, load, error), error);
     struct attempt *attempt = plan ? attempt_new(db, plan, load->slot, load->actor, error) : NULL;
@@ -282,7 +282,7 @@ bool db_attempt_finish(struct db *db, struct db_attempt *attempt, const struct o
     if (whole->finished_at == 0)
         whole->finished_at = otp_time_now();
 
-    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
     int64_t intents = sql_int(sql, "SELECT count(*) FROM intents WHERE serial = ? AND attempt = ?",
                               SQL_TEXT(attempt->serial), SQL_INT(whole->number));
     if (!db_read_end(sql, error))
@@ -322,7 +322,7 @@ static struct db_attempt *resume(struct db *db, json_t *row, struct otp_error *e
 
 struct db_attempt **db_attempts_interrupted(struct db *db, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
     json_auto_t *rows = sql_array(
         sql, "SELECT" DB_PLAN ", attempts.slot, attempt, started_at AS started_ms, slot_cycles,"
              " loaded_by, (SELECT count(*) FROM intents WHERE serial = attempts.serial"

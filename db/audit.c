@@ -36,7 +36,7 @@ json_t *db_audit_list(struct db *db, const char *actor, const char *action,
         SQL_LIST("SELECT id, logged_at AS at, actor, action, subject, detail AS \"detail:json\""
                  " FROM audit WHERE (?2 IS NULL OR actor = ?2) AND (?3 IS NULL OR action = ?3)",
                  "id");
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
 
     return db_read_result(sql, sql_page(sql, "entries", &entries, page, actor, action), error);
 }

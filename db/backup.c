@@ -69,7 +69,7 @@ int db_backup_records(struct db *db, const char *actor, uint64_t *size, struct o
 }
 
 /* {"records", "key_sets", "missing_key_sets"} of a database and the keys in a folder. */
-static json_t *take_stock(struct sql *sql, const char *folder)
+static json_t *count_contents(struct sql *sql, const char *folder)
 {
     sqlite3_stmt *query = sql_query(sql, "SELECT key_set FROM recipes WHERE key_set IS NOT NULL");
     int present = 0;
@@ -104,22 +104,22 @@ static json_t *copy_all(struct db *db, const char *folder, struct otp_error *err
         return NULL;
 
     sql_open(&sql, target, CACHE_KIB);
-    json_auto_t *stock = take_stock(&sql, folder);
-    return sql_settle(&sql, error) ? json_incref(stock) : NULL;
+    json_auto_t *contents = count_contents(&sql, folder);
+    return sql_settle(&sql, error) ? json_incref(contents) : NULL;
 }
 
 json_t *db_backup_all(struct db *db, const char *folder, const char *actor, struct otp_error *error)
 {
     struct otp_error cause;
-    json_t *stock = copy_all(db, folder, &cause);
+    json_t *contents = copy_all(db, folder, &cause);
 
-    if (!stock)
+    if (!contents)
         otp_error_set(error, "bad_backup", "Cannot back up to %s. %s", folder, cause.message);
     /* A disk that can no longer be written is when a backup is needed most. */
-    else if (!db_audit_add(db, actor, "backup.keys", folder, stock, &cause))
+    else if (!db_audit_add(db, actor, "backup.keys", folder, contents, &cause))
         otp_log(LOG_WARNING, NULL, "The backup is whole, but is not in the audit log. %s",
                 cause.message);
-    return stock;
+    return contents;
 }
 
 /* Each record must unpack to its checksum, and follow the one before it. */
@@ -182,8 +182,8 @@ static bool make_state_folder(const char *folder, struct otp_error *error)
 }
 
 /* Makes the copy at `path` agree with the folder's signing key, and notes the restore in it. */
-static json_t *settle_in(const char *path, const char *folder, const char *backup,
-                         struct otp_error *error)
+static json_t *finish_restore(const char *path, const char *folder, const char *backup,
+                              struct otp_error *error)
 {
     struct otp_signer signer;
     auto_sql sql = {0};
@@ -198,10 +198,10 @@ static json_t *settle_in(const char *path, const char *folder, const char *backu
                           "INSERT INTO public_keys (hex) SELECT ?1"
                           " WHERE ?1 IS NOT (SELECT hex FROM public_keys ORDER BY id DESC)",
                           SQL_TEXT(signer.public_key)) > 0;
-    json_auto_t *stock = take_stock(&sql, folder);
-    json_object_set_new(stock, "new_signing_key", json_boolean(is_new));
-    db_audit_write(&sql, NULL, "backup.restore", backup, json_incref(stock));
-    return sql_settle(&sql, error) ? json_incref(stock) : NULL;
+    json_auto_t *contents = count_contents(&sql, folder);
+    json_object_set_new(contents, "new_signing_key", json_boolean(is_new));
+    db_audit_write(&sql, NULL, "backup.restore", backup, json_incref(contents));
+    return sql_settle(&sql, error) ? json_incref(contents) : NULL;
 }
 
 json_t *db_restore(const char *backup, const char *folder, struct otp_error *error)
@@ -218,9 +218,9 @@ json_t *db_restore(const char *backup, const char *folder, struct otp_error *err
         !copy_database(source, partial, error))
         return NULL;
 
-    json_auto_t *stock = settle_in(partial, folder, backup, error);
-    if (stock && db_file_publish(partial, target, error))
-        return json_incref(stock);
+    json_auto_t *contents = finish_restore(partial, folder, backup, error);
+    if (contents && db_file_publish(partial, target, error))
+        return json_incref(contents);
     unlink(partial);
     return NULL;
 }

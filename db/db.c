@@ -130,7 +130,7 @@ static bool open_database(struct db *db, struct otp_error *error)
     if (!db->readers)
         return false;
 
-    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
     json_auto_t *station =
         sql_object(sql, "SELECT kind, (SELECT hex FROM public_keys ORDER BY id DESC) AS public_key"
                         " FROM station");
@@ -174,7 +174,7 @@ struct db *db_open(const struct db_options *options, struct otp_error *error)
     db->lock = -1;
     db->recipes = db_recipe_cache_new();
     db->packer = db_packer_new();
-    if (open_folder(db, error) && db_keeper_start(db, error))
+    if (open_folder(db, error) && db_checkpointer_start(db, error))
         return db;
     db_close(db);
     return NULL;
@@ -184,7 +184,7 @@ void db_close(struct db *db)
 {
     if (!db)
         return;
-    db_keeper_stop(db->keeper);
+    db_checkpointer_stop(db->checkpointer);
     db_readers_free(db->readers);
     db_writer_free(db->writer);
     db_packer_free(db->packer);

@@ -70,7 +70,7 @@ struct otp_history *db_history_read(struct db *db, const char *serial,
                                     const struct db_recipe *running, struct otp_error *error)
 {
     struct history *history = otp_alloc(1, sizeof(*history));
-    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
     json_auto_t *last_burn = read_last_burn(sql, serial, running ? running->id : 0);
 
     db_history_flags(sql, serial, &history->shared);

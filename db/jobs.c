@@ -198,7 +198,7 @@ bool db_job_find_repeat(struct db *db, const json_t *request, json_t **job, stru
     if (!claim.key)
         return true;
 
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     bool agrees = find_repeat(sql, &claim, &id, error);
     if (!agrees || id == 0)
         return db_read_end(sql, error) && agrees;
@@ -208,14 +208,14 @@ bool db_job_find_repeat(struct db *db, const json_t *request, json_t **job, stru
 
 json_t *db_job_get(struct db *db, int64_t id, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
 
     return db_read_result(sql, read_job(sql, id, error), error);
 }
 
 bool db_job_ended(struct db *db, int64_t id, bool *ended, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
     sqlite3_stmt *row =
         sql_first(sql, "SELECT finished_at IS NOT NULL FROM jobs WHERE id = ?", SQL_INT(id));
 
@@ -262,7 +262,7 @@ json_t *db_jobs_list(struct db *db, const char *state, const char *work_order,
     static const struct sql_list by_work_order = SQL_LIST(
         SELECT_JOB " WHERE (?2 IS NULL OR jobs.state = ?2) AND work_order = ?3", "jobs.id");
     const struct sql_list *list = state ? &by_state : &all;
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
 
     if (work_order)
         list = &by_work_order;
@@ -294,7 +294,7 @@ json_t *db_queue_first(struct sql *sql, const char *slot, const char *serial,
 
 json_t *db_queue_find(struct db *db, const char *slot, const char *serial, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
 
     return db_read_result(sql, db_queue_first(sql, slot, serial, error), error);
 }

@@ -14,7 +14,7 @@ static bool find_cursor(struct sql *sql, const char *target, int64_t *cursor,
 
 bool db_outbox_register(struct db *db, const char *target, bool from_start, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     int64_t cursor;
     bool known = find_cursor(sql, target, &cursor, NULL);
 
@@ -37,7 +37,7 @@ bool db_outbox_register(struct db *db, const char *target, bool from_start, stru
 json_t *db_outbox_peek(struct db *db, const char *target, int64_t after, unsigned limit,
                        struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     json_t *rows = NULL;
     int64_t cursor;
 
@@ -69,7 +69,7 @@ bool db_outbox_delivered(struct db *db, const char *target, int64_t record, stru
 
 json_t *db_outbox_backlog(struct db *db, const char *target, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     json_t *backlog = NULL;
     int64_t cursor;
 

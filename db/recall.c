@@ -21,7 +21,7 @@ enum match {
     YES,
 };
 
-struct hunt {
+struct recall_query {
     const struct db_recall *recall;
     struct sql *sql;
     struct db_search *search;
@@ -30,9 +30,9 @@ struct hunt {
     json_t *by_recipe;        /* {"NAME/VERSION": what that version sets the field to} */
 };
 
-static bool is_sought(const struct hunt *hunt, double value)
+static bool is_sought(const struct recall_query *query, double value)
 {
-    double sought = hunt->recall->value;
+    double sought = query->recall->value;
 
     /* A chip's floats have 32 bits, and people type no more digits than those need. */
     return value == sought || (value != floor(value) && (float)value == (float)sought);
@@ -57,31 +57,31 @@ static bool can_hold(const struct otp_field *field, double value)
            (value == floor(value) && value >= lowest && value < lowest + span);
 }
 
-static bool prepare_field(struct hunt *hunt, struct otp_error *error)
+static bool prepare_field(struct recall_query *query, struct otp_error *error)
 {
-    const char *field = hunt->recall->field;
+    const char *field = query->recall->field;
     json_auto_t *name = json_string(field);
     bool known = false, possible = false;
-    sqlite3_stmt *query =
-        sql_query(hunt->sql,
+    sqlite3_stmt *rows =
+        sql_query(query->sql,
                   "SELECT name || '/' || version, part,"
                   " (SELECT value FROM json_each(document, '$.settings') WHERE key = ?)"
                   " FROM recipes",
                   SQL_TEXT(field));
 
-    hunt->by_recipe = json_object();
-    while (sql_step(hunt->sql, query)) {
-        bool is_set = sqlite3_column_type(query, 2) != SQLITE_NULL;
-        const struct otp_field *in_part = field_of(sql_text(query, 1), field);
+    query->by_recipe = json_object();
+    while (sql_step(query->sql, rows)) {
+        bool is_set = sqlite3_column_type(rows, 2) != SQLITE_NULL;
+        const struct otp_field *in_part = field_of(sql_text(rows, 1), field);
 
         known = known || is_set || in_part;
-        possible = possible || (in_part ? can_hold(in_part, hunt->recall->value) : is_set);
+        possible = possible || (in_part ? can_hold(in_part, query->recall->value) : is_set);
         if (is_set)
-            json_object_set_new(hunt->by_recipe, sql_text(query, 0),
-                                json_real(sqlite3_column_double(query, 2)));
+            json_object_set_new(query->by_recipe, sql_text(rows, 0),
+                                json_real(sqlite3_column_double(rows, 2)));
     }
-    otp_json_compact(&hunt->member, name);
-    otp_buffer_add_text(&hunt->member, ":");
+    otp_json_compact(&query->member, name);
+    otp_buffer_add_text(&query->member, ":");
     if (!known)
         return otp_fail(error, "unknown_field",
                         "No recipe's part has a field \"%s\" that is read back. Spell it as a "
@@ -94,26 +94,26 @@ static bool prepare_field(struct hunt *hunt, struct otp_error *error)
                                 field);
 }
 
-static bool prepare(struct hunt *hunt, struct otp_error *error)
+static bool prepare(struct recall_query *query, struct otp_error *error)
 {
-    const struct db_recall *recall = hunt->recall;
+    const struct db_recall *recall = query->recall;
 
     if (!recall->recipe && (!recall->field || recall->version != 0))
         return otp_fail(error, "bad_request", "Give a recipe, or a field and its value, or both.");
-    if (recall->recipe && db_recipe_find(hunt->sql, recall->recipe,
+    if (recall->recipe && db_recipe_find(query->sql, recall->recipe,
                                          recall->version ? recall->version : DB_LATEST, error) == 0)
         return false;
-    return !recall->field || prepare_field(hunt, error);
+    return !recall->field || prepare_field(query, error);
 }
 
 /* What the record's unit was meant to get, or NaN if the field was to be left as found. */
-static double intended(const struct hunt *hunt, int64_t id)
+static double intended(const struct recall_query *query, int64_t id)
 {
     sqlite3_stmt *row = sql_first(
-        hunt->sql,
+        query->sql,
         "SELECT recipe || '/' || version, (SELECT value FROM json_each(settings) WHERE key = ?)"
         " FROM records CROSS JOIN units ON units.id = unit WHERE records.id = ?",
-        SQL_TEXT(hunt->recall->field), SQL_INT(id));
+        SQL_TEXT(query->recall->field), SQL_INT(id));
 
     if (!row)
         return NAN;
@@ -122,35 +122,35 @@ static double intended(const struct hunt *hunt, int64_t id)
     if (sqlite3_column_type(row, 1) != SQLITE_NULL)
         return sqlite3_column_double(row, 1);
 
-    const json_t *value = json_object_get(hunt->by_recipe, sql_text(row, 0));
+    const json_t *value = json_object_get(query->by_recipe, sql_text(row, 0));
     return value ? json_real_value(value) : NAN;
 }
 
 /* Parsing a whole record would take twenty times as long. A chain has a read-back for each chip. */
-static bool was_read_back(struct hunt *hunt, int64_t id)
+static bool was_read_back(struct recall_query *query, int64_t id)
 {
-    if (!db_stored_read(hunt->sql, id, &hunt->stored))
+    if (!db_stored_read(query->sql, id, &query->stored))
         return false;
 
-    const struct otp_buffer *text = &hunt->stored.content;
-    for (const char *at = text->data; (at = strstr(at, hunt->member.data));) {
-        at += hunt->member.length;
+    const struct otp_buffer *text = &query->stored.content;
+    for (const char *at = text->data; (at = strstr(at, query->member.data));) {
+        at += query->member.length;
 
         json_auto_t *value = json_loadb(at, strcspn(at, ",}"), JSON_DECODE_ANY, NULL);
-        if (json_is_number(value) && is_sought(hunt, json_number_value(value)))
+        if (json_is_number(value) && is_sought(query, json_number_value(value)))
             return true;
     }
     return false;
 }
 
 /* The two differ after a burn that went wrong, and in a second stage that could not be read. */
-static enum match match_field(struct hunt *hunt, int64_t id)
+static enum match match_field(struct recall_query *query, int64_t id)
 {
-    double meant = intended(hunt, id);
+    double meant = intended(query, id);
 
-    if (was_read_back(hunt, id))
-        return isnan(meant) || is_sought(hunt, meant) ? YES : PERHAPS;
-    return is_sought(hunt, meant) ? PERHAPS : NO;
+    if (was_read_back(query, id))
+        return isnan(meant) || is_sought(query, meant) ? YES : PERHAPS;
+    return is_sought(query, meant) ? PERHAPS : NO;
 }
 
 static json_t *read_live_records(struct sql *sql, int64_t id)
@@ -170,24 +170,24 @@ static json_t *read_live_records(struct sql *sql, int64_t id)
                      SQL_INT(id), SQL_TEXT(otp_cause_already_programmed.code));
 }
 
-static enum match match_record(struct hunt *hunt, const json_t *record)
+static enum match match_record(struct recall_query *query, const json_t *record)
 {
-    const struct db_recall *recall = hunt->recall;
+    const struct db_recall *recall = query->recall;
 
     if ((recall->recipe && !otp_text_equal(recall->recipe, otp_json_text(record, "recipe"))) ||
         (recall->version && recall->version != db_member(record, "version")))
         return NO;
-    return recall->field ? match_field(hunt, db_member(record, "id")) : YES;
+    return recall->field ? match_field(query, db_member(record, "id")) : YES;
 }
 
 /* The entry for the record's board, if it is to be listed under this record; else NULL. */
-static json_t *entry_for(struct hunt *hunt, int64_t id)
+static json_t *entry_for(struct recall_query *query, int64_t id)
 {
-    json_auto_t *live = read_live_records(hunt->sql, id);
+    json_auto_t *live = read_live_records(query->sql, id);
 
     for (size_t i = 0; i < json_array_size(live); i++) {
         const json_t *record = json_array_get(live, i);
-        enum match match = db_member(record, "id") <= id ? match_record(hunt, record) : NO;
+        enum match match = db_member(record, "id") <= id ? match_record(query, record) : NO;
 
         if (match == NO)
             continue;
@@ -196,8 +196,8 @@ static json_t *entry_for(struct hunt *hunt, int64_t id)
 
         const json_t *latest = json_array_get(live, json_array_size(live) - 1);
         bool certain = json_is_true(json_object_get(latest, "proven")) &&
-                       (latest == record ? match : match_record(hunt, latest)) == YES;
-        return sql_object(hunt->sql,
+                       (latest == record ? match : match_record(query, latest)) == YES;
+        return sql_object(query->sql,
                           "SELECT serial, ? AS \"certain:bool\", id AS record,"
                           " recipe AS \"recipe.name\", version AS \"recipe.version\", work_order,"
                           " lot, finished_at FROM records WHERE id = ?",
@@ -206,15 +206,15 @@ static json_t *entry_for(struct hunt *hunt, int64_t id)
     return NULL;
 }
 
-static json_t *collect(struct hunt *hunt, const struct db_page *page)
+static json_t *collect(struct recall_query *query, const struct db_page *page)
 {
-    struct db_filter filter = {.recipe = hunt->recall->recipe, .version = hunt->recall->version};
+    struct db_filter filter = {.recipe = query->recall->recipe, .version = query->recall->version};
     json_t *serials = json_array();
     json_int_t last = 0;
 
-    hunt->search = db_search_new(hunt->sql, &filter, page);
-    for (int64_t id; (id = db_search_next(&hunt->sql, hunt->search)) != 0;) {
-        json_auto_t *entry = entry_for(hunt, id);
+    query->search = db_search_new(query->sql, &filter, page);
+    for (int64_t id; (id = db_search_next(&query->sql, query->search)) != 0;) {
+        json_auto_t *entry = entry_for(query, id);
 
         if (!entry)
             continue;
@@ -229,12 +229,12 @@ static json_t *collect(struct hunt *hunt, const struct db_page *page)
 json_t *db_recall(struct db *db, const struct db_recall *recall, const struct db_page *page,
                   struct otp_error *error)
 {
-    struct hunt hunt = {.recall = recall, .sql = db_read(db, DB_LANE_CLIENTS)};
-    json_t *result = prepare(&hunt, error) ? collect(&hunt, page) : NULL;
+    struct recall_query query = {.recall = recall, .sql = db_read(db, DB_POOL_CLIENTS)};
+    json_t *result = prepare(&query, error) ? collect(&query, page) : NULL;
 
-    json_decref(hunt.by_recipe);
-    otp_buffer_release(&hunt.member);
-    db_stored_release(&hunt.stored);
-    db_search_free(hunt.search);
-    return db_read_result(hunt.sql, result, error);
+    json_decref(query.by_recipe);
+    otp_buffer_release(&query.member);
+    db_stored_release(&query.stored);
+    db_search_free(query.search);
+    return db_read_result(query.sql, result, error);
 }

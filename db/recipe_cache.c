@@ -108,7 +108,7 @@ static const struct db_recipe *take(struct db *db, struct sql *sql, int64_t id,
 const struct db_recipe *db_recipe_acquire(struct db *db, const char *name, int64_t version,
                                           struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
     int64_t id = db_recipe_find(sql, name, version, error);
     const struct db_recipe *recipe = id ? take(db, sql, id, error) : NULL;
 

@@ -147,7 +147,7 @@ json_t *db_recipe_create(struct db *db, const char *name, const struct otp_impor
 
 json_t *db_recipe_get(struct db *db, const char *name, int64_t version, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
 
     return db_read_result(sql, read_whole(sql, db_recipe_find(sql, name, version, error)), error);
 }
@@ -159,7 +159,7 @@ json_t *db_recipes_list(struct db *db, const char *name, const char *state,
         SQL_LIST("SELECT id AS _," SUMMARY " FROM recipes"
                  " WHERE (?2 IS NULL OR name = ?2) AND (?3 IS NULL OR state = ?3)",
                  "id");
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     bool known = !name || check_name(sql, name, error);
 
     return db_read_result(sql, known ? sql_page(sql, "recipes", &recipes, page, name, state) : NULL,

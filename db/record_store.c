@@ -83,7 +83,7 @@ bool db_draft_pack(struct db *db, struct db_draft *draft, const struct otp_buffe
 {
     otp_auto_buffer base = {0};
     otp_auto_buffer text = {0};
-    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
 
     draft->kind = kind_of(draft->content);
     draft->base =

@@ -40,7 +40,7 @@ json_t *db_record_get(struct db *db, int64_t id, struct otp_error *error)
 {
     db_auto_stored stored = {0};
     otp_auto_buffer text = {0};
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     bool found = db_stored_read(sql, id, &stored);
 
     if (!found)
@@ -75,7 +75,7 @@ static bool read_trace(struct sql *sql, int64_t id, struct otp_buffer *text,
 json_t *db_record_trace(struct db *db, int64_t id, struct otp_error *error)
 {
     otp_auto_buffer text = {0};
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     bool found = read_trace(sql, id, &text, error);
 
     if (!db_read_end(sql, error) || !found)
@@ -86,7 +86,7 @@ json_t *db_record_trace(struct db *db, int64_t id, struct otp_error *error)
 json_t *db_records_summaries(struct db *db, const struct db_filter *filter,
                              const struct db_page *page, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     struct db_search *search = db_search_new(sql, filter, page);
     json_t *records = json_array();
     int64_t last = 0;
@@ -125,7 +125,7 @@ struct db_cursor *db_cursor_open(struct db *db, const struct db_filter *filter,
                                  const struct db_page *page, bool sealed, struct otp_error *error)
 {
     struct db_cursor *cursor = otp_alloc(1, sizeof(*cursor));
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
 
     cursor->db = db;
     cursor->limit = page->limit;
@@ -160,7 +160,7 @@ bool db_cursor_text(struct db_cursor *cursor, struct otp_buffer *text, struct ot
 
     assert(!db_cursor_done(cursor));
 
-    struct sql *sql = db_read(cursor->db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(cursor->db, DB_POOL_CLIENTS);
     if (!db_stored_read(sql, cursor->upcoming, stored))
         sql_damaged(sql, "a record");
 
@@ -213,7 +213,7 @@ static bool has_record(struct sql **sql, struct db_filter filter, const json_t *
 
 json_t *db_records_recipes(struct db *db, const struct db_filter *filter, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     json_t *recipes = sql_array(sql,
                                 "SELECT DISTINCT recipe AS name, version FROM counters"
                                 " WHERE (?1 IS NULL OR recipe = ?1) AND (?2 = 0 OR version = ?2)"

@@ -57,7 +57,7 @@ static json_t *read_serial(struct sql *sql, const char *serial, struct otp_error
 
 json_t *db_serial_get(struct db *db, const char *serial, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
 
     return db_read_result(sql, read_serial(sql, serial, error), error);
 }

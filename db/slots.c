@@ -17,14 +17,14 @@ static json_t *read_slot(struct sql *sql, const char *slot)
 
 json_t *db_slot_get(struct db *db, const char *slot, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
 
     return db_read_result(sql, read_slot(sql, slot), error);
 }
 
 json_t *db_slot_last_serial(struct db *db, const char *slot, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
     json_auto_t *row =
         sql_object(sql, "SELECT last_serial FROM slots WHERE id = ?", SQL_TEXT(slot));
 

@@ -14,7 +14,7 @@ json_t *db_standing_order_read(struct sql *sql)
 
 json_t *db_standing_order_get(struct db *db, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_SLOTS);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
 
     return db_read_result(sql, db_standing_order_read(sql), error);
 }

@@ -21,7 +21,7 @@
 #define BUCKET_LIMIT_S ((int64_t)100 * 366 * 86400)
 
 /* How a board's last matching attempt ended. */
-enum ending {
+enum cause_count {
     NOT_KNOWN,
     PASSED,
     DID_NOT_PASS,
@@ -38,10 +38,10 @@ struct slot_tally {
     struct db_tally tally;
 };
 
-struct survey {
+struct totals {
     struct sql *sql;
     struct db_search *search;
-    uint8_t *endings; /* an enum ending for each record's id */
+    uint8_t *endings; /* an enum cause_count for each record's id */
 
     struct db_tally total;
     struct db_timeline timeline;
@@ -78,67 +78,67 @@ static json_t *spread_json(const struct spread *spread)
                      number(spread->min), "max", number(spread->max), "mean", number(spread->mean));
 }
 
-static struct db_tally *tally_of_slot(struct survey *survey, const char *slot)
+static struct db_tally *tally_of_slot(struct totals *totals, const char *slot)
 {
-    for (size_t i = 0; i < survey->slot_count; i++) {
-        if (strcmp(survey->slots[i].slot, slot) == 0)
-            return &survey->slots[i].tally;
+    for (size_t i = 0; i < totals->slot_count; i++) {
+        if (strcmp(totals->slots[i].slot, slot) == 0)
+            return &totals->slots[i].tally;
     }
-    survey->slots = otp_realloc(survey->slots, survey->slot_count + 1, sizeof(*survey->slots));
-    survey->slots[survey->slot_count] = (struct slot_tally){.slot = otp_strdup(slot)};
-    return &survey->slots[survey->slot_count++].tally;
+    totals->slots = otp_realloc(totals->slots, totals->slot_count + 1, sizeof(*totals->slots));
+    totals->slots[totals->slot_count] = (struct slot_tally){.slot = otp_strdup(slot)};
+    return &totals->slots[totals->slot_count++].tally;
 }
 
-static void count_cause(struct survey *survey, const char *code, const char *verdict)
+static void count_cause(struct totals *totals, const char *code, const char *verdict)
 {
-    if (!json_object_get(survey->causes, code))
-        json_object_set_new(survey->causes, code,
+    if (!json_object_get(totals->causes, code))
+        json_object_set_new(totals->causes, code,
                             json_pack("{ss ss si}", "code", code, "verdict", verdict, "count", 0));
 
-    json_t *count = json_object_get(json_object_get(survey->causes, code), "count");
+    json_t *count = json_object_get(json_object_get(totals->causes, code), "count");
     json_integer_set(count, json_integer_value(count) + 1);
 }
 
-static void count_cycle(struct survey *survey, int64_t duration_ms)
+static void count_cycle(struct totals *totals, int64_t duration_ms)
 {
-    spread_add(&survey->cycle, (double)duration_ms);
-    survey->cycles_by_ms[MAX(0, MIN(duration_ms, CYCLE_LIMIT_MS))]++;
+    spread_add(&totals->cycle, (double)duration_ms);
+    totals->cycles_by_ms[MAX(0, MIN(duration_ms, CYCLE_LIMIT_MS))]++;
 }
 
-static void count_samples(struct survey *survey, sqlite3_stmt *row, int column)
+static void count_samples(struct totals *totals, sqlite3_stmt *row, int column)
 {
     const uint8_t *bytes = sqlite3_column_blob(row, column);
     size_t size = (size_t)sqlite3_column_bytes(row, column);
 
     for (size_t at = 0; at + DB_SAMPLE_SIZE <= size; at += DB_SAMPLE_SIZE) {
         struct db_sample sample = db_sample_decode(bytes + at);
-        if (sample.series < survey->series_count)
-            spread_add(&survey->series[sample.series], sample.value);
+        if (sample.series < totals->series_count)
+            spread_add(&totals->series[sample.series], sample.value);
     }
 }
 
 /* Counts the board if this is its first matching attempt; else tells the one before how it ended.
  */
-static void count_board(struct survey *survey, int64_t id, int64_t earlier, struct db_tally *part)
+static void count_board(struct totals *totals, int64_t id, int64_t earlier, struct db_tally *part)
 {
-    uint8_t ending = survey->endings[id];
+    uint8_t cause_count = totals->endings[id];
 
-    if (ending == NOT_KNOWN)
-        ending = part->pass ? PASSED : DID_NOT_PASS;
-    while (earlier != 0 && !db_search_matches(survey->sql, survey->search, earlier))
+    if (cause_count == NOT_KNOWN)
+        cause_count = part->pass ? PASSED : DID_NOT_PASS;
+    while (earlier != 0 && !db_search_matches(totals->sql, totals->search, earlier))
         earlier =
-            sql_int(survey->sql, "SELECT retry_of FROM records WHERE id = ?1 AND retry_of < ?1",
+            sql_int(totals->sql, "SELECT retry_of FROM records WHERE id = ?1 AND retry_of < ?1",
                     SQL_INT(earlier));
     if (earlier != 0) {
-        survey->endings[earlier] = ending;
+        totals->endings[earlier] = cause_count;
         return;
     }
     part->units = 1;
     part->first_pass = part->pass;
-    part->final_pass = ending == PASSED;
+    part->final_pass = cause_count == PASSED;
 }
 
-static void count_record(struct survey *survey, int64_t id)
+static void count_record(struct totals *totals, int64_t id)
 {
     enum {
         VERDICT,
@@ -149,7 +149,7 @@ static void count_record(struct survey *survey, int64_t id)
         RETRY_OF,
         MEASUREMENTS
     };
-    sqlite3_stmt *row = sql_first(survey->sql,
+    sqlite3_stmt *row = sql_first(totals->sql,
                                   "SELECT verdict, code, slot, finished_at, duration_ms, retry_of,"
                                   " measurements FROM records WHERE id = ?",
                                   SQL_INT(id));
@@ -167,15 +167,15 @@ static void count_record(struct survey *survey, int64_t id)
     };
 
     if (counts)
-        count_board(survey, id, sqlite3_column_int64(row, RETRY_OF), &part);
+        count_board(totals, id, sqlite3_column_int64(row, RETRY_OF), &part);
     if (counts && part.pass)
-        count_cycle(survey, sqlite3_column_int64(row, DURATION_MS));
+        count_cycle(totals, sqlite3_column_int64(row, DURATION_MS));
     if (part.fail || part.error)
-        count_cause(survey, sql_text(row, CODE), verdict);
-    count_samples(survey, row, MEASUREMENTS);
-    db_tally_add(&survey->total, &part);
-    db_tally_add(tally_of_slot(survey, sql_text(row, SLOT)), &part);
-    db_timeline_add(&survey->timeline, sqlite3_column_int64(row, FINISHED_AT), &part);
+        count_cause(totals, sql_text(row, CODE), verdict);
+    count_samples(totals, row, MEASUREMENTS);
+    db_tally_add(&totals->total, &part);
+    db_tally_add(tally_of_slot(totals, sql_text(row, SLOT)), &part);
+    db_timeline_add(&totals->timeline, sqlite3_column_int64(row, FINISHED_AT), &part);
 }
 
 static int compare_slots(const void *first, const void *second)
@@ -184,15 +184,15 @@ static int compare_slots(const void *first, const void *second)
                       ((const struct slot_tally *)second)->slot);
 }
 
-static json_t *report_slots(struct survey *survey)
+static json_t *report_slots(struct totals *totals)
 {
     json_t *slots = json_array();
 
-    if (survey->slot_count > 0)
-        qsort(survey->slots, survey->slot_count, sizeof(*survey->slots), compare_slots);
-    for (size_t i = 0; i < survey->slot_count; i++) {
-        json_t *entry = db_tally_json(&survey->slots[i].tally);
-        json_object_set_new(entry, "slot", json_string(survey->slots[i].slot));
+    if (totals->slot_count > 0)
+        qsort(totals->slots, totals->slot_count, sizeof(*totals->slots), compare_slots);
+    for (size_t i = 0; i < totals->slot_count; i++) {
+        json_t *entry = db_tally_json(&totals->slots[i].tally);
+        json_object_set_new(entry, "slot", json_string(totals->slots[i].slot));
         json_array_append_new(slots, entry);
     }
     return slots;
@@ -206,14 +206,14 @@ static bool ranks_before(const json_t *first, const json_t *second)
            (lead == 0 && strcmp(otp_json_text(first, "code"), otp_json_text(second, "code")) < 0);
 }
 
-static json_t *report_pareto(const struct survey *survey)
+static json_t *report_pareto(const struct totals *totals)
 {
-    double failures = (double)(survey->total.fail + survey->total.error);
+    double failures = (double)(totals->total.fail + totals->total.error);
     json_t *pareto = json_array();
     const char *code;
     json_t *entry;
 
-    json_object_foreach (survey->causes, code, entry) {
+    json_object_foreach (totals->causes, code, entry) {
         size_t place = 0;
         while (place < json_array_size(pareto) &&
                ranks_before(json_array_get(pareto, place), entry))
@@ -225,25 +225,25 @@ static json_t *report_pareto(const struct survey *survey)
 }
 
 /* By nearest rank. */
-static json_t *percentile(const struct survey *survey, int64_t percent)
+static json_t *percentile(const struct totals *totals, int64_t percent)
 {
-    int64_t rank = (survey->cycle.count * percent + 99) / 100;
+    int64_t rank = (totals->cycle.count * percent + 99) / 100;
 
     for (json_int_t ms = 0; rank > 0 && ms <= CYCLE_LIMIT_MS; ms++) {
-        rank -= survey->cycles_by_ms[ms];
+        rank -= totals->cycles_by_ms[ms];
         if (rank <= 0)
             return json_integer(ms);
     }
     return json_null();
 }
 
-static json_t *report_cycles(const struct survey *survey)
+static json_t *report_cycles(const struct totals *totals)
 {
-    json_t *cycles = spread_json(&survey->cycle);
+    json_t *cycles = spread_json(&totals->cycle);
 
-    json_object_update_new(cycles, json_pack("{so so so so}", "p50", percentile(survey, 50), "p90",
-                                             percentile(survey, 90), "p95", percentile(survey, 95),
-                                             "p99", percentile(survey, 99)));
+    json_object_update_new(cycles, json_pack("{so so so so}", "p50", percentile(totals, 50), "p90",
+                                             percentile(totals, 90), "p95", percentile(totals, 95),
+                                             "p99", percentile(totals, 99)));
     return cycles;
 }
 
@@ -254,17 +254,17 @@ static double limit_of(const json_t *series, const char *member)
     return json_is_number(limit) ? json_number_value(limit) : NAN;
 }
 
-static json_t *report_measurements(const struct survey *survey)
+static json_t *report_measurements(const struct totals *totals)
 {
     json_t *measurements = json_array();
 
-    for (size_t id = 0; id < survey->series_count; id++) {
-        const struct spread *spread = &survey->series[id];
+    for (size_t id = 0; id < totals->series_count; id++) {
+        const struct spread *spread = &totals->series[id];
         if (spread->count == 0)
             continue;
 
         json_t *entry = sql_object(
-            survey->sql, "SELECT name, unit, low_limit, high_limit FROM series WHERE id = ?",
+            totals->sql, "SELECT name, unit, low_limit, high_limit FROM series WHERE id = ?",
             SQL_INT(id));
         double stddev =
             spread->count > 1 ? sqrt(spread->squares / (double)(spread->count - 1)) : NAN;
@@ -280,50 +280,50 @@ static json_t *report_measurements(const struct survey *survey)
     return measurements;
 }
 
-static struct survey *survey_new(struct db *db, const struct db_filter *filter, int64_t bucket_s)
+static struct totals *totals_new(struct db *db, const struct db_filter *filter, int64_t bucket_s)
 {
-    struct survey *survey = otp_alloc(1, sizeof(*survey));
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct totals *totals = otp_alloc(1, sizeof(*totals));
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
 
-    survey->sql = sql;
-    survey->search = db_search_new(sql, filter, &(struct db_page){.newest_first = true});
-    survey->endings = otp_alloc((size_t)sql_int(sql, "SELECT max(id) FROM records") + 1, 1);
-    survey->timeline.width_s = MAX(0, MIN(bucket_s, BUCKET_LIMIT_S));
-    survey->causes = json_object();
-    survey->cycles_by_ms = otp_alloc(CYCLE_LIMIT_MS + 1, sizeof(*survey->cycles_by_ms));
-    survey->series_count = (size_t)sql_int(sql, "SELECT max(id) FROM series") + 1;
-    survey->series = otp_alloc(survey->series_count, sizeof(*survey->series));
-    return survey;
+    totals->sql = sql;
+    totals->search = db_search_new(sql, filter, &(struct db_page){.newest_first = true});
+    totals->endings = otp_alloc((size_t)sql_int(sql, "SELECT max(id) FROM records") + 1, 1);
+    totals->timeline.width_s = MAX(0, MIN(bucket_s, BUCKET_LIMIT_S));
+    totals->causes = json_object();
+    totals->cycles_by_ms = otp_alloc(CYCLE_LIMIT_MS + 1, sizeof(*totals->cycles_by_ms));
+    totals->series_count = (size_t)sql_int(sql, "SELECT max(id) FROM series") + 1;
+    totals->series = otp_alloc(totals->series_count, sizeof(*totals->series));
+    return totals;
 }
 
-static void survey_free(struct survey *survey)
+static void totals_free(struct totals *totals)
 {
-    for (size_t i = 0; i < survey->slot_count; i++)
-        free(survey->slots[i].slot);
-    free(survey->slots);
-    free(survey->series);
-    free(survey->cycles_by_ms);
-    json_decref(survey->causes);
-    free(survey->endings);
-    db_search_free(survey->search);
-    free(survey);
+    for (size_t i = 0; i < totals->slot_count; i++)
+        free(totals->slots[i].slot);
+    free(totals->slots);
+    free(totals->series);
+    free(totals->cycles_by_ms);
+    json_decref(totals->causes);
+    free(totals->endings);
+    db_search_free(totals->search);
+    free(totals);
 }
 
 json_t *db_stats(struct db *db, const struct db_filter *filter, int64_t bucket_s,
                  struct otp_error *error)
 {
-    struct survey *survey = survey_new(db, filter, bucket_s);
+    struct totals *totals = totals_new(db, filter, bucket_s);
 
-    for (int64_t id; (id = db_search_next(&survey->sql, survey->search)) != 0;)
-        count_record(survey, id);
+    for (int64_t id; (id = db_search_next(&totals->sql, totals->search)) != 0;)
+        count_record(totals, id);
 
-    json_t *stats = db_tally_json(&survey->total);
-    db_timeline_report(&survey->timeline, stats);
-    json_object_set_new(stats, "by_slot", report_slots(survey));
-    json_object_set_new(stats, "pareto", report_pareto(survey));
-    json_object_set_new(stats, "cycle_time_ms", report_cycles(survey));
-    json_object_set_new(stats, "measurements", report_measurements(survey));
-    stats = db_read_result(survey->sql, stats, error);
-    survey_free(survey);
+    json_t *stats = db_tally_json(&totals->total);
+    db_timeline_report(&totals->timeline, stats);
+    json_object_set_new(stats, "by_slot", report_slots(totals));
+    json_object_set_new(stats, "pareto", report_pareto(totals));
+    json_object_set_new(stats, "cycle_time_ms", report_cycles(totals));
+    json_object_set_new(stats, "measurements", report_measurements(totals));
+    stats = db_read_result(totals->sql, stats, error);
+    totals_free(totals);
     return stats;
 }

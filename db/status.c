@@ -54,7 +54,7 @@ static json_t *read_queue(struct sql *sql)
 json_t *db_status(struct db *db, struct otp_error *error)
 {
     int64_t now = otp_time_now() / MS_A_MINUTE;
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     json_t *status = json_object();
 
     json_object_set_new(status, "totals", read_tally(sql, ALL_TIME, ALL_TIME));
@@ -80,7 +80,7 @@ json_t *db_status(struct db *db, struct otp_error *error)
 
 json_t *db_counters(struct db *db, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     json_t *counters = sql_object(sql, "SELECT queued_units FROM station");
 
     json_object_set_new(

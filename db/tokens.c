@@ -103,7 +103,7 @@ json_t *db_token_revoke(struct db *db, const char *name, const char *actor, stru
 
 json_t *db_tokens_list(struct db *db, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_CLIENTS);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     json_t *tokens =
         sql_array(sql, "SELECT " TOKEN " FROM tokens WHERE revoked_at IS NULL ORDER BY id");
 
@@ -116,7 +116,7 @@ json_t *db_token_find(struct db *db, const char *secret, struct otp_error *error
 
     hash_secret(secret, hash);
 
-    struct sql *sql = db_read(db, DB_LANE_TOKENS);
+    struct sql *sql = db_read(db, DB_POOL_TOKENS);
     json_t *token =
         sql_object(sql, "SELECT name, role FROM tokens WHERE hash = ? AND revoked_at IS NULL",
                    SQL_BLOB(hash, sizeof(hash)));
@@ -127,7 +127,7 @@ json_t *db_token_find(struct db *db, const char *secret, struct otp_error *error
 
 bool db_tokens_exist(struct db *db, bool *exist, struct otp_error *error)
 {
-    struct sql *sql = db_read(db, DB_LANE_TOKENS);
+    struct sql *sql = db_read(db, DB_POOL_TOKENS);
 
     *exist = sql_int(sql, "SELECT EXISTS (SELECT * FROM tokens)");
     return db_read_end(sql, error);

@@ -47,8 +47,8 @@ static void add_gauge(struct otp_buffer *text, const char *name, const char *hel
 }
 
 /* A gauge of how many of `rows` have each of `values` as their `member`. */
-static void add_census(struct otp_buffer *text, const char *name, const char *help,
-                       const json_t *rows, const char *member, const char *const *values)
+static void add_slot_states(struct otp_buffer *text, const char *name, const char *help,
+                            const json_t *rows, const char *member, const char *const *values)
 {
     declare(text, name, "gauge", help);
     for (; *values; values++) {
@@ -108,9 +108,10 @@ static void add_station(struct otp_buffer *text, struct api_station *station)
     json_t *row;
     size_t i;
 
-    add_census(text, "slots", "Slots in each state.", slots, "state",
-               LABELS("empty", "loaded", "running", "done", "disabled"));
-    add_census(text, "alarms", "Alarms in force.", alarms, "severity", LABELS("error", "warning"));
+    add_slot_states(text, "slots", "Slots in each state.", slots, "state",
+                    LABELS("empty", "loaded", "running", "done", "disabled"));
+    add_slot_states(text, "alarms", "Alarms in force.", alarms, "severity",
+                    LABELS("error", "warning"));
 
     declare(text, "slot_cycles", "gauge", "Attempts since the slot's counter was reset.");
     json_array_foreach (slots, i, row)

@@ -38,12 +38,12 @@ static void take_snapshot(struct api_request *request, struct api_snapshot *snap
     struct otp_buffer text = {0};
 
     snapshot->changes = request->api->changes;
-    snapshot->news = request->api->news;
+    snapshot->reply_count = request->api->reply_count;
 
     json_auto_t *status = status_of(request);
     api_add_json(&text, status);
     if (!otp_text_equal(text.data, snapshot->text.data))
-        snapshot->edition++;
+        snapshot->version++;
     otp_buffer_release(&snapshot->text);
     snapshot->text = text;
     snapshot->taken_ms = api_now_ms();
@@ -62,7 +62,7 @@ bool api_get_status(struct api_request *request)
     struct api_snapshot *snapshot = &request->api->snapshot;
 
     /* Whatever a client has learnt from another route, this reply is no older. */
-    if (is_stale(request->api) || snapshot->news != request->api->news)
+    if (is_stale(request->api) || snapshot->reply_count != request->api->reply_count)
         take_snapshot(request, snapshot);
     otp_buffer_add(&request->reply.body, snapshot->text.data, snapshot->text.length);
     otp_buffer_add_text(&request->reply.body, "\n");
@@ -70,7 +70,7 @@ bool api_get_status(struct api_request *request)
 }
 
 struct listener {
-    uint64_t edition; /* the last that it was sent */
+    uint64_t version; /* the last that it was sent */
     int64_t heartbeat_ms;
 };
 
@@ -82,13 +82,14 @@ static bool send_events(struct api_request *request)
     int64_t now_ms = api_now_ms();
     char time[OTP_TIME_SIZE];
 
-    if (is_stale(request->api) || (listener->edition == 0 && snapshot->news != request->api->news))
+    if (is_stale(request->api) ||
+        (listener->version == 0 && snapshot->reply_count != request->api->reply_count))
         take_snapshot(request, snapshot);
-    if (listener->edition != snapshot->edition) {
+    if (listener->version != snapshot->version) {
         otp_buffer_add_text(body, "event: status\ndata: ");
         otp_buffer_add(body, snapshot->text.data, snapshot->text.length);
         otp_buffer_add_text(body, "\n\n");
-        listener->edition = snapshot->edition;
+        listener->version = snapshot->version;
     }
     if (now_ms >= listener->heartbeat_ms) {
         otp_time_format(otp_time_now(), time);

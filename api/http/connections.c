@@ -42,7 +42,7 @@ static void set_no_room(const struct api_options *options, struct otp_error *err
                   options->connections, options->connections_per_address);
 }
 
-bool api_connection_welcome(const struct api_connection *connection, struct otp_error *error)
+bool api_connection_accept(const struct api_connection *connection, struct otp_error *error)
 {
     if (connection->surplus)
         set_no_room(&connection->api->options, error);
@@ -107,7 +107,7 @@ void api_connections_sweep(struct api_connections *connections)
 
         if (connection->phase == API_AWAIT_STATION || now_ms - connection->since_ms < limit_ms)
             continue;
-        if (api_connection_welcome(connection, &reason))
+        if (api_connection_accept(connection, &reason))
             otp_error_set(&reason, "request_timeout",
                           "A request's headers must arrive within %u s, and so must its body. "
                           "Check the network, and send it again.",

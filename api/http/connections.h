@@ -40,8 +40,8 @@ struct api_connection *api_connection_of(struct MHD_Connection *mhd);
 void api_connection_enter(struct api_connection *connection, enum api_phase phase);
 
 /* Fails with "too_many_connections" if there was no room for it. */
-OTP_MUST_CHECK bool api_connection_welcome(const struct api_connection *connection,
-                                           struct otp_error *error);
+OTP_MUST_CHECK bool api_connection_accept(const struct api_connection *connection,
+                                          struct otp_error *error);
 
 /* Whether the client has closed its side. The library does not notice while it is suspended. */
 bool api_connection_hung_up(const struct api_connection *connection);

@@ -23,7 +23,7 @@ static const struct {
     const char *name;
     unsigned threads;
     int niceness;
-} lanes[API_LANES] = {
+} pool_options[API_POOLS] = {
     [API_READ] = {"http-read", 3, 5},
     [API_WRITE] = {"http-write", 64, 5}, /* a job for every slot can share one sync of the disk */
     [API_UPLOAD] = {"http-upload", 8, 5},
@@ -54,29 +54,29 @@ struct exchange {
 
 struct api_exchanges {
     struct api_context *api;
-    struct api_pool *pools[API_LANES];
+    struct api_pool *pools[API_POOLS];
     LIST_HEAD(, exchange) paused;
     unsigned open, suspended, waits, streams, exports;
     size_t body_bytes;
 
-    int bell;
+    int wake_fd;
     atomic_bool watching; /* a pause would end if its counter grew */
     pthread_mutex_t lock;
     struct api_tasks finished; /* under `lock` */
 };
 
-void api_exchanges_ring(struct api_exchanges *exchanges)
+void api_exchanges_signal(struct api_exchanges *exchanges)
 {
-    eventfd_write(exchanges->bell, 1);
+    eventfd_write(exchanges->wake_fd, 1);
 }
 
 void api_exchanges_changed(struct api_exchanges *exchanges)
 {
     if (atomic_exchange(&exchanges->watching, false))
-        api_exchanges_ring(exchanges);
+        api_exchanges_signal(exchanges);
 }
 
-/* The only part that runs on a lane's thread. */
+/* The only part that runs on a pool's thread. */
 static void run_handler(struct api_task *task)
 {
     struct exchange *exchange = OTP_CONTAINER(task, struct exchange, task);
@@ -87,16 +87,16 @@ static void run_handler(struct api_task *task)
     request->next = NULL;
     request->pause = (struct api_pause){0};
     /* The token may have been revoked since the headers came. */
-    bool admitted = !(exchange->continued || request->body.length > 0) || api_admit(request);
+    bool admitted = !(exchange->continued || request->body.length > 0) || api_authorize(request);
     if (admitted && handler(request))
         request->error.code = NULL;
     else if (!request->error.code)
         otp_error_set(&request->error, "internal", "The station failed, and gave no reason.");
     exchange->continued = true;
 
-    if (request->route->lane != API_STATUS)
-        all->api->news++;
-    if (request->route->lane == API_WRITE)
+    if (request->route->pool != API_STATUS)
+        all->api->reply_count++;
+    if (request->route->pool == API_WRITE)
         all->api->changes++;
 
     pthread_mutex_lock(&all->lock);
@@ -104,16 +104,16 @@ static void run_handler(struct api_task *task)
     STAILQ_INSERT_TAIL(&all->finished, task, link);
     pthread_mutex_unlock(&all->lock);
     if (first)
-        api_exchanges_ring(all);
+        api_exchanges_signal(all);
 }
 
 static void dispatch(struct exchange *exchange)
 {
-    enum api_lane lane = exchange->request.route->lane;
+    enum api_pool_id pool = exchange->request.route->pool;
 
-    if (lane == API_WRITE && exchange->request.body.length > SMALL_BODY)
-        lane = API_UPLOAD;
-    api_pool_add(exchange->all->pools[lane], &exchange->task);
+    if (pool == API_WRITE && exchange->request.body.length > SMALL_BODY)
+        pool = API_UPLOAD;
+    api_pool_add(exchange->all->pools[pool], &exchange->task);
 }
 
 static void proceed(struct exchange *exchange)
@@ -170,7 +170,7 @@ static void count_lasting(struct exchange *exchange)
 
     if (request->pause.counter)
         exchange->tally = listener_tally(exchange->all, request);
-    else if (request->route->lane == API_SLOW)
+    else if (request->route->pool == API_SLOW)
         exchange->tally = export_tally(exchange->all, request);
     if (exchange->tally)
         ++*exchange->tally;
@@ -179,9 +179,9 @@ static void count_lasting(struct exchange *exchange)
 void api_exchanges_collect(struct api_exchanges *exchanges)
 {
     struct api_tasks finished = STAILQ_HEAD_INITIALIZER(finished);
-    eventfd_t rings;
+    eventfd_t signals;
 
-    eventfd_read(exchanges->bell, &rings);
+    eventfd_read(exchanges->wake_fd, &signals);
     pthread_mutex_lock(&exchanges->lock);
     STAILQ_CONCAT(&finished, &exchanges->finished);
     pthread_mutex_unlock(&exchanges->lock);
@@ -357,7 +357,7 @@ static enum MHD_Result begin(struct exchange *exchange, const char *method, cons
     bool oversized = api_message_body_size(exchange->mhd) > API_BODY_LIMIT;
 
     api_connection_enter(exchange->connection, API_AWAIT_BODY);
-    if (!api_connection_welcome(exchange->connection, &request->error))
+    if (!api_connection_accept(exchange->connection, &request->error))
         api_set_header(request, "Connection", "close");
     else if (api_message_read(request, exchange->mhd, method, path) && oversized)
         set_too_large(request);
@@ -436,9 +436,9 @@ void api_exchange_completed(void *exchanges, struct MHD_Connection *mhd, void **
     *state = NULL;
 }
 
-int api_exchanges_bell(const struct api_exchanges *exchanges)
+int api_exchanges_wake_fd(const struct api_exchanges *exchanges)
 {
-    return exchanges->bell;
+    return exchanges->wake_fd;
 }
 
 unsigned api_exchanges_open(const struct api_exchanges *exchanges)
@@ -458,11 +458,12 @@ struct api_exchanges *api_exchanges_new(struct api_context *api)
     exchanges->api = api;
     pthread_mutex_init(&exchanges->lock, NULL);
     STAILQ_INIT(&exchanges->finished);
-    exchanges->bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    exchanges->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 
-    bool complete = exchanges->bell >= 0;
-    for (size_t i = 0; complete && i < API_LANES; i++) {
-        exchanges->pools[i] = api_pool_new(lanes[i].name, lanes[i].threads, lanes[i].niceness);
+    bool complete = exchanges->wake_fd >= 0;
+    for (size_t i = 0; complete && i < API_POOLS; i++) {
+        exchanges->pools[i] =
+            api_pool_new(pool_options[i].name, pool_options[i].threads, pool_options[i].niceness);
         complete = exchanges->pools[i] != NULL;
     }
     if (!complete) {
@@ -476,10 +477,10 @@ void api_exchanges_free(struct api_exchanges *exchanges)
 {
     if (!exchanges)
         return;
-    for (size_t i = 0; i < API_LANES; i++)
+    for (size_t i = 0; i < API_POOLS; i++)
         api_pool_free(exchanges->pools[i]);
-    if (exchanges->bell >= 0)
-        close(exchanges->bell);
+    if (exchanges->wake_fd >= 0)
+        close(exchanges->wake_fd);
     pthread_mutex_destroy(&exchanges->lock);
     free(exchanges);
 }

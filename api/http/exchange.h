@@ -2,7 +2,7 @@
  * Carries each request from libmicrohttpd to a handler, and its reply back. A connection is
  * suspended while its handler works or pauses, so the I/O thread never waits for either.
  *
- * Only api_exchanges_changed() and api_exchanges_ring() may be called off the I/O thread.
+ * Only api_exchanges_changed() and api_exchanges_signal() may be called off the I/O thread.
  */
 #pragma once
 
@@ -12,7 +12,7 @@
 
 struct api_exchanges;
 
-/* Starts the lanes' threads. NULL if the system has no more threads or descriptors. */
+/* Starts the pools' threads. NULL if the system has no more threads or descriptors. */
 struct api_exchanges *api_exchanges_new(struct api_context *api);
 void api_exchanges_free(struct api_exchanges *exchanges);
 
@@ -24,10 +24,10 @@ void api_exchange_completed(void *exchanges, struct MHD_Connection *mhd, void **
                             enum MHD_RequestTerminationCode reason);
 
 /* A descriptor that is readable when there is something to collect or to wake. */
-int api_exchanges_bell(const struct api_exchanges *exchanges);
-void api_exchanges_ring(struct api_exchanges *exchanges);
+int api_exchanges_wake_fd(const struct api_exchanges *exchanges);
+void api_exchanges_signal(struct api_exchanges *exchanges);
 
-/* Rings the bell, but only if a pause would end. Call it after a counter has grown. */
+/* Signals the I/O thread, but only if a pause would end. Call it after a counter has grown. */
 void api_exchanges_changed(struct api_exchanges *exchanges);
 
 /* Takes back what the handlers have finished. The library must run afterwards. */

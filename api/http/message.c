@@ -49,7 +49,7 @@ bool api_message_read(struct api_request *request, struct MHD_Connection *mhd, c
         .origin = header(mhd, "Origin"),
         .sec_fetch_site = header(mhd, "Sec-Fetch-Site"),
     };
-    if (!api_route_find(request, method, path) || !api_admit(request))
+    if (!api_route_find(request, method, path) || !api_authorize(request))
         return false;
     MHD_get_connection_values(mhd, MHD_GET_ARGUMENT_KIND, read_parameter, request);
     return !request->error.code;

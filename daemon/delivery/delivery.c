@@ -2,23 +2,23 @@
 
 #include <stdlib.h>
 
-#include "daemon/delivery/courier.h"
 #include "daemon/delivery/mirror.h"
+#include "daemon/delivery/sender.h"
 #include "daemon/delivery/webhook.h"
 
 struct delivery {
-    struct courier *couriers[CONFIG_MAX_WEBHOOKS + 1];
+    struct sender *senders[CONFIG_MAX_WEBHOOKS + 1];
     size_t count;
 };
 
 static bool add(struct delivery *delivery, struct target *target,
                 const struct delivery_options *options, struct otp_error *error)
 {
-    struct courier *courier = target ? courier_new(target, options, error) : NULL;
+    struct sender *sender = target ? sender_new(target, options, error) : NULL;
 
-    if (courier)
-        delivery->couriers[delivery->count++] = courier;
-    return courier != NULL;
+    if (sender)
+        delivery->senders[delivery->count++] = sender;
+    return sender != NULL;
 }
 
 struct delivery *delivery_new(const struct config *config, const struct delivery_options *options,
@@ -40,7 +40,7 @@ struct delivery *delivery_new(const struct config *config, const struct delivery
 bool delivery_start(struct delivery *delivery, struct otp_error *error)
 {
     for (size_t i = 0; i < delivery->count; i++) {
-        if (!courier_start(delivery->couriers[i], error))
+        if (!sender_start(delivery->senders[i], error))
             return false;
     }
     return true;
@@ -49,19 +49,19 @@ bool delivery_start(struct delivery *delivery, struct otp_error *error)
 void delivery_wake(struct delivery *delivery)
 {
     for (size_t i = 0; i < delivery->count; i++)
-        courier_wake(delivery->couriers[i]);
+        sender_wake(delivery->senders[i]);
 }
 
 void delivery_add_status(struct delivery *delivery, json_t *deliveries)
 {
     for (size_t i = 0; i < delivery->count; i++)
-        json_array_append_new(deliveries, courier_status(delivery->couriers[i]));
+        json_array_append_new(deliveries, sender_status(delivery->senders[i]));
 }
 
 void delivery_add_alarms(struct delivery *delivery, json_t *alarms)
 {
     for (size_t i = 0; i < delivery->count; i++) {
-        json_t *alarm = courier_alarm(delivery->couriers[i]);
+        json_t *alarm = sender_alarm(delivery->senders[i]);
 
         if (alarm)
             json_array_append_new(alarms, alarm);
@@ -73,8 +73,8 @@ void delivery_free(struct delivery *delivery)
     if (!delivery)
         return;
     for (size_t i = 0; i < delivery->count; i++)
-        courier_begin_stop(delivery->couriers[i]);
+        sender_begin_stop(delivery->senders[i]);
     for (size_t i = 0; i < delivery->count; i++)
-        courier_free(delivery->couriers[i]);
+        sender_free(delivery->senders[i]);
     free(delivery);
 }

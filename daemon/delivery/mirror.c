@@ -63,15 +63,15 @@ static bool holds(struct target *target, const json_t *record, bool *held, struc
     return run(mirror_of(target), plant_has_record, otp_json_text(record, "hash"), held, error);
 }
 
-static bool insert(struct target *target, const json_t *parcels, struct otp_error *error)
+static bool insert(struct target *target, const json_t *batch, struct otp_error *error)
 {
     json_auto_t *records = json_array();
     otp_auto_buffer text = {0};
-    const json_t *parcel;
+    const json_t *entry;
     size_t i;
 
-    json_array_foreach (parcels, i, parcel)
-        json_array_append(records, json_object_get(parcel, "record"));
+    json_array_foreach (batch, i, entry)
+        json_array_append(records, json_object_get(entry, "record"));
     otp_json_compact(&text, records);
     return run(mirror_of(target), plant_insert_records, text.data, NULL, error);
 }

@@ -57,7 +57,7 @@ static bool await(struct postgres *postgres, short events, struct otp_error *err
     return true;
 }
 
-static bool shake_hands(struct postgres *postgres, struct otp_error *error)
+static bool handshake(struct postgres *postgres, struct otp_error *error)
 {
     PostgresPollingStatusType next = PGRES_POLLING_WRITING;
 
@@ -104,7 +104,7 @@ struct postgres *postgres_connect(const char *connection, unsigned timeout_s, in
         abort();
     PQsetNoticeProcessor(postgres->link, ignore_notice, NULL);
 
-    if (shake_hands(postgres, error) && check_encoding(postgres, error))
+    if (handshake(postgres, error) && check_encoding(postgres, error))
         return postgres;
     postgres_close(postgres);
     return NULL;

@@ -27,7 +27,7 @@ struct target {
     bool (*holds)(struct target *target, const json_t *record, bool *held, struct otp_error *error);
 
     /* Hands over [{"message_id", "record"}]. After a failure they may have arrived, or not. */
-    bool (*send)(struct target *target, const json_t *parcels, struct otp_error *error);
+    bool (*send)(struct target *target, const json_t *batch, struct otp_error *error);
 
     void (*destroy)(struct target *target);
 };

@@ -90,7 +90,7 @@ static CURLcode transfer(struct webhook *webhook)
 }
 
 /* libcurl's longer message is not used, as it may quote the URL. */
-static bool judge(struct webhook *webhook, CURLcode result, struct otp_error *error)
+static bool check_reply(struct webhook *webhook, CURLcode result, struct otp_error *error)
 {
     long status = 0;
     curl_off_t pause_s = 0;
@@ -116,22 +116,21 @@ static bool judge(struct webhook *webhook, CURLcode result, struct otp_error *er
     return status / 100 == 2 || otp_fail(error, "refused", "The receiver answered %ld.", status);
 }
 
-static bool post(struct target *target, const json_t *parcels, struct otp_error *error)
+static bool post(struct target *target, const json_t *batch, struct otp_error *error)
 {
     struct webhook *webhook = OTP_CONTAINER(target, struct webhook, target);
-    const json_t *parcel = json_array_get(parcels, 0);
+    const json_t *entry = json_array_get(batch, 0);
     otp_auto_buffer body = {0};
 
-    write_body(&body, json_object_get(parcel, "record"));
-    struct curl_slist *headers =
-        signed_headers(webhook, otp_json_text(parcel, "message_id"), &body);
+    write_body(&body, json_object_get(entry, "record"));
+    struct curl_slist *headers = signed_headers(webhook, otp_json_text(entry, "message_id"), &body);
     curl_easy_setopt(webhook->easy, CURLOPT_HTTPHEADER, headers);
     curl_easy_setopt(webhook->easy, CURLOPT_POSTFIELDS, body.data);
     curl_easy_setopt(webhook->easy, CURLOPT_POSTFIELDSIZE, (long)body.length);
 
     CURLcode result = transfer(webhook);
     curl_slist_free_all(headers);
-    return judge(webhook, result, error);
+    return check_reply(webhook, result, error);
 }
 
 static size_t discard(const char *bytes, size_t size, size_t count, void *context)

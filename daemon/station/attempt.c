@@ -28,9 +28,9 @@ static bool sync_intent(void *context, const struct otp_intent *intent, struct o
 {
     const struct work *work = context;
 
-    worker_excuse(work->worker);
+    watchdog_pause(work->worker);
     bool stored = db_attempt_intend(work->slot->station->options.db, work->attempt, intent, error);
-    worker_expect_life(work->worker);
+    watchdog_kick(work->worker);
     return stored;
 }
 
@@ -68,7 +68,7 @@ static void perform(struct work *work, struct otp_result *result)
         .should_stop = should_stop,
     };
 
-    worker_expect_life(work->worker);
+    watchdog_kick(work->worker);
     otp_attempt(&work->worker->fixture, &order, result);
 }
 
@@ -87,7 +87,7 @@ static bool store(const struct work *work, const struct otp_result *result,
     struct otp_error error;
     bool ending = false;
 
-    worker_excuse(work->worker);
+    watchdog_pause(work->worker);
     station_lock(station);
     slot->state = SLOT_STORING;
     slot->step = "store";
@@ -169,7 +169,7 @@ static void finish(struct work *work, struct otp_result *result)
 }
 
 /* The board is untouched. After a fault of the disk its load is still good; else it is void. */
-static void give_back(struct slot *slot, const struct otp_error *error)
+static void undo_start(struct slot *slot, const struct otp_error *error)
 {
     if (db_is_storage_error(error) && !slot->stop) {
         slot->state = SLOT_LOADED;
@@ -192,7 +192,7 @@ static struct db_attempt *begin(struct slot *slot)
 
     station_lock(station);
     const struct db_load load = {
-        .slot = slot->wiring->id,
+        .slot = slot->config->id,
         .serial = slot->load.serial,
         .unit = slot->load.unit,
         .standing_order = !slot->load.unit,
@@ -212,7 +212,7 @@ static struct db_attempt *begin(struct slot *slot)
         slot->cycles = attempt->slot_cycles;
         slot_changed(slot);
     } else {
-        give_back(slot, &error);
+        undo_start(slot, &error);
     }
     station_unlock(station);
     return attempt;

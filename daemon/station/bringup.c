@@ -1,11 +1,11 @@
-/* Bringing up a fixture: a probe and a command sequence, each an audited errand of an idle slot. */
+/* Bringing up a fixture: a probe and a command sequence, each an audited task of an idle slot. */
 #include "daemon/station/slot.h"
 #include "db/audit.h"
 #include "lib/base/text.h"
 #include "lib/flow/sequence.h"
 #include "lib/flow/trace.h"
 
-struct visit {
+struct bringup {
     struct slot *slot;
     const char *actor;
     const char *action;            /* for the audit log */
@@ -18,34 +18,34 @@ struct visit {
 };
 
 /* Takes `detail`. */
-static bool audit(struct visit *visit, json_t *detail, struct otp_error *error)
+static bool audit(struct bringup *bringup, json_t *detail, struct otp_error *error)
 {
-    json_object_set(detail, "serial", visit->serial);
-    visit->audited = db_audit_add(visit->slot->station->options.db, visit->actor, visit->action,
-                                  visit->slot->wiring->id, detail, error);
+    json_object_set(detail, "serial", bringup->serial);
+    bringup->audited = db_audit_add(bringup->slot->station->options.db, bringup->actor,
+                                    bringup->action, bringup->slot->config->id, detail, error);
     json_decref(detail);
-    return visit->audited;
+    return bringup->audited;
 }
 
 static bool audit_lines(void *context, const json_t *listing, struct otp_error *error)
 {
-    struct visit *visit = context;
+    struct bringup *bringup = context;
 
-    visit->slot->hung_at_us = 0; /* until the clock's next use: waiting for the disk is no hang */
-    return audit(visit, json_pack("{so}", "lines", json_deep_copy(listing)), error);
+    bringup->slot->hung_at_us = 0; /* until the clock's next use: waiting for the disk is no hang */
+    return audit(bringup, json_pack("{so}", "lines", json_deep_copy(listing)), error);
 }
 
-static bool audit_outcome(struct visit *visit)
+static bool audit_outcome(struct bringup *bringup)
 {
-    return audit(visit,
-                 json_pack("{sO sO}", "code", json_object_get(visit->report, "code"), "message",
-                           json_object_get(visit->report, "message")),
-                 visit->error);
+    return audit(bringup,
+                 json_pack("{sO sO}", "code", json_object_get(bringup->report, "code"), "message",
+                           json_object_get(bringup->report, "message")),
+                 bringup->error);
 }
 
 static const struct otp_cause *should_stop(void *context)
 {
-    struct slot *slot = ((struct visit *)context)->slot;
+    struct slot *slot = ((struct bringup *)context)->slot;
 
     station_lock(slot->station);
     bool stopping = slot->station->stopping;
@@ -56,12 +56,13 @@ static const struct otp_cause *should_stop(void *context)
     return pulled ? &otp_cause_board_removed : NULL;
 }
 
-static json_t *describe(const struct visit *visit, const struct otp_result *result)
+static json_t *describe(const struct bringup *bringup, const struct otp_result *result)
 {
     static const char *const members[] = {"verdict",      "code",        "message", "advice",
                                           "part",         "identity",    "devices", "results",
                                           "measurements", "duration_ms", "line",    "log"};
-    json_t *report = json_pack("{ss sO}", "slot", visit->slot->wiring->id, "serial", visit->serial);
+    json_t *report =
+        json_pack("{ss sO}", "slot", bringup->slot->config->id, "serial", bringup->serial);
 
     for (size_t i = 0; i < OTP_COUNT(members); i++)
         json_object_set(report, members[i], json_object_get(result->report, members[i]));
@@ -74,59 +75,59 @@ static json_t *describe(const struct visit *visit, const struct otp_result *resu
 /* The board's history says whether it may be armed, so without that nothing is powered. */
 static void perform(const struct otp_fixture *fixture, const char *serial, void *context)
 {
-    struct visit *visit = context;
-    struct db *db = visit->slot->station->options.db;
+    struct bringup *bringup = context;
+    struct db *db = bringup->slot->station->options.db;
     struct otp_history *history = NULL;
     struct otp_result result;
 
-    visit->serial = serial ? json_string(serial)
-                           : db_slot_last_serial(db, visit->slot->wiring->id, visit->error);
-    if (json_is_string(visit->serial))
-        history = db_history_get(db, json_string_value(visit->serial), visit->error);
-    if (!history && !json_is_null(visit->serial))
+    bringup->serial = serial ? json_string(serial)
+                             : db_slot_last_serial(db, bringup->slot->config->id, bringup->error);
+    if (json_is_string(bringup->serial))
+        history = db_history_get(db, json_string_value(bringup->serial), bringup->error);
+    if (!history && !json_is_null(bringup->serial))
         return;
 
-    if (visit->sequence)
-        otp_sequence_run(fixture, history, visit->sequence, &result);
+    if (bringup->sequence)
+        otp_sequence_run(fixture, history, bringup->sequence, &result);
     else
         otp_probe(fixture, history, &result);
-    visit->report = describe(visit, &result);
+    bringup->report = describe(bringup, &result);
     otp_result_release(&result);
     db_history_free(history);
 }
 
 /* A sequence that runs is audited before its first line; all else, by its outcome. */
-static json_t *pay(struct visit *visit, const char *step, const char *serial)
+static json_t *run_bringup(struct bringup *bringup, const char *step, const char *serial)
 {
-    const struct station_errand errand = {step, serial, perform, visit};
-    bool ok =
-        station_borrow(visit->slot->station, visit->slot->wiring->id, &errand, visit->error) &&
-        visit->report && (visit->audited || audit_outcome(visit));
+    const struct slot_task task = {step, serial, perform, bringup};
+    bool ok = station_run_task(bringup->slot->station, bringup->slot->config->id, &task,
+                               bringup->error) &&
+              bringup->report && (bringup->audited || audit_outcome(bringup));
 
-    json_decref(visit->serial);
+    json_decref(bringup->serial);
     if (ok)
-        return visit->report;
-    json_decref(visit->report);
+        return bringup->report;
+    json_decref(bringup->report);
     return NULL;
 }
 
 json_t *bringup_probe(struct api_station *api, const char *id, const char *serial,
                       const char *actor, struct otp_error *error)
 {
-    struct visit visit = {
+    struct bringup bringup = {
         .slot = station_find_slot(station_of(api), id, error),
         .actor = actor,
         .action = "slot.probe",
         .error = error,
     };
 
-    return visit.slot ? pay(&visit, "probe", serial) : NULL;
+    return bringup.slot ? run_bringup(&bringup, "probe", serial) : NULL;
 }
 
 json_t *bringup_sequence(struct api_station *api, const char *id, const char *serial,
                          struct otp_sequence *sequence, const char *actor, struct otp_error *error)
 {
-    struct visit visit = {
+    struct bringup bringup = {
         .slot = station_find_slot(station_of(api), id, error),
         .actor = actor,
         .action = "slot.sequence",
@@ -134,17 +135,17 @@ json_t *bringup_sequence(struct api_station *api, const char *id, const char *se
         .error = error,
     };
 
-    if (!visit.slot)
+    if (!bringup.slot)
         return NULL;
-    if (!visit.slot->wiring->has_bus[OTP_BUS_I2C]) {
+    if (!bringup.slot->config->has_bus[OTP_BUS_I2C]) {
         otp_error_set(error, "wrong_bus", "A sequence needs an I2C bus, which slot %s lacks.", id);
         return NULL;
     }
-    sequence->context = &visit;
+    sequence->context = &bringup;
     sequence->on_start = audit_lines;
     sequence->should_stop = should_stop;
 
-    json_t *report = pay(&visit, "sequence", serial);
+    json_t *report = run_bringup(&bringup, "sequence", serial);
     sequence->context = NULL;
     return report;
 }

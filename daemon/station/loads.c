@@ -48,7 +48,7 @@ void slot_catch_up(struct slot *slot)
 
     struct station *station = slot->station;
     otp_autofree char *serial = otp_strdup(slot->load.serial);
-    const struct db_filter filter = {.serial = serial, .slot = slot->wiring->id};
+    const struct db_filter filter = {.serial = serial, .slot = slot->config->id};
     const struct db_page newest = {.limit = 1, .newest_first = true};
     int64_t job = slot->load.job;
     int64_t shown = slot->last_record;
@@ -88,12 +88,12 @@ static bool must_wait(const struct station *station, const struct claim *claims,
 bool loads_serial_is_free(struct station *station, const char *serial, struct otp_error *error)
 {
     for_each_slot (slot, station) {
-        const char *held = slot->loan ? slot->loan->errand->serial : NULL;
+        const char *held = slot->task_call ? slot->task_call->task->serial : NULL;
 
         if (slot_is_running(slot) && otp_text_equal(held ? held : slot->load.serial, serial))
             return otp_fail(error, "serial_running",
                             "%s is running in slot %s. Check this board's label.", serial,
-                            slot->wiring->id);
+                            slot->config->id);
     }
     return true;
 }
@@ -101,14 +101,14 @@ bool loads_serial_is_free(struct station *station, const char *serial, struct ot
 /* An open switch would have emptied the slot. In a simulated rack, the load itself swaps boards. */
 static bool holds_last_board(const struct slot *slot)
 {
-    return slot->wiring->has_presence && slot->state == SLOT_DONE &&
+    return slot->config->has_presence && slot->state == SLOT_DONE &&
            !slot->station->options.rack->seat;
 }
 
 static bool may_load(struct station *station, const struct claim *claim, struct otp_error *error)
 {
     const struct slot *slot = claim->slot;
-    const char *id = slot->wiring->id;
+    const char *id = slot->config->id;
 
     if (station->stopping)
         return otp_fail(error, "stopping",
@@ -172,7 +172,7 @@ void loads_place(struct slot *slot, struct load *load)
     slot->load = *load;
     slot->state = SLOT_LOADED;
     *load = (struct load){0};
-    if (slot->wiring->has_presence)
+    if (slot->config->has_presence)
         pthread_cond_signal(&slot->station->watch_work);
 }
 
@@ -221,7 +221,7 @@ static bool adopt(const struct slot *slot, const json_t *source, struct load *lo
 bool loads_match(const struct slot *slot, struct load *load, char **note, struct otp_error *error)
 {
     struct db *db = slot->station->options.db;
-    json_auto_t *unit = db_queue_find(db, slot->wiring->id, load->serial, error);
+    json_auto_t *unit = db_queue_find(db, slot->config->id, load->serial, error);
 
     if (unit)
         return adopt(slot, unit, load, error);
@@ -305,7 +305,7 @@ void loads_look_again(struct station *station)
 
 const char *loads_obstacle(const struct slot *slot)
 {
-    if (slot->wiring->has_presence && !slot->presence.closed)
+    if (slot->config->has_presence && !slot->presence.closed)
         return "Waiting for the presence switch to close. Seat the board.";
     if (slot->load.deferred || !db_healthy(slot->station->options.db, NULL))
         return "Waiting for the station's disk. See the alarm.";
@@ -317,7 +317,7 @@ static bool is_ready(const struct slot *slot)
     const struct load *load = &slot->load;
 
     return slot->state == SLOT_LOADED && load->recipe && (load->unit || !load->look_again) &&
-           !slot->reserved && !slot->loan && !is_reserved(slot->station, load->serial) &&
+           !slot->reserved && !slot->task_call && !is_reserved(slot->station, load->serial) &&
            !loads_obstacle(slot);
 }
 

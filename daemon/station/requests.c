@@ -1,4 +1,4 @@
-/* What clients ask of slots and jobs: the table of api/station.h, and errands. */
+/* What clients ask of slots and jobs: the table of api/station.h, and tasks. */
 #include <inttypes.h>
 #include <stdlib.h>
 
@@ -34,7 +34,7 @@ static bool is_idle(const struct slot *slot, struct otp_error *error)
 {
     return !slot_is_running(slot) ||
            otp_fail(error, "slot_running", "Slot %s is running. Wait for its verdict.",
-                    slot->wiring->id);
+                    slot->config->id);
 }
 
 /* Under the standing order, a run has no job until it has started. */
@@ -90,7 +90,7 @@ static json_t *unload(struct api_station *api, const char *id, struct otp_error 
 
 static void log_service(const struct slot *slot, const char *change, const char *actor)
 {
-    otp_log(LOG_NOTICE, &(struct otp_log_about){.slot = slot->wiring->id}, "%s%s%s", change,
+    otp_log(LOG_NOTICE, &(struct otp_log_about){.slot = slot->config->id}, "%s%s%s", change,
             actor ? " by " : "", actor ? actor : "");
 }
 
@@ -219,37 +219,37 @@ void requests_fill_table(struct api_station *api)
     };
 }
 
-static bool lend(struct slot *slot, struct loan *loan)
+static bool assign_task(struct slot *slot, struct task_call *call)
 {
-    const char *serial = loan->errand->serial;
+    const char *serial = call->task->serial;
 
     if (slot->station->stopping)
-        return otp_fail(loan->error, "stopping", "The station is stopping. Try again later.");
-    if (!is_idle(slot, loan->error) ||
-        (serial && !loads_serial_is_free(slot->station, serial, loan->error)))
+        return otp_fail(call->error, "stopping", "The station is stopping. Try again later.");
+    if (!is_idle(slot, call->error) ||
+        (serial && !loads_serial_is_free(slot->station, serial, call->error)))
         return false;
     if (serial)
         loads_locate(slot, serial);
-    slot->loan = loan;
+    slot->task_call = call;
     slot->pulled = false;
     return true;
 }
 
-bool station_borrow(struct station *station, const char *id, const struct station_errand *errand,
-                    struct otp_error *error)
+bool station_run_task(struct station *station, const char *id, const struct slot_task *task,
+                      struct otp_error *error)
 {
-    struct loan loan = {.errand = errand, .error = error};
+    struct task_call call = {.task = task, .error = error};
     struct slot *slot = reserve(&station->api, id, NULL, error);
 
     if (!slot)
         return false;
     station_lock(station);
-    bool lent = lend(slot, &loan);
+    bool assigned = assign_task(slot, &call);
     release(slot);
 
     station_lock(station);
-    while (lent && !loan.ended)
+    while (assigned && !call.ended)
         pthread_cond_wait(&station->settled, &station->lock);
     station_unlock(station);
-    return loan.performed;
+    return call.performed;
 }

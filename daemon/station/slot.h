@@ -3,7 +3,7 @@
  *
  *   station.c    its life             requests.c   what clients ask   worker.c    a slot's thread
  *   loads.c      the load rule        submit.c     a job's loads      attempt.c   start to record
- *   watch.c      switches and disk    view.c       what clients see   bringup.c   two errands
+ *   watch.c      switches and disk    view.c       what clients see   bringup.c   two tasks
  *
  * One lock guards all that changes. It is never held across a call that uses the database, a
  * device or the log. A request that has to consult the database between checking a slot and
@@ -51,9 +51,9 @@ struct presence {
     unsigned streak; /* of readings like it */
 };
 
-/* A call of station_borrow(). */
-struct loan {
-    const struct station_errand *errand;
+/* A call of station_run_task(). */
+struct task_call {
+    const struct slot_task *task;
     struct otp_error *error;
     bool ended, performed;
 };
@@ -62,7 +62,7 @@ struct loan {
 struct slot {
     struct station *station;
     size_t index;
-    const struct rack_slot *wiring;
+    const struct rack_slot *config;
 
     enum slot_state state;
     struct load load;
@@ -85,7 +85,7 @@ struct slot {
     const struct otp_cause *stop; /* why it should not go on to burn */
     bool pulled;                  /* its switch has opened */
     struct db_attempt *interrupted;
-    struct loan *loan;
+    struct task_call *task_call;
 
     /* The worker's */
     pthread_t thread;
@@ -99,7 +99,7 @@ struct slot {
 struct station {
     struct api_station api;
     struct station_options options;
-    struct otp_wiring wiring;
+    struct otp_wiring crossed_bus_guard;
 
     pthread_mutex_t lock;
     pthread_cond_t settled; /* a reservation has ended, or a slot's state has changed */

@@ -28,7 +28,7 @@ struct api_station *station_api(struct station *station)
 struct slot *station_find_slot(struct station *station, const char *id, struct otp_error *error)
 {
     for_each_slot (slot, station) {
-        if (otp_text_equal(slot->wiring->id, id))
+        if (otp_text_equal(slot->config->id, id))
             return slot;
     }
     otp_error_set(error, "unknown_slot", "This station has no slot \"%s\". GET /slots lists them.",
@@ -66,7 +66,7 @@ bool station_wait_until(struct station *station, pthread_cond_t *condition, int6
 
 bool slot_is_running(const struct slot *slot)
 {
-    return slot->loan || (slot->state >= SLOT_STARTING && slot->state <= SLOT_STORING);
+    return slot->task_call || (slot->state >= SLOT_STARTING && slot->state <= SLOT_STORING);
 }
 
 bool slot_is_hung(const struct slot *slot)
@@ -80,9 +80,9 @@ bool slot_takes(const struct slot *slot, const struct otp_part *part, struct otp
 {
     enum otp_bus bus = part->family->bus;
 
-    return slot->wiring->has_bus[bus] ||
+    return slot->config->has_bus[bus] ||
            otp_fail(error, "wrong_bus", "A %s needs %s, which slot %s lacks. Use another slot.",
-                    part->name, bus == OTP_BUS_I2C ? "an I2C bus" : "a UART", slot->wiring->id);
+                    part->name, bus == OTP_BUS_I2C ? "an I2C bus" : "a UART", slot->config->id);
 }
 
 void slot_changed(struct slot *slot)
@@ -98,9 +98,9 @@ void slot_set_note(struct slot *slot, char *note)
     slot->note = note;
 }
 
-static bool recall_slot(struct slot *slot, struct otp_error *error)
+static bool restore_slot(struct slot *slot, struct otp_error *error)
 {
-    json_auto_t *stored = db_slot_get(slot->station->options.db, slot->wiring->id, error);
+    json_auto_t *stored = db_slot_get(slot->station->options.db, slot->config->id, error);
 
     if (!stored)
         return false;
@@ -110,11 +110,12 @@ static bool recall_slot(struct slot *slot, struct otp_error *error)
 }
 
 /* The slot may only have been renamed, so no line is touched while its chip could be burning. */
-static bool end_orphan(struct station *station, struct db_attempt *attempt, struct otp_error *error)
+static bool end_without_slot(struct station *station, struct db_attempt *attempt,
+                             struct otp_error *error)
 {
     const struct otp_part *part = attempt->recipe->recipe->part;
     const struct otp_log_about about = {attempt->job, attempt->slot, attempt->serial};
-    struct otp_clock *clock = station->slots[0].wiring->clock;
+    struct otp_clock *clock = station->slots[0].config->clock;
     struct db_outcome outcome;
     struct otp_result result;
 
@@ -145,7 +146,7 @@ static bool take_over_attempts(struct station *station, struct otp_error *error)
             slot->load = (struct load){.serial = otp_strdup(attempt->serial), .job = attempt->job};
             slot->should_open = false;
         } else {
-            ok = ok && end_orphan(station, attempt, error);
+            ok = ok && end_without_slot(station, attempt, error);
             db_attempt_free(attempt);
         }
     }
@@ -167,10 +168,10 @@ struct station *station_new(const struct station_options *options, struct otp_er
     for_each_slot (slot, station) {
         slot->station = station;
         slot->index = (size_t)(slot - station->slots);
-        slot->wiring = &options->rack->slots[slot->index];
+        slot->config = &options->rack->slots[slot->index];
         slot->should_open = true;
         pthread_cond_init(&slot->work, NULL);
-        ok = ok && recall_slot(slot, error);
+        ok = ok && restore_slot(slot, error);
     }
     if (ok && take_over_attempts(station, error))
         return station;
@@ -221,7 +222,7 @@ const char *station_hung_slot(struct station *station)
     station_lock(station);
     for_each_slot (slot, station) {
         if (!id && slot_is_hung(slot))
-            id = slot->wiring->id;
+            id = slot->config->id;
     }
     station_unlock(station);
     return id;

@@ -37,8 +37,8 @@ OTP_MUST_CHECK bool station_start(struct station *station, struct otp_error *err
 
 struct api_station *station_api(struct station *station);
 
-/* What a slot's worker does for station_borrow(). */
-struct station_errand {
+/* What a slot's worker does for station_run_task(). */
+struct slot_task {
     const char *name;   /* shown as the slot's step */
     const char *serial; /* a statement that this board is in the slot, or NULL */
     /* `serial` is the latest that was stated since the start, or NULL. Leave both relays open. */
@@ -47,12 +47,12 @@ struct station_errand {
 };
 
 /*
- * Has an idle slot, disabled or not, run an errand, and waits for it. The slot shows as running
- * meanwhile, and keeps its load unless the errand names another board. Fails with "unknown_slot",
+ * Has an idle slot, disabled or not, run a task, and waits for it. The slot shows as running
+ * meanwhile, and keeps its load unless the task names another board. Fails with "unknown_slot",
  * "slot_running", "serial_running", "stopping", or as the rack does.
  */
-OTP_MUST_CHECK bool station_borrow(struct station *station, const char *slot,
-                                   const struct station_errand *errand, struct otp_error *error);
+OTP_MUST_CHECK bool station_run_task(struct station *station, const char *slot,
+                                     const struct slot_task *task, struct otp_error *error);
 
 /* The id of a slot whose worker is hung, or NULL. Waiting for the disk is not hanging. */
 const char *station_hung_slot(struct station *station);

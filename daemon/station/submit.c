@@ -23,11 +23,11 @@ static bool add_claim(struct submission *submission, struct claim claim, size_t 
         if (earlier->slot == claim.slot)
             return otp_fail(error, "slot_loaded_twice",
                             "Slot %s already has %s in this job. A slot holds one board.",
-                            claim.slot->wiring->id, earlier->serial);
+                            claim.slot->config->id, earlier->serial);
         if (otp_text_equal(earlier->serial, claim.serial))
             return otp_fail(error, "bad_request",
                             "%s is already in slot %s in this job. A board is in one slot.",
-                            claim.serial, earlier->slot->wiring->id);
+                            claim.serial, earlier->slot->config->id);
     }
     submission->claims[submission->count] = claim;
     submission->positions[submission->count++] = position;

@@ -14,13 +14,13 @@ static const char *state_name(const struct slot *slot)
     return slot->state == SLOT_DONE ? "done" : "empty";
 }
 
-static json_t *buses(const struct rack_slot *wiring)
+static json_t *buses(const struct rack_slot *config)
 {
     json_t *names = json_array();
 
-    if (wiring->has_bus[OTP_BUS_I2C])
+    if (config->has_bus[OTP_BUS_I2C])
         json_array_append_new(names, json_string("i2c"));
-    if (wiring->has_bus[OTP_BUS_UART])
+    if (config->has_bus[OTP_BUS_UART])
         json_array_append_new(names, json_string("uart"));
     return names;
 }
@@ -29,17 +29,17 @@ static json_t *describe(const struct slot *slot)
 {
     bool running = slot_is_running(slot);
     bool matched = slot->state == SLOT_LOADED && slot->load.recipe;
-    const char *step = slot->loan ? slot->loan->errand->name : slot->step;
+    const char *step = slot->task_call ? slot->task_call->task->name : slot->step;
 
     /* clang-format off */
     return json_pack("{ss ss so ss? so? ss? so? ss? sI ss? so?}",
-                     "id", slot->wiring->id,
+                     "id", slot->config->id,
                      "state", state_name(slot),
-                     "buses", buses(slot->wiring),
+                     "buses", buses(slot->config),
                      "serial", slot->load.serial,
                      "job", slot->load.job ? json_integer(slot->load.job) : NULL,
                      "step", running ? step : NULL,
-                     "percent", running ? json_integer(slot->loan ? 0 : slot->percent) : NULL,
+                     "percent", running ? json_integer(slot->task_call ? 0 : slot->percent) : NULL,
                      "note", matched ? loads_obstacle(slot) : slot->note,
                      "cycles", (json_int_t)slot->cycles,
                      "disabled_reason", slot->disabled_reason,
@@ -78,7 +78,7 @@ static void add_alarm(json_t *alarms, const char *code, const char *slot, char *
 
 static void add_slot_alarms(json_t *alarms, const struct slot *slot)
 {
-    const char *id = slot->wiring->id;
+    const char *id = slot->config->id;
 
     if (slot->disabled_reason)
         add_alarm(alarms, "slot_out_of_service", id,

@@ -19,7 +19,7 @@ struct watch {
     int64_t switches_read_us;
 };
 
-static void lose_board(struct slot *slot)
+static void note_board_removed(struct slot *slot)
 {
     slot->board_left = true;
     slot->pulled = true;
@@ -37,7 +37,7 @@ static void take_reading(struct slot *slot, bool closed)
     presence->streak = READINGS_TO_CHANGE;
 
     if (presence->closed && !closed)
-        lose_board(slot);
+        note_board_removed(slot);
     presence->closed = closed;
     if (slot->state == SLOT_DONE && !closed)
         loads_void(slot);
@@ -65,7 +65,7 @@ static int64_t switches_due_us(const struct watch *watch)
     int64_t due_us = INT64_MAX;
 
     for_each_slot (slot, watch->station) {
-        if (!slot->wiring->has_presence)
+        if (!slot->config->has_presence)
             continue;
         if (slot->state == SLOT_LOADED || slot_is_running(slot) ||
             (slot->fixture && slot->presence.streak < READINGS_TO_CHANGE))

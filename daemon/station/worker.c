@@ -13,19 +13,19 @@
  */
 #define SLACK_A_SLOT_NS 2000UL
 
-static void expect_life_after(const struct worker *worker, int64_t duration_us)
+static void kick_after(const struct worker *worker, int64_t duration_us)
 {
     struct slot *slot = worker->slot;
 
     slot->hung_at_us = station_now() + duration_us + slot->station->options.hang_limit_us;
 }
 
-void worker_expect_life(const struct worker *worker)
+void watchdog_kick(const struct worker *worker)
 {
-    expect_life_after(worker, 0);
+    kick_after(worker, 0);
 }
 
-void worker_excuse(const struct worker *worker)
+void watchdog_pause(const struct worker *worker)
 {
     worker->slot->hung_at_us = 0;
 }
@@ -33,20 +33,20 @@ void worker_excuse(const struct worker *worker)
 static int64_t now_us(struct otp_clock *clock)
 {
     const struct worker *worker = OTP_CONTAINER(clock, struct worker, clock);
-    struct otp_clock *own = worker->slot->wiring->clock;
+    struct otp_clock *own = worker->slot->config->clock;
 
-    worker_expect_life(worker);
+    watchdog_kick(worker);
     return own->now_us(own);
 }
 
 static void sleep_us(struct otp_clock *clock, int64_t duration_us)
 {
     const struct worker *worker = OTP_CONTAINER(clock, struct worker, clock);
-    struct otp_clock *own = worker->slot->wiring->clock;
+    struct otp_clock *own = worker->slot->config->clock;
 
-    expect_life_after(worker, duration_us);
+    kick_after(worker, duration_us);
     own->sleep_us(own, duration_us);
-    worker_expect_life(worker);
+    watchdog_kick(worker);
 }
 
 bool worker_open(struct worker *worker, struct otp_error *error)
@@ -56,15 +56,15 @@ bool worker_open(struct worker *worker, struct otp_error *error)
 
     if (worker->fixture.clock)
         return true;
-    worker_expect_life(worker);
+    watchdog_kick(worker);
     const struct otp_fixture *fixture = rack->open(rack, slot->index, error);
     if (fixture) {
         worker->fixture = *fixture;
         worker->fixture.clock = &worker->clock;
         if (!rack->seat) /* simulated slots have clocks of their own, and cannot take turns */
-            otp_wiring_watch(&slot->station->wiring, &worker->wiring, &worker->fixture);
+            otp_wiring_watch(&slot->station->crossed_bus_guard, &worker->guarded, &worker->fixture);
     } else {
-        otp_log(LOG_ERR, &(struct otp_log_about){.slot = slot->wiring->id}, "out of service: %s",
+        otp_log(LOG_ERR, &(struct otp_log_about){.slot = slot->config->id}, "out of service: %s",
                 error->message);
     }
 
@@ -113,7 +113,7 @@ static bool set_lamp(struct otp_line *lamp, bool on)
 static bool show_verdict(struct worker *worker)
 {
     struct slot *slot = worker->slot;
-    bool shown = slot->state == SLOT_DONE && !slot->loan && !slot->station->ending;
+    bool shown = slot->state == SLOT_DONE && !slot->task_call && !slot->station->ending;
     bool pass = shown && slot->verdict == OTP_VERDICT_PASS;
     bool fail = shown && !pass;
 
@@ -123,11 +123,11 @@ static bool show_verdict(struct worker *worker)
     worker->fail_lamp = fail;
 
     station_unlock(slot->station);
-    worker_expect_life(worker);
+    watchdog_kick(worker);
     bool pass_set = set_lamp(worker->fixture.pass_lamp, pass);
     bool fail_set = set_lamp(worker->fixture.fail_lamp, fail);
     if (!pass_set || !fail_set)
-        otp_log(LOG_ERR, &(struct otp_log_about){.slot = slot->wiring->id},
+        otp_log(LOG_ERR, &(struct otp_log_about){.slot = slot->config->id},
                 "a lamp could not be switched: do not go by the lamps");
     station_lock(slot->station);
     return true;
@@ -156,27 +156,27 @@ static bool run_unit(struct worker *worker)
     return true;
 }
 
-static bool run_errand(struct worker *worker)
+static bool run_task(struct worker *worker)
 {
     struct slot *slot = worker->slot;
-    struct loan *loan = slot->loan;
+    struct task_call *call = slot->task_call;
 
-    if (!loan)
+    if (!call)
         return false;
 
     otp_autofree char *serial = otp_strdup(slot->last_serial);
-    bool is_new = loan->errand->serial || slot->state == SLOT_LOADED;
+    bool is_new = call->task->serial || slot->state == SLOT_LOADED;
     station_unlock(slot->station);
-    bool ready = worker_open(worker, loan->error) &&
-                 (!is_new || worker_seat(worker, serial, NULL, loan->error));
-    worker_expect_life(worker);
+    bool ready = worker_open(worker, call->error) &&
+                 (!is_new || worker_seat(worker, serial, NULL, call->error));
+    watchdog_kick(worker);
     if (ready)
-        loan->errand->perform(&worker->fixture, serial, loan->errand->context);
+        call->task->perform(&worker->fixture, serial, call->task->context);
     station_lock(slot->station);
 
-    loan->performed = ready;
-    loan->ended = true;
-    slot->loan = NULL;
+    call->performed = ready;
+    call->ended = true;
+    slot->task_call = NULL;
     slot_changed(slot);
     loads_start_ready(slot->station);
     return true;
@@ -188,7 +188,7 @@ static bool seat_waiting_board(struct worker *worker)
     struct slot *slot = worker->slot;
     struct load *load = &slot->load;
 
-    if (!slot->station->options.rack->seat || !slot->wiring->has_presence ||
+    if (!slot->station->options.rack->seat || !slot->config->has_presence ||
         slot->state != SLOT_LOADED || !load->recipe || load->seated)
         return false;
 
@@ -200,7 +200,7 @@ static bool seat_waiting_board(struct worker *worker)
     station_unlock(slot->station);
     const struct db_recipe *recipe = loads_recipe(slot->station, named, &error);
     if (!recipe || !worker_seat(worker, serial, recipe->recipe, &error))
-        otp_log(LOG_ERR, &(struct otp_log_about){0, slot->wiring->id, serial}, "%s", error.message);
+        otp_log(LOG_ERR, &(struct otp_log_about){0, slot->config->id, serial}, "%s", error.message);
     db_recipe_release(recipe);
     station_lock(slot->station);
     return true;
@@ -210,7 +210,7 @@ static void tune_thread(const struct slot *slot)
 {
     char name[16];
 
-    snprintf(name, sizeof(name), "slot %s", slot->wiring->id);
+    snprintf(name, sizeof(name), "slot %s", slot->config->id);
     pthread_setname_np(pthread_self(), name);
     prctl(PR_SET_TIMERSLACK, SLACK_A_SLOT_NS * slot->station->slot_count);
 }
@@ -224,9 +224,9 @@ void *worker_main(void *argument)
     station_lock(station);
     for (;;) {
         bool worked = recover(&worker) || open_lines(&worker) || show_verdict(&worker) ||
-                      run_unit(&worker) || run_errand(&worker) || seat_waiting_board(&worker);
+                      run_unit(&worker) || run_task(&worker) || seat_waiting_board(&worker);
 
-        worker_excuse(&worker);
+        watchdog_pause(&worker);
         if (worked)
             continue;
         if (station->ending)

@@ -8,13 +8,13 @@ struct worker {
     struct slot *slot;
     struct otp_fixture fixture;
     struct otp_clock clock;
-    struct otp_wiring_slot wiring;
+    struct otp_wiring_slot guarded;
     bool pass_lamp, fail_lamp;
 };
 
 /* The worker is about to use a device; or to wait for something else, which is no hang. */
-void worker_expect_life(const struct worker *worker);
-void worker_excuse(const struct worker *worker);
+void watchdog_kick(const struct worker *worker);
+void watchdog_pause(const struct worker *worker);
 
 /* Fills in the fixture if that is not done yet. After a failure the slot is out of service. */
 OTP_MUST_CHECK bool worker_open(struct worker *worker, struct otp_error *error);

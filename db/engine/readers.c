@@ -5,17 +5,17 @@
 
 #define CACHE_KIB 384
 
-static const enum db_lane lanes[] = {DB_LANE_SLOTS,   DB_LANE_SLOTS,   DB_LANE_TOKENS,
-                                     DB_LANE_CLIENTS, DB_LANE_CLIENTS, DB_LANE_CLIENTS};
+static const enum db_pool pools[] = {DB_POOL_SLOTS,   DB_POOL_SLOTS,   DB_POOL_TOKENS,
+                                     DB_POOL_CLIENTS, DB_POOL_CLIENTS, DB_POOL_CLIENTS};
 
 struct reader {
     struct sql sql;
-    struct db_readers *pool;
-    enum db_lane lane;
+    struct db_readers *all;
+    enum db_pool pool;
     bool taken;
 };
 
-/* A thread in line. A connection is handed straight to it, so that no long walk can starve it. */
+/* A connection is handed straight to a waiting thread, so that no long walk can starve it. */
 struct waiter {
     struct waiter *next;
     pthread_cond_t served;
@@ -24,81 +24,81 @@ struct waiter {
 
 struct db_readers {
     pthread_mutex_t mutex;
-    struct waiter *lines[DB_LANES];
-    struct reader readers[OTP_COUNT(lanes)];
+    struct waiter *waiters[DB_POOLS];
+    struct reader readers[OTP_COUNT(pools)];
 };
 
 struct db_readers *db_readers_new(const char *path, struct otp_error *error)
 {
-    struct db_readers *pool = otp_alloc(1, sizeof(*pool));
+    struct db_readers *all = otp_alloc(1, sizeof(*all));
 
-    pthread_mutex_init(&pool->mutex, NULL);
-    for (size_t i = 0; i < OTP_COUNT(lanes); i++) {
-        struct reader *reader = &pool->readers[i];
+    pthread_mutex_init(&all->mutex, NULL);
+    for (size_t i = 0; i < OTP_COUNT(pools); i++) {
+        struct reader *reader = &all->readers[i];
 
-        reader->pool = pool;
-        reader->lane = lanes[i];
+        reader->all = all;
+        reader->pool = pools[i];
         sql_open(&reader->sql, path, CACHE_KIB);
         /* The query opens the log now, while descriptors are sure to be had. */
         sql_script(&reader->sql, "PRAGMA query_only = ON; SELECT id FROM station");
         if (!sql_settle(&reader->sql, error)) {
-            db_readers_free(pool);
+            db_readers_free(all);
             return NULL;
         }
     }
-    return pool;
+    return all;
 }
 
 void db_readers_free(struct db_readers *readers)
 {
     if (!readers)
         return;
-    for (size_t i = 0; i < OTP_COUNT(lanes); i++)
+    for (size_t i = 0; i < OTP_COUNT(pools); i++)
         sql_close(&readers->readers[i].sql);
     pthread_mutex_destroy(&readers->mutex);
     free(readers);
 }
 
-static struct reader *wait_in_line(struct db_readers *pool, enum db_lane lane)
+static struct reader *wait_for_reader(struct db_readers *all, enum db_pool pool)
 {
     struct waiter self = {.served = PTHREAD_COND_INITIALIZER};
-    struct waiter **end = &pool->lines[lane];
+    struct waiter **end = &all->waiters[pool];
 
     while (*end)
         end = &(*end)->next;
     *end = &self;
     while (!self.reader)
-        pthread_cond_wait(&self.served, &pool->mutex);
+        pthread_cond_wait(&self.served, &all->mutex);
     pthread_cond_destroy(&self.served);
     return self.reader; /* NOLINT(clang-analyzer-core.StackAddressEscape): its server unlinked it */
 }
 
-static struct sql *take(struct db_readers *pool, enum db_lane lane)
+static struct sql *take(struct db_readers *all, enum db_pool pool)
 {
     struct reader *reader = NULL;
 
-    pthread_mutex_lock(&pool->mutex);
-    for (size_t i = 0; !reader && i < OTP_COUNT(lanes); i++) {
-        if (lanes[i] == lane && !pool->readers[i].taken)
-            reader = &pool->readers[i];
+    pthread_mutex_lock(&all->mutex);
+    for (size_t i = 0; !reader && i < OTP_COUNT(pools); i++) {
+        if (pools[i] == pool && !all->readers[i].taken)
+            reader = &all->readers[i];
     }
     if (!reader)
-        reader = wait_in_line(pool, lane);
+        reader = wait_for_reader(all, pool);
     reader->taken = true;
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&all->mutex);
 
     sql_run(&reader->sql, "BEGIN");
     return &reader->sql;
 }
 
-struct sql *db_read(struct db *db, enum db_lane lane)
+struct sql *db_read(struct db *db, enum db_pool pool)
 {
-    return take(db->readers, lane);
+    return take(db->readers, pool);
 }
 
 static void give_back(struct reader *reader)
 {
-    struct db_readers *pool = reader->pool;
+    struct db_readers *all = reader->all;
     struct sql *sql = &reader->sql;
 
     sql_settle(sql, NULL);
@@ -106,16 +106,16 @@ static void give_back(struct reader *reader)
         sql_run(sql, "ROLLBACK");
     sql_settle(sql, NULL);
 
-    pthread_mutex_lock(&pool->mutex);
-    struct waiter *first = pool->lines[reader->lane];
+    pthread_mutex_lock(&all->mutex);
+    struct waiter *first = all->waiters[reader->pool];
     if (first) {
-        pool->lines[reader->lane] = first->next;
+        all->waiters[reader->pool] = first->next;
         first->reader = reader;
         pthread_cond_signal(&first->served);
     } else {
         reader->taken = false;
     }
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&all->mutex);
 }
 
 bool db_read_end(struct sql *sql, struct otp_error *error)
@@ -141,5 +141,5 @@ struct sql *db_read_again(struct sql *sql)
     if (sql->failure.code)
         return sql;
     give_back(reader);
-    return take(reader->pool, reader->lane);
+    return take(reader->all, reader->pool);
 }

@@ -18,25 +18,25 @@ struct db {
     struct otp_signer signer;
     struct db_writer *writer;
     struct db_readers *readers;
-    struct db_keeper *keeper;
+    struct db_checkpointer *checkpointer;
     struct db_recipe_cache *recipes;
     struct db_packer *packer;
     _Atomic bool backing_up;
 };
 
 /* Each has connections of its own, so that a client's query never holds up a slot or a login. */
-enum db_lane {
-    DB_LANE_SLOTS,
-    DB_LANE_TOKENS,
-    DB_LANE_CLIENTS,
-    DB_LANES,
+enum db_pool {
+    DB_POOL_SLOTS,
+    DB_POOL_TOKENS,
+    DB_POOL_CLIENTS,
+    DB_POOLS,
 };
 
 struct db_readers *db_readers_new(const char *path, struct otp_error *error);
 void db_readers_free(struct db_readers *readers);
 
 /* Starts a read transaction. Keep it to milliseconds, and begin no other inside it. */
-struct sql *db_read(struct db *db, enum db_lane lane);
+struct sql *db_read(struct db *db, enum db_pool pool);
 
 /* Ends it. A failure of the database replaces whatever `error` held. */
 OTP_MUST_CHECK bool db_read_end(struct sql *sql, struct otp_error *error);
@@ -73,9 +73,9 @@ bool db_writer_works(struct db_writer *writer, struct otp_error *why);
 json_t *db_writer_counts(struct db_writer *writer);
 
 /* The thread that makes checkpoints, and tries a failed disk again. */
-OTP_MUST_CHECK bool db_keeper_start(struct db *db, struct otp_error *error);
-void db_keeper_stop(struct db_keeper *keeper);
-void db_keeper_log_grew(struct db_keeper *keeper, int pages);
+OTP_MUST_CHECK bool db_checkpointer_start(struct db *db, struct otp_error *error);
+void db_checkpointer_stop(struct db_checkpointer *checkpointer);
+void db_checkpointer_log_grew(struct db_checkpointer *checkpointer, int pages);
 
 /* False, with "storage_full", unless there is room for so much and the reserve. */
 OTP_MUST_CHECK bool db_has_room(struct db *db, uint64_t bytes, struct otp_error *error);

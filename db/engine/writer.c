@@ -70,8 +70,8 @@ static int on_commit(void *context, sqlite3 *sqlite, const char *name, int pages
 
     (void)sqlite;
     (void)name;
-    if (writer->db->keeper)
-        db_keeper_log_grew(writer->db->keeper, pages);
+    if (writer->db->checkpointer)
+        db_checkpointer_log_grew(writer->db->checkpointer, pages);
     return SQLITE_OK;
 }
 
@@ -173,18 +173,18 @@ static void give_turn(struct db_writer *writer)
     pthread_cond_signal(&writer->turn_free);
 }
 
-/* `failure` is NULL after a sync. Returns whether that is news. Called with the mutex held. */
+/* `failure` is NULL after a sync. Returns whether that is a change. Called with the mutex held. */
 static bool note_health(struct db_writer *writer, const struct otp_error *failure)
 {
-    bool news = !failure != !writer->failure.code;
+    bool has_changed = !failure != !writer->failure.code;
 
     writer->failure = failure ? *failure : (struct otp_error){0};
     if (failure) {
-        /* Those in line would each wait for the same failure in turn. */
+        /* Those who wait would each wait for the same failure in turn. */
         writer->failures++;
         pthread_cond_broadcast(&writer->turn_free);
     }
-    return news;
+    return has_changed;
 }
 
 static void announce(const struct db_writer *writer, const struct otp_error *failure)
@@ -219,7 +219,7 @@ static void settle_group(struct db_writer *writer, struct otp_error *failure)
 
     const struct otp_error *outcome = failure->code ? failure : NULL;
     pthread_mutex_lock(&writer->mutex);
-    bool news = (outcome || writer->changed) && note_health(writer, outcome);
+    bool has_changed = (outcome || writer->changed) && note_health(writer, outcome);
     writer->commits += !outcome && writer->changed;
     writer->changed = false;
     for (; writer->group; writer->group = writer->group->next) {
@@ -230,7 +230,7 @@ static void settle_group(struct db_writer *writer, struct otp_error *failure)
     give_turn(writer);
     pthread_mutex_unlock(&writer->mutex);
 
-    if (news)
+    if (has_changed)
         announce(writer, outcome);
 }
 

@@ -21,7 +21,7 @@ static const char *admission(bool simulated, bool loopback, const char *path)
     assert_true(api_route_find(&request, "GET", path));
 
     const char *outcome =
-        api_admit(&request) ? api_role_name(request.caller.role) : request.error.code;
+        api_authorize(&request) ? api_role_name(request.caller.role) : request.error.code;
     api_request_release(&request);
     if (simulated)
         sim_world_close(api.options.sim);

@@ -1,4 +1,4 @@
-/* Stopping attempts, slots in and out of service, lamps, errands, hangs and recovery. */
+/* Stopping attempts, slots in and out of service, lamps, tasks, hangs and recovery. */
 #include "db/attempts.h"
 #include "lib/base/text.h"
 #include "tests/unit/daemon/bench.h"
@@ -179,34 +179,35 @@ BENCH_TEST(a_worker_that_gives_no_sign_of_life_is_hung_and_a_slow_one_is_not)
     assert_true(slot_is(bench, "2", "{'state': 'running'}"));
 }
 
-struct visit {
+struct bringup {
     struct bench *bench;
     bool saw_its_load, shown_running, refused_load;
 };
 
 static void look_around(const struct otp_fixture *fixture, const char *serial, void *context)
 {
-    struct visit *visit = context;
+    struct bringup *bringup = context;
 
-    visit->saw_its_load = fixture->pass_lamp == &bench_slot(visit->bench, "1")->pass_lamp.line &&
-                          otp_text_equal(serial, "A");
-    visit->shown_running = slot_is(visit->bench, "1", "{'state': 'running', 'step': 'probe'}");
-    visit->refused_load = !bench_load(visit->bench, "1", "B");
+    bringup->saw_its_load =
+        fixture->pass_lamp == &bench_slot(bringup->bench, "1")->pass_lamp.line &&
+        otp_text_equal(serial, "A");
+    bringup->shown_running = slot_is(bringup->bench, "1", "{'state': 'running', 'step': 'probe'}");
+    bringup->refused_load = !bench_load(bringup->bench, "1", "B");
 }
 
-BENCH_TEST(an_errand_has_an_idle_slot_to_itself_and_leaves_its_load)
+BENCH_TEST(a_task_has_an_idle_slot_to_itself_and_leaves_its_load)
 {
-    struct visit visit = {.bench = bench};
-    const struct station_errand errand = {"probe", NULL, look_around, &visit};
+    struct bringup bringup = {.bench = bench};
+    const struct slot_task task = {"probe", NULL, look_around, &bringup};
 
     assert_true(bench_load(bench, "1", "A"));
-    assert_true(station_borrow(bench->station, "1", &errand, NULL));
-    assert_true(visit.saw_its_load && visit.shown_running && visit.refused_load);
+    assert_true(station_run_task(bench->station, "1", &task, NULL));
+    assert_true(bringup.saw_its_load && bringup.shown_running && bringup.refused_load);
     assert_true(slot_is(bench, "1", "{'state': 'loaded', 'serial': 'A', 'cycles': 0}"));
 
     bench_slot(bench, "1")->hold = HOLD_BEFORE_BURN;
     assert_true(bench_submit(bench, "[{'serial': 'A'}]", NULL));
-    assert_refused(station_borrow(bench->station, "1", &errand, &bench->error), "slot_running");
+    assert_refused(station_run_task(bench->station, "1", &task, &bench->error), "slot_running");
 }
 
 /* Leaves in the database what a killed daemon would. */
@@ -295,7 +296,7 @@ int main(void)
         bench_test(cycles_are_counted_across_a_restart_until_they_are_reset),
         bench_test(lamps_show_the_verdict_and_are_dark_during_the_next_run),
         bench_test(a_worker_that_gives_no_sign_of_life_is_hung_and_a_slow_one_is_not),
-        bench_test(an_errand_has_an_idle_slot_to_itself_and_leaves_its_load),
+        bench_test(a_task_has_an_idle_slot_to_itself_and_leaves_its_load),
         bench_test(a_burn_is_waited_out_with_its_lines_left_alone_while_other_slots_work),
         bench_test(an_attempt_whose_slot_is_gone_still_gets_its_record),
     };

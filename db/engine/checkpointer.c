@@ -1,0 +1,141 @@
+/* Housekeeping that no slot should wait for: checkpoints, and trying a failed disk again. */
+#include "db/engine/store.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define CACHE_KIB 64
+#define ROUND_MS  1000
+
+/* In pages of 4 KiB. The first is SQLite's own default. */
+#define CHECKPOINT_PAGES 1000
+#define LONG_LOG_PAGES   8000
+
+/* How long writers may be held up so that readers can leave a long log. */
+#define READERS_LIMIT_MS 50
+
+/* More than a record needs, so that a disk with a last free page does not count as working. */
+#define PROBE_BYTES (192 * 1024)
+
+struct db_checkpointer {
+    struct db *db;
+    struct sql sql;
+    pthread_t thread;
+
+    pthread_mutex_t mutex;
+    pthread_cond_t wake;
+    bool stopping;
+    bool checkpoint_due;
+    int pages_at_checkpoint;
+};
+
+void db_checkpointer_log_grew(struct db_checkpointer *checkpointer, int pages)
+{
+    pthread_mutex_lock(&checkpointer->mutex);
+    if (pages < checkpointer->pages_at_checkpoint)
+        checkpointer->pages_at_checkpoint = 0;
+    if (pages - checkpointer->pages_at_checkpoint >= CHECKPOINT_PAGES) {
+        checkpointer->pages_at_checkpoint = pages;
+        checkpointer->checkpoint_due = true;
+        pthread_cond_signal(&checkpointer->wake);
+    }
+    pthread_mutex_unlock(&checkpointer->mutex);
+}
+
+/* One that fails loses nothing: the log keeps its pages, and the next one copies them. */
+static void checkpoint(struct db_checkpointer *checkpointer)
+{
+    sqlite3 *sqlite = checkpointer->sql.sqlite;
+    int pages = 0;
+    int copied = 0;
+
+    if (sqlite3_wal_checkpoint_v2(sqlite, NULL, SQLITE_CHECKPOINT_PASSIVE, &pages, &copied) != 0)
+        return;
+
+    /*
+     * The log starts over only if no write came during a checkpoint, which under a steady load is
+     * never. Then writers wait for the last few pages, unless a backup would hold it anyway.
+     */
+    if (pages >= LONG_LOG_PAGES && pages - copied < CHECKPOINT_PAGES &&
+        db_writer_pause(checkpointer->db->writer)) {
+        sqlite3_wal_checkpoint_v2(sqlite, NULL, SQLITE_CHECKPOINT_RESTART, NULL, NULL);
+        db_writer_resume(checkpointer->db->writer);
+    }
+}
+
+static bool probe(struct db *db)
+{
+    struct sql *sql = db_write(db, NULL);
+
+    if (!sql)
+        return false;
+    sql_run(sql, "REPLACE INTO disk_probe VALUES (1, randomblob(?))", SQL_INT(PROBE_BYTES));
+    return db_write_end(sql, true, NULL);
+}
+
+static void *run_checkpointer(void *context)
+{
+    struct db_checkpointer *checkpointer = context;
+
+    for (;;) {
+        struct timespec deadline = db_deadline(ROUND_MS);
+
+        pthread_mutex_lock(&checkpointer->mutex);
+        if (!checkpointer->stopping && !checkpointer->checkpoint_due)
+            db_wait_until(&checkpointer->wake, &checkpointer->mutex, &deadline);
+        bool stopping = checkpointer->stopping;
+        bool due = checkpointer->checkpoint_due;
+        checkpointer->checkpoint_due = false;
+        pthread_mutex_unlock(&checkpointer->mutex);
+
+        if (stopping)
+            return NULL;
+        /* On a full disk, a checkpoint lets the log's own room be used again. */
+        if (due || (!db_writer_works(checkpointer->db->writer, NULL) && !probe(checkpointer->db)))
+            checkpoint(checkpointer);
+    }
+}
+
+static void release(struct db_checkpointer *checkpointer)
+{
+    sql_close(&checkpointer->sql);
+    pthread_cond_destroy(&checkpointer->wake);
+    pthread_mutex_destroy(&checkpointer->mutex);
+    checkpointer->db->checkpointer = NULL;
+    free(checkpointer);
+}
+
+bool db_checkpointer_start(struct db *db, struct otp_error *error)
+{
+    struct db_checkpointer *checkpointer = otp_alloc(1, sizeof(*checkpointer));
+
+    db->checkpointer = checkpointer;
+    checkpointer->db = db;
+    pthread_mutex_init(&checkpointer->mutex, NULL);
+    pthread_cond_init(&checkpointer->wake, NULL);
+    sql_open(&checkpointer->sql, db->path, CACHE_KIB);
+    sql_script(&checkpointer->sql, "SELECT id FROM station"); /* which opens the log */
+    if (sql_settle(&checkpointer->sql, error)) {
+        sqlite3_busy_timeout(checkpointer->sql.sqlite, READERS_LIMIT_MS);
+        int fault = pthread_create(&checkpointer->thread, NULL, run_checkpointer, checkpointer);
+        if (fault == 0) {
+            pthread_setname_np(checkpointer->thread, "db-checkpoint");
+            return true;
+        }
+        otp_error_set(error, "storage_failed", "Cannot start a thread: %s.", strerror(fault));
+    }
+    release(checkpointer);
+    return false;
+}
+
+void db_checkpointer_stop(struct db_checkpointer *checkpointer)
+{
+    if (!checkpointer)
+        return;
+    pthread_mutex_lock(&checkpointer->mutex);
+    checkpointer->stopping = true;
+    pthread_cond_signal(&checkpointer->wake);
+    pthread_mutex_unlock(&checkpointer->mutex);
+    pthread_join(checkpointer->thread, NULL);
+    release(checkpointer);
+}
