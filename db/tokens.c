@@ -77,7 +77,7 @@ json_t *db_token_create(struct db *db, const char *name, const char *role, const
         db_audit_write(sql, actor, "token.create", name, json_pack("{ss}", "role", role));
     } else {
         otp_error_set(error, "token_exists",
-                      "A token named \"%s\" is in force. Revoke it, or choose another name.", name);
+                      "A token named \"%s\" exists. Revoke it, or choose another name.", name);
     }
     return db_write_result(sql, token, error);
 }
@@ -97,7 +97,7 @@ json_t *db_token_revoke(struct db *db, const char *name, const char *actor, stru
         db_audit_write(sql, actor, "token.revoke", name,
                        json_pack("{ss}", "role", otp_json_text(token, "role")));
     else
-        otp_error_set(error, "unknown_token", "No token named \"%s\" is in force.", name);
+        otp_error_set(error, "unknown_token", "There is no valid token named \"%s\".", name);
     return db_write_result(sql, token, error);
 }
 

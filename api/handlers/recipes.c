@@ -86,8 +86,8 @@ static bool refuse_import(struct api_request *request, const struct otp_import *
     json_object_set(request->problem, "settings", import->settings);
     return api_fail(
         request, "recipe_refused",
-        "Nothing was stored. Mend the %zu error%s in \"findings\", starting with%s%s: %s", errors,
-        errors == 1 ? "" : "s", field ? " " : "", field ? field : "",
+        "Nothing was stored. Correct the %zu error%s in \"findings\", starting with%s%s: %s",
+        errors, errors == 1 ? "" : "s", field ? " " : "", field ? field : "",
         otp_json_text(first, "message"));
 }
 

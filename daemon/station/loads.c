@@ -112,7 +112,7 @@ static bool may_load(struct station *station, const struct claim *claim, struct 
 
     if (station->stopping)
         return otp_fail(error, "stopping",
-                        "The station is stopping. Load the board again once it is back.");
+                        "The station is stopping. Load the board again after the restart.");
     if (slot_is_running(slot))
         return otp_fail(error, "slot_running",
                         "Slot %s is running. Wait for its verdict, then load the next board.", id);
@@ -306,7 +306,7 @@ void loads_look_again(struct station *station)
 const char *loads_obstacle(const struct slot *slot)
 {
     if (slot->config->has_presence && !slot->presence.closed)
-        return "Waiting for the presence switch to close. Seat the board.";
+        return "Waiting for the presence switch to close. Insert the board.";
     if (slot->load.deferred || !db_healthy(slot->station->options.db, NULL))
         return "Waiting for the station's disk. See the alarm.";
     return NULL;

@@ -122,9 +122,9 @@ static bool end_without_slot(struct station *station, struct db_attempt *attempt
     otp_log(LOG_WARNING, &about, "interrupted, and its slot is no longer configured");
     if (attempt->open_intents > 0)
         clock->sleep_us(clock, OTP_MS(part->family->burn_limit_ms));
-    otp_attempt_skip(part, &otp_cause_interrupted,
-                     "The station stopped during this attempt, and came back without its slot.",
-                     &result);
+    otp_attempt_skip(
+        part, &otp_cause_interrupted,
+        "The station stopped during this attempt, and the slot is no longer configured.", &result);
     bool stored = db_attempt_finish(station->options.db, attempt, &result, &outcome, error);
     otp_result_release(&result);
     return stored;

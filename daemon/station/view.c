@@ -104,7 +104,7 @@ json_t *view_alarms(struct api_station *api)
     station_lock(station);
     if (station->stopping)
         add_alarm(alarms, "station_stopping", NULL,
-                  otp_strdup("The station is stopping, once the burns under way have finished."));
+                  otp_strdup("The station will stop when the running burns have finished."));
     for_each_slot (slot, station)
         add_slot_alarms(alarms, slot);
     station_unlock(station);

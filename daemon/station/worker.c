@@ -128,7 +128,7 @@ static bool show_verdict(struct worker *worker)
     bool fail_set = set_lamp(worker->fixture.fail_lamp, fail);
     if (!pass_set || !fail_set)
         otp_log(LOG_ERR, &(struct otp_log_about){.slot = slot->config->id},
-                "a lamp could not be switched: do not go by the lamps");
+                "a lamp could not be switched: do not rely on the lamps");
     station_lock(slot->station);
     return true;
 }

@@ -330,11 +330,11 @@ static void try_once(struct flow *flow)
     } else if (mode == OTP_MODE_DRY_RUN) {
         if (PERFORM(flow, loading))
             otp_run_end(flow->run, &otp_cause_dry_run_ok,
-                        "The chip took the settings. They never came into force.");
+                        "The chip accepted the settings. They never took effect.");
     } else if (configure(flow)) {
         otp_run_end(flow->run, &bq7690x_cause_configured,
-                    "The chip took the settings, and the board passed its tests. The settings "
-                    "were in RAM, and went with the power.");
+                    "The chip accepted the settings, and the board passed its tests. The settings "
+                    "were in RAM, and were lost at power-off.");
     }
 }
 

@@ -63,7 +63,7 @@ static bool require_ram(struct bq769x2_flow *flow, const struct bq769x2_image *e
 {
     return bq769x2_same_image(&flow->ram, expected) ||
            bq769x2_fail_mismatch(flow, expected, &otp_cause_write_mismatch,
-                                 "A write did not take, so the burn was not started");
+                                 "A write was not stored, so the burn was not started");
 }
 
 /* Step 6. */
@@ -215,7 +215,7 @@ bool bq769x2_step_check(void *context)
         return false;
     if (flow->order->mode == OTP_MODE_DRY_RUN)
         return otp_run_fail(flow->run, &otp_cause_dry_run_ok,
-                            "The chip took the settings, and reports that it could burn them.");
+                            "The chip accepted the settings, and reports that it could burn them.");
     return true;
 }
 

@@ -8,51 +8,53 @@ const struct otp_cause bq769x2_cause_wrong_variant = {
     "Check the chip's orderable part number against the recipe's variant."};
 const struct otp_cause bq769x2_cause_permanent_fail = {
     "permanent_fail", OTP_VERDICT_FAIL, false,
-    "Set the board aside: its chip reports a lasting fault or a blown fuse."};
+    "Set the board aside. Its chip reports a permanent fault or a blown fuse."};
 const struct otp_cause bq769x2_cause_otp_corrupt = {
     "otp_corrupt", OTP_VERDICT_FAIL, false,
-    "Scrap the chip: its OTP signature is wrong, so it runs on defaults."};
+    "Scrap the chip. Its OTP signature is wrong, so it uses default settings."};
 const struct otp_cause bq769x2_cause_keys_refused = {
     "keys_refused", OTP_VERDICT_FAIL, false,
-    "Set the board aside: it is sealed with other keys, or for good."};
+    "Set the board aside. Its chip is sealed with other keys, or is permanently sealed."};
 const struct otp_cause bq769x2_cause_chip_locked = {
     "chip_locked", OTP_VERDICT_FAIL, false,
-    "Set the board aside: it holds other settings, and can never be reworked."};
+    "Set the board aside. Its chip holds other settings, and can never be reworked."};
 const struct otp_cause bq769x2_cause_chip_armed = {
     "chip_armed", OTP_VERDICT_FAIL, false,
-    "Set the board aside: it holds other settings, and the programming supply would destroy it."};
+    "Set the board aside. Its chip holds other settings, and the programming supply would destroy "
+    "the board."};
 const struct otp_cause bq769x2_cause_may_be_armed = {
     "may_be_armed", OTP_VERDICT_ERROR, false,
     "Use a slot with a pack-voltage relay. Never power this board at 10 to 12 V."};
 const struct otp_cause bq769x2_cause_unsafe_rework = {
-    "unsafe_rework", OTP_VERDICT_FAIL, false, "Rework it with a recipe that names every field."};
+    "unsafe_rework", OTP_VERDICT_FAIL, false,
+    "Rework the board with a recipe that names every field."};
 const struct otp_cause bq769x2_cause_config_update_refused = {
     "config_update_refused", OTP_VERDICT_FAIL, false,
-    "Run the board again; if it repeats, set it aside."};
+    "Run the board again. If the result is the same, set the board aside."};
 const struct otp_cause bq769x2_cause_otp_blocked = {
     "otp_blocked", OTP_VERDICT_ERROR, true,
-    "Check the supply and the temperature against the record, then run the board again."};
+    "Check the supply voltage and the temperature in the record. Then run the board again."};
 const struct otp_cause bq769x2_cause_otp_locked = {
     "otp_locked", OTP_VERDICT_ERROR, false,
-    "Run the board again; if it repeats, show it to an engineer."};
+    "Run the board again. If the error repeats, show the board to an engineer."};
 const struct otp_cause bq769x2_cause_no_signature_slot = {
     "no_signature_slot", OTP_VERDICT_FAIL, false,
-    "Scrap the chip: all of its eight writes are used."};
+    "Scrap the chip. All of its eight writes are used."};
 const struct otp_cause bq769x2_cause_no_flips_left = {
     "no_flips_left", OTP_VERDICT_FAIL, false,
-    "This chip cannot take this recipe: a bit would have to change a third time."};
+    "This recipe cannot be burnt into this chip. A bit would have to change a third time."};
 const struct otp_cause bq769x2_cause_no_valid_result = {
     "no_valid_result", OTP_VERDICT_ERROR, false,
-    "Run the board again; if it repeats, set it aside."};
+    "Run the board again. If the result is the same, set the board aside."};
 const struct otp_cause bq769x2_cause_otp_write_refused = {
     "otp_write_refused", OTP_VERDICT_FAIL, false,
     "The chip is unchanged. Check the supply, then run the board again."};
 const struct otp_cause bq769x2_cause_otp_write_lost = {
     "otp_write_lost", OTP_VERDICT_ERROR, true,
-    "The chip is unchanged. Reseat the board and run it again."};
+    "The chip is unchanged. Insert the board again and run it."};
 const struct otp_cause bq769x2_cause_not_sealed = {
     "not_sealed", OTP_VERDICT_FAIL, false,
-    "Set the board aside: it does not protect its settings as the recipe demands."};
+    "Set the board aside. Its chip does not protect its settings as the recipe requires."};
 
 const struct otp_cause *const bq769x2_causes[] = {
     &bq769x2_cause_programmed_unverified,

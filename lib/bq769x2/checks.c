@@ -231,7 +231,7 @@ static bool check_key_pair(const struct review *review, uint16_t address)
         if (field && !bq769x2_is_usable_key(key_at(review, at)))
             report(review, OTP_ERROR, "unusable_key", at,
                    "The chip may take this word for a subcommand or an address, and stay sealed "
-                   "for good. Choose another; docs/keys.md lists the words to avoid.");
+                   "permanently. Choose another; docs/keys.md lists the words to avoid.");
     }
     if (!is_tis && key_at(review, address) == key_at(review, address + 2U))
         report(review, OTP_ERROR, "unusable_key", address,

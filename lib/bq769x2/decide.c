@@ -114,7 +114,7 @@ static bool check_unit_fields(struct bq769x2_flow *flow)
             otp_run_mismatch(flow->run, field->key, otp_field_json(field, unit->settings[i].value),
                              json_incref(recorded));
             return otp_run_fail(flow->run, &bq769x2_cause_chip_locked,
-                                "The chip was sealed for good with %s at %.9g, not %.9g.",
+                                "The chip was permanently sealed with %s at %.9g, not %.9g.",
                                 field->key, json_number_value(recorded), unit->settings[i].value);
         }
     }
@@ -137,7 +137,7 @@ static bool decide_sealed(struct bq769x2_flow *flow, enum otp_owner owner)
                 return false;
             flow->run->holds = OTP_HOLDS_PROGRAMMED;
             return accept(flow, owner,
-                          "it is sealed for good, so only its configuration signature was "
+                          "it is permanently sealed, so only its configuration signature was "
                           "compared with its earlier record");
         }
     }
@@ -188,10 +188,11 @@ static bool check_variant(struct bq769x2_flow *flow)
     if (!recipe->variant && *suffix &&
         (switches_off(flow, BQ769X2_REG12_CONFIG, BQ769X2_REG1_EN) ||
          switches_off(flow, BQ769X2_REG0_CONFIG, BQ769X2_REG0_EN)))
-        return otp_run_fail(flow->run, &bq769x2_cause_wrong_variant,
-                            "The chip is a %s02, which ships with REG1 on, and the recipe would "
-                            "switch that off for good. If that is meant, name the variant in it.",
-                            recipe->part->name);
+        return otp_run_fail(
+            flow->run, &bq769x2_cause_wrong_variant,
+            "The chip is a %s02, which ships with REG1 on, and the recipe would "
+            "switch REG1 off permanently. If you want that, name the variant in the recipe.",
+            recipe->part->name);
     return true;
 }
 
@@ -313,7 +314,7 @@ static bool decide_after_first_stage(struct bq769x2_flow *flow)
         return true;
     flow->run->holds = OTP_HOLDS_UNKNOWN;
     return otp_run_fail(flow->run, &otp_cause_burned_not_verified,
-                        "The first stage was verified, but the chip read otherwise when it was "
+                        "The first stage was verified, but the chip gave other values when it was "
                         "started again.");
 }
 

@@ -61,10 +61,11 @@ static bool inspect_safely(struct bq769x2_flow *flow)
     bool has_pack = flow->run->fixture->pack != NULL;
 
     if (flow->may_be_armed && !has_pack)
-        return otp_run_fail(flow->run, &bq769x2_cause_may_be_armed,
-                            "A burn that arms this board may have reached it. Starting it at 10 "
-                            "to 12 V would fire its fuse or fail it for good, and this slot has "
-                            "no pack-voltage relay.");
+        return otp_run_fail(
+            flow->run, &bq769x2_cause_may_be_armed,
+            "A burn that arms this board may have reached it. Starting it at 10 "
+            "to 12 V would blow its fuse or disable it permanently, and this slot has "
+            "no pack-voltage relay.");
     if (has_pack && (flow->may_be_armed || (!flow->is_screened && needs_pack(&flow->wanted)))) {
         flow->supply = OTP_SUPPLY_PACK;
         if (!PERFORM(flow, inspect))

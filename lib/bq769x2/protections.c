@@ -58,7 +58,7 @@ static const struct threshold shutdown_stack = {"Power:Shutdown:Shutdown Stack V
 
 #define ALWAYS_TRIPPED "one of the two is always tripped"
 #define NO_HYSTERESIS  "the protection recovers while it is still tripped"
-#define FAILS_FIRST    "the pack fails for good before the protection that recovers can act"
+#define FAILS_FIRST    "the pack fails permanently before the protection that recovers can act"
 #define HIDDEN         "the protection for the smaller fault never acts alone"
 
 static const struct {

@@ -21,7 +21,7 @@ void bq769x2_end_unverified(struct bq769x2_flow *flow)
     if (flow->burn_reply.result != BQ769X2_OTP_OK) {
         otp_run_end(flow->run, &otp_cause_burned_not_verified,
                     "The chip did not report success for the second stage, and this slot cannot "
-                    "start it again to look. Use a slot with a pack-voltage relay.");
+                    "start the chip again to check it. Use a slot with a pack-voltage relay.");
         return;
     }
     flow->run->holds = OTP_HOLDS_PROGRAMMED;
@@ -67,8 +67,8 @@ static bool verify_sealed_for_good(struct bq769x2_flow *flow)
         (signature_follows_ram && signature != flow->signature_staged)) {
         run->holds = OTP_HOLDS_OTHER;
         return otp_run_fail(run, &otp_cause_verify_mismatch,
-                            "The chip is sealed for good, but its configuration signature or its "
-                            "MANU_DATA is not what it was just before the burn.");
+                            "The chip is permanently sealed, but its configuration signature or "
+                            "its MANU_DATA differs from its value just before the burn.");
     }
 
     identify_sealed(flow, signature);
@@ -76,8 +76,8 @@ static bool verify_sealed_for_good(struct bq769x2_flow *flow)
     run->holds = OTP_HOLDS_PROGRAMMED;
     if (signature_follows_ram || second_stage_is_locks_only(flow))
         return otp_run_fail(run, &otp_cause_programmed,
-                            "The first stage read back right. The second cannot be read, and "
-                            "shows in that the chip now refuses its keys%s.",
+                            "The first stage read back right. The second cannot be read, but the "
+                            "chip now refuses its keys%s.",
                             signature_follows_ram ? " and has the expected signature" : "");
     return otp_run_fail(run, &bq769x2_cause_programmed_unverified,
                         "The first stage read back right, and the chip now refuses its keys. The "
@@ -94,8 +94,8 @@ static bool explain_unchanged(struct bq769x2_flow *flow)
                                      "OTP_WRITE got no reply, and the chip is unchanged");
     if (reply->result == BQ769X2_OTP_OK)
         return bq769x2_fail_mismatch(flow, &flow->stage, &otp_cause_burn_not_stored,
-                                     "The chip reported success but stored nothing, as when its "
-                                     "BAT pin is not fed");
+                                     "The chip reported success but stored nothing, as happens "
+                                     "when its BAT pin has no power");
 
     otp_autofree char *lead =
         otp_format("The chip answered OTP_WRITE with 0x%02X, and is unchanged", reply->result);

@@ -47,7 +47,7 @@ static void check_link(const struct otp_draft *draft)
                          value & ~(unsigned)BQ7961X_DEV_CONF_RESERVED);
     if (value & BQ7961X_MULTIDROP_EN)
         otp_draft_report(draft, is_chain(draft) ? OTP_ERROR : OTP_CONSENT, "multidrop", conf,
-                         "MULTIDROP_EN turns the daisy chain off for good, and each frame then "
+                         "MULTIDROP_EN turns the daisy chain off permanently, and each frame then "
                          "needs a COMM CLEAR. Clear bit 5 unless the chip is alone on its UART.");
     /* No flow can help: the value is in force while it is burnt, and no frame may be sent. */
     if ((value_at(draft, BQ7961X_COMM_TIMEOUT_CONF) & LONG_TIMEOUT_MASK) == LONG_TIMEOUT_100_MS)

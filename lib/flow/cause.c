@@ -17,25 +17,25 @@ const struct otp_cause otp_cause_dry_run_ok = {
     "dry_run_ok", OTP_VERDICT_PASS, false,
     "The board is ready to be programmed. Nothing was burnt."};
 const struct otp_cause otp_cause_chip_found = {"chip_found", OTP_VERDICT_PASS, false,
-                                               "The slot reaches the chip."};
+                                               "The slot can communicate with the chip."};
 const struct otp_cause otp_cause_no_answer = {
     "no_answer", OTP_VERDICT_ERROR, true,
-    "Reseat the board and try again. If it repeats, check the supply, the contacts and the chip's "
-    "variant."};
+    "Insert the board again and run it. If the error repeats, check the supply, the contacts and "
+    "the chip's variant."};
 const struct otp_cause otp_cause_powered_when_off = {
     "powered_when_off", OTP_VERDICT_ERROR, true,
     "Take the board out and disconnect its cells. Check the slot for a welded relay, crossed "
-    "wiring or pull-ups that feed the board."};
+    "wiring or pull-ups that power the board."};
 const struct otp_cause otp_cause_no_reload = {
     "no_reload", OTP_VERDICT_ERROR, true,
-    "Check that the board discharges while the relay is open, or raise power_off_ms. Then run the "
-    "board again."};
-const struct otp_cause otp_cause_bus_error = {
-    "bus_error", OTP_VERDICT_ERROR, true,
-    "Reseat the board and try again. If it repeats, check the bus wiring and its pull-ups."};
+    "Check that the board discharges while the relay is open, or increase power_off_ms. Then run "
+    "the board again."};
+const struct otp_cause otp_cause_bus_error = {"bus_error", OTP_VERDICT_ERROR, true,
+                                              "Insert the board again and run it. If the error "
+                                              "repeats, check the bus wiring and its pull-ups."};
 const struct otp_cause otp_cause_bus_stuck = {
     "bus_stuck", OTP_VERDICT_ERROR, true,
-    "Look for a short on the bus lines of the board and of the slot."};
+    "Look for a short circuit on the bus lines of the board and of the slot."};
 const struct otp_cause otp_cause_adapter_fault = {
     "adapter_fault", OTP_VERDICT_ERROR, true,
     "Check that the slot's bus adapter is connected and has its driver."};
@@ -43,7 +43,7 @@ const struct otp_cause otp_cause_line_fault = {"line_fault", OTP_VERDICT_ERROR, 
                                                "Check that the slot's GPIO chip is connected."};
 const struct otp_cause otp_cause_chip_timeout = {
     "chip_timeout", OTP_VERDICT_ERROR, false,
-    "Run the board again. If it repeats, set the board aside."};
+    "Run the board again. If the result is the same, set the board aside."};
 const struct otp_cause otp_cause_chip_reset = {
     "chip_reset", OTP_VERDICT_ERROR, true,
     "Check the supply and the contacts, then run the board again."};
@@ -52,7 +52,7 @@ const struct otp_cause otp_cause_low_voltage = {
     "Check the supply and the contact to the top cell input, then run the board again."};
 const struct otp_cause otp_cause_high_voltage = {
     "high_voltage", OTP_VERDICT_ERROR, true,
-    "Check the supply, and that no cells are attached. Then run the board again."};
+    "Check the supply. Check that no cells are attached. Then run the board again."};
 const struct otp_cause otp_cause_too_hot = {"too_hot", OTP_VERDICT_ERROR, false,
                                             "Let the board cool, then run it again."};
 const struct otp_cause otp_cause_too_cold = {"too_cold", OTP_VERDICT_ERROR, false,
@@ -61,38 +61,39 @@ const struct otp_cause otp_cause_wrong_part = {"wrong_part", OTP_VERDICT_FAIL, f
                                                "Check that the board belongs to this work order."};
 const struct otp_cause otp_cause_wrong_serial = {
     "wrong_serial", OTP_VERDICT_FAIL, false,
-    "Set the board aside: its label and its chip disagree."};
+    "Set the board aside. Its label and its chip have different serials."};
 const struct otp_cause otp_cause_duplicate_serial = {
     "duplicate_serial", OTP_VERDICT_FAIL, false,
-    "Set the board aside: another board may carry the same label."};
+    "Set the board aside. Another board may have the same label."};
 const struct otp_cause otp_cause_unit_data_damaged = {
     "unit_data_damaged", OTP_VERDICT_FAIL, false,
-    "Set the board aside: its per-unit data cannot be rewritten."};
+    "Set the board aside. Its per-unit data cannot be rewritten."};
 const struct otp_cause otp_cause_other_image = {
     "other_image", OTP_VERDICT_FAIL, false,
-    "Set the board aside. An engineer may post it as rework."};
+    "Set the board aside. An engineer can start a rework job for it."};
 const struct otp_cause otp_cause_not_programmed = {"not_programmed", OTP_VERDICT_FAIL, false,
                                                    "The board is blank. Send it to be programmed."};
 const struct otp_cause otp_cause_write_mismatch = {
-    "write_mismatch", OTP_VERDICT_FAIL, false, "Run the board again; if it repeats, set it aside."};
+    "write_mismatch", OTP_VERDICT_FAIL, false,
+    "Run the board again. If the result is the same, set the board aside."};
 const struct otp_cause otp_cause_verify_mismatch = {"verify_mismatch", OTP_VERDICT_FAIL, false,
                                                     "Set the board aside for an engineer."};
 const struct otp_cause otp_cause_burn_not_stored = {
     "burn_not_stored", OTP_VERDICT_FAIL, false,
-    "Set the board aside, and have the chip's supply path checked."};
+    "Set the board aside. Ask an engineer to check the chip's supply path."};
 const struct otp_cause otp_cause_burned_not_verified = {
     "burned_not_verified", OTP_VERDICT_ERROR, false,
-    "Set the board aside: it may be burnt, and is not verified. Run it again to settle it."};
+    "Set the board aside. It may be burnt, and is not verified. Run it again to learn its state."};
 const struct otp_cause otp_cause_wrong_bus = {"wrong_bus", OTP_VERDICT_ERROR, false,
                                               "Use a slot that is wired for this chip family."};
 const struct otp_cause otp_cause_storage_failed = {
     "storage_failed", OTP_VERDICT_ERROR, false,
-    "Have the station's disk checked, then run the board again."};
+    "Ask an engineer to check the station's disk. Then run the board again."};
 const struct otp_cause otp_cause_interrupted = {"interrupted", OTP_VERDICT_ERROR, false,
                                                 "Load the board again as a new unit."};
 const struct otp_cause otp_cause_board_removed = {
     "board_removed", OTP_VERDICT_ABORTED, false,
-    "Seat the board and load it again. Leave it in until the verdict shows."};
+    "Insert the board and load it again. Leave it in the slot until the verdict shows."};
 const struct otp_cause otp_cause_cancelled = {"cancelled", OTP_VERDICT_ABORTED, false,
                                               "Take the board out. Nothing was burnt."};
 const struct otp_cause otp_cause_slot_disabled = {
@@ -100,7 +101,7 @@ const struct otp_cause otp_cause_slot_disabled = {
     "Load the board in another slot as a new unit. Nothing was burnt."};
 const struct otp_cause otp_cause_station_stopping = {
     "station_stopping", OTP_VERDICT_ABORTED, false,
-    "Load the board again as a new unit once the station is back."};
+    "Wait until the station runs again. Then load the board as a new unit."};
 
 const struct otp_cause *const otp_common_causes[] = {
     &otp_cause_programmed,       &otp_cause_already_programmed,

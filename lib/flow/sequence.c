@@ -9,7 +9,7 @@
 #include "lib/recipe/text_file.h"
 
 const struct otp_cause otp_cause_sequence_done = {"sequence_done", OTP_VERDICT_PASS, false,
-                                                  "The board is off, and has forgotten it all."};
+                                                  "The board is off, and has lost all changes."};
 const struct otp_cause otp_cause_sequence_refused = {"sequence_refused", OTP_VERDICT_ABORTED, false,
                                                      "Change that line. No line was sent."};
 const struct otp_cause otp_cause_sequence_stopped = {"sequence_stopped", OTP_VERDICT_ERROR, false,

@@ -32,7 +32,7 @@ test('the charts show yield, causes, slots and cycle time, and lead to the recor
 
   await press(page, 'Show');
   await shows(page.locator('.figures'), 'First-pass yield 62.5% Final yield 75% Boards 8');
-  await shows(card(page, 'Failure Pareto'), 'A setting did not take 2 · 66.6% Too hot 1 · 100%');
+  await shows(card(page, 'Failure Pareto'), 'A setting was not stored 2 · 66.6% Too hot 1 · 100%');
   await shows(card(page, 'First-pass yield by slot'), 'Slot 1 100% · 4 / 4 Slot 2 25% · 1 / 4');
   await shows(card(page, 'Cycle time'), /Passes counted: 6 .* Median 1\.\d+ s/);
   const widths = await card(page, 'First-pass yield by slot')
@@ -55,6 +55,6 @@ test('the charts show yield, causes, slots and cycle time, and lead to the recor
   await fieldOf(page, 'Work order').fill('WO-1');
   await press(page, 'Show');
   await shows(page.locator('.figures'), 'First-pass yield 50%');
-  await follow(page, 'A setting did not take');
+  await follow(page, 'A setting was not stored');
   await shows(page.locator('tbody'), /^#\d B1 FAIL [^#]*$/);
 });

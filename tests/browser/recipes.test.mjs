@@ -129,9 +129,9 @@ test('the form offers the options of each part, and takes a recipe in JSON', asy
   await goTo(page, '/recipes/new');
   await fieldOf(page, 'Name').fill('ram');
   await page.locator('input[type=file]').setInputFiles(join(root, 'examples/bq76907-6s.json'));
-  await shows(page.locator('main'), 'Its settings go with the power');
+  await shows(page.locator('main'), 'Its settings are lost at power-off');
   await save(page);
-  await shows(page.locator('main'), /^ram v1 .* Its settings go with the power/);
+  await shows(page.locator('main'), /^ram v1 .* Its settings are lost at power-off/);
   const table = await saved(page, 'C table');
   assert.deepEqual(table, {
     name: 'ram-v1.c',

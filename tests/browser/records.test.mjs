@@ -119,7 +119,7 @@ test('a failed record marks what is wrong', async (t) => {
     viewport: { width: 360, height: 740 },
   });
 
-  await shows(page.locator('.verdict'), /^FAIL The burn did not take .* Set the board aside/);
+  await shows(page.locator('.verdict'), /^FAIL The burn was not stored .* Set the board aside/);
   await shows(card(page, 'Mismatches'), 'Protections:CUV:Threshold 3036 mV 2530 mV');
   assert.equal(await card(page, 'Mismatches').locator('tbody tr').count(), blank.mismatches.length);
   await shows(card(page, 'Read-back').locator('tbody tr').first(), 'Mismatch');
@@ -145,7 +145,7 @@ test('a chain shows each device, RAM settings say that they go, and a second sta
   await shows(address, '0x02');
 
   await goTo(page, `/records/${ram.id}`);
-  await shows(page.locator('main'), 'This chip has no OTP. Its settings go with the power');
+  await shows(page.locator('main'), 'This chip has no OTP. Its settings are lost at power-off');
   await shows(card(page, 'Measurements'), 'Cell 7 voltage');
   await goTo(page, `/records/${twoStages.id}`);
   await shows(card(page, 'Second stage'), /Protection Configuration Read back/);
@@ -167,10 +167,10 @@ test('a certificate prints on one sheet, and only a pass is called one', async (
   assert.doesNotMatch(sheet.text, /Recipes|Print/);
 
   for (const [record, wanted] of [
-    [odd, /Certificate of programming.*<img src.*has run again/s],
+    [odd, /Certificate of programming.*<img src.*has a newer record/s],
     [blank, /Report of an attempt.*FAIL/s],
     [chain, /Device 2: Programmed/],
-    [ram, /Test certificate.*go with the power/s],
+    [ram, /Test certificate.*are lost at power-off/s],
   ]) {
     await goTo(page, `/records/${record.id}/certificate`);
     const { sheets, text } = await printed(page, 'Letter');

@@ -64,7 +64,7 @@ test('each verdict has its own word, shape and colour, and a failure says what t
   await station.post('/jobs', { recipe: 'pack', work_order: 'WO-1', units: [{ serial: 'NEXT' }] });
 
   await shows(tile(page, 1), `${MARKUP} PASS Programmed and verified`);
-  await shows(tile(page, 2), 'BAD FAIL The burn did not take Set the board aside');
+  await shows(tile(page, 2), 'BAD FAIL The burn was not stored Set the board aside');
   await shows(tile(page, 3), 'HOT ERROR Too hot Let the board cool');
   await shows(tile(page, 4), 'TRIAL DRY RUN Ready, but not programmed');
   const looks = await page

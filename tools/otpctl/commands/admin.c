@@ -85,11 +85,11 @@ const struct ctl_command ctl_admin_commands[] = {
         .options = audit_options,
         .run = list_audit,
     },
-    {.name = "token list", .summary = "List the tokens in force", .run = list_tokens},
+    {.name = "token list", .summary = "List the valid tokens", .run = list_tokens},
     {
         .name = "token create",
         .operands = "NAME ROLE",
-        .summary = "Make a token, and print it this once",
+        .summary = "Make a token, and print it only once",
         .run = create_token,
     },
     {.name = "token revoke", .operands = "NAME", .summary = "Revoke a token", .run = revoke_token},

@@ -242,7 +242,7 @@ static enum ctl_status list_jobs(const struct ctl_args *args)
 
 /* "job submit" takes all but the first. */
 static const struct ctl_option run_options[] = {
-    {"timeout", "SECONDS", "stop waiting after so long", 0},
+    {"timeout", "SECONDS", "stop waiting after this time", 0},
     {"load", "SLOT=SERIAL", "a unit whose board is in this slot now", CTL_REPEATS},
     {"serials", "FILE", "units from a list, or from a spreadsheet's CSV", 0},
     {"column", "HEADING", "the column of that file that has the serials", 0},
@@ -252,13 +252,13 @@ static const struct ctl_option run_options[] = {
 };
 
 static const struct ctl_option wait_options[] = {
-    {"timeout", "SECONDS", "stop waiting after so long", 0},
+    {"timeout", "SECONDS", "stop waiting after this time", 0},
     {0},
 };
 
 static const struct ctl_option list_options[] = {
     {"state", "STATE", "only queued, running, done or cancelled", 0},
-    {"work-order", "TEXT", "only this work order's", 0},
+    {"work-order", "TEXT", "only this work order", 0},
     CTL_PAGE_OPTIONS,
     {0},
 };
@@ -267,7 +267,7 @@ const struct ctl_command ctl_job_commands[] = {
     {
         .name = "job run",
         .operands = "RECIPE [SERIAL...]",
-        .summary = "Queue a job, and follow it to its verdicts",
+        .summary = "Queue a job, and wait for its verdicts",
         .options = run_options,
         .shared = ctl_work_options,
         .run = run_job,
@@ -283,7 +283,7 @@ const struct ctl_command ctl_job_commands[] = {
     {
         .name = "job wait",
         .operands = "ID",
-        .summary = "Follow a job to its verdicts",
+        .summary = "Wait for a job's verdicts",
         .options = wait_options,
         .run = await_job,
     },

@@ -101,8 +101,8 @@ static const struct ctl_option recall_options[] = {
     {"version", "N", "only in this version of it", 0},
     {"field", "FIELD", "boards that hold --value in this field", 0},
     {"value", "NUMBER", "that field's number, as the chip stores it", 0},
-    {"limit", "N", "list at most so many (all)", 0},
-    {"after", "ID", "go on from where a list ended", 0},
+    {"limit", "N", "list at most N entries (default: all)", 0},
+    {"after", "ID", "continue a list after this id", 0},
     {0},
 };
 
@@ -120,7 +120,7 @@ const struct ctl_command ctl_quality_commands[] = {
     },
     {
         .name = "recall",
-        .summary = "List the boards that hold a recipe or a value, or may",
+        .summary = "List the boards that hold, or may hold, a recipe or a value",
         .options = recall_options,
         .run = list_recall,
     },

@@ -155,7 +155,7 @@ static const struct ctl_option readback_options[] = {
 
 static const struct ctl_option export_options[] = {
     {"output", "FILE", "write this file instead of standard output", 0},
-    {"format", "FORMAT", "csv, or ndjson (the default with --json or a file named so)", 0},
+    {"format", "FORMAT", "csv, or ndjson (the default with --json or an .ndjson file)", 0},
     {"readback", NULL, "give each read-back value a CSV column", 0},
     {"fields", "FIELD,...", "give only these a column", 0},
     {"after", "ID", "only the records after this one", 0},

@@ -34,7 +34,7 @@ static enum ctl_status set_board(const struct ctl_args *args)
 }
 
 static const struct ctl_option board_options[] = {
-    {"part", "PART", "its chip (that of the first recipe that it meets)", 0},
+    {"part", "PART", "its chip (by default, the part of its first recipe)", 0},
     {"crc", NULL, "its chip ships with CRC switched on", 0},
     {"fault", "FAULT", "a fault, such as false_success", CTL_REPEATS},
     {"same-as", "SERIAL", "it is that board, with the wrong label on it", 0},
@@ -52,7 +52,7 @@ const struct ctl_command ctl_sim_commands[] = {
     {
         .name = "sim show",
         .operands = "SERIAL",
-        .summary = "Show the truth about a simulated board",
+        .summary = "Show the real state of a simulated board",
         .run = show_board,
     },
     {0},

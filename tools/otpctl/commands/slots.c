@@ -115,13 +115,13 @@ const struct ctl_command ctl_slot_commands[] = {
     {
         .name = "slot load",
         .operands = "SLOT SERIAL",
-        .summary = "State that this board is in this slot now",
+        .summary = "Tell the station that this board is in this slot now",
         .run = load_slot,
     },
     {
         .name = "slot unload",
         .operands = "SLOT",
-        .summary = "State that the slot is empty",
+        .summary = "Tell the station that the slot is empty",
         .run = unload_slot,
     },
     {
@@ -139,7 +139,7 @@ const struct ctl_command ctl_slot_commands[] = {
     {
         .name = "slot reset-cycles",
         .operands = "SLOT",
-        .summary = "Start a slot's count of attempts again",
+        .summary = "Set a slot's count of attempts to 0",
         .run = reset_cycles,
     },
     {0},
@@ -150,7 +150,7 @@ const struct ctl_command ctl_order_commands[] = {
     {
         .name = "order set",
         .operands = "RECIPE",
-        .summary = "Choose what a scanned board runs under if no job has it",
+        .summary = "Choose the recipe for scanned boards that are in no job",
         .options = ctl_work_options,
         .run = set_order,
     },
