@@ -1,5 +1,8 @@
 # What is installed, and the .deb that `cpack` makes of it.
 set(systemd ${PROJECT_SOURCE_DIR}/systemd)
+# The project has no address, so the default is in the reserved domain .invalid.
+set(OTP_MAINTAINER "otpstation project <packages@otpstation.invalid>" CACHE STRING
+    "Name and address of whoever supplies the .deb")
 
 install(TARGETS otpstationd otpctl)
 install(FILES ${systemd}/otpstation.conf DESTINATION /etc/otpstation)
@@ -13,19 +16,26 @@ install(FILES ${PROJECT_SOURCE_DIR}/README.md TYPE DOC)
 install(FILES ${PROJECT_SOURCE_DIR}/api/openapi.json DESTINATION ${CMAKE_INSTALL_DOCDIR}/api)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs ${PROJECT_SOURCE_DIR}/examples TYPE DOC)
 
+# Debian wants man pages and the changelog compressed.
+function(install_compressed file destination)
+    cmake_path(GET file FILENAME name)
+    add_custom_command(OUTPUT ${name}.gz COMMAND gzip -9nc ${file} > ${name}.gz DEPENDS ${file})
+    add_custom_target(compress_${name} ALL DEPENDS ${name}.gz)
+    install(FILES ${CMAKE_CURRENT_BINARY_DIR}/${name}.gz DESTINATION ${destination})
+endfunction()
+
 file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/man/*.[1-8])
 foreach(page ${pages})
-    cmake_path(GET page FILENAME name)
-    string(REGEX MATCH "[1-8]$" section ${name})
-    add_custom_command(OUTPUT ${name}.gz COMMAND gzip -9nc ${page} > ${name}.gz DEPENDS ${page})
-    list(APPEND compressed_pages ${name}.gz)
-    install(FILES ${CMAKE_CURRENT_BINARY_DIR}/${name}.gz
-            DESTINATION ${CMAKE_INSTALL_MANDIR}/man${section})
+    string(REGEX MATCH "[1-8]$" section ${page})
+    install_compressed(${page} ${CMAKE_INSTALL_MANDIR}/man${section})
 endforeach()
-add_custom_target(man_pages ALL DEPENDS ${compressed_pages})
+
+string(TIMESTAMP build_date "%a, %d %b %Y 00:00:00 +0000" UTC)
+configure_file(debian/changelog.in changelog @ONLY)
+install_compressed(${CMAKE_CURRENT_BINARY_DIR}/changelog ${CMAKE_INSTALL_DOCDIR})
 
 set(CPACK_GENERATOR DEB)
-set(CPACK_PACKAGE_CONTACT "otpstation <root@localhost>")
+set(CPACK_PACKAGE_CONTACT "${OTP_MAINTAINER}")
 set(CPACK_PACKAGE_DESCRIPTION
     "A daemon that burns protection settings into the one-time memory of TI battery
 monitors on a production fixture, verifies them after a power cycle, and keeps

@@ -70,6 +70,12 @@ test('it depends on the package of each library that its programs link', () => {
   }
 });
 
+test('lintian finds no error and no warning, except that there is no licence', () => {
+  const { stdout, stderr } = spawnSync('lintian', ['--no-cfg', '--show-overrides', deb]);
+
+  assert.equal(String(stdout), 'E: otpstation: no-copyright-file\n', `${stdout}${stderr}`);
+});
+
 test('systemd finds no fault in the unit, and would find a misspelt key', () => {
   const verify = (text) => analyze(text, 'verify', '--man=no', '--recursive-errors=no');
   const { status, stderr } = verify(unit);
