@@ -11,9 +11,7 @@
 
 int64_t api_now_ms(void)
 {
-    struct otp_clock *clock = otp_clock_system();
-
-    return clock->now_us(clock) / 1000;
+    return otp_monotonic_us() / 1000;
 }
 
 void api_request_init(struct api_request *request, struct api_context *api)

@@ -5,9 +5,7 @@
  */
 #pragma once
 
-#include <jansson.h>
-
-#include "lib/base/error.h"
+#include "db/jobs.h"
 
 struct otp_sequence;
 
@@ -18,7 +16,6 @@ struct api_station {
      * with null for what does not apply. `note` says what a loaded slot is waiting for.
      */
     json_t *(*slots)(struct api_station *station);
-    bool (*has_slot)(struct api_station *station, const char *slot);
 
     /* [{"code", "severity", "message", "slot"}]: disk, slots out of service, undelivered results */
     json_t *(*alarms)(struct api_station *station);
@@ -27,12 +24,12 @@ struct api_station {
     json_t *(*deliveries)(struct api_station *station);
 
     /*
-     * Stores a job that the API has checked, and makes its loads: all or nothing. `job` is as
-     * db_job_create() takes it. A repeated idempotency key gives the first job and no new load.
-     * Fails with "unknown_slot", "slot_running", "slot_disabled", "serial_running", "wrong_bus"
-     * or as db_job_create() does.
+     * Admits and stores a job, and makes its loads: all or nothing. A repeated idempotency key
+     * gives the first job and no new load. Fails as admission and db_job_create() do. If one member
+     * of the request is at fault, `*member` becomes its name, for the caller to free.
      */
-    json_t *(*submit)(struct api_station *station, const json_t *job, struct otp_error *error);
+    json_t *(*submit)(struct api_station *station, const struct db_job_request *job, char **member,
+                      struct otp_error *error);
     json_t *(*cancel)(struct api_station *station, int64_t job, const char *actor,
                       struct otp_error *error);
 

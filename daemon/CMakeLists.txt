@@ -6,8 +6,9 @@ add_subdirectory(delivery)
 
 add_library(otp_daemon STATIC
     offline.c options.c serve.c supervise.c backend/rack.c
-    station/attempt.c station/bringup.c station/loads.c station/requests.c station/station.c
-    station/submit.c station/view.c station/watch.c station/worker.c)
+    station/admission.c station/attempt.c station/bringup.c station/loads.c station/requests.c
+    station/slot.c station/station.c station/submit.c station/view.c station/watch.c
+    station/worker.c)
 target_link_libraries(otp_daemon PUBLIC otp_api otp_config otp_delivery)
 
 add_executable(otpstationd main.c)

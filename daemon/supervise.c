@@ -61,11 +61,6 @@ int64_t supervise_hang_limit_us(void)
     return (period_us > 0 ? period_us : DEFAULT_WATCHDOG_US) / 2;
 }
 
-static int64_t now_us(void)
-{
-    return otp_clock_system()->now_us(otp_clock_system());
-}
-
 static void await_signal(struct supervisor *supervisor, int64_t limit_us)
 {
     const struct timespec limit = {limit_us / 1000000, limit_us % 1000000 * 1000};
@@ -77,8 +72,9 @@ static void await_signal(struct supervisor *supervisor, int64_t limit_us)
 
 static void notify_watchdog(struct supervisor *supervisor)
 {
-    if (supervisor->has_watchdog && now_us() - supervisor->notified_us >= supervisor->poll_us) {
-        supervisor->notified_us = now_us();
+    if (supervisor->has_watchdog &&
+        otp_monotonic_us() - supervisor->notified_us >= supervisor->poll_us) {
+        supervisor->notified_us = otp_monotonic_us();
         sd_notify(0, "WATCHDOG=1");
     }
 }
@@ -129,11 +125,11 @@ static const char *await_stop(struct supervisor *supervisor)
 
 static bool drain(struct supervisor *supervisor)
 {
-    int64_t deadline_us = now_us() + DRAIN_LIMIT_US;
+    int64_t deadline_us = otp_monotonic_us() + DRAIN_LIMIT_US;
 
     station_begin_stop(supervisor->station);
     while (!station_is_drained(supervisor->station)) {
-        if (now_us() > deadline_us)
+        if (otp_monotonic_us() > deadline_us)
             return false;
         notify_watchdog(supervisor);
         await_signal(supervisor, DRAIN_PERIOD_US);

@@ -9,7 +9,7 @@
 
 struct attempt {
     struct db_attempt shared;
-    json_t *plan; /* the columns of DB_PLAN; under the standing order it has no unit or job */
+    struct db_plan plan;
     char *loaded_by;
     int64_t number; /* among the serial's attempts */
     int64_t finished_at;
@@ -22,24 +22,20 @@ static struct attempt *attempt_of(const struct db_attempt *shared)
 }
 
 /* Makes all but the unit. */
-static struct attempt *attempt_new(struct db *db, json_t *plan, const char *slot,
+static struct attempt *attempt_new(struct db *db, const struct db_plan *plan, const char *slot,
                                    const char *loaded_by, struct otp_error *error)
 {
     struct attempt *attempt = otp_alloc(1, sizeof(*attempt));
     struct db_attempt *shared = &attempt->shared;
 
-    attempt->plan = json_incref(plan);
+    attempt->plan = db_plan_copy(plan);
     attempt->loaded_by = otp_strdup(loaded_by);
-    shared->unit_id = db_member(plan, "unit");
-    shared->job = db_member(plan, "job");
+    shared->unit_id = plan->unit;
+    shared->job = plan->job;
     shared->slot = otp_strdup(slot);
-    shared->serial = otp_strdup(otp_json_text(plan, "serial"));
-
-    if (otp_mode_parse(otp_json_text(plan, "mode"), &shared->mode))
-        shared->recipe = db_plan_recipe(db, plan, error);
-    else
-        otp_error_set(error, "bad_request", "This version cannot run a job in the mode \"%s\".",
-                      otp_json_text(plan, "mode"));
+    shared->serial = otp_strdup(plan->serial);
+    shared->mode = plan->order.mode;
+    shared->recipe = db_plan_recipe(db, plan, error);
     if (shared->recipe)
         attempt->history = db_history_read(db, shared->serial, shared->recipe, error);
     if (!attempt->history) {
@@ -63,56 +59,8 @@ void db_attempt_free(struct db_attempt *attempt)
     free(attempt->serial);
     free(attempt->slot);
     free(whole->loaded_by);
-    json_decref(whole->plan);
+    db_plan_release(&whole->plan);
     free(whole);
-}
-
-static bool fail_as_not_queued(const char *serial, struct otp_error *error)
-{
-    return otp_fail(error, "not_queued",
-                    "The board %s is no longer queued: its unit was cancelled, or has run.",
-                    serial);
-}
-
-static json_t *read_unit_plan(struct sql *sql, int64_t unit, const struct db_load *load,
-                              struct otp_error *error)
-{
-    json_auto_t *plan = sql_object(sql,
-                                   "SELECT" DB_PLAN ", slot FROM" DB_UNIT_TABLES
-                                   " WHERE units.id = ? AND serial = ? AND units.state = 'queued'",
-                                   SQL_INT(unit), SQL_TEXT(load->serial));
-    const char *slot = otp_json_text(plan, "slot");
-
-    if (!plan) {
-        fail_as_not_queued(load->serial, error);
-        return NULL;
-    }
-    if (slot && !otp_text_equal(slot, load->slot)) {
-        otp_error_set(error, "wrong_slot", "The board %s is queued for slot %s. Put it there.",
-                      load->serial, slot);
-        return NULL;
-    }
-    return json_incref(plan);
-}
-
-static json_t *read_plan(struct sql *sql, const struct db_load *load, struct otp_error *error)
-{
-    struct otp_error why;
-
-    if (load->unit != 0)
-        return read_unit_plan(sql, load->unit, load, error);
-
-    json_auto_t *queued = db_queue_first(sql, load->slot, load->serial, &why);
-    if (queued)
-        return read_unit_plan(sql, db_member(queued, "unit"), load, error);
-
-    json_auto_t *order = db_standing_order_read(sql);
-    if (load->standing_order && otp_error_is(&why, "not_queued") && json_is_object(order)) {
-        json_object_set_new(order, "serial", json_string(load->serial));
-        return json_incref(order);
-    }
-    otp_error_set(error, why.code, "%s", why.message);
-    return NULL;
 }
 
 static int64_t next_number(struct sql *sql, const char *serial)
@@ -138,18 +86,16 @@ static bool check_idle(struct sql *sql, const struct attempt *attempt, struct ot
     return true;
 }
 
-static bool queue_under_standing_order(struct sql *sql, struct attempt *attempt,
-                                       struct otp_error *error)
+static bool make_job(struct sql *sql, struct attempt *attempt, struct otp_error *error)
 {
     struct db_attempt *shared = &attempt->shared;
-    json_auto_t *request = json_pack("{ss sI ss? s[{ss}]}", "recipe", shared->recipe->name,
-                                     "version", (json_int_t)shared->recipe->version, "actor",
-                                     attempt->loaded_by, "units", "serial", shared->serial);
+    struct db_unit_request unit = {.serial = shared->serial};
+    const struct db_job_request request = {
+        .order = attempt->plan.order, .units = &unit, .unit_count = 1, .actor = attempt->loaded_by};
+    const struct db_job_ids ids = db_job_insert(sql, &request, error);
 
-    json_object_update_missing(request, attempt->plan);
-    shared->job = db_job_insert(sql, request, error);
-    shared->unit_id =
-        sql_int(sql, "SELECT first_unit FROM jobs WHERE id = ?", SQL_INT(shared->job));
+    shared->job = ids.job;
+    shared->unit_id = ids.first_unit;
     return shared->unit_id != 0;
 }
 
@@ -158,43 +104,46 @@ static bool start(struct sql *sql, struct attempt *attempt, struct otp_error *er
     struct db_attempt *shared = &attempt->shared;
 
     if (!check_idle(sql, attempt, error) ||
-        (shared->unit_id == 0 && !queue_under_standing_order(sql, attempt, error)))
+        (shared->unit_id == 0 && !make_job(sql, attempt, error)))
         return false;
     if (sql_run(sql,
                 "UPDATE units SET state = 'running', slot = ? WHERE id = ? AND state = 'queued'",
                 SQL_TEXT(shared->slot), SQL_INT(shared->unit_id)) == 0)
-        return fail_as_not_queued(shared->serial, error);
+        return otp_fail(error, "not_queued",
+                        "The unit of %s was cancelled as it was about to start.", shared->serial);
 
     shared->slot_cycles = db_slot_begin(sql, shared->slot, shared->serial, error);
     if (shared->slot_cycles == 0)
         return false;
     sql_run(sql, "UPDATE jobs SET queued = queued - 1, running = running + 1 WHERE id = ?",
             SQL_INT(shared->job));
-    sql_run(sql, "INSERT INTO attempts VALUES (?, ?, ?, ?, ?, ?, ?)", SQL_INT(shared->unit_id),
-            SQL_TEXT(shared->slot), SQL_TEXT(shared->serial), SQL_INT(attempt->number),
-            SQL_INT(shared->started_at), SQL_INT(shared->slot_cycles),
+    sql_run(sql,
+            "INSERT INTO attempts (unit, slot, serial, attempt, started_at, slot_cycles, loaded_by)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?)",
+            SQL_INT(shared->unit_id), SQL_TEXT(shared->slot), SQL_TEXT(shared->serial),
+            SQL_INT(attempt->number), SQL_INT(shared->started_at), SQL_INT(shared->slot_cycles),
             SQL_TEXT(attempt->loaded_by));
     return true;
 }
 
-struct db_attempt *db_attempt_begin(struct db *db, const struct db_load *load,
-                                    struct otp_error *error)
+struct db_attempt *db_attempt_begin(struct db *db, const struct db_plan *plan, const char *slot,
+                                    const char *loaded_by, struct otp_error *error)
 {
     assert(db->options.use != DB_USE_TOOL);
     if (!db_has_room(db, 0, error))
         return NULL;
 
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
-    int64_t number = next_number(sql, load->serial);
-    json_auto_t *plan = db_read_result(sql, read_plan(sql, load, error), error);
-    struct attempt *attempt = plan ? attempt_new(db, plan, load->slot, load->actor, error) : NULL;
+    int64_t number = next_number(sql, plan->serial);
+    struct attempt *attempt =
+        db_read_end(sql, error) ? attempt_new(db, plan, slot, loaded_by, error) : NULL;
     if (!attempt)
         return NULL;
 
     struct db_attempt *shared = &attempt->shared;
     attempt->number = number;
     shared->started_at = otp_time_now();
-    shared->unit = db_plan_unit(shared->recipe, plan, shared->started_at, error);
+    shared->unit = db_plan_unit(plan, shared->recipe, shared->started_at, error);
     sql = shared->unit ? db_write(db, error) : NULL;
     if (sql && db_write_end(sql, start(sql, attempt, error), error))
         return shared;
@@ -209,9 +158,12 @@ bool db_attempt_intend(struct db *db, const struct db_attempt *attempt,
 
     if (!sql)
         return false;
-    sql_run(sql, "INSERT INTO intents VALUES (?, ?, ?, ?, ?, ?)", SQL_TEXT(attempt->serial),
-            SQL_INT(attempt_of(attempt)->number), SQL_INT(intent->number), SQL_INT(intent->arms),
-            SQL_INT(attempt->unit_id), SQL_INT(attempt->started_at));
+    sql_run(sql,
+            "INSERT INTO intents (serial, attempt, number, arms, unit, started_at)"
+            " VALUES (?, ?, ?, ?, ?, ?)",
+            SQL_TEXT(attempt->serial), SQL_INT(attempt_of(attempt)->number),
+            SQL_INT(intent->number), SQL_INT(intent->arms), SQL_INT(attempt->unit_id),
+            SQL_INT(attempt->started_at));
     return db_write_end(sql, true, error);
 }
 
@@ -219,25 +171,25 @@ static json_t *compose(const struct db *db, const struct attempt *attempt, json_
                        json_t *report)
 {
     const struct db_attempt *shared = &attempt->shared;
-    const json_t *plan = attempt->plan;
-    const char *named = otp_json_text(plan, "operator");
+    const struct db_order *order = &attempt->plan.order;
 
     /* clang-format off */
     json_t *content = json_pack(
-        "{sI ss ss ss ss? ss? ss? ss sI so so ss sO ss? sb sI sI ss}",
+        "{sI ss ss ss ss? ss? ss? ss sI so so ss s{ss sI ss} ss? sb sI sI ss}",
         "job", (json_int_t)shared->job,
         "serial", shared->serial,
         "slot", shared->slot,
         "mode", otp_mode_name(shared->mode),
-        "work_order", otp_json_text(plan, "work_order"),
-        "lot", otp_json_text(plan, "lot"),
-        "operator", named ? named : attempt->loaded_by,
+        "work_order", order->work_order,
+        "lot", order->lot,
+        "operator", order->operator_name ? order->operator_name : attempt->loaded_by,
         "station", db->options.station ? db->options.station : "",
         "attempt", (json_int_t)attempt->number,
         "started_at", otp_json_time(shared->started_at),
         "finished_at", otp_json_time(attempt->finished_at),
         "software_version", OTP_VERSION,
-        "recipe", json_object_get(plan, "recipe"),
+        "recipe", "name", order->recipe, "version", (json_int_t)order->version,
+                  "hash", shared->recipe->recipe->hash,
         "key_set", shared->recipe->key_set,
         "simulated", db->options.use == DB_USE_SIMULATED,
         "slot_cycles", (json_int_t)shared->slot_cycles,
@@ -253,6 +205,8 @@ static json_t *compose(const struct db *db, const struct attempt *attempt, json_
 static void conclude(struct db *db, struct sql *sql, const struct db_attempt *attempt,
                      const struct db_draft *draft, struct db_outcome *outcome)
 {
+    const struct otp_cause *cause = draft->ending.result->cause;
+
     if (sql_run(sql, "DELETE FROM attempts WHERE unit = ?", SQL_INT(attempt->unit_id)) > 0) {
         int64_t record = db_draft_append(db, sql, draft);
 
@@ -263,14 +217,12 @@ static void conclude(struct db *db, struct sql *sql, const struct db_attempt *at
                 " fail = fail + (?2 = 'fail'), error = error + (?2 = 'error'),"
                 " aborted = aborted + (?2 = 'aborted'),"
                 " finished_at = iif(queued + running = 1, ?3, NULL) WHERE id = ?1",
-                SQL_INT(attempt->job), SQL_TEXT(otp_verdict_name(draft->cause->verdict)),
+                SQL_INT(attempt->job), SQL_TEXT(otp_verdict_name(cause->verdict)),
                 SQL_INT(draft->finished_at));
-        db_slot_finish(sql, attempt->slot, draft->cause, db->options.errors_in_a_row, outcome);
+        db_slot_finish(sql, attempt->slot, cause, db->options.errors_in_a_row, outcome);
     }
     outcome->record =
         sql_int(sql, "SELECT record FROM units WHERE id = ?", SQL_INT(attempt->unit_id));
-    outcome->job_ended = sql_int(sql, "SELECT finished_at IS NOT NULL FROM jobs WHERE id = ?",
-                                 SQL_INT(attempt->job));
 }
 
 bool db_attempt_finish(struct db *db, struct db_attempt *attempt, const struct otp_result *result,
@@ -290,7 +242,7 @@ bool db_attempt_finish(struct db *db, struct db_attempt *attempt, const struct o
 
     struct db_draft draft = {
         .content = compose(db, whole, intents, result->report),
-        .cause = result->cause,
+        .ending = {attempt->mode, result, attempt->recipe->recipe->hash, intents},
         .unit = attempt->unit_id,
         .finished_at = whole->finished_at,
     };
@@ -303,11 +255,14 @@ bool db_attempt_finish(struct db *db, struct db_attempt *attempt, const struct o
     return stored;
 }
 
-static struct db_attempt *resume(struct db *db, json_t *row, struct otp_error *error)
+static struct db_attempt *resume(struct db *db, const json_t *row, struct otp_error *error)
 {
-    struct attempt *attempt =
-        attempt_new(db, row, otp_json_text(row, "slot"), otp_json_text(row, "loaded_by"), error);
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
+    db_auto_plan plan = db_plan_read(sql, db_member(row, "unit"));
+    struct attempt *attempt = NULL;
 
+    if (db_read_end(sql, error))
+        attempt = attempt_new(db, &plan, plan.slot, otp_json_text(row, "loaded_by"), error);
     if (!attempt)
         return NULL;
 
@@ -316,18 +271,17 @@ static struct db_attempt *resume(struct db *db, json_t *row, struct otp_error *e
     shared->started_at = db_member(row, "started_ms");
     shared->slot_cycles = db_member(row, "slot_cycles");
     shared->open_intents = (unsigned)db_member(row, "intents");
-    shared->unit = db_plan_unit(shared->recipe, row, shared->started_at, NULL);
+    shared->unit = db_plan_unit(&plan, shared->recipe, shared->started_at, NULL);
     return shared;
 }
 
 struct db_attempt **db_attempts_interrupted(struct db *db, struct otp_error *error)
 {
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
-    json_auto_t *rows = sql_array(
-        sql, "SELECT" DB_PLAN ", attempts.slot, attempt, started_at AS started_ms, slot_cycles,"
-             " loaded_by, (SELECT count(*) FROM intents WHERE serial = attempts.serial"
-             "             AND attempt = attempts.attempt) AS intents"
-             " FROM attempts CROSS JOIN" DB_UNIT_TABLES " WHERE units.id = attempts.unit");
+    json_auto_t *rows =
+        sql_array(sql, "SELECT unit, attempt, started_at AS started_ms, slot_cycles, loaded_by,"
+                       " (SELECT count(*) FROM intents WHERE serial = attempts.serial"
+                       "  AND attempt = attempts.attempt) AS intents FROM attempts");
 
     if (!db_read_end(sql, error))
         return NULL;

@@ -4,17 +4,7 @@
  */
 #pragma once
 
-#include "db/recipes.h"
-#include "lib/flow/attempt.h"
-
-/* A statement that this board is in this slot. */
-struct db_load {
-    const char *slot;
-    const char *serial;
-    int64_t unit;        /* the id of the unit to run, or 0 for what db_queue_find() gives */
-    bool standing_order; /* if that is nothing, make a one-unit job under the standing order */
-    const char *actor;   /* who loaded it: the record's operator, if the job names none */
-};
+#include "db/plans.h"
 
 /* The attempt owns all that it points to. */
 struct db_attempt {
@@ -34,13 +24,15 @@ struct db_attempt {
 };
 
 /*
- * Marks the unit as running and counts a cycle of the slot. Fails with "not_queued" (also for a
- * unit that was cancelled meanwhile), "wrong_slot", "slot_running", "serial_running",
+ * Marks the plan's unit as running, and counts a cycle of the slot. A plan with no unit first
+ * becomes a job of one. `loaded_by` is the record's operator, if the plan names none.
+ *
+ * Fails with "not_queued" if the unit was cancelled meanwhile, "slot_running", "serial_running",
  * "slot_disabled", "keys_missing", as otp_unit_new() does, or with "storage_full" while free space
  * is below the reserve.
  */
-struct db_attempt *db_attempt_begin(struct db *db, const struct db_load *load,
-                                    struct otp_error *error);
+struct db_attempt *db_attempt_begin(struct db *db, const struct db_plan *plan, const char *slot,
+                                    const char *loaded_by, struct otp_error *error);
 
 /* For struct otp_order's sync_intent. Intents are kept for good. */
 OTP_MUST_CHECK bool db_attempt_intend(struct db *db, const struct db_attempt *attempt,
@@ -48,7 +40,6 @@ OTP_MUST_CHECK bool db_attempt_intend(struct db *db, const struct db_attempt *at
 
 struct db_outcome {
     int64_t record;
-    bool job_ended;
     char disabled_reason[256]; /* empty, unless this attempt took its slot out of service */
 };
 

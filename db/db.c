@@ -25,8 +25,7 @@
 
 struct timespec db_deadline(unsigned ms)
 {
-    struct otp_clock *clock = otp_clock_system();
-    int64_t us = clock->now_us(clock) + OTP_MS(ms);
+    int64_t us = otp_monotonic_us() + OTP_MS(ms);
 
     return (struct timespec){.tv_sec = us / 1000000, .tv_nsec = us % 1000000 * 1000};
 }
@@ -39,8 +38,6 @@ bool db_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex,
 
 static bool lock(int descriptor, unsigned limit_ms, const char *folder, struct otp_error *error)
 {
-    struct otp_clock *clock = otp_clock_system();
-
     for (unsigned waited = 0; flock(descriptor, LOCK_EX | LOCK_NB) != 0; waited += LOCK_POLL_MS) {
         if (errno != EWOULDBLOCK)
             return db_file_fail(error, "lock", folder);
@@ -49,7 +46,7 @@ static bool lock(int descriptor, unsigned limit_ms, const char *folder, struct o
                             "The state folder %s is in use by another otpstationd. Stop that one, "
                             "or give this one a folder of its own.",
                             folder);
-        clock->sleep_us(clock, OTP_MS(LOCK_POLL_MS));
+        otp_sleep_us(OTP_MS(LOCK_POLL_MS));
     }
     return true;
 }

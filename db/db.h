@@ -33,10 +33,6 @@ struct db_options {
                                  disable a slot; 0 for never */
     unsigned queued_units;    /* the most that may wait; 0 for no limit */
     unsigned min_free_mib;    /* no attempt begins with less room than this */
-
-    /* May be NULL. Called when writes start or stop failing; it must not wait or write. */
-    void (*on_health)(void *context);
-    void *context;
 };
 
 /* Which rows of a list to give. */

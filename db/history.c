@@ -5,6 +5,7 @@
 
 #include "db/private/record_store.h"
 #include "db/private/rows.h"
+#include "db/private/standing.h"
 
 struct history {
     struct otp_history shared;
@@ -13,53 +14,37 @@ struct history {
     json_t *record; /* holds the identity and the read-back */
 };
 
-void db_history_flags(struct sql *sql, const char *serial, struct otp_history *history)
-{
-    history->programmed = sql_int(sql,
-                                  "SELECT effect = 'holds' FROM records WHERE serial = ?"
-                                  " AND effect IN ('holds', 'blank') ORDER BY id DESC",
-                                  SQL_TEXT(serial));
-    history->may_be_armed =
-        sql_int(sql, "SELECT max(arms) FROM intents WHERE serial = ?", SQL_TEXT(serial));
-}
-
-/* The serial's latest record that proved its image, if that was this recipe's. */
-static json_t *read_proof(struct sql *sql, const char *serial, const char *recipe_hash)
+static json_t *read_record(struct sql *sql, int64_t id)
 {
     db_auto_stored stored = {0};
-    int64_t id = sql_int(sql,
-                         "SELECT iif(hash = ?, records.id, 0) FROM records CROSS JOIN recipes"
-                         " ON name = recipe AND recipes.version = records.version"
-                         " WHERE serial = ? AND effect = 'holds' ORDER BY records.id DESC",
-                         SQL_TEXT(recipe_hash), SQL_TEXT(serial));
 
-    if (id == 0 || !db_stored_read(sql, id, &stored))
+    if (!db_stored_read(sql, id, &stored))
         return NULL;
     return json_loadb(stored.content.data, stored.content.length, 0, NULL);
 }
 
 /* Keys that have gone missing only leave the flow with fewer to try. */
-static bool add_previous(struct db *db, struct history *history, const json_t *plan,
-                         struct otp_error *error)
+static bool add_previous(struct db *db, struct history *history, const struct db_plan *plan,
+                         int64_t started_at, struct otp_error *error)
 {
     history->previous_recipe = db_plan_recipe(db, plan, error);
     if (!history->previous_recipe)
         return false;
-    history->previous =
-        db_plan_unit(history->previous_recipe, plan, db_member(plan, "started_ms"), NULL);
+    history->previous = db_plan_unit(plan, history->previous_recipe, started_at, NULL);
     history->shared.previous = history->previous;
     return true;
 }
 
 /*
- * The plan of the serial's latest intent. The running recipe's keys are tried anyway, and an
- * attempt that stopped short of its burn has left the older keys in the chip, so both come last.
+ * The unit and start of the serial's latest intent. The running recipe's keys are tried anyway,
+ * and an attempt that stopped short of its burn has left the older keys in the chip, so both come
+ * last.
  */
 static json_t *read_last_burn(struct sql *sql, const char *serial, int64_t running_recipe)
 {
     return sql_object(
         sql,
-        "SELECT" DB_PLAN ", started_at AS started_ms FROM intents CROSS JOIN" DB_UNIT_TABLES
+        "SELECT unit, started_at AS started_ms FROM intents CROSS JOIN" DB_UNIT_TABLES
         " WHERE intents.serial = ? AND units.id = intents.unit ORDER BY recipes.id = ?,"
         " EXISTS (SELECT 1 FROM records WHERE records.id = units.record AND burns = 0"
         "         AND code NOT IN ('programmed', 'interrupted')), attempt DESC",
@@ -72,12 +57,18 @@ struct otp_history *db_history_read(struct db *db, const char *serial,
     struct history *history = otp_alloc(1, sizeof(*history));
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
     json_auto_t *last_burn = read_last_burn(sql, serial, running ? running->id : 0);
+    db_auto_plan previous = db_plan_read(sql, db_member(last_burn, "unit"));
+    const struct db_standing standing = db_standing_read(sql, serial);
 
-    db_history_flags(sql, serial, &history->shared);
-    history->record = running ? read_proof(sql, serial, running->recipe->hash) : NULL;
+    history->shared.programmed = standing.programmed;
+    history->shared.may_be_armed = standing.may_be_armed;
+    if (running && db_standing_proves(sql, &standing, running->recipe->hash))
+        history->record = read_record(sql, standing.proof);
     history->shared.identity = json_object_get(history->record, "identity");
     history->shared.readback = json_object_get(history->record, "readback");
-    if (db_read_end(sql, error) && (!last_burn || add_previous(db, history, last_burn, error)))
+    if (db_read_end(sql, error) &&
+        (!last_burn ||
+         add_previous(db, history, &previous, db_member(last_burn, "started_ms"), error)))
         return &history->shared;
     db_history_free(&history->shared);
     return NULL;

@@ -63,53 +63,52 @@ static void audit(struct sql *sql, int64_t id, const char *actor, const char *ac
     db_audit_write(sql, actor, action, subject, detail);
 }
 
-static void insert_units(struct sql *sql, int64_t job, const json_t *units)
+static void insert_units(struct sql *sql, int64_t job, const struct db_job_request *request)
 {
-    for (size_t i = 0; i < json_array_size(units); i++) {
-        const json_t *unit = json_array_get(units, i);
+    for (size_t i = 0; i < request->unit_count; i++) {
+        const struct db_unit_request *unit = &request->units[i];
 
         sql_run(sql, "INSERT INTO units (job, serial, slot, settings, data) VALUES (?, ?, ?, ?, ?)",
-                SQL_INT(job), SQL_TEXT(otp_json_text(unit, "serial")),
-                SQL_TEXT(otp_json_text(unit, "slot")), SQL_JSON(json_object_get(unit, "settings")),
-                SQL_TEXT(otp_json_text(unit, "data")));
+                SQL_INT(job), SQL_TEXT(unit->serial), SQL_TEXT(unit->slot),
+                SQL_JSON(unit->settings), SQL_TEXT(unit->data));
     }
 }
 
-int64_t db_job_insert(struct sql *sql, const json_t *request, struct otp_error *error)
+struct db_job_ids db_job_insert(struct sql *sql, const struct db_job_request *request,
+                                struct otp_error *error)
 {
-    const json_t *units = json_object_get(request, "units");
-    const char *actor = otp_json_text(request, "actor");
-    const char *mode = db_request_mode(request);
-    int64_t recipe = db_recipe_for(sql, request, error);
+    const struct db_order *order = &request->order;
+    int64_t recipe = db_recipe_for(sql, order, error);
 
     if (recipe == 0)
-        return 0;
+        return (struct db_job_ids){0};
     sql_run(sql,
             "INSERT INTO jobs (recipe, mode, work_order, lot, operator, created_at, created_by,"
             " first_unit, units, queued) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7,"
             " (SELECT ifnull(max(id), 0) + 1 FROM units), ?8, ?8)",
-            SQL_INT(recipe), SQL_TEXT(mode), SQL_TEXT(otp_json_text(request, "work_order")),
-            SQL_TEXT(otp_json_text(request, "lot")), SQL_TEXT(otp_json_text(request, "operator")),
-            SQL_INT(otp_time_now()), SQL_TEXT(actor), SQL_INT(json_array_size(units)));
+            SQL_INT(recipe), SQL_TEXT(otp_mode_name(order->mode)), SQL_TEXT(order->work_order),
+            SQL_TEXT(order->lot), SQL_TEXT(order->operator_name), SQL_INT(otp_time_now()),
+            SQL_TEXT(request->actor), SQL_INT(request->unit_count));
 
     int64_t id = sqlite3_last_insert_rowid(sql->sqlite);
-    insert_units(sql, id, units);
-    if (otp_text_equal(mode, otp_mode_name(OTP_MODE_REWORK)))
-        audit(sql, id, actor, "job.rework",
+    insert_units(sql, id, request);
+    if (order->mode == OTP_MODE_REWORK)
+        audit(sql, id, request->actor, "job.rework",
               sql_object(sql,
                          "SELECT json_group_array(serial) AS \"serials:json\" FROM units"
                          " WHERE" OF_JOB,
                          SQL_INT(id)));
-    return id;
+    return (struct db_job_ids){
+        id, sql_int(sql, "SELECT first_unit FROM jobs WHERE id = ?", SQL_INT(id))};
 }
 
-static struct idempotency idempotency_of(const json_t *request)
+static struct idempotency idempotency_of(const struct db_job_request *request)
 {
-    struct idempotency claim = {.key = otp_json_text(request, "idempotency_key")};
+    struct idempotency claim = {.key = request->idempotency_key};
 
     if (claim.key) {
         crypto_hash_sha256(claim.key_hash, (const uint8_t *)claim.key, strlen(claim.key));
-        otp_json_hash(json_object_get(request, "body"), claim.body_hash);
+        otp_json_hash(request->body, claim.body_hash);
     }
     return claim;
 }
@@ -132,18 +131,6 @@ static bool find_repeat(struct sql *sql, const struct idempotency *claim, int64_
                     *id);
 }
 
-static bool check_units(const json_t *units, struct otp_error *error)
-{
-    if (json_array_size(units) == 0 || json_array_size(units) > DB_JOB_UNIT_LIMIT)
-        return otp_fail(error, "bad_request", "\"units\" must have 1 to %d units.",
-                        DB_JOB_UNIT_LIMIT);
-    for (size_t i = 0; i < json_array_size(units); i++) {
-        if (!otp_json_text(json_array_get(units, i), "serial"))
-            return otp_fail(error, "bad_request", "\"units[%zu].serial\" must be text.", i);
-    }
-    return true;
-}
-
 static bool check_queue(struct sql *sql, size_t more, unsigned limit, struct otp_error *error)
 {
     int64_t queued = sql_int(sql, "SELECT queued_units FROM station");
@@ -155,41 +142,36 @@ static bool check_queue(struct sql *sql, size_t more, unsigned limit, struct otp
                     queued, more, limit);
 }
 
-static int64_t create(struct db *db, struct sql *sql, const json_t *request,
-                      const struct idempotency *claim, struct otp_error *error)
-{
-    const json_t *units = json_object_get(request, "units");
-
-    if (!check_units(units, error) ||
-        !check_queue(sql, json_array_size(units), db->options.queued_units, error))
-        return 0;
-
-    int64_t id = db_job_insert(sql, request, error);
-    if (id != 0 && claim->key)
-        sql_run(sql, "INSERT INTO idempotency_keys VALUES (?, ?, ?)",
-                SQL_BLOB(claim->key_hash, OTP_HASH_SIZE), SQL_BLOB(claim->body_hash, OTP_HASH_SIZE),
-                SQL_INT(id));
-    return id;
-}
-
-json_t *db_job_create(struct db *db, const json_t *request, bool *repeated, struct otp_error *error)
+json_t *db_job_create(struct db *db, const struct db_job_request *request,
+                      struct db_job_ids *created, struct otp_error *error)
 {
     struct idempotency claim = idempotency_of(request);
     struct sql *sql = db_write(db, error);
-    int64_t id;
+    struct db_job_ids ids = {0};
+    int64_t repeated;
 
     if (!sql)
         return NULL;
-    if (!find_repeat(sql, &claim, &id, error))
+    if (!find_repeat(sql, &claim, &repeated, error))
         return db_write_result(sql, NULL, error);
     if (repeated)
-        *repeated = id != 0;
-    if (id == 0)
-        id = create(db, sql, request, &claim, error);
-    return db_write_result(sql, id ? read_job(sql, id, error) : NULL, error);
+        return db_write_result(sql, read_job(sql, repeated, error), error);
+
+    if (check_queue(sql, request->unit_count, db->options.queued_units, error))
+        ids = db_job_insert(sql, request, error);
+    if (ids.job && claim.key)
+        sql_run(sql, "INSERT INTO idempotency_keys (key_hash, body_hash, job) VALUES (?, ?, ?)",
+                SQL_BLOB(claim.key_hash, OTP_HASH_SIZE), SQL_BLOB(claim.body_hash, OTP_HASH_SIZE),
+                SQL_INT(ids.job));
+
+    json_t *job = db_write_result(sql, ids.job ? read_job(sql, ids.job, error) : NULL, error);
+    if (job)
+        *created = ids;
+    return job;
 }
 
-bool db_job_find_repeat(struct db *db, const json_t *request, json_t **job, struct otp_error *error)
+bool db_job_find_repeat(struct db *db, const struct db_job_request *request, json_t **job,
+                        struct otp_error *error)
 {
     struct idempotency claim = idempotency_of(request);
     int64_t id;
@@ -267,34 +249,4 @@ json_t *db_jobs_list(struct db *db, const char *state, const char *work_order,
     if (work_order)
         list = &by_work_order;
     return db_read_result(sql, sql_page(sql, "jobs", list, page, state, work_order), error);
-}
-
-json_t *db_queue_first(struct sql *sql, const char *slot, const char *serial,
-                       struct otp_error *error)
-{
-    json_t *unit = sql_object(sql,
-                              DB_SELECT_QUEUED " AND serial = ?1"
-                                               " AND (?2 IS NULL OR slot IS NULL OR slot = ?2)"
-                                               " ORDER BY units.id",
-                              SQL_TEXT(serial), SQL_TEXT(slot));
-
-    if (unit)
-        return unit;
-
-    sqlite3_stmt *elsewhere = sql_first(
-        sql, "SELECT slot FROM units WHERE state = 'queued' AND serial = ?", SQL_TEXT(serial));
-    if (elsewhere)
-        otp_error_set(error, "wrong_slot", "The board %s is queued for slot %s. Put it there.",
-                      serial, sql_text(elsewhere, 0));
-    else
-        otp_error_set(error, "not_queued",
-                      "No job waits for the board %s. Post one, or set a standing order.", serial);
-    return NULL;
-}
-
-json_t *db_queue_find(struct db *db, const char *slot, const char *serial, struct otp_error *error)
-{
-    struct sql *sql = db_read(db, DB_POOL_SLOTS);
-
-    return db_read_result(sql, db_queue_first(sql, slot, serial, error), error);
 }

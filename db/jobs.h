@@ -12,33 +12,49 @@
  */
 #pragma once
 
-#include "db/db.h"
+#include "db/plans.h"
 
 #define DB_JOB_UNIT_LIMIT 10000
 
+struct db_unit_request {
+    const char *serial; /* clean */
+    const char *slot;   /* this and the next two may be NULL */
+    const json_t *settings;
+    const char *data;
+    bool loaded; /* it is in that slot now; this is not stored */
+};
+
+/* It borrows all that it points to. */
+struct db_job_request {
+    struct db_order order;
+    struct db_unit_request *units;
+    size_t unit_count; /* 1 to DB_JOB_UNIT_LIMIT */
+    const char *actor;
+
+    /* Only the body's hash is kept, in which spacing and the order of members do not count. */
+    const char *idempotency_key; /* or NULL */
+    const json_t *body;
+};
+
+/* A job's units have the ids from `first_unit` on. */
+struct db_job_ids {
+    int64_t job, first_unit;
+};
+
 /*
- * `request` is the checked body of POST /jobs, with clean serials:
- *
- *   {"recipe", "version"?, "mode"?, "work_order"?, "lot"?, "operator"?,
- *    "units": [{"serial", "slot"?, "settings"?, "data"?}],
- *    "actor"?, "idempotency_key"?, "body"?}
- *
- * Other members, such as "loaded", are ignored. "body" is the JSON that the client sent, and goes
- * with the key; only its hash is kept, in which spacing and the order of members do not count.
- * A repeated key gives the first job as it is now, and sets `*repeated`, which may be NULL.
- *
+ * Sets `*created` only if it stored a new job. A repeated key gives the first job as it is now.
  * The version must be approved; to verify, it may also be retired. Fails with "unknown_recipe",
- * "recipe_not_approved", "recipe_retired", "idempotency_conflict", "queue_full" or "bad_request".
+ * "recipe_not_approved", "recipe_retired", "idempotency_conflict" or "queue_full".
  */
-json_t *db_job_create(struct db *db, const json_t *request, bool *repeated,
-                      struct otp_error *error);
+json_t *db_job_create(struct db *db, const struct db_job_request *request,
+                      struct db_job_ids *created, struct otp_error *error);
 
 /*
  * Only looks for the job that the request repeats, which is to be done before any other check.
  * `*job` becomes that job, or NULL. Fails with "idempotency_conflict".
  */
-OTP_MUST_CHECK bool db_job_find_repeat(struct db *db, const json_t *request, json_t **job,
-                                       struct otp_error *error);
+OTP_MUST_CHECK bool db_job_find_repeat(struct db *db, const struct db_job_request *request,
+                                       json_t **job, struct otp_error *error);
 
 /* These three fail with "unknown_job". */
 json_t *db_job_get(struct db *db, int64_t id, struct otp_error *error);
@@ -55,10 +71,3 @@ json_t *db_job_cancel(struct db *db, int64_t id, const char *actor, struct otp_e
 /* {"jobs": [jobs without "units"], "next"}. `state` and `work_order` may be NULL. */
 json_t *db_jobs_list(struct db *db, const char *state, const char *work_order,
                      const struct db_page *page, struct otp_error *error);
-
-/*
- * The oldest queued unit with this serial that may run in this slot, or in any if `slot` is NULL:
- * {"unit", "job", "serial", "slot", "recipe": {"name", "version"}, "part", "mode"}. Fails with
- * "not_queued", or with "wrong_slot" if the serial waits for another slot only.
- */
-json_t *db_queue_find(struct db *db, const char *slot, const char *serial, struct otp_error *error);

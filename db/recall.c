@@ -1,8 +1,4 @@
-/*
- * A board's live records are those that proved what its chip holds since it was last changed, and
- * every doubtful burn after them. So a retest under another recipe does not hide the one that the
- * board was burnt with. It is recalled under the first of them that matches, and so listed once.
- */
+/* A board is recalled under the first of its live records that matches, and so listed once. */
 #include "db/serials.h"
 
 #include <math.h>
@@ -153,23 +149,6 @@ static enum match match_field(struct recall_query *query, int64_t id)
     return is_sought(query, meant) ? PERHAPS : NO;
 }
 
-static json_t *read_live_records(struct sql *sql, int64_t id)
-{
-    return sql_array(sql,
-                     "SELECT live.id, live.effect = 'holds' AS \"proven:bool\", live.recipe,"
-                     " live.version FROM records AS this CROSS JOIN records AS live"
-                     " WHERE this.id = ? AND this.effect IN ('holds', 'doubt')"
-                     " AND live.serial = this.serial AND live.effect IN ('holds', 'doubt')"
-                     " AND live.id >= ifnull((SELECT id + (effect != 'holds') FROM records"
-                     "     WHERE serial = this.serial AND effect IS NOT NULL"
-                     "     AND NOT (effect = 'holds' AND (mode = 'verify' OR code = ?))"
-                     "     AND id <= (SELECT id FROM records WHERE serial = this.serial"
-                     "         AND effect IN ('holds', 'blank') ORDER BY id DESC)"
-                     "     ORDER BY id DESC), 0)"
-                     " ORDER BY live.id",
-                     SQL_INT(id), SQL_TEXT(otp_cause_already_programmed.code));
-}
-
 static enum match match_record(struct recall_query *query, const json_t *record)
 {
     const struct db_recall *recall = query->recall;
@@ -183,7 +162,7 @@ static enum match match_record(struct recall_query *query, const json_t *record)
 /* The entry for the record's board, if it is to be listed under this record; else NULL. */
 static json_t *entry_for(struct recall_query *query, int64_t id)
 {
-    json_auto_t *live = read_live_records(query->sql, id);
+    json_auto_t *live = db_standing_live_records(query->sql, id);
 
     for (size_t i = 0; i < json_array_size(live); i++) {
         const json_t *record = json_array_get(live, i);

@@ -145,25 +145,3 @@ struct otp_unit *db_recipe_unit(const struct db_recipe *recipe,
 
     return recipe->key_set && !keys ? NULL : otp_unit_new(recipe->recipe, keys, request, error);
 }
-
-const struct db_recipe *db_plan_recipe(struct db *db, const json_t *plan, struct otp_error *error)
-{
-    const json_t *named = json_object_get(plan, "recipe");
-
-    return db_recipe_acquire(db, otp_json_text(named, "name"), db_member(named, "version"), error);
-}
-
-struct otp_unit *db_plan_unit(const struct db_recipe *recipe, const json_t *plan,
-                              int64_t started_at, struct otp_error *error)
-{
-    const json_t *settings = json_object_get(plan, "settings");
-    struct otp_unit_request request = {
-        .serial = otp_json_text(plan, "serial"),
-        .lot = otp_json_text(plan, "lot"),
-        .unix_ms = started_at,
-        .settings = json_is_object(settings) ? settings : NULL,
-        .data = otp_json_text(plan, "data"),
-    };
-
-    return db_recipe_unit(recipe, &request, error);
-}

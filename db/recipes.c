@@ -64,28 +64,12 @@ static bool may_run(const json_t *recipe, enum otp_mode mode, struct otp_error *
                     db_member(recipe, "version"), otp_json_text(recipe, "name"));
 }
 
-const char *db_request_mode(const json_t *request)
+int64_t db_recipe_for(struct sql *sql, const struct db_order *order, struct otp_error *error)
 {
-    const char *mode = otp_json_text(request, "mode");
-
-    return mode ? mode : otp_mode_name(OTP_MODE_PROGRAM);
-}
-
-int64_t db_recipe_for(struct sql *sql, const json_t *request, struct otp_error *error)
-{
-    const char *name = otp_json_text(request, "recipe");
-    enum otp_mode mode;
-
-    if (!name || !otp_mode_parse(db_request_mode(request), &mode)) {
-        otp_error_set(error, "bad_request", "%s",
-                      name ? "\"mode\" must be program, dry_run, verify or rework."
-                           : "\"recipe\" must be the name of a recipe.");
-        return 0;
-    }
-
-    int64_t id = db_recipe_find(sql, name, db_member(request, "version"), error);
+    int64_t id = db_recipe_find(sql, order->recipe, order->version, error);
     json_auto_t *recipe = read_summary(sql, id);
-    return recipe && may_run(recipe, mode, error) ? id : 0;
+
+    return recipe && may_run(recipe, order->mode, error) ? id : 0;
 }
 
 void db_recipe_audit(struct sql *sql, int64_t recipe, const char *actor, const char *action,
@@ -170,7 +154,8 @@ static bool store_consents(struct sql *sql, int64_t id, const json_t *accept, co
                            int64_t now, struct otp_error *error)
 {
     sql_run(sql,
-            "INSERT INTO consents SELECT DISTINCT recipes.id, json_extract(value, '$.code'), ?2, ?3"
+            "INSERT INTO consents (recipe, code, given_at, given_by)"
+            " SELECT DISTINCT recipes.id, json_extract(value, '$.code'), ?2, ?3"
             " FROM recipes, json_each(findings)"
             " WHERE recipes.id = ?1 AND json_extract(value, '$.severity') = 'consent'",
             SQL_INT(id), SQL_INT(now), SQL_TEXT(actor));

@@ -172,43 +172,12 @@ static void encode_samples(struct sql *sql, const json_t *measurements, struct o
     }
 }
 
-static bool has(const json_t *content, const char *member, const char *text)
-{
-    return otp_text_equal(otp_json_text(content, member), text);
-}
-
-static bool was_proven_before(struct sql *sql, const json_t *content)
-{
-    return sql_int(sql,
-                   "SELECT effect = 'holds' AND hash = ? FROM records CROSS JOIN recipes"
-                   " ON name = recipe AND recipes.version = records.version WHERE serial = ?"
-                   " AND effect IN ('holds', 'blank') ORDER BY records.id DESC",
-                   SQL_TEXT(otp_json_text(json_object_get(content, "recipe"), "hash")),
-                   SQL_TEXT(otp_json_text(content, "serial")));
-}
-
-static const char *effect_of(struct sql *sql, const struct db_draft *draft)
-{
-    const json_t *content = draft->content;
-    bool is_another_board =
-        draft->cause == &otp_cause_wrong_serial || draft->cause == &otp_cause_duplicate_serial;
-
-    if (has(content, "mode", "dry_run") || has(content, "otp", "none"))
-        return NULL;
-    if (!is_another_board && has(content, "otp", "programmed"))
-        return "holds";
-    if (!is_another_board && has(content, "otp", "blank"))
-        return "blank";
-    if (!is_another_board && has(content, "otp", "other") && was_proven_before(sql, content))
-        return "doubt";
-    return db_member(content, "intents") > 0 || db_member(content, "burns") > 0 ? "doubt" : NULL;
-}
-
 static void insert_summary(struct sql *sql, int64_t id, const struct db_draft *draft)
 {
     const json_t *content = draft->content;
     const json_t *recipe = json_object_get(content, "recipe");
-    bool counts = !has(content, "mode", "dry_run") && draft->cause->verdict != OTP_VERDICT_ABORTED;
+    const struct otp_result *result = draft->ending.result;
+    const struct db_standing before = db_standing_read(sql, otp_json_text(content, "serial"));
     otp_auto_buffer samples = {0};
 
     encode_samples(sql, json_object_get(content, "measurements"), &samples);
@@ -216,18 +185,18 @@ static void insert_summary(struct sql *sql, int64_t id, const struct db_draft *d
             "INSERT INTO records (id, job, unit, serial, attempt, slot, mode, verdict, code, otp,"
             " burns, work_order, lot, recipe, version, finished_at, duration_ms, effect,"
             " measurements, retry_of) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
-            " ?, iif(?, ifnull((SELECT id FROM records WHERE serial = ?4 AND retry_of IS NOT NULL"
-            "                   ORDER BY id DESC), 0), NULL))",
+            " ?, iif(?, ?, NULL))",
             SQL_INT(id), SQL_INT(db_member(content, "job")), SQL_INT(draft->unit),
             SQL_TEXT(otp_json_text(content, "serial")), SQL_INT(db_member(content, "attempt")),
             SQL_TEXT(otp_json_text(content, "slot")), SQL_TEXT(otp_json_text(content, "mode")),
-            SQL_TEXT(otp_verdict_name(draft->cause->verdict)), SQL_TEXT(draft->cause->code),
-            SQL_TEXT(otp_json_text(content, "otp")), SQL_INT(db_member(content, "burns")),
+            SQL_TEXT(otp_verdict_name(result->cause->verdict)), SQL_TEXT(result->cause->code),
+            SQL_TEXT(otp_holds_name(result->holds)), SQL_INT(result->burns),
             SQL_TEXT(otp_json_text(content, "work_order")), SQL_TEXT(otp_json_text(content, "lot")),
             SQL_TEXT(otp_json_text(recipe, "name")), SQL_INT(db_member(recipe, "version")),
-            SQL_INT(draft->finished_at), SQL_INT(db_member(content, "duration_ms")),
-            SQL_TEXT(effect_of(sql, draft)), SQL_BLOB(samples.data, samples.length),
-            SQL_INT(counts));
+            SQL_INT(draft->finished_at), SQL_INT(result->duration_ms),
+            SQL_TEXT(db_standing_effect(sql, &before, &draft->ending)),
+            SQL_BLOB(samples.data, samples.length),
+            SQL_INT(db_standing_counts_for_yield(&draft->ending)), SQL_INT(before.last_counted));
 }
 
 static void insert_trace(struct sql *sql, int64_t id, const struct db_draft *draft,
@@ -236,7 +205,7 @@ static void insert_trace(struct sql *sql, int64_t id, const struct db_draft *dra
     const struct otp_buffer *trace = &draft->packed_trace;
     int64_t number = 0;
 
-    if (draft->cause->verdict == OTP_VERDICT_PASS)
+    if (draft->ending.result->cause->verdict == OTP_VERDICT_PASS)
         number =
             1 + sql_int(sql, "SELECT max(pass_number) FROM traces WHERE pass_number IS NOT NULL");
     if (number == 0 || passes_kept > 0)

@@ -7,10 +7,9 @@
  * {"serial", "standing", "programmed", "may_be_armed", "recipe": {"name", "version", "hash"},
  *  "record", "verdict", "attempts", "records": [summaries, oldest first]}
  *
- * `standing` is "programmed", "uncertain" (a burn may have changed the chip, or it no longer
- * matched its recipe, and it has not been proven since), "tested" (it has no OTP, and passed last
- * time) or "not_programmed". `recipe` and `record` are what the standing rests on, or null.
- * `verdict` is that of the latest attempt but for dry runs, or null. Fails with "unknown_serial".
+ * db/private/standing.h has the states. `recipe` and `record` are what `standing` rests on, or
+ * null. `verdict` is that of the latest attempt but for dry runs, or null. Fails with
+ * "unknown_serial".
  */
 json_t *db_serial_get(struct db *db, const char *serial, struct otp_error *error);
 

@@ -19,12 +19,10 @@ json_t *db_standing_order_get(struct db *db, struct otp_error *error)
     return db_read_result(sql, db_standing_order_read(sql), error);
 }
 
-json_t *db_standing_order_set(struct db *db, const json_t *request, const char *actor,
+json_t *db_standing_order_set(struct db *db, const struct db_order *order, const char *actor,
                               struct otp_error *error)
 {
-    const char *mode = db_request_mode(request);
-
-    if (otp_text_equal(mode, otp_mode_name(OTP_MODE_REWORK))) {
+    if (order->mode == OTP_MODE_REWORK) {
         otp_error_set(error, "bad_request",
                       "A standing order cannot be rework. Post a job that names each board.");
         return NULL;
@@ -34,14 +32,16 @@ json_t *db_standing_order_set(struct db *db, const json_t *request, const char *
     if (!sql)
         return NULL;
 
-    int64_t recipe = db_recipe_for(sql, request, error);
+    int64_t recipe = db_recipe_for(sql, order, error);
     if (recipe == 0)
         return db_write_result(sql, NULL, error);
 
-    sql_run(sql, "REPLACE INTO standing_order VALUES (1, ?, ?, ?, ?, ?, ?, ?)", SQL_INT(recipe),
-            SQL_TEXT(mode), SQL_TEXT(otp_json_text(request, "work_order")),
-            SQL_TEXT(otp_json_text(request, "lot")), SQL_TEXT(otp_json_text(request, "operator")),
-            SQL_INT(otp_time_now()), SQL_TEXT(actor));
+    sql_run(sql,
+            "REPLACE INTO standing_order (id, recipe, mode, work_order, lot, operator, set_at,"
+            " set_by) VALUES (1, ?, ?, ?, ?, ?, ?, ?)",
+            SQL_INT(recipe), SQL_TEXT(otp_mode_name(order->mode)), SQL_TEXT(order->work_order),
+            SQL_TEXT(order->lot), SQL_TEXT(order->operator_name), SQL_INT(otp_time_now()),
+            SQL_TEXT(actor));
     db_recipe_audit(sql, recipe, actor, "standing_order.set",
                     sql_object(sql, "SELECT mode, work_order, lot, operator FROM standing_order"));
     return db_write_result(sql, db_standing_order_read(sql), error);

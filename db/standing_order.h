@@ -8,16 +8,13 @@
  */
 #pragma once
 
-#include "db/db.h"
+#include "db/plans.h"
 
 /* JSON's null if there is none. */
 json_t *db_standing_order_get(struct db *db, struct otp_error *error);
 
-/*
- * `request` is {"recipe", "version"?, "mode"?, "work_order"?, "lot"?, "operator"?}. It pins the
- * version. Fails as db_job_create() does, and with "bad_request" for the mode "rework".
- */
-json_t *db_standing_order_set(struct db *db, const json_t *request, const char *actor,
+/* Pins the version. Fails as db_job_create() does, and with "bad_request" for a rework. */
+json_t *db_standing_order_set(struct db *db, const struct db_order *order, const char *actor,
                               struct otp_error *error);
 
 OTP_MUST_CHECK bool db_standing_order_clear(struct db *db, const char *actor,

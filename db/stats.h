@@ -34,10 +34,10 @@ json_t *db_stats(struct db *db, const struct db_filter *filter, int64_t bucket_s
  *
  *   {"totals": {tally}, "last_day": {tally}, "units_per_hour": passes in the last 60 minutes,
  *    "queue": {"units": how many wait, "jobs": how many are unfinished,
- *              "next": [the 20 oldest units, as db_queue_find() gives them]},
- *    "work_orders": [the 8 last active: {"work_order", "units", "queued", "running", "pass",
- *                    "fail", "error", "aborted", "cancelled"}],
- *    "latest": [20 summaries of records, newest first], "standing_order"}
+ *              "next": [the 20 oldest: {"unit", "job", "serial", "slot", "recipe", "part",
+ * "mode"}]}, "work_orders": [the 8 last active: {"work_order", "units", "queued", "running",
+ * "pass", "fail", "error", "aborted", "cancelled"}], "latest": [20 summaries of records, newest
+ * first], "standing_order"}
  */
 json_t *db_status(struct db *db, struct otp_error *error);
 

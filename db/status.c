@@ -45,9 +45,12 @@ static json_t *read_queue(struct sql *sql)
     json_t *queue =
         sql_object(sql, "SELECT queued_units AS units, unfinished_jobs AS jobs FROM station");
 
-    json_object_set_new(
-        queue, "next",
-        sql_array(sql, DB_SELECT_QUEUED " ORDER BY units.id LIMIT ?", SQL_INT(UNITS_SHOWN)));
+    json_object_set_new(queue, "next",
+                        sql_array(sql,
+                                  "SELECT units.id AS unit, job, serial, slot," DB_RECIPE_REFERENCE
+                                  ", part, mode FROM" DB_UNIT_TABLES
+                                  " WHERE units.state = 'queued' ORDER BY units.id LIMIT ?",
+                                  SQL_INT(UNITS_SHOWN)));
     return queue;
 }
 

@@ -2,6 +2,7 @@
 #include "api/handlers/handlers.h"
 
 #include "api/input.h"
+#include "api/orders.h"
 #include "db/standing_order.h"
 #include "lib/base/text.h"
 
@@ -90,28 +91,15 @@ bool api_get_standing_order(struct api_request *request)
 
 bool api_put_standing_order(struct api_request *request)
 {
-    static const struct api_member members[] = {
-        {"recipe", API_TEXT, true},
-        {"version", API_ID, false},
-        {"mode", API_TEXT, false},
-        {"work_order", API_TEXT, false},
-        {"lot", API_TEXT, false},
-        {"operator", API_TEXT, false},
-        {0},
-    };
+    struct db_order order;
 
-    if (!api_read_body(request, members))
+    if (!api_read_standing_order(request, &order))
         return false;
 
-    const char *mode = otp_json_text(request->json, "mode");
-    if (mode && !api_list_has("program, dry_run, verify", mode))
-        return api_refuse(request, "mode",
-                          "must be program, dry_run or verify. For rework, post a job.");
-
-    json_t *order =
-        db_standing_order_set(request->db, request->json, request->caller.name, &request->error);
+    json_t *stored =
+        db_standing_order_set(request->db, &order, request->caller.name, &request->error);
     request->station->wake(request->station);
-    return api_reply_json(request, 200, order);
+    return api_reply_json(request, 200, stored);
 }
 
 bool api_delete_standing_order(struct api_request *request)

@@ -15,11 +15,6 @@ struct postgres {
     int64_t deadline_us;
 };
 
-static int64_t now_us(void)
-{
-    return otp_clock_system()->now_us(otp_clock_system());
-}
-
 /*
  * libpq's messages read `connection to server at "HOST", port PORT failed: REASON`. Only the reason
  * is kept, less all that it quotes: in a mistyped URI, part of the password is taken for the host
@@ -46,7 +41,7 @@ static bool await(struct postgres *postgres, short events, struct otp_error *err
     struct pollfd inputs[] = {{PQsocket(postgres->link), events, 0}, {postgres->stop, POLLIN, 0}};
 
     while (!inputs[0].revents) {
-        int64_t left_us = postgres->deadline_us - now_us();
+        int64_t left_us = postgres->deadline_us - otp_monotonic_us();
 
         if (left_us <= 0)
             return otp_fail(error, "no_answer", "The server did not answer within timeout_s.");
@@ -61,7 +56,7 @@ static bool handshake(struct postgres *postgres, struct otp_error *error)
 {
     PostgresPollingStatusType next = PGRES_POLLING_WRITING;
 
-    postgres->deadline_us = now_us() + postgres->timeout_us;
+    postgres->deadline_us = otp_monotonic_us() + postgres->timeout_us;
     while (next != PGRES_POLLING_OK) {
         if (next == PGRES_POLLING_FAILED || PQstatus(postgres->link) == CONNECTION_BAD)
             return link_failed(postgres, error);
@@ -154,7 +149,7 @@ bool postgres_run(struct postgres *postgres, const char *sql, const char *parame
 {
     PGconn *link = postgres->link;
 
-    postgres->deadline_us = now_us() + postgres->timeout_us;
+    postgres->deadline_us = otp_monotonic_us() + postgres->timeout_us;
     if (!(parameter ? PQsendQueryParams(link, sql, 1, NULL, &parameter, NULL, NULL, 0)
                     : PQsendQuery(link, sql)))
         return link_failed(postgres, error);

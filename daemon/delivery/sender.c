@@ -61,11 +61,6 @@ struct sender {
     _Atomic int64_t newest; /* the last record that sender_status() has seen */
 };
 
-static int64_t now_us(void)
-{
-    return otp_clock_system()->now_us(otp_clock_system());
-}
-
 static int64_t member(const json_t *object, const char *name)
 {
     return json_integer_value(json_object_get(object, name));
@@ -100,7 +95,7 @@ static void save_position(struct sender *sender)
     if (delivered != sender->saved &&
         db_outbox_delivered(sender->options.db, sender->key, delivered, &ignored))
         sender->saved = delivered;
-    sender->saved_at_us = now_us();
+    sender->saved_at_us = otp_monotonic_us();
 }
 
 /*
@@ -262,7 +257,7 @@ static bool work_one_round(struct sender *sender)
     if (!ok && !pause_for(sender, 0, false))
         return false;
     note_outcome(sender, ok ? NULL : &error);
-    if (!ok || now_us() - sender->saved_at_us >= SAVE_INTERVAL_US)
+    if (!ok || otp_monotonic_us() - sender->saved_at_us >= SAVE_INTERVAL_US)
         save_position(sender);
 
     if (!ok)

@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "daemon/station/admission.h"
 #include "daemon/station/worker.h"
 #include "lib/base/log.h"
 #include "lib/base/text.h"
@@ -89,9 +90,9 @@ static bool store(const struct work *work, const struct otp_result *result,
 
     watchdog_pause(work->worker);
     station_lock(station);
-    slot->state = SLOT_STORING;
     slot->step = "store";
     slot->percent = 100;
+    slot_enter(slot, SLOT_STORING);
     station_unlock(station);
 
     for (bool first = true; !ending; first = false) {
@@ -100,7 +101,7 @@ static bool store(const struct work *work, const struct otp_result *result,
         if (first)
             otp_log(LOG_ERR, &work->about, "its result waits to be stored: %s", error.message);
 
-        int64_t retry_us = station_now() + STORE_RETRY_US;
+        int64_t retry_us = otp_monotonic_us() + STORE_RETRY_US;
         station_lock(station);
         slot_set_note(slot, otp_format("Leave the board in: its result is shown once it is stored. "
                                        "%s",
@@ -129,14 +130,13 @@ static void publish(struct slot *slot, const struct otp_result *result,
         loads_void(slot);
         slot_set_note(slot, note);
     } else {
-        slot->state = SLOT_DONE;
         slot->verdict = result->cause->verdict;
         slot->result =
             json_pack("{sI ss ss ss ss}", "record", (json_int_t)outcome->record, "verdict",
                       otp_verdict_name(slot->verdict), "code", result->cause->code, "message",
-                      otp_json_text(result->report, "message"), "advice", result->cause->advice);
+                      result->message, "advice", result->cause->advice);
         slot_set_note(slot, NULL);
-        slot_changed(slot);
+        slot_enter(slot, SLOT_DONE);
     }
     station_unlock(slot->station);
 }
@@ -148,8 +148,7 @@ static void log_result(const struct work *work, const struct otp_result *result,
 
     otp_log(cause->verdict == OTP_VERDICT_PASS ? LOG_INFO : LOG_WARNING, &work->about,
             "%s (%s), job %" PRId64 ", record %" PRId64 ": %s", otp_verdict_name(cause->verdict),
-            cause->code, work->attempt->job, outcome->record,
-            otp_json_text(result->report, "message"));
+            cause->code, work->attempt->job, outcome->record, result->message);
     if (outcome->disabled_reason[0])
         otp_log(LOG_ERR, &(struct otp_log_about){.slot = work->attempt->slot}, "out of service: %s",
                 outcome->disabled_reason);
@@ -172,9 +171,8 @@ static void finish(struct work *work, struct otp_result *result)
 static void undo_start(struct slot *slot, const struct otp_error *error)
 {
     if (db_is_storage_error(error) && !slot->stop) {
-        slot->state = SLOT_LOADED;
         slot->load.deferred = true;
-        slot_changed(slot);
+        slot_enter(slot, SLOT_LOADED);
         return;
     }
 
@@ -184,33 +182,30 @@ static void undo_start(struct slot *slot, const struct otp_error *error)
     slot_set_note(slot, note);
 }
 
-/* While a slot is running, only its worker changes its load's names. */
+/*
+ * The orders may have changed while the load waited, so admission chooses once more. While a slot
+ * is running, only its worker changes its load's names.
+ */
 static struct db_attempt *begin(struct slot *slot)
 {
     struct station *station = slot->station;
+    struct db *db = station->options.db;
+    const struct load *load = &slot->load;
+    struct db_attempt *attempt = NULL;
+    db_auto_plan plan = {0};
     struct otp_error error;
 
-    station_lock(station);
-    const struct db_load load = {
-        .slot = slot->config->id,
-        .serial = slot->load.serial,
-        .unit = slot->load.unit,
-        .standing_order = !slot->load.unit,
-        .actor = slot->load.actor,
-    };
-    station_unlock(station);
-
-    struct db_attempt *attempt = db_attempt_begin(station->options.db, &load, &error);
+    if (admission_choose(db, slot->config->id, load, &plan, &error))
+        attempt = db_attempt_begin(db, &plan, slot->config->id, load->actor, &error);
     if (!attempt)
-        otp_log(LOG_WARNING, &(struct otp_log_about){0, load.slot, load.serial},
+        otp_log(LOG_WARNING, &(struct otp_log_about){0, slot->config->id, load->serial},
                 "did not start: %s", error.message);
 
     station_lock(station);
     if (attempt) {
-        slot->state = SLOT_ATTEMPTING;
         slot->load.job = attempt->job;
         slot->cycles = attempt->slot_cycles;
-        slot_changed(slot);
+        slot_enter(slot, SLOT_ATTEMPTING);
     } else {
         undo_start(slot, &error);
     }

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "daemon/station/slot.h"
+#include "daemon/station/admission.h"
 #include "db/jobs.h"
 #include "db/slots.h"
 #include "lib/base/log.h"
@@ -30,13 +30,6 @@ static void release(struct slot *slot)
     station_unlock(slot->station);
 }
 
-static bool is_idle(const struct slot *slot, struct otp_error *error)
-{
-    return !slot_is_running(slot) ||
-           otp_fail(error, "slot_running", "Slot %s is running. Wait for its verdict.",
-                    slot->config->id);
-}
-
 /* Under the standing order, a run has no job until it has started. */
 static void await_job(struct slot *slot)
 {
@@ -53,17 +46,12 @@ static json_t *load(struct api_station *api, const char *id, const char *serial,
         return NULL;
 
     struct load fresh = {.serial = otp_strdup(serial), .actor = otp_strdup(actor)};
-    char *note = NULL;
-    bool ok = loads_match(slot, &fresh, &note, error);
+    bool ok = admission_plan(slot, &fresh, error) || admission_wait_reason(error);
 
     station_lock(slot->station);
-    if (ok) {
-        /* A job may have come since the match, and found no load to give its unit to. */
-        fresh.look_again = !fresh.unit;
+    if (ok)
         loads_place(slot, &fresh);
-    }
     load_release(&fresh);
-    free(note);
     release(slot);
     if (!ok)
         return NULL;
@@ -81,7 +69,7 @@ static json_t *unload(struct api_station *api, const char *id, struct otp_error 
     if (!slot)
         return NULL;
     station_lock(slot->station);
-    bool ok = is_idle(slot, error);
+    bool ok = slot_check_idle(slot, error);
     if (ok)
         loads_void(slot);
     release(slot);
@@ -194,16 +182,10 @@ static void wake(struct api_station *api)
     station_unlock(station);
 }
 
-static bool has_slot(struct api_station *api, const char *id)
-{
-    return station_find_slot(station_of(api), id, NULL) != NULL;
-}
-
 void requests_fill_table(struct api_station *api)
 {
     *api = (struct api_station){
         .slots = view_slots,
-        .has_slot = has_slot,
         .alarms = view_alarms,
         .deliveries = view_deliveries,
         .submit = submit_job,
@@ -223,10 +205,7 @@ static bool assign_task(struct slot *slot, struct task_call *call)
 {
     const char *serial = call->task->serial;
 
-    if (slot->station->stopping)
-        return otp_fail(call->error, "stopping", "The station is stopping. Try again later.");
-    if (!is_idle(slot, call->error) ||
-        (serial && !loads_serial_is_free(slot->station, serial, call->error)))
+    if (!admission_check_task(slot, serial, call->error))
         return false;
     if (serial)
         loads_locate(slot, serial);

@@ -1,13 +1,15 @@
 /*
  * The inside of the station, for the files that make it up:
  *
- *   station.c    its life             requests.c   what clients ask   worker.c    a slot's thread
- *   loads.c      the load rule        submit.c     a job's loads      attempt.c   start to record
- *   watch.c      switches and disk    view.c       what clients see   bringup.c   two tasks
+ *   station.c   its life            requests.c   what clients ask   worker.c    a slot's thread
+ *   slot.c      a slot's states     admission.c  what may run       attempt.c   start to record
+ *   loads.c     the load rule       submit.c     a job's loads      bringup.c   two tasks
+ *   watch.c     switches and disk   view.c       what clients see
  *
- * One lock guards all that changes. It is never held across a call that uses the database, a
- * device or the log. A request that has to consult the database between checking a slot and
- * changing it reserves the slot instead, which holds up only other requests for that slot.
+ * One lock guards all that changes. It is not held across a query, a write, a device or the log;
+ * only across db_healthy(), which asks the file system for its free space. A request that has to
+ * consult the database between checking a slot and changing it reserves the slot instead, which
+ * holds up only other requests for that slot.
  *
  * Unless it says otherwise, a function here is called with the lock held. One that "may unlock"
  * returns with the lock held again.
@@ -21,6 +23,7 @@
 #include "db/attempts.h"
 #include "lib/hw/wiring.h"
 
+/* slot.c lists the transitions. */
 enum slot_state {
     SLOT_EMPTY,
     SLOT_LOADED,
@@ -35,10 +38,8 @@ struct load {
     char *serial;
     char *actor;
 
-    /* What it is to run. With a recipe and no unit, that is the standing order. */
-    json_t *recipe; /* {"name", "version"} */
-    int64_t job;
-    int64_t unit;
+    int64_t job, unit;   /* once it is bound to a unit */
+    struct db_plan plan; /* what it is to run, once admission has found that */
 
     bool look_again; /* the queue has changed since it was matched */
     bool deferred;   /* the disk refused to start it; the watch lets it try again */
@@ -119,20 +120,25 @@ struct station {
          (each)++)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
-/* station.c. The first four need no lock. */
+/* station.c. The first three need no lock. */
 
 struct station *station_of(struct api_station *api);
 struct slot *station_find_slot(struct station *station, const char *id, struct otp_error *error);
-int64_t station_now(void);
 void station_announce(const struct station *station, int64_t job);
 
 void station_lock(struct station *station);
 void station_unlock(struct station *station);
 
-/* Waits for `condition`, until station_now() is `deadline_us` at most. False if that has come. */
+/* Waits for `condition`, until the monotonic `deadline_us` at most. False if that has come. */
 bool station_wait_until(struct station *station, pthread_cond_t *condition, int64_t deadline_us);
 
+/* slot.c */
+
+void slot_enter(struct slot *slot, enum slot_state state);
+
 bool slot_is_running(const struct slot *slot);
+OTP_MUST_CHECK bool slot_check_idle(const struct slot *slot, struct otp_error *error);
+bool slot_is_hung(const struct slot *slot); /* needs no lock */
 
 /* Tells the worker, waiting requests and clients that the slot has changed. */
 void slot_changed(struct slot *slot);
@@ -158,31 +164,17 @@ OTP_MUST_CHECK bool loads_reserve(struct station *station, const struct claim *c
 /* Ends the reservations, and starts what they held up. It may unlock. */
 void loads_release(struct station *station, const struct claim *claims, size_t count);
 
-/* Fails with "serial_running" if a slot is at work on that board. */
-OTP_MUST_CHECK bool loads_serial_is_free(struct station *station, const char *serial,
-                                         struct otp_error *error);
-
 /* Notes that this board is in the slot, and voids each load that says otherwise. */
 void loads_locate(struct slot *slot, const char *serial);
 
 /* Makes `load`, which it takes, the load of a slot that is reserved for its serial. */
 void loads_place(struct slot *slot, struct load *load);
 
-/*
- * Finds what a load that has a serial would run in this slot; call it unlocked. If that is nothing
- * it sets `*note`. Fails if the standing order's recipe refuses the serial, or the disk does.
- */
-OTP_MUST_CHECK bool loads_match(const struct slot *slot, struct load *load, char **note,
-                                struct otp_error *error);
-
 /* Has each load that has no unit consult the queue again. It may unlock. */
 void loads_look_again(struct station *station);
 
 /* Starts each matched load that has nothing left to wait for. */
 void loads_start_ready(struct station *station);
-
-/* What keeps a matched load from starting, or NULL. */
-const char *loads_obstacle(const struct slot *slot);
 
 /* Voids the load, and leaves the slot empty. */
 void loads_void(struct slot *slot);
@@ -192,10 +184,6 @@ void loads_withdraw(struct slot *slot, const struct otp_cause *cause);
 
 void load_release(struct load *load);
 
-/* Takes a {"name", "version"} from the cache; call it unlocked. */
-const struct db_recipe *loads_recipe(const struct station *station, const json_t *named,
-                                     struct otp_error *error);
-
 /* A slot whose record can be read is not running: lets its worker say so. It may unlock. */
 void slot_catch_up(struct slot *slot);
 
@@ -204,7 +192,8 @@ void slot_catch_up(struct slot *slot);
 void *worker_main(void *argument); /* worker.c; takes a slot */
 void *watch_main(void *argument);  /* watch.c; takes the station */
 
-json_t *submit_job(struct api_station *api, const json_t *request, struct otp_error *error);
+json_t *submit_job(struct api_station *api, const struct db_job_request *request, char **member,
+                   struct otp_error *error);
 void requests_fill_table(struct api_station *api);
 
 json_t *bringup_probe(struct api_station *api, const char *id, const char *serial,
@@ -216,7 +205,3 @@ json_t *view_slot(struct slot *slot);
 json_t *view_slots(struct api_station *api);
 json_t *view_alarms(struct api_station *api);
 json_t *view_deliveries(struct api_station *api);
-
-/* Needs no lock. */
-bool slot_is_hung(const struct slot *slot);
-bool slot_takes(const struct slot *slot, const struct otp_part *part, struct otp_error *error);

@@ -36,11 +36,6 @@ struct slot *station_find_slot(struct station *station, const char *id, struct o
     return NULL;
 }
 
-int64_t station_now(void)
-{
-    return otp_clock_system()->now_us(otp_clock_system());
-}
-
 void station_announce(const struct station *station, int64_t job)
 {
     if (station->options.on_change)
@@ -62,40 +57,6 @@ bool station_wait_until(struct station *station, pthread_cond_t *condition, int6
     const struct timespec deadline = {deadline_us / 1000000, deadline_us % 1000000 * 1000};
 
     return pthread_cond_clockwait(condition, &station->lock, CLOCK_MONOTONIC, &deadline) == 0;
-}
-
-bool slot_is_running(const struct slot *slot)
-{
-    return slot->task_call || (slot->state >= SLOT_STARTING && slot->state <= SLOT_STORING);
-}
-
-bool slot_is_hung(const struct slot *slot)
-{
-    int64_t hung_at_us = slot->hung_at_us;
-
-    return hung_at_us != 0 && station_now() > hung_at_us;
-}
-
-bool slot_takes(const struct slot *slot, const struct otp_part *part, struct otp_error *error)
-{
-    enum otp_bus bus = part->family->bus;
-
-    return slot->config->has_bus[bus] ||
-           otp_fail(error, "wrong_bus", "A %s needs %s, which slot %s lacks. Use another slot.",
-                    part->name, bus == OTP_BUS_I2C ? "an I2C bus" : "a UART", slot->config->id);
-}
-
-void slot_changed(struct slot *slot)
-{
-    pthread_cond_signal(&slot->work);
-    pthread_cond_broadcast(&slot->station->settled);
-    station_announce(slot->station, 0);
-}
-
-void slot_set_note(struct slot *slot, char *note)
-{
-    free(slot->note);
-    slot->note = note;
 }
 
 static bool restore_slot(struct slot *slot, struct otp_error *error)
@@ -141,7 +102,7 @@ static bool take_over_attempts(struct station *station, struct otp_error *error)
 
         if (slot) {
             slot->interrupted = attempt;
-            slot->state = SLOT_ATTEMPTING;
+            slot->state = SLOT_ATTEMPTING; /* its first state, so no transition */
             slot->step = "recover";
             slot->load = (struct load){.serial = otp_strdup(attempt->serial), .job = attempt->job};
             slot->should_open = false;
@@ -193,7 +154,7 @@ static bool spawn(pthread_t *thread, void *(*run)(void *), void *argument, struc
 
 bool station_start(struct station *station, struct otp_error *error)
 {
-    int64_t deadline_us = station_now() + READY_LIMIT_US;
+    int64_t deadline_us = otp_monotonic_us() + READY_LIMIT_US;
     bool awaited[CONFIG_MAX_SLOTS] = {0};
 
     for_each_slot (slot, station) {

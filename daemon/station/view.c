@@ -1,7 +1,7 @@
 /* Slots and alarms, as api/station.h describes them. */
 #include <stdlib.h>
 
-#include "daemon/station/slot.h"
+#include "daemon/station/admission.h"
 
 static const char *state_name(const struct slot *slot)
 {
@@ -28,7 +28,7 @@ static json_t *buses(const struct rack_slot *config)
 static json_t *describe(const struct slot *slot)
 {
     bool running = slot_is_running(slot);
-    bool matched = slot->state == SLOT_LOADED && slot->load.recipe;
+    bool matched = slot->state == SLOT_LOADED && slot->load.plan.serial;
     const char *step = slot->task_call ? slot->task_call->task->name : slot->step;
 
     /* clang-format off */
@@ -40,7 +40,7 @@ static json_t *describe(const struct slot *slot)
                      "job", slot->load.job ? json_integer(slot->load.job) : NULL,
                      "step", running ? step : NULL,
                      "percent", running ? json_integer(slot->task_call ? 0 : slot->percent) : NULL,
-                     "note", matched ? loads_obstacle(slot) : slot->note,
+                     "note", matched ? admission_obstacle(slot) : slot->note,
                      "cycles", (json_int_t)slot->cycles,
                      "disabled_reason", slot->disabled_reason,
                      "result", running ? NULL : json_deep_copy(slot->result));

@@ -118,14 +118,14 @@ void *watch_main(void *argument)
     station_lock(station);
     while (!station->ending) {
         int64_t switches_us = switches_due_us(&watch);
-        int64_t now_us = station_now();
+        int64_t now_us = otp_monotonic_us();
 
         if (now_us >= watch.disk_due_us) {
             watch.disk_due_us = now_us + DISK_PERIOD_US;
             check_disk(&watch);
         } else if (now_us >= switches_us) {
             read_switches(station);
-            watch.switches_read_us = station_now();
+            watch.switches_read_us = otp_monotonic_us();
         } else {
             station_wait_until(station, &station->watch_work,
                                switches_us < watch.disk_due_us ? switches_us : watch.disk_due_us);

@@ -17,7 +17,7 @@ static void kick_after(const struct worker *worker, int64_t duration_us)
 {
     struct slot *slot = worker->slot;
 
-    slot->hung_at_us = station_now() + duration_us + slot->station->options.hang_limit_us;
+    slot->hung_at_us = otp_monotonic_us() + duration_us + slot->station->options.hang_limit_us;
 }
 
 void watchdog_kick(const struct worker *worker)
@@ -189,18 +189,18 @@ static bool seat_waiting_board(struct worker *worker)
     struct load *load = &slot->load;
 
     if (!slot->station->options.rack->seat || !slot->config->has_presence ||
-        slot->state != SLOT_LOADED || !load->recipe || load->seated)
+        slot->state != SLOT_LOADED || !load->plan.serial || load->seated)
         return false;
 
-    otp_autofree char *serial = otp_strdup(load->serial);
-    json_auto_t *named = json_deep_copy(load->recipe);
+    db_auto_plan plan = db_plan_copy(&load->plan);
     struct otp_error error;
 
     load->seated = true;
     station_unlock(slot->station);
-    const struct db_recipe *recipe = loads_recipe(slot->station, named, &error);
-    if (!recipe || !worker_seat(worker, serial, recipe->recipe, &error))
-        otp_log(LOG_ERR, &(struct otp_log_about){0, slot->config->id, serial}, "%s", error.message);
+    const struct db_recipe *recipe = db_plan_recipe(slot->station->options.db, &plan, &error);
+    if (!recipe || !worker_seat(worker, plan.serial, recipe->recipe, &error))
+        otp_log(LOG_ERR, &(struct otp_log_about){0, slot->config->id, plan.serial}, "%s",
+                error.message);
     db_recipe_release(recipe);
     station_lock(slot->station);
     return true;

@@ -56,13 +56,6 @@ struct db_writer {
     uint64_t failures, writes, commits;
 };
 
-static int64_t now_us(void)
-{
-    struct otp_clock *clock = otp_clock_system();
-
-    return clock->now_us(clock);
-}
-
 /* Setting this hook also turns off SQLite's own checkpoints, which would run inside a commit. */
 static int on_commit(void *context, sqlite3 *sqlite, const char *name, int pages)
 {
@@ -159,7 +152,7 @@ static bool take_turn(struct db_writer *writer, bool alone, struct otp_error *er
     /* A turn that is free is always taken, as an open group relies on its last waiter. */
     if (!writer->taken && !(alone && writer->group)) {
         writer->taken = true;
-        writer->taken_at_us = now_us();
+        writer->taken_at_us = otp_monotonic_us();
         return true;
     }
     if (writer->failure.code)
@@ -187,16 +180,12 @@ static bool note_health(struct db_writer *writer, const struct otp_error *failur
     return has_changed;
 }
 
-static void announce(const struct db_writer *writer, const struct otp_error *failure)
+static void log_health(const struct otp_error *failure)
 {
-    const struct db_options *options = &writer->db->options;
-
     if (failure)
         otp_log(LOG_ERR, NULL, "%s", failure->message);
     else
         otp_log(LOG_NOTICE, NULL, "The database can be written again.");
-    if (options->on_health)
-        options->on_health(options->context);
 }
 
 /* Commits, or after `*failure` rolls back, and tells the group. Ends the turn. */
@@ -205,12 +194,12 @@ static void settle_group(struct db_writer *writer, struct otp_error *failure)
     struct sql *sql = &writer->sql;
 
     if (!failure->code && check_files(writer, failure)) {
-        int64_t start_us = now_us();
+        int64_t start_us = otp_monotonic_us();
 
         sql_run(sql, "COMMIT");
         sql_settle(sql, failure);
         if (writer->changed)
-            writer->commit_us = now_us() - start_us;
+            writer->commit_us = otp_monotonic_us() - start_us;
     }
     if (!sqlite3_get_autocommit(sql->sqlite)) {
         sql_run(sql, "ROLLBACK");
@@ -231,7 +220,7 @@ static void settle_group(struct db_writer *writer, struct otp_error *failure)
     pthread_mutex_unlock(&writer->mutex);
 
     if (has_changed)
-        announce(writer, outcome);
+        log_health(outcome);
 }
 
 struct sql *db_write(struct db *db, struct otp_error *error)
@@ -343,7 +332,7 @@ bool db_writer_works(struct db_writer *writer, struct otp_error *why)
     pthread_mutex_lock(&writer->mutex);
     if (writer->failure.code)
         works = otp_fail(why, writer->failure.code, "%s", writer->failure.message);
-    else if (writer->taken && now_us() - writer->taken_at_us > OTP_MS(TURN_LIMIT_MS))
+    else if (writer->taken && otp_monotonic_us() - writer->taken_at_us > OTP_MS(TURN_LIMIT_MS))
         works = fail_as_hung(why);
     pthread_mutex_unlock(&writer->mutex);
     return works;

@@ -2,12 +2,12 @@
 #pragma once
 
 #include "db/engine/store.h"
-#include "lib/flow/attempt.h"
+#include "db/private/standing.h"
 
 /* A record that has no place in the chain yet. Start from {0}. */
 struct db_draft {
     json_t *content; /* see lib/record/chain.h */
-    const struct otp_cause *cause;
+    struct db_ending ending;
     int64_t unit;
     int64_t finished_at;
 

@@ -42,6 +42,8 @@ struct fill {
     /* The job in hand. */
     int64_t first_board;
     bool retries;
+    struct db_order order;
+    int64_t job;
     json_t *units;
     _Atomic size_t next_unit;
     _Atomic int next_slot;
@@ -189,12 +191,13 @@ static const struct otp_result *sample_for(const struct fill *fill, size_t index
 static void run_unit(struct fill *fill, const char *slot, size_t index)
 {
     const json_t *unit = json_array_get(fill->units, index);
-    struct db_load load = {slot, otp_json_text(unit, "serial"), member(unit, "id"), false, NULL};
+    const struct db_plan plan = {otp_json_text(unit, "serial"), fill->order, fill->job,
+                                 member(unit, "id"), .slot = NULL};
     struct otp_result result = *sample_for(fill, index);
     json_auto_t *report = json_copy(result.report);
     struct db_outcome outcome;
     struct otp_error error;
-    struct db_attempt *attempt = db_attempt_begin(fill->db, &load, &error);
+    struct db_attempt *attempt = db_attempt_begin(fill->db, &plan, slot, NULL, &error);
 
     require(attempt, &error);
     if (result.burns > 0) {
@@ -222,25 +225,29 @@ static void *run_slot(void *context)
 /* Runs up to `most` of the lot's boards, or of those to be retried. Returns how many. */
 static int64_t run_job(struct fill *fill, int64_t lot, bool retries, int64_t most)
 {
-    json_t *units = json_array();
-    json_auto_t *request =
-        json_pack("{ss so so ss so}", "recipe", RECIPE, "work_order",
-                  json_sprintf("WO-%" PRId64, lot / JOBS_AN_ORDER + 1), "lot",
-                  json_sprintf("LOT-%" PRId64, lot + 1), "operator", "Line 1", "units", units);
+    char serials[BOARDS_A_JOB][32];
+    struct db_unit_request units[BOARDS_A_JOB];
+    otp_autofree char *work_order = otp_format("WO-%" PRId64, lot / JOBS_AN_ORDER + 1);
+    otp_autofree char *lot_name = otp_format("LOT-%" PRId64, lot + 1);
+    struct db_job_request request = {
+        .order = {RECIPE, 1, OTP_MODE_PROGRAM, work_order, lot_name, "Line 1"}, .units = units};
+    struct db_job_ids ids;
     pthread_t threads[SLOTS];
     struct otp_error error;
 
     fill->first_board = lot * BOARDS_A_JOB + 1;
-    for (int64_t i = 0; i < BOARDS_A_JOB && (int64_t)json_array_size(units) < most;
-         i += retries ? RETRIED_ONE_IN : 1)
-        json_array_append_new(
-            units,
-            json_pack("{so}", "serial", json_sprintf("SN%08" PRId64, fill->first_board + i)));
-    if (json_array_size(units) == 0)
+    for (int64_t i = 0; i < BOARDS_A_JOB && (int64_t)request.unit_count < most;
+         i += retries ? RETRIED_ONE_IN : 1) {
+        snprintf(serials[i], sizeof(serials[i]), "SN%08" PRId64, fill->first_board + i);
+        units[request.unit_count++] = (struct db_unit_request){.serial = serials[i]};
+    }
+    if (request.unit_count == 0)
         return 0;
 
-    json_auto_t *job = db_job_create(fill->db, request, NULL, &error);
+    json_auto_t *job = db_job_create(fill->db, &request, &ids, &error);
     require(job, &error);
+    fill->order = request.order;
+    fill->job = ids.job;
     fill->retries = retries;
     fill->units = json_object_get(job, "units");
     fill->next_unit = 0;
@@ -250,7 +257,7 @@ static int64_t run_job(struct fill *fill, int64_t lot, bool retries, int64_t mos
         require(pthread_create(&threads[i], NULL, run_slot, fill) == 0, &error);
     for (size_t i = 0; i < SLOTS; i++)
         pthread_join(threads[i], NULL);
-    return (int64_t)json_array_size(units);
+    return (int64_t)request.unit_count;
 }
 
 static void fill_up(struct fill *fill, int64_t target)

@@ -140,10 +140,11 @@ static bool is_at_rest(struct bench *bench, int64_t job)
 json_t *bench_run(struct bench *bench, const char *recipe, enum otp_mode mode, const char *serial)
 {
     struct api_station *api = station_api(bench->station);
-    json_auto_t *request =
-        json_pack("{ss ss s[{ss ss sb}]}", "recipe", recipe, "mode", otp_mode_name(mode), "units",
-                  "serial", serial, "slot", "1", "loaded", true);
-    json_auto_t *job = api->submit(api, request, &bench->error);
+    struct db_unit_request unit = {serial, "1", .loaded = true};
+    const struct db_job_request request = {
+        .order = {recipe, .mode = mode}, .units = &unit, .unit_count = 1};
+    otp_autofree char *member = NULL;
+    json_auto_t *job = api->submit(api, &request, &member, &bench->error);
 
     require(bench, job);
     while (!is_at_rest(bench, json_integer_value(json_object_get(job, "id"))))

@@ -19,6 +19,9 @@ add_library(test_support STATIC i2c_script.c line.c scratch.c)
 target_link_libraries(test_support PUBLIC otp PkgConfig::CMOCKA)
 target_compile_definitions(test_support PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
+add_library(test_orders STATIC orders.c)
+target_link_libraries(test_orders PUBLIC otp_daemon)
+
 add_custom_target(threaded_tests)
 
 file(GLOB areas CONFIGURE_DEPENDS */CMakeLists.txt)

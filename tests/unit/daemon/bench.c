@@ -8,6 +8,7 @@
 #include "db/standing_order.h"
 #include "lib/base/text.h"
 #include "lib/flow/attempt.h"
+#include "tests/unit/orders.h"
 #include "tests/unit/scratch.h"
 
 #define PAUSE_US 2000
@@ -214,12 +215,13 @@ struct bench_slot *bench_slot(struct bench *bench, const char *id)
 int64_t bench_submit(struct bench *bench, const char *units, const char *key)
 {
     json_auto_t *request = json_pack("{ss so}", "recipe", "pack", "units", bench_json(units));
+    auto_test_order order = {0};
+    otp_autofree char *member = NULL;
 
-    if (key) {
-        json_object_set_new(request, "body", json_copy(request));
-        json_object_set_new(request, "idempotency_key", json_string(key));
-    }
-    json_auto_t *job = bench->api->submit(bench->api, request, &bench->error);
+    json_object_set_new(request, "idempotency_key", key ? json_string(key) : json_null());
+    assert_true(test_order_job(&order, request, NULL));
+
+    json_auto_t *job = bench->api->submit(bench->api, &order.job, &member, &bench->error);
     return json_integer_value(json_object_get(job, "id"));
 }
 
@@ -230,9 +232,9 @@ bool bench_load(struct bench *bench, const char *slot, const char *serial)
 
 void bench_set_standing_order(struct bench *bench)
 {
-    json_auto_t *order = bench_json("{'recipe': 'pack', 'work_order': 'WO-7'}");
+    const struct db_order order = {.recipe = "pack", .work_order = "WO-7"};
 
-    assert_true(done(db_standing_order_set(bench->db, order, NULL, NULL)));
+    assert_true(done(db_standing_order_set(bench->db, &order, NULL, NULL)));
     bench->api->wake(bench->api);
 }
 

@@ -1,5 +1,6 @@
 /* The load rule: no board runs under another board's serial, and none runs twice on one load. */
 #include <pthread.h>
+#include <stdio.h>
 
 #include "db/jobs.h"
 #include "db/recipes.h"
@@ -79,7 +80,7 @@ BENCH_TEST(a_job_cannot_load_one_slot_twice_or_one_board_twice)
                                 " {'serial': 'A', 'slot': '2', 'loaded': true}]",
                                 NULL),
                    "bad_request");
-    assert_contains(bench->error.message, "units[1]: A is already in slot 1");
+    assert_contains(bench->error.message, "units[1].serial: \"A\" is in units[0] too");
     assert_true(no_job_is_stored(bench, 1));
 }
 
@@ -330,7 +331,7 @@ BENCH_TEST(a_pass_is_not_shown_on_a_board_that_was_swapped_in)
 struct racer {
     pthread_t thread;
     struct api_station *api;
-    json_t *request;
+    char serial[8], slot[8];
     json_t *job;
     struct otp_error error;
 };
@@ -338,8 +339,11 @@ struct racer {
 static void *race(void *argument)
 {
     struct racer *racer = argument;
+    struct db_unit_request unit = {racer->serial, racer->slot, .loaded = true};
+    const struct db_job_request request = {.order.recipe = "pack", .units = &unit, .unit_count = 1};
+    otp_autofree char *member = NULL;
 
-    racer->job = racer->api->submit(racer->api, racer->request, &racer->error);
+    racer->job = racer->api->submit(racer->api, &request, &member, &racer->error);
     return NULL;
 }
 
@@ -350,16 +354,13 @@ static unsigned count_winners(struct bench *bench, bool same_serial, const char 
     unsigned winners = 0;
 
     for (size_t i = 0; i < OTP_COUNT(racers); i++) {
-        json_t *unit =
-            json_pack("{so so sb}", "serial", json_sprintf("S%zu", same_serial ? 0 : i), "slot",
-                      json_sprintf("%zu", same_serial ? i % 2 + 1 : 1), "loaded", true);
-        racers[i] = (struct racer){
-            .api = bench->api, .request = json_pack("{ss s[o]}", "recipe", "pack", "units", unit)};
+        racers[i] = (struct racer){.api = bench->api};
+        snprintf(racers[i].serial, sizeof(racers[i].serial), "S%zu", same_serial ? 0 : i);
+        snprintf(racers[i].slot, sizeof(racers[i].slot), "%zu", same_serial ? i % 2 + 1 : 1);
         assert_int_equal(pthread_create(&racers[i].thread, NULL, race, &racers[i]), 0);
     }
     for (size_t i = 0; i < OTP_COUNT(racers); i++) {
         pthread_join(racers[i].thread, NULL);
-        json_decref(racers[i].request);
         if (done(racers[i].job))
             winners++;
         else

@@ -213,8 +213,8 @@ BENCH_TEST(a_task_has_an_idle_slot_to_itself_and_leaves_its_load)
 /* Leaves in the database what a killed daemon would. */
 static void interrupt(struct bench *bench, const char *slot, const char *serial, bool intent)
 {
-    const struct db_load load = {.slot = slot, .serial = serial, .standing_order = true};
-    struct db_attempt *attempt = db_attempt_begin(bench->db, &load, NULL);
+    const struct db_plan plan = {serial, .order = {"pack", 1, .work_order = "WO-7"}};
+    struct db_attempt *attempt = db_attempt_begin(bench->db, &plan, slot, NULL, NULL);
 
     assert_non_null(attempt);
     if (intent)

@@ -1,5 +1,5 @@
 add_library(db_rig OBJECT rig.c disk.c)
-target_link_libraries(db_rig PUBLIC otp_db PkgConfig::SQLITE PkgConfig::CMOCKA)
+target_link_libraries(db_rig PUBLIC test_orders PkgConfig::SQLITE PkgConfig::CMOCKA)
 target_compile_definitions(db_rig PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_link_options(db_rig INTERFACE LINKER:--wrap=otp_time_now)
 

@@ -4,8 +4,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "daemon/station/admission.h"
+#include "db/standing_order.h"
 #include "lib/flow/trace.h"
 #include "tests/unit/db/disk.h"
+#include "tests/unit/orders.h"
 #include "tests/unit/scratch.h"
 
 static _Atomic int64_t wall_clock;
@@ -139,14 +142,51 @@ json_t *rig_recipe(struct rig *rig, const char *name, const char *members)
 
 json_t *rig_job(struct rig *rig, const char *request)
 {
-    return rig_keep(rig, db_job_create(rig->db, rig_json(rig, "%s", request), NULL, &rig->error));
+    return rig_keep(rig, rig_post(rig->db, rig_json(rig, "%s", request), NULL, &rig->error));
+}
+
+json_t *rig_post(struct db *db, const json_t *request, struct db_job_ids *created,
+                 struct otp_error *error)
+{
+    auto_test_order order = {0};
+    struct db_job_ids ignored;
+
+    if (!test_order_job(&order, request, error))
+        return NULL;
+    return db_job_create(db, &order.job, created ? created : &ignored, error);
+}
+
+json_t *rig_standing_order(struct rig *rig, const json_t *request, const char *actor)
+{
+    auto_test_order order = {0};
+
+    if (!test_order_standing(&order, request, &rig->error))
+        return NULL;
+    return db_standing_order_set(rig->db, &order.job.order, actor, &rig->error);
+}
+
+static bool choose(struct db *db, const char *slot, const char *serial, int64_t unit,
+                   struct db_plan *plan, struct otp_error *error)
+{
+    otp_autofree char *loaded = otp_strdup(serial);
+
+    db_plan_release(plan);
+    return admission_choose(db, slot, &(struct load){.serial = loaded, .unit = unit}, plan, error);
+}
+
+bool rig_choose(struct rig *rig, const char *slot, const char *serial, int64_t unit,
+                struct db_plan *plan)
+{
+    return choose(rig->db, slot, serial, unit, plan, &rig->error);
 }
 
 struct db_attempt *rig_begin(struct rig *rig, const char *slot, const char *serial)
 {
-    struct db_load load = {.slot = slot, .serial = serial, .standing_order = true, .actor = "olga"};
+    db_auto_plan plan = {0};
 
-    return db_attempt_begin(rig->db, &load, &rig->error);
+    if (!rig_choose(rig, slot, serial, 0, &plan))
+        return NULL;
+    return db_attempt_begin(rig->db, &plan, slot, "olga", &rig->error);
 }
 
 static const char *either(const char *text, const char *otherwise)
@@ -185,14 +225,22 @@ void rig_result(const struct rig_attempt *attempt, struct otp_result *result)
 bool rig_try(struct db *db, const struct rig_attempt *attempt, struct db_outcome *outcome,
              struct otp_error *error)
 {
-    struct db_load load = {.slot = either(attempt->slot, "1"),
-                           .serial = either(attempt->serial, "A1")};
-    json_auto_t *request =
-        json_pack("{ss sI ss? ss? ss? s[{ss}]}", "recipe", either(attempt->recipe, "pack"),
-                  "version", (json_int_t)attempt->version, "mode", attempt->mode, "work_order",
-                  attempt->work_order, "lot", attempt->lot, "units", "serial", load.serial);
-    json_auto_t *job = db_job_create(db, request, NULL, error);
-    struct db_attempt *begun = job ? db_attempt_begin(db, &load, error) : NULL;
+    const char *slot = either(attempt->slot, "1");
+    struct db_unit_request unit = {.serial = either(attempt->serial, "A1")};
+    struct db_job_request request = {
+        .order = {either(attempt->recipe, "pack"), attempt->version,
+                  .work_order = attempt->work_order, .lot = attempt->lot},
+        .units = &unit,
+        .unit_count = 1,
+    };
+    struct db_job_ids ids;
+    db_auto_plan plan = {0};
+
+    assert_true(otp_mode_parse(either(attempt->mode, "program"), &request.order.mode));
+    json_auto_t *job = db_job_create(db, &request, &ids, error);
+    struct db_attempt *begun = job && choose(db, slot, unit.serial, ids.first_unit, &plan, error)
+                                   ? db_attempt_begin(db, &plan, slot, NULL, error)
+                                   : NULL;
     struct otp_result result;
 
     rig_result(attempt, &result);

@@ -62,7 +62,15 @@ const char *rig_column(struct rig *rig, const json_t *list, const char *path);
 json_t *rig_upload(struct rig *rig, const char *name, const char *members);
 json_t *rig_recipe(struct rig *rig, const char *name, const char *members);
 
+/* These take requests as tests/unit/orders.h does. rig_job() must succeed. */
 json_t *rig_job(struct rig *rig, const char *request);
+json_t *rig_post(struct db *db, const json_t *request, struct db_job_ids *created,
+                 struct otp_error *error);
+json_t *rig_standing_order(struct rig *rig, const json_t *request, const char *actor);
+
+/* What admission chooses for a load of this serial. `unit` may be 0. */
+bool rig_choose(struct rig *rig, const char *slot, const char *serial, int64_t unit,
+                struct db_plan *plan);
 struct db_attempt *rig_begin(struct rig *rig, const char *slot, const char *serial);
 
 /* An attempt as a flow might report it. What is left out makes a plain pass of A1 in slot 1. */

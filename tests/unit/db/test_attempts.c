@@ -52,10 +52,10 @@ RIG_TEST(a_slot_and_a_serial_each_run_once_at_a_time)
 
 RIG_TEST(a_unit_runs_only_under_its_own_serial)
 {
-    struct db_load load = {.slot = "1", .serial = "B2", .unit = 1};
+    db_auto_plan plan = {0};
 
     rig_job(rig, UNITS);
-    assert_refused(rig, db_attempt_begin(rig->db, &load, &rig->error), "not_queued");
+    assert_refused(rig, rig_choose(rig, "1", "B2", 1, &plan), "not_queued");
 }
 
 RIG_TEST(finishing_twice_leaves_one_record)
@@ -110,7 +110,7 @@ static struct db_attempt *begin_under(struct rig *rig, const char *recipe)
 {
     json_t *request = rig_json(rig, "{'recipe': '%s', 'units': [{'serial': 'A1'}]}", recipe);
 
-    rig_keep(rig, db_job_create(rig->db, request, NULL, &rig->error));
+    rig_keep(rig, rig_post(rig->db, request, NULL, &rig->error));
     return rig_begin(rig, "1", "A1");
 }
 

@@ -46,21 +46,11 @@ RIG_TEST(a_job_an_intent_and_a_record_are_synced_before_they_are_acknowledged)
     assert_synced(rig_finish(rig, attempt, &otp_cause_programmed));
 }
 
-static void count_news(void *context)
-{
-    ++*(_Atomic int *)context;
-}
-
 /* No burn starts and no verdict is stored until the disk works again; then there is one record. */
 static void ride_out(struct rig *rig, void (*set_fault)(int cause), int cause, const char *code)
 {
-    static _Atomic int news;
     struct otp_result result;
 
-    news = 0;
-    rig->options.on_health = count_news;
-    rig->options.context = &news;
-    rig_reopen(rig);
     rig_job(rig, UNITS);
     rig_result(&(struct rig_attempt){0}, &result);
 
@@ -81,7 +71,6 @@ static void ride_out(struct rig *rig, void (*set_fault)(int cause), int cause, c
     assert_int_equal(rig_finish(rig, rig_begin(rig, "2", "B2"), &otp_cause_programmed), 2);
 
     rig_reopen(rig);
-    assert_int_equal(news, 2);
     assert_json(rig_keep(rig, db_record_get(rig->db, 1, NULL)), "finished_at",
                 "'2027-01-01T00:00:00.000Z'");
     assert_int_equal(rig_sql(RIG_FOLDER "/otpstation.db", "VACUUM"), SQLITE_OK);
@@ -95,8 +84,7 @@ RIG_TEST(work_resumes_after_a_full_disk)
 RIG_TEST(a_quota_counts_as_a_full_disk)
 {
     disk_fail_writes(EDQUOT);
-    assert_refused(rig, db_job_create(rig->db, rig_json(rig, UNITS), NULL, &rig->error),
-                   "storage_full");
+    assert_refused(rig, rig_post(rig->db, rig_json(rig, UNITS), NULL, &rig->error), "storage_full");
 }
 
 RIG_TEST(work_resumes_after_failing_writes)
@@ -134,12 +122,12 @@ RIG_TEST(nothing_is_acknowledged_into_a_file_that_has_lost_its_name)
     json_t *request = rig_json(rig, UNITS);
 
     assert_int_equal(rename(RIG_FOLDER "/otpstation.db", "moved"), 0);
-    assert_refused(rig, db_job_create(rig->db, request, NULL, &rig->error), "storage_failed");
+    assert_refused(rig, rig_post(rig->db, request, NULL, &rig->error), "storage_failed");
     assert_int_equal(rename("moved", RIG_FOLDER "/otpstation.db"), 0);
     rig_job(rig, UNITS);
 
     assert_int_equal(unlink(RIG_FOLDER "/otpstation.db-wal"), 0);
-    assert_refused(rig, db_job_create(rig->db, request, NULL, &rig->error), "storage_failed");
+    assert_refused(rig, rig_post(rig->db, request, NULL, &rig->error), "storage_failed");
     assert_contains(rig->error.message, "otpstation.db-wal was deleted");
     rig_reopen(rig);
     assert_json(rig_keep(rig, db_status(rig->db, &rig->error)), "queue/jobs", "1");

@@ -2,6 +2,7 @@
 #include "db/standing_order.h"
 #include "db/stats.h"
 #include "tests/unit/db/rig.h"
+#include "tests/unit/orders.h"
 
 #define TWO_UNITS                                                                                  \
     "{'recipe': 'pack', 'work_order': 'W1', 'actor': 'mes',"                                       \
@@ -27,6 +28,14 @@ static json_t *keyed(struct rig *rig, const char *body)
         body);
 }
 
+static bool find_repeat(struct rig *rig, const json_t *request, json_t **found)
+{
+    auto_test_order order = {0};
+
+    assert_true(test_order_job(&order, request, NULL));
+    return db_job_find_repeat(rig->db, &order.job, found, &rig->error);
+}
+
 RIG_TEST(a_job_runs_from_its_first_attempt_to_its_last)
 {
     json_t *posted = rig_job(rig, TWO_UNITS);
@@ -37,12 +46,10 @@ RIG_TEST(a_job_runs_from_its_first_attempt_to_its_last)
     assert_string_equal(rig_column(rig, json_at(posted, "units"), "slot"), "2 null");
 
     rig_finish(rig, rig_begin(rig, "3", "A1"), &otp_cause_programmed);
-    assert_false(rig->outcome.job_ended);
     assert_false(has_ended(rig, 1));
     assert_json(job(rig, 1), "state", "'running'");
 
     rig_finish(rig, rig_begin(rig, "2", "B2"), &otp_cause_wrong_part);
-    assert_true(rig->outcome.job_ended);
     assert_true(has_ended(rig, 1));
     assert_json(job(rig, 1), "state", "'done'");
     assert_json(job(rig, 1), "counts",
@@ -66,7 +73,7 @@ RIG_TEST(a_cancelled_job_ends_with_its_running_attempt)
     assert_refused(rig, rig_begin(rig, "2", "B2"), "not_queued");
 
     rig_finish(rig, attempt, &otp_cause_cancelled);
-    assert_true(rig->outcome.job_ended);
+    assert_true(has_ended(rig, 1));
     cancelled = rig_keep(rig, db_job_cancel(rig->db, 1, "another", &rig->error));
     assert_json(cancelled, "state", "'cancelled'");
     assert_json(cancelled, "cancelled_by", "'mes'");
@@ -76,26 +83,26 @@ RIG_TEST(a_cancelled_job_ends_with_its_running_attempt)
 
 RIG_TEST(a_repeated_key_gives_the_first_job_even_after_a_restart)
 {
-    bool repeated = true;
+    struct db_job_ids created = {0};
     json_t *found = NULL;
 
-    assert_true(db_job_find_repeat(rig->db, keyed(rig, "{}"), &found, &rig->error));
+    assert_true(find_repeat(rig, keyed(rig, "{}"), &found));
     assert_null(found);
-    rig_keep(rig, db_job_create(rig->db, keyed(rig, "{'a': 1, 'b': 2}"), &repeated, &rig->error));
-    assert_false(repeated);
+    rig_keep(rig, rig_post(rig->db, keyed(rig, "{'a': 1, 'b': 2}"), &created, &rig->error));
+    assert_int_equal(created.job, 1);
+    created.job = 0;
 
     rig_reopen(rig);
     rig_keep(rig, db_recipe_retire(rig->db, "pack", 1, NULL, &rig->error));
     json_t *same = keyed(rig, "{'b': 2, 'a': 1}");
-    assert_json(rig_keep(rig, db_job_create(rig->db, same, &repeated, &rig->error)), "id", "1");
-    assert_true(repeated);
-    assert_true(db_job_find_repeat(rig->db, same, &found, &rig->error));
+    assert_json(rig_keep(rig, rig_post(rig->db, same, &created, &rig->error)), "id", "1");
+    assert_int_equal(created.job, 0);
+    assert_true(find_repeat(rig, same, &found));
     assert_json(rig_keep(rig, found), "id", "1");
 
     json_t *other = keyed(rig, "{'a': 1, 'b': 3}");
-    assert_refused(rig, db_job_create(rig->db, other, NULL, &rig->error), "idempotency_conflict");
-    assert_refused(rig, db_job_find_repeat(rig->db, other, &found, &rig->error),
-                   "idempotency_conflict");
+    assert_refused(rig, rig_post(rig->db, other, NULL, &rig->error), "idempotency_conflict");
+    assert_refused(rig, find_repeat(rig, other, &found), "idempotency_conflict");
 }
 
 RIG_TEST(a_refused_job_stores_nothing)
@@ -108,10 +115,10 @@ RIG_TEST(a_refused_job_stores_nothing)
     };
 
     for (size_t i = 0; i < OTP_COUNT(bad); i++)
-        assert_refused(rig, db_job_create(rig->db, rig_json(rig, "%s", bad[i]), NULL, &rig->error),
+        assert_refused(rig, rig_post(rig->db, rig_json(rig, "%s", bad[i]), NULL, &rig->error),
                        "bad_request");
     assert_refused(rig, db_job_get(rig->db, 1, &rig->error), "unknown_job");
-    assert_refused(rig, db_queue_find(rig->db, NULL, "A1", &rig->error), "not_queued");
+    assert_refused(rig, rig_begin(rig, "1", "A1"), "not_queued");
 }
 
 RIG_TEST(the_queue_has_a_limit)
@@ -119,7 +126,7 @@ RIG_TEST(the_queue_has_a_limit)
     rig->options.queued_units = 3;
     rig_reopen(rig);
     rig_job(rig, TWO_UNITS);
-    assert_refused(rig, db_job_create(rig->db, rig_json(rig, TWO_UNITS), NULL, &rig->error),
+    assert_refused(rig, rig_post(rig->db, rig_json(rig, TWO_UNITS), NULL, &rig->error),
                    "queue_full");
     rig_finish(rig, rig_begin(rig, "1", "A1"), &otp_cause_programmed);
     rig_job(rig, TWO_UNITS);
@@ -128,14 +135,17 @@ RIG_TEST(the_queue_has_a_limit)
 
 RIG_TEST(a_scan_finds_the_oldest_unit_that_may_run_in_the_slot)
 {
+    db_auto_plan plan = {0};
+
     rig_job(rig, TWO_UNITS);
-    assert_refused(rig, db_queue_find(rig->db, "1", "B2", &rig->error), "wrong_slot");
+    assert_refused(rig, rig_choose(rig, "1", "B2", 0, &plan), "wrong_slot");
     assert_contains(rig->error.message, "slot 2");
 
     rig_job(rig, "{'recipe': 'pack', 'mode': 'verify', 'units': [{'serial': 'B2'}]}");
-    assert_json(rig_keep(rig, db_queue_find(rig->db, "1", "B2", NULL)), "mode", "'verify'");
-    assert_json(rig_keep(rig, db_queue_find(rig->db, "2", "B2", NULL)), "job", "1");
-    assert_json(rig_keep(rig, db_queue_find(rig->db, NULL, "B2", NULL)), "job", "1");
+    assert_true(rig_choose(rig, "1", "B2", 0, &plan));
+    assert_int_equal(plan.order.mode, OTP_MODE_VERIFY);
+    assert_true(rig_choose(rig, "2", "B2", 0, &plan));
+    assert_int_equal(plan.job, 1);
 }
 
 static const char *listed(struct rig *rig, const char *state, const char *work_order)
@@ -173,8 +183,7 @@ RIG_TEST(a_scan_with_no_unit_runs_under_the_standing_order)
     json_t *order = rig_json(rig, "{'recipe': 'pack', 'work_order': 'W9', 'mode': 'dry_run'}");
 
     assert_refused(rig, rig_begin(rig, "1", "Z9"), "not_queued");
-    assert_json(rig_keep(rig, db_standing_order_set(rig->db, order, "olga", &rig->error)), "set_by",
-                "'olga'");
+    assert_json(rig_keep(rig, rig_standing_order(rig, order, "olga")), "set_by", "'olga'");
     rig_recipe(rig, "pack", "'settings': {'" RIG_FIELD "': 83}");
     rig_reopen(rig);
 
@@ -192,10 +201,10 @@ RIG_TEST(a_scan_with_no_unit_runs_under_the_standing_order)
 
 RIG_TEST(the_standing_order_never_reworks_nor_takes_a_queued_board)
 {
-    json_t *rework = rig_json(rig, "{'recipe': 'pack', 'mode': 'rework'}");
+    const struct db_order rework = {.recipe = "pack", .mode = OTP_MODE_REWORK};
 
-    assert_refused(rig, db_standing_order_set(rig->db, rework, NULL, &rig->error), "bad_request");
-    rig_keep(rig, db_standing_order_set(rig->db, rig_json(rig, "{'recipe': 'pack'}"), NULL, NULL));
+    assert_refused(rig, db_standing_order_set(rig->db, &rework, NULL, &rig->error), "bad_request");
+    rig_keep(rig, rig_standing_order(rig, rig_json(rig, "{'recipe': 'pack'}"), NULL));
     rig_job(rig, TWO_UNITS);
     assert_refused(rig, rig_begin(rig, "1", "B2"), "wrong_slot");
 }

@@ -24,7 +24,7 @@ static json_t *post(struct rig *rig, const char *members)
 {
     json_t *request = rig_json(rig, "{'recipe': 'pack', 'units': [{'serial': 'A1'}], %s}", members);
 
-    return db_job_create(rig->db, request, NULL, &rig->error);
+    return rig_post(rig->db, request, NULL, &rig->error);
 }
 
 RIG_TEST(versions_count_from_one_for_each_name)
@@ -89,8 +89,7 @@ RIG_TEST(retiring_stops_all_but_verification)
 {
     rig_keep(rig, post(rig, "'mode': 'program'"));
     rig_keep(rig, post(rig, "'mode': 'verify'"));
-    rig_keep(rig, db_standing_order_set(rig->db, rig_json(rig, "{'recipe': 'pack'}"), NULL,
-                                        &rig->error));
+    rig_keep(rig, rig_standing_order(rig, rig_json(rig, "{'recipe': 'pack'}"), NULL));
 
     assert_json(retire(rig, 1), "cancelled_jobs", "[1]");
     assert_json(rig_keep(rig, db_job_get(rig->db, 1, NULL)), "state", "'cancelled'");

@@ -97,7 +97,7 @@ static void *post_one_job(void *context)
     struct worker *worker = context;
     json_auto_t *request = json_pack("{ss s[{ss}] ss si}", "recipe", "pack", "units", "serial",
                                      "A1", "idempotency_key", "k", "body", worker->number % 2);
-    json_auto_t *job = db_job_create(worker->db, request, NULL, &worker->error);
+    json_auto_t *job = rig_post(worker->db, request, NULL, &worker->error);
 
     worker->succeeded = job != NULL;
     return NULL;

@@ -1,0 +1,11 @@
+/* Reads the body of a job, or of the standing order, into the structs that all else works with. */
+#pragma once
+
+#include "api/request.h"
+#include "db/jobs.h"
+
+/* The results borrow from the request. These check the form; admission checks the rest. */
+OTP_MUST_CHECK bool api_read_standing_order(struct api_request *request, struct db_order *order);
+
+/* The caller frees `job->units`, after a failure too. */
+OTP_MUST_CHECK bool api_read_job(struct api_request *request, struct db_job_request *job);
