@@ -94,8 +94,8 @@ static bool take_readings(struct bq7690x_chip *chip, unsigned cells, struct read
 }
 
 /* Only the first cause of a run counts, so all readings get into the record. */
-static void judge(struct otp_run *run, const char *name, int value, const char *unit,
-                  struct bq7690x_range limits, const struct otp_cause *cause)
+static void check_reading(struct otp_run *run, const char *name, int value, const char *unit,
+                          struct bq7690x_range limits, const struct otp_cause *cause)
 {
     if (otp_run_measure(run, name, value, unit, limits.min, limits.max))
         return;
@@ -105,7 +105,7 @@ static void judge(struct otp_run *run, const char *name, int value, const char *
                 is_low ? "below" : "above", is_low ? limits.min : limits.max, unit);
 }
 
-static void judge_cells(struct otp_run *run, const struct bq7690x_limits *limits,
+static void check_cells(struct otp_run *run, const struct bq7690x_limits *limits,
                         const int *cell_mv)
 {
     unsigned lowest = 0, highest = 0;
@@ -113,7 +113,7 @@ static void judge_cells(struct otp_run *run, const struct bq7690x_limits *limits
     for (unsigned i = 0; i < limits->cells; i++) {
         otp_autofree char *name = otp_format("cell_%u_voltage", i + 1);
 
-        judge(run, name, cell_mv[i], "mV", limits->cell_mv, &bq7690x_cause_cell_voltage);
+        check_reading(run, name, cell_mv[i], "mV", limits->cell_mv, &bq7690x_cause_cell_voltage);
         lowest = cell_mv[i] < cell_mv[lowest] ? i : lowest;
         highest = cell_mv[i] > cell_mv[highest] ? i : highest;
     }
@@ -152,16 +152,17 @@ bool bq7690x_measure(struct bq7690x_chip *chip, const struct bq7690x_limits *lim
     if (supply)
         otp_run_end(run, supply, "Every cell is outside %.0f to %.0f mV, with the stack at %d mV.",
                     limits->cell_mv.min, limits->cell_mv.max, readings.stack_mv);
-    judge_cells(run, limits, readings.cell_mv);
-    judge(run, "stack_voltage", readings.stack_mv, "mV", limits->stack_mv,
-          &bq7690x_cause_stack_voltage);
-    judge(run, "die_temperature", readings.celsius, "°C", limits->celsius,
-          readings.celsius < limits->celsius.min ? &otp_cause_too_cold : &otp_cause_too_hot);
-    judge(run, "current", readings.current_ma, "mA", limits->current_ma,
-          &bq7690x_cause_stray_current);
-    judge(run, "reg18", readings.reg18, "counts", any, NULL);
-    judge(run, "vss", readings.vss, "counts", any, NULL);
-    judge(run, "ts", readings.ts, "counts", any, NULL);
+    check_cells(run, limits, readings.cell_mv);
+    check_reading(run, "stack_voltage", readings.stack_mv, "mV", limits->stack_mv,
+                  &bq7690x_cause_stack_voltage);
+    check_reading(run, "die_temperature", readings.celsius, "°C", limits->celsius,
+                  readings.celsius < limits->celsius.min ? &otp_cause_too_cold
+                                                         : &otp_cause_too_hot);
+    check_reading(run, "current", readings.current_ma, "mA", limits->current_ma,
+                  &bq7690x_cause_stray_current);
+    check_reading(run, "reg18", readings.reg18, "counts", any, NULL);
+    check_reading(run, "vss", readings.vss, "counts", any, NULL);
+    check_reading(run, "ts", readings.ts, "counts", any, NULL);
     return !run->cause;
 }
 

@@ -52,7 +52,7 @@ static enum bqi2c_result listen_for_chip(struct bq7690x_chip *chip)
 {
     enum bqi2c_result result = BQI2C_NACK;
 
-    /* An unpowered chip may drag the bus, so a timeout is silence too. */
+    /* An unpowered chip may hold the bus low, so a timeout is silence too. */
     for (int i = 0; i < LISTEN_ROUNDS && (result == BQI2C_NACK || result == BQI2C_TIMEOUT); i++)
         result = sense_both(chip);
     return result;
@@ -278,10 +278,10 @@ bool bq7690x_unseal(struct bq7690x_chip *chip, const uint8_t keys[BQ7690X_KEYS_S
 }
 
 /*
- * A flag that stayed set would vouch for readings from before the load. It is masked while that is
- * checked, since behind a slow adapter the next scan would set it first.
+ * A flag that stayed set would make readings from before the load look new. It is masked while that
+ * is checked, since behind a slow adapter the next scan would set it first.
  */
-static bool forget_scans(struct bqi2c_link *link)
+static bool clear_scan_flag(struct bqi2c_link *link)
 {
     unsigned tries = 0;
     uint16_t alarms;
@@ -305,7 +305,7 @@ bool bq7690x_await_scan(struct bq7690x_chip *chip)
     struct bqi2c_link *link = &chip->link;
     uint16_t alarms;
 
-    if (!make_change(chip, &wake) || !forget_scans(link))
+    if (!make_change(chip, &wake) || !clear_scan_flag(link))
         return false;
 
     int64_t deadline_us = otp_run_now(link->run) + SCAN_LIMIT_US;

@@ -140,7 +140,7 @@ static bool is_loaded_first(const struct flow *flow, const struct otp_field *fie
     return !(field->flags & OTP_FIELD_TRIM) && field->address != BQ7690X_SECURITY_SETTINGS;
 }
 
-static bool survey(void *context)
+static bool read_chip(void *context)
 {
     struct flow *flow = context;
 
@@ -201,8 +201,8 @@ static bool require_no_reset(void *context)
     return true;
 }
 
-/* A chip that has reset fails the tests of a sound board. Returns false. */
-static bool blame_reset_if_any(struct flow *flow)
+/* A chip that has reset fails the tests of a good board. Returns false. */
+static bool prefer_reset_cause(struct flow *flow)
 {
     const struct otp_cause *cause = flow->run->cause;
 
@@ -239,21 +239,21 @@ static bool measure(void *context)
     struct flow *flow = context;
     struct bq7690x_limits limits = bq7690x_limits(flow->unit->recipe, wanted_cells(flow));
 
-    return bq7690x_measure(&flow->chip, &limits) || blame_reset_if_any(flow);
+    return bq7690x_measure(&flow->chip, &limits) || prefer_reset_cause(flow);
 }
 
 static bool test_fets(void *context)
 {
     struct flow *flow = context;
 
-    return bq7690x_test_fets(&flow->chip) || blame_reset_if_any(flow);
+    return bq7690x_test_fets(&flow->chip) || prefer_reset_cause(flow);
 }
 
 static bool test_balancing(void *context)
 {
     struct flow *flow = context;
 
-    return bq7690x_test_balancing(&flow->chip, wanted_cells(flow)) || blame_reset_if_any(flow);
+    return bq7690x_test_balancing(&flow->chip, wanted_cells(flow)) || prefer_reset_cause(flow);
 }
 
 static bool secure(void *context)
@@ -261,7 +261,7 @@ static bool secure(void *context)
     struct flow *flow = context;
     unsigned security = wanted(flow, BQ7690X_SECURITY_SETTINGS);
 
-    /* A second load would mend a reset during the tests, and clear POR. */
+    /* A second load would hide a reset during the tests, and clear POR. */
     if (!require_no_reset(flow))
         return false;
     *AT(flow->target, BQ7690X_SECURITY_SETTINGS) = (uint8_t)security;
@@ -291,7 +291,7 @@ static const struct otp_step inspecting[] = {
     {"check_unpowered", 0, power_off},
     {"power_on", 8, power_on},
     {"identify", 16, identify},
-    {"survey", 20, survey},
+    {"survey", 20, read_chip},
 };
 static const struct otp_step loading[] = {{"write", 25, load}};
 static const struct otp_step checking[] = {
@@ -339,7 +339,7 @@ static void try_once(struct flow *flow)
 }
 
 /* Without CRC, a flipped bit can turn a command into RESET or SHUTDOWN. */
-static bool may_be_a_glitch(const struct flow *flow)
+static bool is_transient(const struct flow *flow)
 {
     const struct otp_cause *cause = flow->run->cause;
 
@@ -391,7 +391,7 @@ void bq7690x_run(struct otp_run *run)
         flow.chip.other_address = (uint8_t)wanted(&flow, BQ7690X_I2C_ADDRESS);
 
     try_once(&flow);
-    for (unsigned tries = 1; tries < TRY_LIMIT && may_be_a_glitch(&flow); tries++) {
+    for (unsigned tries = 1; tries < TRY_LIMIT && is_transient(&flow); tries++) {
         run->retries++;
         otp_run_resume(run);
         try_once(&flow);

@@ -35,7 +35,7 @@ enum bqi2c_result bq7690x_try_fetch(struct bqi2c_link *link, uint16_t command, u
 }
 
 /*
- * Reads `size` bytes, of which the chip has to vouch for `least` or more. The length comes last,
+ * Reads `size` bytes, of which the checksum has to cover `least` or more. The length comes last,
  * since reading it refills the buffer (SLUUCJ0 3.1).
  */
 static enum bqi2c_result try_read(struct bqi2c_link *link, uint16_t command, uint8_t *data,
@@ -54,7 +54,7 @@ static enum bqi2c_result try_read(struct bqi2c_link *link, uint16_t command, uin
         (*length < least || *length > size || bqi2c_checksum(command, data, *length) != check[0]))
         result = BQI2C_GARBLED;
 
-    /* What the chip does not vouch for may be left over from the keys. */
+    /* What the checksum does not cover may be left over from the keys. */
     if (result != BQI2C_OK || *length < size)
         otp_trace_conceal(&link->run->trace, trace_start);
     return result;

@@ -46,7 +46,7 @@ static int64_t long_settling_us(const struct bq769x2_flow *flow)
     return duration_us;
 }
 
-/* Step 5. One scan is enough on paper; a chip that stumbled here gets longer the next time. */
+/* Step 5. One scan is enough by the manual; a chip that failed here gets longer the next time. */
 bool bq769x2_step_settle(void *context)
 {
     struct bq769x2_flow *flow = context;
@@ -111,7 +111,7 @@ static bool read_signature(struct bq769x2_flow *flow, uint16_t *signature)
            bq769x2_read_word(&flow->chip, BQ769X2_STATIC_CFG_SIG, signature);
 }
 
-static bool blocked(struct bq769x2_flow *flow, uint16_t status)
+static bool fail_blocked(struct bq769x2_flow *flow, uint16_t status)
 {
     bool is_warm = flow->chip.celsius >= EARLIEST_HOT_CELSIUS;
 
@@ -131,7 +131,7 @@ bool bq769x2_step_write_held_back(void *context)
     if (!bq769x2_still_in_config(&flow->chip, &status))
         return false;
     if (status & BQ769X2_STATUS_OTPB)
-        return blocked(flow, status);
+        return fail_blocked(flow, status);
     return read_signature(flow, &flow->signature_before) && write_manu_data(flow) &&
            bq769x2_write_changes(&flow->chip, &flow->ram, &flow->stage);
 }
@@ -150,7 +150,7 @@ bool bq769x2_step_compare(void *context)
            require_ram(flow, &flow->stage) && read_signature(flow, &flow->signature_staged);
 }
 
-static bool no_flips_left(struct bq769x2_flow *flow, uint16_t address)
+static bool fail_no_flips_left(struct bq769x2_flow *flow, uint16_t address)
 {
     const struct otp_field *field = otp_part_field_at(flow->stage.part, address);
 
@@ -161,7 +161,7 @@ static bool no_flips_left(struct bq769x2_flow *flow, uint16_t address)
                         address, field ? field->key : "not the start of a documented field");
 }
 
-static bool judge_check(struct bq769x2_flow *flow, const struct bq769x2_otp_reply *reply)
+static bool read_check_result(struct bq769x2_flow *flow, const struct bq769x2_otp_reply *reply)
 {
     const struct bq769x2_chip *chip = &flow->chip;
     struct otp_run *run = flow->run;
@@ -183,7 +183,7 @@ static bool judge_check(struct bq769x2_flow *flow, const struct bq769x2_otp_repl
         return otp_run_fail(run, &bq769x2_cause_no_signature_slot,
                             "OTP_WR_CHECK reports NOSIG: the chip has been written eight times.");
     if (result & BQ769X2_OTP_NODATA)
-        return no_flips_left(flow, reply->address);
+        return fail_no_flips_left(flow, reply->address);
     if (result & BQ769X2_OTP_HT)
         return otp_run_fail(run, &otp_cause_too_hot,
                             "OTP_WR_CHECK finds the die too hot at %.1f °C. Let it cool.",
@@ -211,7 +211,7 @@ bool bq769x2_step_check(void *context)
     /* With no reply to go by, the check may have been the burn. */
     if (!reply.valid && flow->run->intent.arms)
         flow->may_be_armed = true;
-    if (!bq769x2_still_in_config(&flow->chip, &status) || !judge_check(flow, &reply))
+    if (!bq769x2_still_in_config(&flow->chip, &status) || !read_check_result(flow, &reply))
         return false;
     if (flow->order->mode == OTP_MODE_DRY_RUN)
         return otp_run_fail(flow->run, &otp_cause_dry_run_ok,

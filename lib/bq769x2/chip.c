@@ -120,8 +120,9 @@ bool bq769x2_check_faults(struct bq769x2_chip *chip)
 }
 
 /* Sends a subcommand, and ends the run with `cause` unless Battery Status shows its effect. */
-static bool demand(struct bq769x2_chip *chip, enum bq769x2_subcommand subcommand, uint16_t bit,
-                   bool set, const struct otp_cause *cause, const char *effect)
+static bool command_and_check(struct bq769x2_chip *chip, enum bq769x2_subcommand subcommand,
+                              uint16_t bit, bool set, const struct otp_cause *cause,
+                              const char *effect)
 {
     uint16_t status;
 
@@ -135,22 +136,23 @@ static bool demand(struct bq769x2_chip *chip, enum bq769x2_subcommand subcommand
 
 bool bq769x2_disable_sleep(struct bq769x2_chip *chip)
 {
-    return demand(chip, BQ769X2_SLEEP_DISABLE, BQ769X2_STATUS_SLEEP_EN, false,
-                  &otp_cause_chip_timeout, "disable SLEEP");
+    return command_and_check(chip, BQ769X2_SLEEP_DISABLE, BQ769X2_STATUS_SLEEP_EN, false,
+                             &otp_cause_chip_timeout, "disable SLEEP");
 }
 
 bool bq769x2_enter_config(struct bq769x2_chip *chip)
 {
-    chip->in_config = demand(chip, BQ769X2_SET_CFGUPDATE, BQ769X2_STATUS_CFGUPDATE, true,
-                             &bq769x2_cause_config_update_refused, "enter CONFIG_UPDATE");
+    chip->in_config =
+        command_and_check(chip, BQ769X2_SET_CFGUPDATE, BQ769X2_STATUS_CFGUPDATE, true,
+                          &bq769x2_cause_config_update_refused, "enter CONFIG_UPDATE");
     return chip->in_config;
 }
 
 bool bq769x2_leave_config(struct bq769x2_chip *chip)
 {
     chip->in_config = false;
-    return demand(chip, BQ769X2_EXIT_CFGUPDATE, BQ769X2_STATUS_CFGUPDATE, false,
-                  &otp_cause_chip_timeout, "leave CONFIG_UPDATE");
+    return command_and_check(chip, BQ769X2_EXIT_CFGUPDATE, BQ769X2_STATUS_CFGUPDATE, false,
+                             &otp_cause_chip_timeout, "leave CONFIG_UPDATE");
 }
 
 static bool is_new_pair(const struct bq769x2_chip *chip, size_t hint, size_t offset)
@@ -164,7 +166,7 @@ static bool is_new_pair(const struct bq769x2_chip *chip, size_t hint, size_t off
 }
 
 /* If the chip is in that state, tries each hint's pair for leaving it. */
-static bool climb(struct bq769x2_chip *chip, enum bq769x2_security from)
+static bool try_keys(struct bq769x2_chip *chip, enum bq769x2_security from)
 {
     size_t offset = from == BQ769X2_SEALED ? 0 : BQ769X2_KEY_PAIR_SIZE;
 
@@ -183,7 +185,7 @@ static bool climb(struct bq769x2_chip *chip, enum bq769x2_security from)
 
 bool bq769x2_unlock(struct bq769x2_chip *chip)
 {
-    return climb(chip, BQ769X2_SEALED) && climb(chip, BQ769X2_UNSEALED);
+    return try_keys(chip, BQ769X2_SEALED) && try_keys(chip, BQ769X2_UNSEALED);
 }
 
 static bool was_reset(struct bq769x2_chip *chip, uint16_t status)
@@ -192,7 +194,7 @@ static bool was_reset(struct bq769x2_chip *chip, uint16_t status)
                         "The chip reset itself and lost its RAM (Battery Status 0x%04X).", status);
 }
 
-/* The raw FULLSCAN bit stays set for good, so this clears and watches its latched twin. */
+/* The raw FULLSCAN bit stays set for good, so this clears and watches its latched copy. */
 static bool await_fullscan(struct bqi2c_link *link, bool *scanned)
 {
     int64_t start_us = otp_run_now(link->run);

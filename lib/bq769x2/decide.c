@@ -4,7 +4,7 @@
 #include "lib/base/text.h"
 #include "lib/bq769x2/steps.h"
 
-/* What the survey means. */
+/* What the first read of the chip means. */
 struct finding {
     enum otp_owner owner;
     struct bq769x2_image blank; /* this very chip, when it was new */
@@ -26,7 +26,7 @@ static void allow_for_preset(const struct bq769x2_flow *flow, struct bq769x2_ima
         *BQ769X2_AT(blank, address) = preset;
 }
 
-static void picture_blank(const struct bq769x2_flow *flow, struct bq769x2_image *blank)
+static void make_blank_image(const struct bq769x2_flow *flow, struct bq769x2_image *blank)
 {
     bq769x2_image_init(blank, flow->found.part);
     /* The ...02 variants ship with CRC on, and REG1 on at 3.3 V (SLUSE13B 5). */
@@ -121,7 +121,7 @@ static bool check_unit_fields(struct bq769x2_flow *flow)
     return true;
 }
 
-/* A chip that is sealed for good passes again only on the word of its earlier record. */
+/* A chip that is sealed for good passes again only if it matches its earlier record. */
 static bool decide_sealed(struct bq769x2_flow *flow, enum otp_owner owner)
 {
     const char *on_record = otp_json_text(flow->order->history.identity, "static_cfg_sig");
@@ -196,7 +196,7 @@ static bool check_variant(struct bq769x2_flow *flow)
     return true;
 }
 
-static bool admit_blank(struct bq769x2_flow *flow, const struct finding *finding)
+static bool check_blank(struct bq769x2_flow *flow, const struct finding *finding)
 {
     const struct otp_order *order = flow->order;
 
@@ -216,13 +216,13 @@ static bool admit_blank(struct bq769x2_flow *flow, const struct finding *finding
     return true;
 }
 
-static bool goes_back_to_tis_key(const struct bq769x2_flow *flow, const struct finding *finding,
+static bool restores_default_key(const struct bq769x2_flow *flow, const struct finding *finding,
                                  uint16_t address)
 {
-    const uint8_t *tis = BQ769X2_AT(&finding->blank, address);
+    const uint8_t *preset = BQ769X2_AT(&finding->blank, address);
 
-    return memcmp(BQ769X2_AT(&flow->target, address), tis, BQ769X2_KEY_PAIR_SIZE) == 0 &&
-           memcmp(BQ769X2_AT(&flow->found, address), tis, BQ769X2_KEY_PAIR_SIZE) != 0;
+    return memcmp(BQ769X2_AT(&flow->target, address), preset, BQ769X2_KEY_PAIR_SIZE) == 0 &&
+           memcmp(BQ769X2_AT(&flow->found, address), preset, BQ769X2_KEY_PAIR_SIZE) != 0;
 }
 
 /* Whoever approved the recipe consented to its own hazards, and to no others. */
@@ -239,15 +239,15 @@ static bool check_rework(struct bq769x2_flow *flow, const struct finding *findin
         return otp_run_fail(flow->run, &bq769x2_cause_unsafe_rework,
                             "Together with what the chip already holds, this recipe would arm, "
                             "lock or shut down the board.");
-    if (inherits_seal && (goes_back_to_tis_key(flow, finding, BQ769X2_UNSEAL_KEYS) ||
-                          goes_back_to_tis_key(flow, finding, BQ769X2_FULL_ACCESS_KEYS)))
+    if (inherits_seal && (restores_default_key(flow, finding, BQ769X2_UNSEAL_KEYS) ||
+                          restores_default_key(flow, finding, BQ769X2_FULL_ACCESS_KEYS)))
         return otp_run_fail(flow->run, &bq769x2_cause_unsafe_rework,
                             "The chip would stay sealed, but with TI's published keys in place of "
                             "its own. Give the recipe keys.");
     return true;
 }
 
-static bool admit_other(struct bq769x2_flow *flow, const struct finding *finding)
+static bool check_other_image(struct bq769x2_flow *flow, const struct finding *finding)
 {
     const struct otp_order *order = flow->order;
     bool may_write = order->mode != OTP_MODE_VERIFY && order->open_intents == 0;
@@ -290,7 +290,7 @@ static bool decide(struct bq769x2_flow *flow, struct finding *finding)
     if (flow->chip.security == BQ769X2_SEALED)
         return decide_sealed(flow, finding->owner);
 
-    picture_blank(flow, &finding->blank);
+    make_blank_image(flow, &finding->blank);
     finding->fresh = finding->blank;
     program(flow, finding->owner, &finding->fresh);
     flow->target = flow->found;
@@ -303,7 +303,7 @@ static bool decide(struct bq769x2_flow *flow, struct finding *finding)
         return accept(flow, finding->owner, "it reloaded from OTP and read back right");
     }
     run->holds = is_blank ? OTP_HOLDS_BLANK : OTP_HOLDS_OTHER;
-    return (is_blank ? admit_blank(flow, finding) : admit_other(flow, finding)) &&
+    return (is_blank ? check_blank(flow, finding) : check_other_image(flow, finding)) &&
            check_variant(flow);
 }
 
@@ -329,6 +329,6 @@ bool bq769x2_step_decide(void *context)
         return false;
 
     plan(flow);
-    flow->is_screened = true;
+    flow->is_safe_to_power = true;
     return flow->supply == OTP_SUPPLY_PACK || bq769x2_require_conditions(&flow->chip);
 }

@@ -17,12 +17,12 @@ static const struct otp_step inspect[] = {
     {"identify", 26, bq769x2_step_identify},
     {"unlock", 27, bq769x2_step_unlock},
     {"measure", 28, bq769x2_step_measure},
-    {"survey", 29, bq769x2_step_survey},
+    {"survey", 29, bq769x2_step_read_chip},
     {"decide", 31, bq769x2_step_decide},
 };
 
 /* Only for a blank chip: leaving the mode would put any other's own settings back into force. */
-static const struct otp_step rehearse[] = {
+static const struct otp_step test_write[] = {
     {"write", 31, bq769x2_step_write},
     {"settle", 33, bq769x2_step_settle},
     {"read_back", 48, bq769x2_step_read_back},
@@ -66,7 +66,8 @@ static bool inspect_safely(struct bq769x2_flow *flow)
             "A burn that arms this board may have reached it. Starting it at 10 "
             "to 12 V would blow its fuse or disable it permanently, and this slot has "
             "no pack-voltage relay.");
-    if (has_pack && (flow->may_be_armed || (!flow->is_screened && needs_pack(&flow->wanted)))) {
+    if (has_pack &&
+        (flow->may_be_armed || (!flow->is_safe_to_power && needs_pack(&flow->wanted)))) {
         flow->supply = OTP_SUPPLY_PACK;
         if (!PERFORM(flow, inspect))
             return false;
@@ -78,7 +79,7 @@ static bool inspect_safely(struct bq769x2_flow *flow)
 static bool prepare(struct bq769x2_flow *flow)
 {
     return inspect_safely(flow) &&
-           (flow->found_holds != OTP_HOLDS_BLANK || PERFORM(flow, rehearse)) &&
+           (flow->found_holds != OTP_HOLDS_BLANK || PERFORM(flow, test_write)) &&
            PERFORM(flow, get_ready);
 }
 
@@ -87,7 +88,7 @@ static bool read_after_burn(struct bq769x2_flow *flow)
     return PERFORM(flow, verify);
 }
 
-static bool is_passing_trouble(const struct otp_cause *cause)
+static bool is_transient(const struct otp_cause *cause)
 {
     return cause == &otp_cause_bus_error || cause == &otp_cause_bus_stuck ||
            cause == &otp_cause_chip_reset || cause == &otp_cause_chip_timeout ||
@@ -95,11 +96,11 @@ static bool is_passing_trouble(const struct otp_cause *cause)
 }
 
 /*
- * Runs a phase that burns nothing, starting over from a power cycle after passing trouble. A board
- * is blamed only for what it shows twice in a row: one spoilt transfer can make a good one look
+ * Runs a phase that burns nothing, starting over from a power cycle after a transient fault. A
+ * board fails only for what it shows twice in a row: one spoilt transfer can make a good one look
  * bad.
  */
-static bool persist(struct bq769x2_flow *flow, bool (*phase)(struct bq769x2_flow *flow))
+static bool retry_phase(struct bq769x2_flow *flow, bool (*phase)(struct bq769x2_flow *flow))
 {
     struct otp_run *run = flow->run;
     json_auto_t *earlier = NULL;
@@ -108,7 +109,7 @@ static bool persist(struct bq769x2_flow *flow, bool (*phase)(struct bq769x2_flow
         json_auto_t *message = json_string(otp_run_message(run));
         bool unconfirmed = run->cause->verdict == OTP_VERDICT_FAIL && !json_equal(message, earlier);
         bool cannot_boot = flow->may_be_armed && !run->fixture->pack;
-        if (tries == TRY_LIMIT || cannot_boot || !(unconfirmed || is_passing_trouble(run->cause)))
+        if (tries == TRY_LIMIT || cannot_boot || !(unconfirmed || is_transient(run->cause)))
             return false;
 
         json_decref(earlier);
@@ -131,11 +132,11 @@ static bool verify_stage(struct bq769x2_flow *flow)
         }
         flow->supply = OTP_SUPPLY_PACK;
     }
-    if (persist(flow, read_after_burn))
+    if (retry_phase(flow, read_after_burn))
         return true;
 
     if (run->cause == &otp_cause_no_answer || run->cause == &otp_cause_wrong_part ||
-        (is_passing_trouble(run->cause) && run->cause != &otp_cause_no_reload)) {
+        (is_transient(run->cause) && run->cause != &otp_cause_no_reload)) {
         otp_autofree char *lead =
             otp_format("The burn was sent, but the chip, expected at 0x%02X, cannot be read.",
                        bq769x2_image_address(&flow->stage));
@@ -147,7 +148,7 @@ static bool verify_stage(struct bq769x2_flow *flow)
 /* Returns true if a second stage is still to come. */
 static bool burn_stage(struct bq769x2_flow *flow)
 {
-    return persist(flow, prepare) && PERFORM(flow, burn) && verify_stage(flow);
+    return retry_phase(flow, prepare) && PERFORM(flow, burn) && verify_stage(flow);
 }
 
 /* Most messages and advice speak of one burn. Here the board is half done, and can be finished. */
@@ -171,12 +172,12 @@ static void recover(struct bq769x2_flow *flow)
     struct otp_run *run = flow->run;
 
     flow->chip.was_powered = true;
-    persist(flow, inspect_safely);
+    retry_phase(flow, inspect_safely);
     if (run->cause->verdict != OTP_VERDICT_PASS)
         otp_run_restate(run, &otp_cause_interrupted, "The station stopped during this attempt.");
 }
 
-static void give_hints(struct bq769x2_flow *flow)
+static void add_hints(struct bq769x2_flow *flow)
 {
     const struct otp_unit *previous = flow->order->history.previous;
     const struct otp_part *part = flow->wanted.part;
@@ -203,7 +204,7 @@ void bq769x2_run(struct otp_run *run)
     bq769x2_chip_init(&flow.chip, run);
     bq769x2_image_init(&flow.wanted, order->unit->recipe->part);
     bq769x2_image_apply(&flow.wanted, order->unit->settings);
-    give_hints(&flow);
+    add_hints(&flow);
 
     if (order->open_intents > 0)
         recover(&flow);

@@ -1,4 +1,4 @@
-/* From a dead board to knowing what it holds. Nothing here writes a setting. */
+/* From an unpowered board to knowing what it holds. Nothing here writes a setting. */
 #include <assert.h>
 
 #include "lib/bq769x2/steps.h"
@@ -56,7 +56,7 @@ bool bq769x2_step_measure(void *context)
 }
 
 /* TI's step 1, but on every field: the one that TI reads shows factory trim on any chip. */
-bool bq769x2_step_survey(void *context)
+bool bq769x2_step_read_chip(void *context)
 {
     struct bq769x2_flow *flow = context;
 

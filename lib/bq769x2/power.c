@@ -80,15 +80,16 @@ static bool no_adapter(struct bq769x2_chip *chip)
     return bqi2c_retry(&chip->link, BQI2C_FAULT, 1, "read Battery Status");
 }
 
-/* Some chips refuse the first transfer, so one NACK proves nothing. Dead chips may drag the bus. */
-static bool listen(struct bq769x2_chip *chip, bool *heard)
+/* Some chips refuse the first transfer, so one NACK proves nothing. Unpowered chips may time out.
+ */
+static bool listen(struct bq769x2_chip *chip, bool *answered)
 {
-    *heard = false;
-    for (int round = 0; round < 3 && !*heard; round++) {
+    *answered = false;
+    for (int round = 0; round < 3 && !*answered; round++) {
         enum answer answer = ask_hints(chip);
         if (answer == NO_ADAPTER)
             return no_adapter(chip);
-        *heard = answer >= STARTING;
+        *answered = answer >= STARTING;
     }
     return true;
 }
@@ -97,7 +98,7 @@ bool bq769x2_power_off(struct bq769x2_chip *chip)
 {
     struct otp_run *run = chip->link.run;
     int64_t start_us = otp_run_now(run);
-    bool heard;
+    bool answered;
 
     chip->in_config = false;
     if (!otp_run_supply(run, OTP_SUPPLY_OFF))
@@ -108,8 +109,8 @@ bool bq769x2_power_off(struct bq769x2_chip *chip)
     otp_run_sleep(run,
                   start_us + (chip->was_powered ? chip->off_us : LISTEN_US) - otp_run_now(run));
 
-    for (int waits = 0; listen(chip, &heard); waits++) {
-        if (!heard)
+    for (int waits = 0; listen(chip, &answered); waits++) {
+        if (!answered)
             return true;
         if (waits == 4)
             return otp_run_fail(run, &otp_cause_powered_when_off,
@@ -120,7 +121,7 @@ bool bq769x2_power_off(struct bq769x2_chip *chip)
     return false;
 }
 
-static bool looks_like_ours(struct bq769x2_chip *chip, uint8_t address)
+static bool is_bq769x2_at(struct bq769x2_chip *chip, uint8_t address)
 {
     uint16_t decikelvin;
     bool crc;
@@ -135,7 +136,7 @@ static bool looks_like_ours(struct bq769x2_chip *chip, uint8_t address)
 static bool search_addresses(struct bq769x2_chip *chip)
 {
     for (uint8_t address = BQI2C_DEFAULT_ADDRESS + 1; address <= 0x77; address++) {
-        if (looks_like_ours(chip, address)) {
+        if (is_bq769x2_at(chip, address)) {
             chip->hints[chip->hint_count - 1].address = address;
             return true;
         }
@@ -147,7 +148,7 @@ static bool search_addresses(struct bq769x2_chip *chip)
 static enum answer await_boot(struct bq769x2_chip *chip, int64_t woken_us)
 {
     struct otp_run *run = chip->link.run;
-    int64_t heard_us = woken_us;
+    int64_t answered_us = woken_us;
 
     otp_run_sleep(run, woken_us + FIRST_POLL_US - otp_run_now(run));
     for (;;) {
@@ -157,8 +158,8 @@ static enum answer await_boot(struct bq769x2_chip *chip, int64_t woken_us)
 
         int64_t now_us = otp_run_now(run);
         if (answer >= STARTING)
-            heard_us = now_us;
-        if (answer == NO_ADAPTER || now_us - heard_us > SILENCE_US)
+            answered_us = now_us;
+        if (answer == NO_ADAPTER || now_us - answered_us > SILENCE_US)
             return answer;
         if (now_us - woken_us > BOOT_LIMIT_US)
             return STARTING;

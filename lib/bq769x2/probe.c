@@ -12,7 +12,7 @@ struct probe {
     struct bq769x2_chip chip;
     struct bq769x2_image image;
     enum otp_supply supply;
-    bool is_ours;
+    bool is_bq769x2;
 };
 
 static bool power_on(void *context)
@@ -34,7 +34,7 @@ static bool identify(void *context)
         return otp_run_fail(probe->run, &otp_cause_wrong_part, "The device number is 0x%04X.",
                             number);
 
-    probe->is_ours = true;
+    probe->is_bq769x2 = true;
     for (const struct otp_part *const *part = bq769x2_parts; *part; part++) {
         if ((*part)->device_number == number) {
             otp_run_identify(probe->run, "part", json_string((*part)->name));
@@ -56,7 +56,7 @@ static bool measure(void *context)
     return bq769x2_disable_sleep(&probe->chip) && bq769x2_measure(&probe->chip, &probe->image);
 }
 
-static bool look(struct probe *probe, enum otp_supply supply)
+static bool inspect_at(struct probe *probe, enum otp_supply supply)
 {
     static const struct otp_step steps[] = {
         {"power_on", 0, power_on},
@@ -88,10 +88,10 @@ bool bq769x2_probe(struct otp_run *run)
     bq769x2_image_init(&probe.image, bq769x2_parts[0]);
     bq769x2_chip_hint(&probe.chip, &probe.image);
     if (!run->fixture->pack ||
-        (look(&probe, OTP_SUPPLY_PACK) && is_fit_for_programming_supply(&probe)))
-        look(&probe, OTP_SUPPLY_PROGRAMMING);
+        (inspect_at(&probe, OTP_SUPPLY_PACK) && is_fit_for_programming_supply(&probe)))
+        inspect_at(&probe, OTP_SUPPLY_PROGRAMMING);
 
-    bool is_ours = probe.is_ours;
+    bool is_bq769x2 = probe.is_bq769x2;
     explicit_bzero(&probe, sizeof(probe));
-    return is_ours;
+    return is_bq769x2;
 }

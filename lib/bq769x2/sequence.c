@@ -61,10 +61,10 @@ static const struct bqi2c_subcommand subcommands[] = {
     {0xF081, "READ_CAL1",            0, NULL},
 
     /* These are listed for their reason, and so that none of them passes for a key word. */
-    {0x001D, "FUSE_TOGGLE",    BQI2C_RUINS, "fires the fuse"},
+    {0x001D, "FUSE_TOGGLE",    BQI2C_IRREVERSIBLE, "fires the fuse"},
     {0x0024, "PF_ENABLE",      0, "toggles PF_EN, which arms permanent fails"},
     {0x00A0, "OTP_WR_CHECK",   0, "is one bit away from the burn. A dry_run job makes this check"},
-    {0x00A1, "OTP_WRITE",      BQI2C_RUINS, "burns the OTP. Only a job may do that"},
+    {0x00A1, "OTP_WRITE",      BQI2C_IRREVERSIBLE, "burns the OTP. Only a job may do that"},
     {0x2857, "PF_FORCE_A",     0, FORCES_PF},
     {0x29A3, "PF_FORCE_B",     0, FORCES_PF},
     {0x29BC, "SWAP_COMM_MODE", 0, SWAPS_LINK},
@@ -108,12 +108,12 @@ static const char *const fields[] = {
 static const uint8_t registers[] = {BQ769X2_ALARM_STATUS, BQ769X2_ALARM_STATUS + 1,
                                     BQ769X2_ALARM_ENABLE, BQ769X2_ALARM_ENABLE + 1, 0};
 
-static bool find_whether_hands_off(struct bq769x2_chip *chip, struct bqi2c_rules *rules)
+static bool check_read_only(struct bq769x2_chip *chip, struct bqi2c_rules *rules)
 {
     uint8_t protection, manufacturing;
 
     if (chip->security != BQ769X2_FULLACCESS) {
-        rules->hands_off = "This chip starts sealed, so it may be set to fire its fuse.";
+        rules->read_only_reason = "This chip starts sealed, so it may be set to fire its fuse.";
         return true;
     }
     if (!bq769x2_read(&chip->link, BQ769X2_PROTECTION_CONFIGURATION, &protection, 1) ||
@@ -121,8 +121,9 @@ static bool find_whether_hands_off(struct bq769x2_chip *chip, struct bqi2c_rules
         return false;
     if (protection & (BQ769X2_PROTECTION_PF_FUSE | BQ769X2_PROTECTION_PF_OTP) ||
         manufacturing & BQ769X2_MFG_OTPW_EN)
-        rules->hands_off = "This chip has PF_FUSE, PF_OTP or OTPW_EN set, so a permanent fail "
-                           "could last.";
+        rules->read_only_reason =
+            "This chip has PF_FUSE, PF_OTP or OTPW_EN set, so a permanent fail "
+            "could last.";
     return true;
 }
 
@@ -148,12 +149,12 @@ void bq769x2_play(struct otp_run *run, const struct otp_part *part,
     chip.hints[chip.hint_count++].address = BQI2C_DEFAULT_ADDRESS;
     chip.was_powered = true;
     if (!bq769x2_power_off(&chip) || !bq769x2_power_on(&chip, supply) ||
-        !find_whether_hands_off(&chip, &rules))
+        !check_read_only(&chip, &rules))
         return;
     bqi2c_play(&chip.link, &rules, sequence);
 
     /* Should the board keep its charge, the next attempt must not take this RAM for the OTP. */
-    if (run->cause != &otp_cause_sequence_refused && !rules.hands_off) {
+    if (run->cause != &otp_cause_sequence_refused && !rules.read_only_reason) {
         bqi2c_try_command(&chip.link, BQ769X2_SET_CFGUPDATE, BQI2C_PUBLIC, "send SET_CFGUPDATE");
         otp_run_sleep(run, ENTER_CONFIG_US);
     }

@@ -12,7 +12,7 @@ struct bq769x2_flow {
 
     enum otp_supply supply; /* for the next boot */
     bool may_be_armed;      /* then it never boots on the programming supply */
-    bool is_screened;       /* it was seen to be fit for the programming supply */
+    bool is_safe_to_power;  /* it was seen to be fit for the programming supply */
 
     struct bq769x2_image wanted; /* the unit's settings on a blank chip */
     struct bq769x2_image found;  /* what the chip booted with, before this stage's burn */
@@ -31,13 +31,13 @@ struct bq769x2_flow {
     uint16_t signature_before, signature_staged;
 };
 
-/* inspect.c: from a dead board to knowing what it holds */
+/* inspect.c: from an unpowered board to knowing what it holds */
 bool bq769x2_step_power_off(void *context);
 bool bq769x2_step_power_on(void *context);
 bool bq769x2_step_identify(void *context);
 bool bq769x2_step_unlock(void *context);
 bool bq769x2_step_measure(void *context);
-bool bq769x2_step_survey(void *context);
+bool bq769x2_step_read_chip(void *context);
 
 /* decide.c */
 bool bq769x2_step_decide(void *context);

@@ -54,7 +54,7 @@ static void identify_sealed(struct bq769x2_flow *flow, uint16_t signature)
     }
 }
 
-/* Keys that worked one boot ago are now refused. The signature speaks for the other bits. */
+/* Keys that worked one boot ago are now refused. The signature covers the other bits. */
 static bool verify_sealed_for_good(struct bq769x2_flow *flow)
 {
     struct otp_run *run = flow->run;

@@ -16,7 +16,7 @@ void bq7961x_board_clear(struct bq7961x_board *board)
     }
 }
 
-bool bq7961x_blame(struct bq7961x_board *board, struct bq7961x_device *device)
+bool bq7961x_fail_device(struct bq7961x_board *board, struct bq7961x_device *device)
 {
     device->cause = board->run->cause;
     return false;
@@ -34,7 +34,7 @@ static json_t *identity_of(const struct bq7961x_monitor *monitor)
                                 json_sprintf("0x%02X", monitor->part_id), "silicon",
                                 json_sprintf("0x%02X", monitor->die_id[0]), "die_id",
                                 otp_json_hex(monitor->die_id, BQ7961X_DIE_ID_SIZE)));
-    if (monitor->is_surveyed)
+    if (monitor->is_otp_read)
         json_object_update_new(
             identity, json_pack("{si so}", "page", (int)bq7961x_top_page(&monitor->otp),
                                 "customer_crc", json_sprintf("0x%02X%02X", crc[0], crc[1])));
@@ -46,7 +46,7 @@ static json_t *readback_of(const struct bq7961x_monitor *monitor)
     const struct otp_part *part = bq7961x_part_of(monitor);
     json_t *readback = json_object();
 
-    for (size_t reg = 0; monitor->is_surveyed && reg < BQ7961X_IMAGE_SIZE; reg++)
+    for (size_t reg = 0; monitor->is_otp_read && reg < BQ7961X_IMAGE_SIZE; reg++)
         json_object_set_new(readback, part->fields[reg].key, json_integer(monitor->otp.image[reg]));
     return readback;
 }
@@ -65,7 +65,7 @@ static json_t *describe(const struct bq7961x_device *device)
 
     if (device->status != BQ7961X_NO_STATUS)
         report_raw(monitor, "OTP_PROG_STAT", device->status);
-    if (monitor->is_surveyed) {
+    if (monitor->is_otp_read) {
         report_raw(monitor, "OTP_CUST1_STAT", monitor->otp.pages[0]);
         report_raw(monitor, "OTP_CUST2_STAT", monitor->otp.pages[1]);
         report_raw(monitor, "FAULT_OTP", monitor->otp.faults);
@@ -78,7 +78,7 @@ static json_t *describe(const struct bq7961x_device *device)
                      "manu_data", manu_data);
 }
 
-static enum otp_holds sum_up(struct bq7961x_board *board)
+static enum otp_holds combined_holds(struct bq7961x_board *board)
 {
     enum otp_holds holds = board->devices[0].holds;
     const struct bq7961x_device *device;
@@ -107,5 +107,5 @@ void bq7961x_report(struct bq7961x_board *board)
     json_object_set(report, "manu_data", json_object_get(first, "manu_data"));
     if (board->devices[0].monitor.in_chain)
         json_object_set(report, "devices", devices);
-    board->run->holds = sum_up(board);
+    board->run->holds = combined_holds(board);
 }

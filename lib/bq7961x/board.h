@@ -33,7 +33,7 @@ struct bq7961x_board {
 void bq7961x_board_clear(struct bq7961x_board *board);
 
 /* Gives a device the run's outcome as its own, and returns false. */
-bool bq7961x_blame(struct bq7961x_board *board, struct bq7961x_device *device);
+bool bq7961x_fail_device(struct bq7961x_board *board, struct bq7961x_device *device);
 
 /* Puts what is known of each device in the report, and sums up what the board holds. */
 void bq7961x_report(struct bq7961x_board *board);
@@ -41,5 +41,5 @@ void bq7961x_report(struct bq7961x_board *board);
 /* Given what the devices hold: passes the board, refuses it, or gives some a page and a target. */
 OTP_MUST_CHECK bool bq7961x_decide(struct bq7961x_board *board);
 
-/* After burns and a survey: returns false, having ended the run, if a device came out wrong. */
-OTP_MUST_CHECK bool bq7961x_judge(struct bq7961x_board *board);
+/* After burns and a new read: returns false, having ended the run, if a device came out wrong. */
+OTP_MUST_CHECK bool bq7961x_verify(struct bq7961x_board *board);

@@ -8,7 +8,7 @@
 #define refuse(board, device, cause, format, ...)                                                  \
     (otp_run_end((board)->run, (cause), "Device %u " format, (device)->monitor.address,            \
                  ##__VA_ARGS__),                                                                   \
-     bq7961x_blame((board), (device)))
+     bq7961x_fail_device((board), (device)))
 
 static bool is_good(const struct bq7961x_otp *otp)
 {
@@ -57,7 +57,7 @@ static bool fail_image(struct bq7961x_board *board, struct bq7961x_device *devic
 }
 
 /* A board's calibration and labels outlast a rework whose recipe does not name them. */
-static bool is_boards_own(size_t reg)
+static bool is_per_board(size_t reg)
 {
     return reg >= BQ7961X_MAIN_ADC_CAL1 && reg < BQ7961X_CUST_MISC + BQ7961X_CUST_MISC_SIZE;
 }
@@ -86,7 +86,7 @@ static uint8_t unnamed_value(const struct bq7961x_board *board, const struct bq7
     /* This default is only published for the parts with 16 cells. */
     if (reg == BQ7961X_ACTIVE_CELL)
         as_found = otp->image[reg] == part->cells - BQ7961X_FEWEST_CELLS;
-    else if (is_boards_own(reg))
+    else if (is_per_board(reg))
         as_found |= order->mode == OTP_MODE_REWORK || is_on_record(board, device, reg);
     return as_found ? otp->image[reg] : (uint8_t)part->fields[reg].preset;
 }
@@ -140,7 +140,7 @@ static bool check_die(struct bq7961x_board *board, struct bq7961x_device *device
                   json_string_value(found), order->unit->serial, json_string_value(recorded));
 }
 
-static bool admit_blank(struct bq7961x_board *board, struct bq7961x_device *device,
+static bool check_blank(struct bq7961x_board *board, struct bq7961x_device *device,
                         const uint8_t *expected)
 {
     const struct otp_order *order = board->run->order;
@@ -155,7 +155,7 @@ static bool admit_blank(struct bq7961x_board *board, struct bq7961x_device *devi
     return true;
 }
 
-static bool admit_used(struct bq7961x_board *board, struct bq7961x_device *device,
+static bool check_used(struct bq7961x_board *board, struct bq7961x_device *device,
                        const uint8_t *expected)
 {
     const struct otp_order *order = board->run->order;
@@ -193,8 +193,8 @@ static bool decide_device(struct bq7961x_board *board, struct bq7961x_device *de
                expected);
     if (!holds_image(otp, expected)) {
         make_image(board, device, order->unit->data, device->target);
-        return is_blank ? admit_blank(board, device, expected)
-                        : admit_used(board, device, expected);
+        return is_blank ? check_blank(board, device, expected)
+                        : check_used(board, device, expected);
     }
 
     memcpy(device->target, expected, BQ7961X_IMAGE_SIZE);
@@ -214,15 +214,15 @@ static bool decide_device(struct bq7961x_board *board, struct bq7961x_device *de
 }
 
 /* Gives every device its own outcome. The run's is that of the first one that fails. */
-static bool ask_each(struct bq7961x_board *board,
-                     bool (*ask)(struct bq7961x_board *, struct bq7961x_device *))
+static bool check_each(struct bq7961x_board *board,
+                       bool (*check)(struct bq7961x_board *, struct bq7961x_device *))
 {
     const struct otp_cause *cause = NULL;
     otp_autofree char *message = NULL;
     struct bq7961x_device *device;
 
     bq7961x_each_device (device, board) {
-        if (!ask(board, device) && !cause) {
+        if (!check(board, device) && !cause) {
             cause = board->run->cause;
             message = otp_strdup(otp_run_message(board->run));
         }
@@ -235,7 +235,7 @@ bool bq7961x_decide(struct bq7961x_board *board)
 {
     const struct bq7961x_device *device;
 
-    if (!ask_each(board, decide_device))
+    if (!check_each(board, decide_device))
         return false;
     bq7961x_each_device (device, board) {
         if (device->page > 0)
@@ -273,7 +273,7 @@ static bool explain_error(struct bq7961x_board *board, struct bq7961x_device *de
 }
 
 /* The chip's own result only explains a failure. What it reloaded decides. */
-static bool judge_burn(struct bq7961x_board *board, struct bq7961x_device *device)
+static bool verify_burn(struct bq7961x_board *board, struct bq7961x_device *device)
 {
     const struct bq7961x_otp *otp = &device->monitor.otp;
     bool is_free = bq7961x_top_page(otp) < device->page;
@@ -306,7 +306,7 @@ static bool judge_burn(struct bq7961x_board *board, struct bq7961x_device *devic
     return true;
 }
 
-static bool judge_device(struct bq7961x_board *board, struct bq7961x_device *device)
+static bool verify_device(struct bq7961x_board *board, struct bq7961x_device *device)
 {
     const struct bq7961x_otp *otp = &device->monitor.otp;
 
@@ -316,10 +316,10 @@ static bool judge_device(struct bq7961x_board *board, struct bq7961x_device *dev
     if (device->page == 0)
         return fail_image(board, device, device->target, &otp_cause_verify_mismatch,
                           "no longer reads as it did");
-    return !device->burn_sent || judge_burn(board, device);
+    return !device->burn_sent || verify_burn(board, device);
 }
 
-bool bq7961x_judge(struct bq7961x_board *board)
+bool bq7961x_verify(struct bq7961x_board *board)
 {
-    return ask_each(board, judge_device);
+    return check_each(board, verify_device);
 }

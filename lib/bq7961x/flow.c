@@ -70,18 +70,18 @@ static bool identify(void *context)
         return false;
     bq7961x_each_device (device, board) {
         if (!identify_device(board, &device->monitor))
-            return bq7961x_blame(board, device);
+            return bq7961x_fail_device(board, device);
     }
     return true;
 }
 
-static bool survey(void *context)
+static bool read_otp(void *context)
 {
     struct bq7961x_board *board = context;
     struct bq7961x_device *device;
 
     bq7961x_each_device (device, board) {
-        if (!bq7961x_survey(&device->monitor))
+        if (!bq7961x_read_otp(&device->monitor))
             return false;
     }
     return true;
@@ -99,7 +99,7 @@ static bool measure(void *context)
 
     bq7961x_each_device (device, board) {
         if (!bq7961x_measure(&device->monitor, device->page > 0))
-            return bq7961x_blame(board, device);
+            return bq7961x_fail_device(board, device);
     }
     return true;
 }
@@ -111,13 +111,13 @@ static bool load(void *context)
 
     bq7961x_each_device (device, board) {
         if (device->page > 0 && !bq7961x_load(&device->monitor, device->target))
-            return bq7961x_blame(board, device);
+            return bq7961x_fail_device(board, device);
     }
     return true;
 }
 
 /* So that no device is burnt in a chain of which another will not unlock. */
-static bool rehearse(void *context)
+static bool test_unlock(void *context)
 {
     struct bq7961x_board *board = context;
     struct bq7961x_device *device;
@@ -125,7 +125,7 @@ static bool rehearse(void *context)
     bq7961x_each_device (device, board) {
         if (device->page > 0 && !(bq7961x_unlock(&device->monitor, device->target) &&
                                   bq7961x_clear_faults(&device->monitor)))
-            return bq7961x_blame(board, device);
+            return bq7961x_fail_device(board, device);
     }
     return true;
 }
@@ -178,12 +178,12 @@ static bool burn(void *context)
 
     bq7961x_each_device (device, board) {
         if (device->page > 0 && !burn_device(board, device))
-            return bq7961x_blame(board, device);
+            return bq7961x_fail_device(board, device);
     }
     return true;
 }
 
-/* Clearing the faults lets the survey tell the next reload from this one. */
+/* Clearing the faults lets read_otp() tell the next reload from this one. */
 static bool reset(void *context)
 {
     struct bq7961x_board *board = context;
@@ -216,20 +216,20 @@ static bool reidentify(void *context)
     return true;
 }
 
-static bool judge(void *context)
+static bool verify_devices(void *context)
 {
-    return bq7961x_judge(context);
+    return bq7961x_verify(context);
 }
 
 static const struct otp_step inspecting[] = {
     {"check_unpowered", 0, power_off},
     {"power_on", 10, power_on},
     {"identify", 18, identify},
-    {"survey", 20, survey},
+    {"survey", 20, read_otp},
     {"decide", 22, decide},
     {"measure", 23, measure},
     {"write", 25, load},
-    {"check", 28, rehearse},
+    {"check", 28, test_unlock},
 };
 static const struct otp_step burning[] = {{"burn", 30, burn}};
 static const struct otp_step resetting[] = {{"reset", 55, reset}};
@@ -237,9 +237,9 @@ static const struct otp_step reloading[] = {
     {"power_cycle", 60, power_off},
     {"reload", 88, power_on},
     {"reidentify", 95, reidentify},
-    {"read_back", 96, survey},
+    {"read_back", 96, read_otp},
 };
-static const struct otp_step judging[] = {{"verify", 99, judge}};
+static const struct otp_step verifying[] = {{"verify", 99, verify_devices}};
 
 #define PERFORM(board, steps) otp_run_steps((board)->run, (steps), OTP_COUNT(steps), (board))
 
@@ -270,7 +270,7 @@ static bool inspect_and_burn(struct bq7961x_board *board)
 static void verify(struct bq7961x_board *board)
 {
     struct otp_run *run = board->run;
-    const struct otp_cause *halt = run->cause;
+    const struct otp_cause *burn_cause = run->cause;
     otp_autofree char *why = otp_strdup(otp_run_message(run));
     const struct bq7961x_device *device;
 
@@ -286,12 +286,12 @@ static void verify(struct bq7961x_board *board)
             return;
         }
     }
-    if (!PERFORM(board, judging))
+    if (!PERFORM(board, verifying))
         return;
     bq7961x_each_device (device, board) {
         if (device->holds != OTP_HOLDS_PROGRAMMED) {
-            otp_run_end(run, halt, "%s The devices below device %u are burnt and verified.", why,
-                        device->monitor.address);
+            otp_run_end(run, burn_cause, "%s The devices below device %u are burnt and verified.",
+                        why, device->monitor.address);
             return;
         }
     }

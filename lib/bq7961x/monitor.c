@@ -104,12 +104,12 @@ bool bq7961x_clear_faults(struct bq7961x_monitor *monitor)
                         faults);
 }
 
-bool bq7961x_survey(struct bq7961x_monitor *monitor)
+bool bq7961x_read_otp(struct bq7961x_monitor *monitor)
 {
     struct bq7961x_otp *otp = &monitor->otp;
     uint8_t load_faults, faults;
 
-    monitor->is_surveyed = false;
+    monitor->is_otp_read = false;
     if (!get(monitor, BQ7961X_FAULT_OTP, &load_faults, 1, "read FAULT_OTP") ||
         !get(monitor, BQ7961X_FAULT_SYS, &faults, 1, "read FAULT_SYS"))
         return false;
@@ -119,7 +119,7 @@ bool bq7961x_survey(struct bq7961x_monitor *monitor)
                             "cannot be seen.",
                             monitor->address, faults);
 
-    monitor->is_surveyed =
+    monitor->is_otp_read =
         bq7961x_clear_faults(monitor) &&
         get(monitor, BQ7961X_OTP_CUST1_STAT, &otp->pages[0], 1, "read OTP_CUST1_STAT") &&
         get(monitor, BQ7961X_OTP_CUST2_STAT, &otp->pages[1], 1, "read OTP_CUST2_STAT") &&
@@ -127,7 +127,7 @@ bool bq7961x_survey(struct bq7961x_monitor *monitor)
         get_image(monitor, otp->image);
     /* Only a load sets these two, so once they are cleared they do not come back. */
     otp->faults |= load_faults & (BQ7961X_SEC_DET | BQ7961X_DED_DET);
-    return monitor->is_surveyed;
+    return monitor->is_otp_read;
 }
 
 static bool convert(struct bq7961x_monitor *monitor, uint16_t control, uint16_t result,
@@ -313,7 +313,7 @@ void bq7961x_prog_go(struct bq7961x_monitor *monitor, unsigned page, int64_t sil
 {
     uint8_t control = page == 2 ? BQ7961X_PAGESEL | BQ7961X_PROG_GO : BQ7961X_PROG_GO;
 
-    monitor->is_surveyed = false;
+    monitor->is_otp_read = false;
     /* A send that reports a failure may have arrived all the same. */
     bq7961x_try_write(monitor->link, monitor->address, BQ7961X_OTP_PROG_CTRL, &control, 1,
                       "PROG_GO");

@@ -22,7 +22,7 @@ struct bq7961x_monitor {
     uint8_t part_id;
     uint8_t die_id[BQ7961X_DIE_ID_SIZE]; /* starts with the silicon revision */
 
-    bool is_surveyed; /* `otp` is what the chip holds now */
+    bool is_otp_read; /* `otp` is what the chip holds now */
     struct bq7961x_otp otp;
 };
 
@@ -39,7 +39,7 @@ OTP_MUST_CHECK bool bq7961x_identify(struct bq7961x_monitor *monitor);
 const struct otp_part *bq7961x_part_of(const struct bq7961x_monitor *monitor);
 
 /* Requires a reset since the last survey, clears the faults and reads `otp`. */
-OTP_MUST_CHECK bool bq7961x_survey(struct bq7961x_monitor *monitor);
+OTP_MUST_CHECK bool bq7961x_read_otp(struct bq7961x_monitor *monitor);
 
 /* It also locks the OTP again, as any write does. */
 OTP_MUST_CHECK bool bq7961x_clear_faults(struct bq7961x_monitor *monitor);

@@ -54,7 +54,7 @@ static bool examine(void *context)
             return false;
         if (!bq7961x_part_of(monitor))
             continue;
-        if (!bq7961x_survey(monitor) || !bq7961x_measure(monitor, false))
+        if (!bq7961x_read_otp(monitor) || !bq7961x_measure(monitor, false))
             return false;
         device->holds = bq7961x_top_page(&monitor->otp) ? OTP_HOLDS_OTHER : OTP_HOLDS_BLANK;
     }

@@ -15,7 +15,7 @@
 #define LATENCY_US OTP_MS(30)
 #define BYTE_US    10
 
-/* More than the longest reply of the longest chain, so a babbling line cannot hold a slot. */
+/* More than the longest reply of the longest chain, so endless input cannot block a slot. */
 #define DRAIN_LIMIT 80
 
 static const char *const errors[] = {NULL, "timeout", "crc", "stuck", "fault"};

@@ -37,44 +37,44 @@ static json_t *list_line(const struct otp_flash_line *line, uint64_t secret)
     return json_string(text.data);
 }
 
-static bool announce(struct otp_run *run, const struct otp_sequence *sequence,
-                     const struct bqi2c_remark *remarks)
+static bool call_on_start(struct otp_run *run, const struct otp_sequence *sequence,
+                          const struct bqi2c_line_info *infos)
 {
     json_auto_t *listing = json_array();
     struct otp_error error;
 
     for (size_t i = 0; i < sequence->count; i++) {
         if (sequence->lines[i].kind != OTP_FLASH_NOTHING)
-            json_array_append_new(listing, list_line(&sequence->lines[i], remarks[i].secret));
+            json_array_append_new(listing, list_line(&sequence->lines[i], infos[i].secret));
     }
     return !sequence->on_start || sequence->on_start(sequence->context, listing, &error) ||
            otp_run_fail(run, &otp_cause_storage_failed, "No line was sent: %s", error.message);
 }
 
-static void blame(struct otp_run *run, unsigned line, const struct otp_cause *cause,
-                  const char *message)
+static void end_at_line(struct otp_run *run, unsigned line, const struct otp_cause *cause,
+                        const char *message)
 {
     json_object_set_new(run->report, "line", json_integer(line));
     otp_run_end(run, cause, "Line %u: %s", line, message);
 }
 
 static void log_transfer(struct otp_run *run, const struct otp_flash_line *line,
-                         const struct bqi2c_remark *remark, const uint8_t *data, const char *error)
+                         const struct bqi2c_line_info *info, const uint8_t *data, const char *error)
 {
     otp_auto_buffer hex = {0};
 
-    add_hex(&hex, "", data, data ? line->count : 0, remark->secret);
+    add_hex(&hex, "", data, data ? line->count : 0, info->secret);
     json_array_append_new(json_object_get(run->report, "log"),
-                          json_pack("{si sI ss si si ss ss? ss}", "line", (int)remark->number,
-                                    "t_us", (json_int_t)(otp_run_now(run) - run->start_us),
-                                    "command", commands[line->kind], "address", line->address >> 1,
-                                    "register", line->reg, "data", hex.data ? hex.data : "",
-                                    "error", error, "note", remark->note));
+                          json_pack("{si sI ss si si ss ss? ss}", "line", (int)info->number, "t_us",
+                                    (json_int_t)(otp_run_now(run) - run->start_us), "command",
+                                    commands[line->kind], "address", line->address >> 1, "register",
+                                    line->reg, "data", hex.data ? hex.data : "", "error", error,
+                                    "note", info->note));
 }
 
-/* Nothing is retried, and nothing follows a failure: the screen assumed that each line arrived. */
+/* Nothing is retried, and nothing follows a failure: validation assumed that each line arrived. */
 static bool transfer(struct bqi2c_link *link, const struct otp_flash_line *line,
-                     const struct bqi2c_remark *remark)
+                     const struct bqi2c_line_info *info)
 {
     static const struct failure {
         const char *name, *message;
@@ -91,24 +91,24 @@ static bool transfer(struct bqi2c_link *link, const struct otp_flash_line *line,
     enum bqi2c_result result;
 
     if (line->kind == OTP_FLASH_WRITE) {
-        result = bqi2c_try_write(link, line->reg, data, line->count, remark->secret, remark->note);
+        result = bqi2c_try_write(link, line->reg, data, line->count, info->secret, info->note);
     } else {
-        result = bqi2c_try_read(link, line->reg, reply, line->count, remark->secret, remark->note);
+        result = bqi2c_try_read(link, line->reg, reply, line->count, info->secret, info->note);
         data = result == BQI2C_OK ? reply : NULL;
     }
 
     const struct failure *failure = &failures[result];
     if (data && line->kind == OTP_FLASH_COMPARE && memcmp(data, line->bytes, line->count) != 0)
         failure = &mismatch;
-    log_transfer(link->run, line, remark, data, failure->name);
+    log_transfer(link->run, line, info, data, failure->name);
     explicit_bzero(reply, sizeof(reply));
     if (failure->name)
-        blame(link->run, remark->number, &otp_cause_sequence_stopped, failure->message);
+        end_at_line(link->run, info->number, &otp_cause_sequence_stopped, failure->message);
     return !failure->name;
 }
 
 static bool send(struct bqi2c_link *link, const struct otp_sequence *sequence,
-                 const struct bqi2c_remark *remarks)
+                 const struct bqi2c_line_info *infos)
 {
     for (size_t i = 0; i < sequence->count; i++) {
         const struct otp_flash_line *line = &sequence->lines[i];
@@ -116,12 +116,12 @@ static bool send(struct bqi2c_link *link, const struct otp_sequence *sequence,
             sequence->should_stop ? sequence->should_stop(sequence->context) : NULL;
 
         if (stop) {
-            blame(link->run, (unsigned)i + 1, stop, "The sequence was stopped before it.");
+            end_at_line(link->run, (unsigned)i + 1, stop, "The sequence was stopped before it.");
             return false;
         }
         if (line->kind == OTP_FLASH_NOTHING || line->kind == OTP_FLASH_WAIT)
             otp_run_sleep(link->run, OTP_MS(line->wait_ms));
-        else if (transfer(link, line, &remarks[i]))
+        else if (transfer(link, line, &infos[i]))
             otp_run_sleep(link->run, LINE_GAP_US);
         else
             return false;
@@ -132,14 +132,14 @@ static bool send(struct bqi2c_link *link, const struct otp_sequence *sequence,
 void bqi2c_play(struct bqi2c_link *link, const struct bqi2c_rules *rules,
                 const struct otp_sequence *sequence)
 {
-    otp_autofree struct bqi2c_remark *remarks = otp_alloc(sequence->count, sizeof(*remarks));
+    otp_autofree struct bqi2c_line_info *infos = otp_alloc(sequence->count, sizeof(*infos));
     struct otp_run *run = link->run;
     struct otp_error error;
     unsigned line = 0;
 
     run->step = "sequence";
-    if (!bqi2c_screen(link, rules, sequence, remarks, &line, &error))
-        blame(run, line, &otp_cause_sequence_refused, error.message);
-    else if (announce(run, sequence, remarks) && send(link, sequence, remarks))
+    if (!bqi2c_validate(link, rules, sequence, infos, &line, &error))
+        end_at_line(run, line, &otp_cause_sequence_refused, error.message);
+    else if (call_on_start(run, sequence, infos) && send(link, sequence, infos))
         otp_run_end(run, &otp_cause_sequence_done, "Every line was sent.");
 }

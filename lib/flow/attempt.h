@@ -35,7 +35,8 @@ struct otp_history {
 
     /*
      * From its latest record with `otp: programmed`, if that has this recipe's hash; else NULL.
-     * They vouch for a chip that can no longer be read, and for fields that the recipe leaves out.
+     * They are the evidence for a chip that can no longer be read, and for fields that the recipe
+     * leaves out.
      */
     const json_t *identity, *readback;
 };

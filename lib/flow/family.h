@@ -45,7 +45,7 @@ struct otp_family {
     bool (*probe)(struct otp_run *run);
 
     /*
-     * Restarts the chip that `probe` has found, on the supply that it chose. Then it screens and
+     * Restarts the chip that `probe` has found, on the supply that it chose. Then it validates and
      * sends the sequence, and ends the run. `part` is NULL if it is not known. May be NULL.
      */
     void (*play)(struct otp_run *run, const struct otp_part *part,

@@ -1,6 +1,6 @@
 /*
  * A BQStudio command sequence, run on whatever I2C chip is in a slot. It is for bringing up a
- * fixture, and can leave nothing behind: the chip's family screens every line before the first.
+ * fixture, and can leave nothing behind: the chip's family validates every line before the first.
  */
 #pragma once
 
@@ -18,7 +18,7 @@ struct otp_sequence {
     /* The caller sets these. They run on its thread, and may be NULL. */
     void *context;
     /*
-     * Called once the sequence has passed its screen, with an array of its lines as text, keys
+     * Called once the sequence has been validated, with an array of its lines as text, keys
      * masked. If it returns false, nothing is sent and the outcome is "storage_failed".
      */
     bool (*on_start)(void *context, const json_t *listing, struct otp_error *error);

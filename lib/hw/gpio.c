@@ -65,7 +65,7 @@ static void search_chip(struct search *search, const char *path)
     }
 }
 
-static bool conclude(const struct search *search, struct otp_error *error)
+static bool check_matches(const struct search *search, struct otp_error *error)
 {
     const struct otp_gpio_spec *spec = search->spec;
 
@@ -104,7 +104,7 @@ bool otp_gpio_find(const struct otp_gpio_spec *spec, struct otp_gpio_place *plac
     for (size_t i = 0; i < chips.gl_pathc; i++)
         search_chip(&search, chips.gl_pathv[i]);
 
-    bool found = conclude(&search, error);
+    bool found = check_matches(&search, error);
     otp_buffer_release(&search.labels);
     globfree(&chips);
     return found;

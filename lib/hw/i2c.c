@@ -119,7 +119,7 @@ static bool prepare(int fd, const char *path, struct otp_error *error)
 }
 
 /* A transfer on a multiplexer's channel passes through the retry loop of each bus above it. */
-static bool prepare_trunks(const struct otp_i2c_place *place, struct otp_error *error)
+static bool prepare_parent_buses(const struct otp_i2c_place *place, struct otp_error *error)
 {
     for (const char *name = strstr(place->sysfs, "/i2c-"); name; name = strstr(name + 1, "/i2c-")) {
         size_t length = strlen("/i2c-") + strspn(name + strlen("/i2c-"), "0123456789");
@@ -146,7 +146,8 @@ struct otp_i2c *otp_i2c_open(const struct otp_i2c_place *place, struct otp_error
 
     if (fd < 0)
         return NULL;
-    if (!prepare(fd, place->path, error) || (place->mux[0] && !prepare_trunks(place, error))) {
+    if (!prepare(fd, place->path, error) ||
+        (place->mux[0] && !prepare_parent_buses(place, error))) {
         close(fd);
         return NULL;
     }

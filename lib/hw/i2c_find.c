@@ -121,8 +121,8 @@ static bool is_unreachable(const struct otp_i2c_place *chip, const struct otp_i2
         return true;
 
     /* Selecting a channel of a multiplexer disconnects its others, even if it stays otherwise. */
-    size_t trunk = (size_t)(strrchr(chip->sysfs, '/') - chip->sysfs);
-    if (is_within(from->sysfs, chip->sysfs, trunk) && strcmp(chip->mux, from->mux) != 0)
+    size_t parent = (size_t)(strrchr(chip->sysfs, '/') - chip->sysfs);
+    if (is_within(from->sysfs, chip->sysfs, parent) && strcmp(chip->mux, from->mux) != 0)
         return otp_fail(error, "shared_bus",
                         "%s stays connected while %s is in use: write " MUX_IDLE_DISCONNECT
                         " to %s/idle_state, or give the multiplexer i2c-mux-idle-disconnect",

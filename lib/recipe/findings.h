@@ -20,7 +20,7 @@ void otp_findings_add(json_t *findings, enum otp_severity severity, const char *
 bool otp_findings_have(const json_t *findings, enum otp_severity severity);
 
 /*
- * Puts the gravest first. Drops the lesser findings on a field that has an error, since they were
- * made of a value that the user did not mean.
+ * Puts the most severe first. Drops the lesser findings on a field that has an error, since they
+ * were made of a value that the user did not mean.
  */
 void otp_findings_tidy(json_t *findings);

@@ -92,9 +92,9 @@ static bool is_fresh_and_usable(const struct otp_part *part, const struct otp_se
     return !part->family->is_usable_key || part->family->is_usable_key(word);
 }
 
-/* Deals the digest's big-endian words to the key fields, passing over those that cannot serve. */
-static bool deal_words(const struct otp_part *part, const uint8_t *digest,
-                       struct otp_setting *settings)
+/* Assigns the digest's big-endian words to the key fields, passing over those that cannot serve. */
+static bool assign_words(const struct otp_part *part, const uint8_t *digest,
+                         struct otp_setting *settings)
 {
     const uint8_t *end = digest + crypto_auth_hmacsha256_BYTES;
 
@@ -126,7 +126,7 @@ static bool derive(const struct otp_part *part, const json_t *keys, const char *
     crypto_auth_hmacsha256_init(&work.hmac, work.secret, size);
     crypto_auth_hmacsha256_update(&work.hmac, (const uint8_t *)serial, strlen(serial));
     crypto_auth_hmacsha256_final(&work.hmac, work.digest);
-    bool derived = size > 0 && deal_words(part, work.digest, settings);
+    bool derived = size > 0 && assign_words(part, work.digest, settings);
     sodium_memzero(&work, sizeof(work));
     return derived;
 }

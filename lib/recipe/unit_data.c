@@ -75,7 +75,7 @@ static size_t read_constant(const char *text, const char *hex, uint8_t *bytes)
 }
 
 /* These two return what is wrong, or NULL. `natural` is the length of a constant. */
-static const char *settle_length(struct piece *piece, size_t natural)
+static const char *resolve_length(struct piece *piece, size_t natural)
 {
     if (piece->length == 0)
         piece->length = piece->kind == CRC16  ? CRC_SIZE
@@ -114,9 +114,9 @@ static const char *read_piece(json_t *json, struct piece *piece)
         return "has a \"prefix\", which only a serial can have";
     if (kind != CONSTANT)
         return text || hex ? "has \"text\" or \"hex\", which only a constant can have"
-                           : settle_length(piece, 0);
+                           : resolve_length(piece, 0);
     size_t natural = read_constant(text, hex, piece->constant);
-    return natural ? settle_length(piece, natural)
+    return natural ? resolve_length(piece, natural)
                    : "needs either \"text\" or \"hex\" (two digits a byte), of 1 to 32 bytes";
 }
 

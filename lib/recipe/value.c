@@ -51,7 +51,8 @@ static struct otp_numeral hex(const struct otp_field *field, const char *prefix,
     return numeral;
 }
 
-static struct otp_numeral spell(const struct otp_field *field, double stored, enum units units)
+static struct otp_numeral format_value(const struct otp_field *field, double stored,
+                                       enum units units)
 {
     if (field->display == OTP_SHOW_HEX && stored >= 0 && stored <= UINT32_MAX &&
         stored == floor(stored))
@@ -89,7 +90,8 @@ static bool fail_out_of_range(const struct otp_field *field, double stored, enum
     /* A key that went into the wrong row would be hex, so such a value is not quoted. */
     if (field->display == OTP_SHOW_HEX)
         return otp_fail(error, "out_of_range", "The value is out of range. Use %s to %s.",
-                        spell(field, field->min, units).text, spell(field, field->max, units).text);
+                        format_value(field, field->min, units).text,
+                        format_value(field, field->max, units).text);
 
     if (converted && units == STORED)
         hint = " \"settings\" takes the number that the chip stores, not the one BQStudio shows.";
@@ -97,14 +99,15 @@ static bool fail_out_of_range(const struct otp_field *field, double stored, enum
         hint = " This looks like the number that the chip stores; the column takes display units.";
 
     return otp_fail(error, "out_of_range", "%s%s is out of range. Use %s to %s%s.%s",
-                    spell(field, stored, units).text, unit,
-                    spell(field, reversed ? field->max : field->min, units).text,
-                    spell(field, reversed ? field->min : field->max, units).text, unit, hint);
+                    format_value(field, stored, units).text, unit,
+                    format_value(field, reversed ? field->max : field->min, units).text,
+                    format_value(field, reversed ? field->min : field->max, units).text, unit,
+                    hint);
 }
 
 /* Checks that the chip can hold the number, and makes it exactly what the chip would hold. */
-static bool settle(const struct otp_field *field, double *stored, enum units units,
-                   struct otp_error *error)
+static bool round_and_check(const struct otp_field *field, double *stored, enum units units,
+                            struct otp_error *error)
 {
     bool fits = in_range(field, *stored);
     bool exact = field->type == OTP_F4 || fabs(*stored - round(*stored)) < WHOLE_TOLERANCE;
@@ -116,16 +119,17 @@ static bool settle(const struct otp_field *field, double *stored, enum units uni
     if (field->flags & OTP_FIELD_SECRET)
         return otp_fail(error, fits ? "inexact_value" : "out_of_range",
                         "This key must be a whole number from %s to %s.",
-                        spell(field, field->min, units).text, spell(field, field->max, units).text);
+                        format_value(field, field->min, units).text,
+                        format_value(field, field->max, units).text);
     if (!fits)
         return fail_out_of_range(field, *stored, units, error);
 
     otp_autofree char *unit = unit_suffix(field, units);
     return otp_fail(error, "inexact_value",
                     "The chip cannot hold %s%s. Use one of the two nearest values, %s or %s%s.",
-                    spell(field, *stored, units).text, unit,
-                    spell(field, floor(*stored), units).text,
-                    spell(field, ceil(*stored), units).text, unit);
+                    format_value(field, *stored, units).text, unit,
+                    format_value(field, floor(*stored), units).text,
+                    format_value(field, ceil(*stored), units).text, unit);
 }
 
 static bool read_hex_cell(const char *cell, double *number, struct otp_error *error)
@@ -176,7 +180,7 @@ bool otp_value_from_cell(const struct otp_field *field, const char *cell, double
                                        : !read_decimal_cell(field, cell, &shown, error))
         return false;
     *stored = to_stored(field, shown);
-    return settle(field, stored, SHOWN, error);
+    return round_and_check(field, stored, SHOWN, error);
 }
 
 bool otp_value_from_json(const struct otp_field *field, const json_t *json, double *stored,
@@ -190,14 +194,14 @@ bool otp_value_from_json(const struct otp_field *field, const json_t *json, doub
              !otp_hex_parse(text, stored))
         return otp_fail(error, "bad_value", "Give the value as a JSON number%s.",
                         field->type == OTP_F4 ? "" : ", or as a string of hex that starts with 0x");
-    return settle(field, stored, STORED, error);
+    return round_and_check(field, stored, STORED, error);
 }
 
 bool otp_value_from_bytes(const struct otp_field *field, const uint8_t *bytes, double *stored,
                           struct otp_error *error)
 {
     *stored = otp_field_decode(field, bytes);
-    return settle(field, stored, SHOWN, error);
+    return round_and_check(field, stored, SHOWN, error);
 }
 
 struct otp_numeral otp_value_cell(const struct otp_field *field, double stored)

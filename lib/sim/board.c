@@ -68,7 +68,7 @@ void sim_board_excuse(struct sim_board *board, const struct sim_model *model, bo
 void sim_board_supply(struct sim_board *board, const struct sim_model *model,
                       enum sim_supply supply, bool excused)
 {
-    board->lingering = false;
+    board->is_charged = false;
     if (supply == SIM_SUPPLY_OFF)
         board->bus_stuck = false;
     if (supply == board->supply)

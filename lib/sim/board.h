@@ -25,12 +25,12 @@ struct sim_board {
     struct sim_conditions conditions;
     uint64_t random;
     uint32_t transfers, spoilt_transfers, earlier_burns;
-    uint32_t injected; /* a bit for each injection that has struck */
+    uint32_t injected; /* a bit for each injection that has happened */
 
     /* Since it was put in its slot. */
     enum sim_supply supply; /* as the model knows it */
-    int64_t discharged_us;  /* while `lingering` */
-    bool lingering;         /* the relays are open, but the chip has kept its RAM */
+    int64_t discharged_us;  /* while `is_charged` */
+    bool is_charged;        /* the relays are open, but the chip has kept its RAM */
     bool wake, pulled, supply_lost, bus_stuck, asked, answered;
 
     alignas(16) unsigned char state[];

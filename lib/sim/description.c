@@ -23,18 +23,18 @@ const char *const sim_fault_names[] = {
     [SIM_FAULT_COUNT] = NULL,
 };
 
-const char *const sim_mishap_names[] = {
-    [SIM_MISHAP_NACK] = "nack",
-    [SIM_MISHAP_LOST_ACK] = "lost_ack",
-    [SIM_MISHAP_PARTIAL_WRITE] = "partial",
-    [SIM_MISHAP_FLIP_WRITE] = "flip_write",
-    [SIM_MISHAP_FLIP_READ] = "flip_read",
-    [SIM_MISHAP_TIMEOUT] = "timeout",
-    [SIM_MISHAP_STUCK_BUS] = "stuck_bus",
-    [SIM_MISHAP_CHIP_RESET] = "chip_reset",
-    [SIM_MISHAP_BOARD_PULLED] = "board_pulled",
-    [SIM_MISHAP_SUPPLY_LOST] = "supply_lost",
-    [SIM_MISHAP_NONE] = NULL,
+const char *const sim_transfer_fault_names[] = {
+    [SIM_TRANSFER_NACK] = "nack",
+    [SIM_TRANSFER_LOST_ACK] = "lost_ack",
+    [SIM_TRANSFER_PARTIAL_WRITE] = "partial",
+    [SIM_TRANSFER_FLIP_WRITE] = "flip_write",
+    [SIM_TRANSFER_FLIP_READ] = "flip_read",
+    [SIM_TRANSFER_TIMEOUT] = "timeout",
+    [SIM_TRANSFER_STUCK_BUS] = "stuck_bus",
+    [SIM_TRANSFER_CHIP_RESET] = "chip_reset",
+    [SIM_TRANSFER_BOARD_PULLED] = "board_pulled",
+    [SIM_TRANSFER_SUPPLY_LOST] = "supply_lost",
+    [SIM_TRANSFER_NONE] = NULL,
 };
 
 static const struct member {
@@ -174,13 +174,13 @@ static const char *read_injection(json_t *item, struct sim_injection *injection)
                     &burn) < 0)
         return "give \"at\" and \"fault\", and at most \"bit\" and \"burn\" besides";
 
-    int mishap = sim_name_index(sim_mishap_names, fault);
-    if (mishap < 0)
+    int transfer_fault = sim_name_index(sim_transfer_fault_names, fault);
+    if (transfer_fault < 0)
         return "\"fault\" is none that can be injected";
     if (!read_number(bit, 0, &bit_number))
         return "\"bit\" must be a whole number from 0";
-    *injection =
-        (struct sim_injection){.number = 1, .mishap = (uint8_t)mishap, .bit = (uint16_t)bit_number};
+    *injection = (struct sim_injection){
+        .number = 1, .transfer_fault = (uint8_t)transfer_fault, .bit = (uint16_t)bit_number};
 
     if (otp_text_equal(json_string_value(at), "burn"))
         injection->moment = SIM_AT_BURN;
@@ -267,7 +267,7 @@ json_t *sim_description_update(const json_t *old, const json_t *change)
     return description;
 }
 
-json_t *sim_description_suit(const json_t *description, const json_t *recipe)
+json_t *sim_description_fit_recipe(const json_t *description, const json_t *recipe)
 {
     json_t *suited = description ? json_deep_copy(description) : json_object();
 

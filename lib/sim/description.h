@@ -26,23 +26,23 @@ enum sim_fault {
     SIM_FAULT_COUNT,
 };
 
-/* What can befall one transfer. */
-enum sim_mishap {
-    SIM_MISHAP_NACK,
-    SIM_MISHAP_LOST_ACK,
-    SIM_MISHAP_PARTIAL_WRITE,
-    SIM_MISHAP_FLIP_WRITE,
-    SIM_MISHAP_FLIP_READ,
-    SIM_MISHAP_TIMEOUT, /* noise is any of those up to here */
-    SIM_MISHAP_STUCK_BUS,
-    SIM_MISHAP_CHIP_RESET,
-    SIM_MISHAP_BOARD_PULLED,
-    SIM_MISHAP_SUPPLY_LOST,
-    SIM_MISHAP_NONE,
+/* What can go wrong with one transfer. */
+enum sim_transfer_fault {
+    SIM_TRANSFER_NACK,
+    SIM_TRANSFER_LOST_ACK,
+    SIM_TRANSFER_PARTIAL_WRITE,
+    SIM_TRANSFER_FLIP_WRITE,
+    SIM_TRANSFER_FLIP_READ,
+    SIM_TRANSFER_TIMEOUT, /* noise is any of those up to here */
+    SIM_TRANSFER_STUCK_BUS,
+    SIM_TRANSFER_CHIP_RESET,
+    SIM_TRANSFER_BOARD_PULLED,
+    SIM_TRANSFER_SUPPLY_LOST,
+    SIM_TRANSFER_NONE,
 };
 
 extern const char *const sim_fault_names[];
-extern const char *const sim_mishap_names[];
+extern const char *const sim_transfer_fault_names[];
 
 enum sim_moment {
     SIM_AT_TRANSFER,
@@ -53,7 +53,7 @@ enum sim_moment {
 struct sim_injection {
     uint32_t number; /* of the transfer, from 0, or of the burn, from 1 */
     uint8_t moment;
-    uint8_t mishap;
+    uint8_t transfer_fault;
     uint16_t bit;
 };
 
@@ -75,7 +75,7 @@ OTP_MUST_CHECK bool sim_description_conditions(const json_t *description,
 
 /* These return new references. `old` may be NULL. */
 json_t *sim_description_update(const json_t *old, const json_t *change);
-json_t *sim_description_suit(const json_t *description, const json_t *recipe);
+json_t *sim_description_fit_recipe(const json_t *description, const json_t *recipe);
 
 /*
  * What a model's create() gets, a new reference; equal for descriptions of the same hardware.

@@ -12,7 +12,7 @@
 
 #define BOOT_ID_SIZE 40
 
-struct seat {
+struct saved {
     char boot_id[BOOT_ID_SIZE];
     bool virtual_clock;
     _Atomic int64_t virtual_us;
@@ -26,16 +26,16 @@ struct seat {
     unsigned char before[SIM_BOARD_LIMIT];
 };
 
-static struct seat *seat_of(const struct sim_slot *slot)
+static struct saved *saved_of(const struct sim_slot *slot)
 {
-    return slot->seat.data;
+    return slot->saved.data;
 }
 
 static int64_t now_us(struct otp_clock *clock)
 {
     struct sim_slot *slot = OTP_CONTAINER(clock, struct sim_slot, clock);
 
-    return slot->virtual_clock ? seat_of(slot)->virtual_us : otp_monotonic_us() - slot->lag_us;
+    return slot->virtual_clock ? saved_of(slot)->virtual_us : otp_monotonic_us() - slot->lag_us;
 }
 
 void sim_slot_wait(struct sim_slot *slot, int64_t until_us)
@@ -43,7 +43,7 @@ void sim_slot_wait(struct sim_slot *slot, int64_t until_us)
     if (until_us <= now_us(&slot->clock))
         return;
     if (slot->virtual_clock) {
-        seat_of(slot)->virtual_us = until_us;
+        saved_of(slot)->virtual_us = until_us;
         return;
     }
     otp_sleep_us(until_us - otp_monotonic_us());
@@ -77,7 +77,7 @@ static void advance(struct sim_board *board, int64_t to_us)
 
 struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t at_us)
 {
-    struct seat *seat = seat_of(slot);
+    struct saved *saved = saved_of(slot);
 
     pthread_mutex_lock(&slot->lock);
     struct sim_board *board = slot->board.data;
@@ -85,12 +85,12 @@ struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t at_us)
         return NULL;
 
     if (slot->durable) {
-        memcpy(seat->before, board, slot->board.size);
-        set_in_order(&seat->changing, true);
+        memcpy(saved->before, board, slot->board.size);
+        set_in_order(&saved->changing, true);
     }
 
-    int64_t board_us = at_us + seat->offset_us;
-    if (board->lingering && board->discharged_us <= board_us) {
+    int64_t board_us = at_us + saved->offset_us;
+    if (board->is_charged && board->discharged_us <= board_us) {
         advance(board, board->discharged_us);
         sim_board_supply(board, slot->model, SIM_SUPPLY_OFF, true);
     }
@@ -98,7 +98,7 @@ struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t at_us)
     return board;
 }
 
-struct sim_board *sim_slot_visit(struct sim_slot *slot)
+struct sim_board *sim_slot_begin_from_other_thread(struct sim_slot *slot)
 {
     return sim_slot_begin(slot, slot->virtual_clock ? now_us(&slot->clock)
                                                     : otp_monotonic_us() - LAG_LIMIT_US);
@@ -106,7 +106,7 @@ struct sim_board *sim_slot_visit(struct sim_slot *slot)
 
 void sim_slot_end(struct sim_slot *slot)
 {
-    set_in_order(&seat_of(slot)->changing, false);
+    set_in_order(&saved_of(slot)->changing, false);
     pthread_mutex_unlock(&slot->lock);
 }
 
@@ -115,11 +115,11 @@ static bool is_seated(const struct sim_board *board)
     return board && !board->pulled && !sim_board_has(board, SIM_ABSENT);
 }
 
-static enum sim_supply supply_asked(const struct seat *seat)
+static enum sim_supply supply_asked(const struct saved *saved)
 {
-    if (seat->levels[SIM_LINE_PACK])
+    if (saved->levels[SIM_LINE_PACK])
         return SIM_SUPPLY_PACK;
-    return seat->levels[SIM_LINE_POWER] ? SIM_SUPPLY_PROGRAMMING : SIM_SUPPLY_OFF;
+    return saved->levels[SIM_LINE_POWER] ? SIM_SUPPLY_PROGRAMMING : SIM_SUPPLY_OFF;
 }
 
 static enum sim_supply supply_given(const struct sim_board *board, enum sim_supply asked)
@@ -138,7 +138,7 @@ static enum sim_supply supply_given(const struct sim_board *board, enum sim_supp
 }
 
 /* Returns true if the chip, whose supply has gone, keeps its RAM for now. */
-static bool linger(struct sim_board *board)
+static bool keeps_charge(struct sim_board *board)
 {
     if (board->supply == SIM_SUPPLY_OFF || !is_seated(board))
         return false;
@@ -147,33 +147,33 @@ static bool linger(struct sim_board *board)
         board->discharged_us = SIM_NEVER;
     else if (!sim_board_has(board, SIM_SLOW_DISCHARGE))
         return false;
-    else if (!board->lingering || board->discharged_us == SIM_NEVER)
+    else if (!board->is_charged || board->discharged_us == SIM_NEVER)
         board->discharged_us = board->now_us + OTP_MS(board->conditions.discharge_ms);
-    board->lingering = true;
+    board->is_charged = true;
     return true;
 }
 
-void sim_slot_settle(struct sim_slot *slot, bool excused)
+void sim_slot_update_supply(struct sim_slot *slot, bool excused)
 {
     struct sim_board *board = slot->board.data;
-    enum sim_supply asked = supply_asked(seat_of(slot));
+    enum sim_supply asked = supply_asked(saved_of(slot));
     enum sim_supply given = supply_given(board, asked);
-    bool wake = seat_of(slot)->levels[SIM_LINE_WAKE] && is_seated(board);
+    bool wake = saved_of(slot)->levels[SIM_LINE_WAKE] && is_seated(board);
 
-    if (given != SIM_SUPPLY_OFF || !linger(board))
-        sim_board_supply(board, slot->model, given, excused || given != asked || board->lingering);
+    if (given != SIM_SUPPLY_OFF || !keeps_charge(board))
+        sim_board_supply(board, slot->model, given, excused || given != asked || board->is_charged);
     if (wake != board->wake && slot->model->wake)
         slot->model->wake(board->state, board->now_us, wake);
     board->wake = wake;
 }
 
-static void close_relay(struct sim_board *board, const struct seat *seat, enum sim_line_role role)
+static void close_relay(struct sim_board *board, const struct saved *saved, enum sim_line_role role)
 {
     /* A station that asked and got no answer had no way to know of the cells. */
     bool could_know = (board->answered || !board->asked) && board->spoilt_transfers == 0;
 
     board->supply_lost = false;
-    if (seat->levels[role == SIM_LINE_POWER ? SIM_LINE_PACK : SIM_LINE_POWER])
+    if (saved->levels[role == SIM_LINE_POWER ? SIM_LINE_PACK : SIM_LINE_POWER])
         board->violations |= sim_bit(SIM_BOTH_RELAYS_CLOSED);
     if (is_seated(board) && sim_board_has(board, SIM_CELLS_ATTACHED) && could_know)
         board->violations |= sim_bit(SIM_RELAY_CLOSED_ON_CELLS);
@@ -182,18 +182,18 @@ static void close_relay(struct sim_board *board, const struct seat *seat, enum s
 static bool set_line(struct otp_line *base, bool on)
 {
     struct sim_line *line = OTP_CONTAINER(base, struct sim_line, line);
-    struct seat *seat = seat_of(line->slot);
+    struct saved *saved = saved_of(line->slot);
 
     if (line->role == SIM_LINE_PRESENCE)
         return false;
 
     struct sim_board *board = sim_slot_begin(line->slot, now_us(&line->slot->clock));
     bool is_relay = line->role == SIM_LINE_POWER || line->role == SIM_LINE_PACK;
-    if (board && is_relay && on && !seat->levels[line->role])
-        close_relay(board, seat, line->role);
-    seat->levels[line->role] = on;
+    if (board && is_relay && on && !saved->levels[line->role])
+        close_relay(board, saved, line->role);
+    saved->levels[line->role] = on;
     if (board)
-        sim_slot_settle(line->slot, false);
+        sim_slot_update_supply(line->slot, false);
     sim_slot_end(line->slot);
     return true;
 }
@@ -205,7 +205,7 @@ static bool get_line(struct otp_line *base, bool *on)
 
     pthread_mutex_lock(&slot->lock);
     *on = line->role == SIM_LINE_PRESENCE ? is_seated(slot->board.data)
-                                          : seat_of(slot)->levels[line->role];
+                                          : saved_of(slot)->levels[line->role];
     pthread_mutex_unlock(&slot->lock);
     return true;
 }
@@ -222,7 +222,7 @@ static struct otp_line *fit_line(struct sim_slot *slot, enum sim_line_role role,
         .slot = slot,
         .role = role,
     };
-    seat_of(slot)->levels[role] &= fitted;
+    saved_of(slot)->levels[role] &= fitted;
     return fitted ? &slot->lines[role].line : NULL;
 }
 
@@ -244,37 +244,37 @@ static void fit_hardware(struct sim_slot *slot, const struct sim_options *option
     };
 }
 
-static bool find_seat(struct sim_slot *slot, size_t index, struct sim_store *store,
-                      struct otp_error *error)
+static bool find_saved(struct sim_slot *slot, size_t index, struct sim_store *store,
+                       struct otp_error *error)
 {
     otp_autofree char *name = otp_format("%zu", index);
     struct sim_key key = sim_store_key('S', name);
 
-    if (!sim_store_find(store, key, &slot->seat, error))
+    if (!sim_store_find(store, key, &slot->saved, error))
         return false;
-    if (slot->seat.size == sizeof(struct seat))
+    if (slot->saved.size == sizeof(struct saved))
         return true;
 
-    otp_autofree struct seat *empty = otp_alloc(1, sizeof(*empty));
-    sim_entry_release(&slot->seat);
+    otp_autofree struct saved *empty = otp_alloc(1, sizeof(*empty));
+    sim_entry_release(&slot->saved);
     return sim_store_add(store, key, empty, sizeof(*empty), error) &&
-           sim_store_find(store, key, &slot->seat, error);
+           sim_store_find(store, key, &slot->saved, error);
 }
 
 static bool find_board(struct sim_slot *slot, struct sim_store *store, struct otp_error *error)
 {
-    struct seat *seat = seat_of(slot);
+    struct saved *saved = saved_of(slot);
 
-    if (seat->occupied && !sim_store_find(store, seat->key, &slot->board, error))
+    if (saved->occupied && !sim_store_find(store, saved->key, &slot->board, error))
         return false;
     slot->model = sim_board_model(&slot->board);
     if (!slot->model) {
         sim_entry_release(&slot->board);
-        seat->occupied = false;
-    } else if (seat->changing) {
-        memcpy(slot->board.data, seat->before, slot->board.size);
+        saved->occupied = false;
+    } else if (saved->changing) {
+        memcpy(slot->board.data, saved->before, slot->board.size);
     }
-    set_in_order(&seat->changing, false);
+    set_in_order(&saved->changing, false);
     return true;
 }
 
@@ -293,21 +293,21 @@ static void read_boot_id(char id[BOOT_ID_SIZE])
 /* Picks up where the last process left off. Its lines, if they dropped, did so at its last act. */
 static void resume(struct sim_slot *slot, const char boot_id[BOOT_ID_SIZE])
 {
-    struct seat *seat = seat_of(slot);
+    struct saved *saved = saved_of(slot);
     struct sim_board *board = slot->board.data;
-    bool rebooted = strncmp(seat->boot_id, boot_id, BOOT_ID_SIZE) != 0;
+    bool rebooted = strncmp(saved->boot_id, boot_id, BOOT_ID_SIZE) != 0;
 
     if (rebooted || slot->drops_lines)
-        memset(seat->levels, 0, sizeof(seat->levels));
+        memset(saved->levels, 0, sizeof(saved->levels));
     if (board) {
         int64_t offset_us = board->now_us - now_us(&slot->clock);
 
-        sim_slot_settle(slot, true);
-        if (rebooted || seat->virtual_clock != slot->virtual_clock || offset_us > seat->offset_us)
-            seat->offset_us = offset_us;
+        sim_slot_update_supply(slot, true);
+        if (rebooted || saved->virtual_clock != slot->virtual_clock || offset_us > saved->offset_us)
+            saved->offset_us = offset_us;
     }
-    memcpy(seat->boot_id, boot_id, BOOT_ID_SIZE);
-    seat->virtual_clock = slot->virtual_clock;
+    memcpy(saved->boot_id, boot_id, BOOT_ID_SIZE);
+    saved->virtual_clock = slot->virtual_clock;
 }
 
 bool sim_slot_open(struct sim_slot *slot, size_t index, struct sim_store *store,
@@ -319,7 +319,7 @@ bool sim_slot_open(struct sim_slot *slot, size_t index, struct sim_store *store,
     slot->virtual_clock = options->virtual_clock;
     slot->durable = options->directory != NULL;
     slot->drops_lines = options->drop_released_lines;
-    if (!find_seat(slot, index, store, error) || !find_board(slot, store, error))
+    if (!find_saved(slot, index, store, error) || !find_board(slot, store, error))
         return false;
 
     if (slot->durable)
@@ -332,28 +332,28 @@ bool sim_slot_open(struct sim_slot *slot, size_t index, struct sim_store *store,
 void sim_slot_close(struct sim_slot *slot)
 {
     if (slot->board.data) {
-        sim_slot_visit(slot); /* so that lines which drop do so now */
+        sim_slot_begin_from_other_thread(slot); /* so that lines which drop do so now */
         sim_slot_end(slot);
     }
     free(slot->receiver);
     sim_entry_release(&slot->board);
-    sim_entry_release(&slot->seat);
+    sim_entry_release(&slot->saved);
     pthread_mutex_destroy(&slot->lock);
 }
 
 struct sim_key sim_slot_key(const struct sim_slot *slot)
 {
-    return seat_of(slot)->key;
+    return saved_of(slot)->key;
 }
 
 bool sim_slot_holds(const struct sim_slot *slot, struct sim_key key)
 {
-    return slot->board.data && memcmp(&seat_of(slot)->key, &key, sizeof(key)) == 0;
+    return slot->board.data && memcmp(&saved_of(slot)->key, &key, sizeof(key)) == 0;
 }
 
 void sim_slot_insert(struct sim_slot *slot, struct sim_key key, struct sim_entry entry)
 {
-    struct seat *seat = seat_of(slot);
+    struct saved *saved = saved_of(slot);
     struct sim_board *board = entry.data;
 
     sim_slot_remove(slot);
@@ -361,20 +361,20 @@ void sim_slot_insert(struct sim_slot *slot, struct sim_key key, struct sim_entry
     slot->board = entry;
     slot->model = sim_board_model(&entry);
     sim_board_disconnect(board, slot->model);
-    seat->key = key;
-    seat->offset_us = board->now_us - now_us(&slot->clock);
-    set_in_order(&seat->occupied, true);
-    sim_slot_settle(slot, true);
+    saved->key = key;
+    saved->offset_us = board->now_us - now_us(&slot->clock);
+    set_in_order(&saved->occupied, true);
+    sim_slot_update_supply(slot, true);
     pthread_mutex_unlock(&slot->lock);
 }
 
 void sim_slot_remove(struct sim_slot *slot)
 {
-    struct sim_board *board = sim_slot_visit(slot);
+    struct sim_board *board = sim_slot_begin_from_other_thread(slot);
 
     if (board)
         sim_board_disconnect(board, slot->model);
-    set_in_order(&seat_of(slot)->occupied, false);
+    set_in_order(&saved_of(slot)->occupied, false);
     sim_entry_release(&slot->board);
     sim_slot_end(slot);
 }

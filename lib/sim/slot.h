@@ -45,7 +45,7 @@ struct sim_slot {
     _Atomic int64_t lag_us; /* how far the slot's clock is behind the real one */
 
     pthread_mutex_t lock;
-    struct sim_entry seat;  /* what outlives the process */
+    struct sim_entry saved; /* what outlives the process */
     struct sim_entry board; /* with no data while the slot is empty */
     const struct sim_model *model;
 };
@@ -64,15 +64,15 @@ void sim_slot_remove(struct sim_slot *slot);
 /*
  * Locks the slot, and returns its board or NULL, brought up to `at_us` on the slot's clock. If the
  * process dies before sim_slot_end(), the board is put back as it was. A thread other than the one
- * that drives the slot begins with a visit, which never takes the board past that thread's time.
+ * that drives the slot uses the second form, which never takes the board past that thread's time.
  */
 struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t at_us);
-struct sim_board *sim_slot_visit(struct sim_slot *slot);
+struct sim_board *sim_slot_begin_from_other_thread(struct sim_slot *slot);
 void sim_slot_end(struct sim_slot *slot);
 
 /* Between a beginning and its end: gives the board the supply and wake level that lines and faults
  * call for. */
-void sim_slot_settle(struct sim_slot *slot, bool excused);
+void sim_slot_update_supply(struct sim_slot *slot, bool excused);
 
 /* Lets the slot's time pass until a transfer ends. */
 void sim_slot_wait(struct sim_slot *slot, int64_t until_us);

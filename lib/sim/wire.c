@@ -1,11 +1,11 @@
-/* A slot's I2C bus and UART: the time that bytes take, and what can befall them on the way. */
+/* A slot's I2C bus and UART: the time that bytes take, and what can go wrong on the way. */
 #include "lib/sim/slot.h"
 
 #include <string.h>
 
-#define UART_BYTE_US 10         /* 8N1 at 1 Mbit/s */
-#define TIMEOUT_US   OTP_MS(35) /* a Raspberry Pi's limit on clock stretching */
-#define AFTERMATH_US 100        /* from a transfer to a glitch: within even the shortest burn */
+#define UART_BYTE_US    10         /* 8N1 at 1 Mbit/s */
+#define TIMEOUT_US      OTP_MS(35) /* a Raspberry Pi's limit on clock stretching */
+#define GLITCH_DELAY_US 100        /* from a transfer to a glitch: within even the shortest burn */
 
 struct transfer {
     bool uart;
@@ -17,8 +17,8 @@ struct transfer {
     size_t received;
 };
 
-struct mishap {
-    enum sim_mishap kind;
+struct transfer_fault {
+    enum sim_transfer_fault kind;
     unsigned bit;
 };
 
@@ -73,8 +73,8 @@ static bool is_due(const struct sim_board *board, const struct sim_model *model,
     }
 }
 
-static struct mishap pick_mishap(struct sim_board *board, const struct sim_model *model,
-                                 const struct transfer *transfer)
+static struct transfer_fault pick_fault(struct sim_board *board, const struct sim_model *model,
+                                        const struct transfer *transfer)
 {
     const struct sim_conditions *conditions = &board->conditions;
 
@@ -83,17 +83,18 @@ static struct mishap pick_mishap(struct sim_board *board, const struct sim_model
 
         if (!(board->injected & 1U << i) && is_due(board, model, injection, transfer)) {
             board->injected |= 1U << i;
-            return (struct mishap){injection->mishap, injection->bit};
+            return (struct transfer_fault){injection->transfer_fault, injection->bit};
         }
     }
     if (sim_board_has(board, SIM_LOST_ACK) && would_burn(board, model, *transfer))
-        return (struct mishap){SIM_MISHAP_LOST_ACK, 0};
+        return (struct transfer_fault){SIM_TRANSFER_LOST_ACK, 0};
     if (conditions->noise && sim_random(&board->random) % conditions->noise == 0) {
-        uint64_t kind = sim_random(&board->random) % (SIM_MISHAP_TIMEOUT + 1);
+        uint64_t kind = sim_random(&board->random) % (SIM_TRANSFER_TIMEOUT + 1);
 
-        return (struct mishap){(enum sim_mishap)kind, (uint16_t)sim_random(&board->random)};
+        return (struct transfer_fault){(enum sim_transfer_fault)kind,
+                                       (uint16_t)sim_random(&board->random)};
     }
-    return (struct mishap){SIM_MISHAP_NONE, 0};
+    return (struct transfer_fault){SIM_TRANSFER_NONE, 0};
 }
 
 static void flip(uint8_t *bytes, size_t length, unsigned bit)
@@ -103,7 +104,8 @@ static void flip(uint8_t *bytes, size_t length, unsigned bit)
 }
 
 static enum otp_bus_status deliver_spoilt(struct sim_board *board, const struct sim_model *model,
-                                          struct transfer *transfer, struct mishap mishap)
+                                          struct transfer *transfer,
+                                          struct transfer_fault transfer_fault)
 {
     otp_autofree uint8_t *bytes = otp_alloc(transfer->write_length + 1, 1);
     struct transfer spoilt = *transfer;
@@ -111,10 +113,10 @@ static enum otp_bus_status deliver_spoilt(struct sim_board *board, const struct 
     if (transfer->write_length > 0)
         memcpy(bytes, transfer->write, transfer->write_length);
     spoilt.write = bytes;
-    if (mishap.kind == SIM_MISHAP_FLIP_WRITE) {
-        flip(bytes, spoilt.write_length, mishap.bit);
+    if (transfer_fault.kind == SIM_TRANSFER_FLIP_WRITE) {
+        flip(bytes, spoilt.write_length, transfer_fault.bit);
     } else {
-        spoilt.write_length = spoilt.write_length ? mishap.bit % spoilt.write_length : 0;
+        spoilt.write_length = spoilt.write_length ? transfer_fault.bit % spoilt.write_length : 0;
         spoilt.read_length = spoilt.uart ? spoilt.read_length : 0;
     }
 
@@ -122,47 +124,50 @@ static enum otp_bus_status deliver_spoilt(struct sim_board *board, const struct 
     enum otp_bus_status status = deliver(model, board->state, board->now_us, &spoilt);
     sim_board_excuse(board, model, false);
     transfer->received = spoilt.received;
-    return mishap.kind == SIM_MISHAP_FLIP_WRITE ? status : OTP_BUS_NACK;
+    return transfer_fault.kind == SIM_TRANSFER_FLIP_WRITE ? status : OTP_BUS_NACK;
 }
 
 static enum otp_bus_status carry(struct sim_board *board, const struct sim_model *model,
-                                 struct transfer *transfer, struct mishap mishap)
+                                 struct transfer *transfer, struct transfer_fault transfer_fault)
 {
-    if (mishap.kind == SIM_MISHAP_NACK)
+    if (transfer_fault.kind == SIM_TRANSFER_NACK)
         return OTP_BUS_NACK;
-    if (mishap.kind == SIM_MISHAP_PARTIAL_WRITE || mishap.kind == SIM_MISHAP_FLIP_WRITE)
-        return deliver_spoilt(board, model, transfer, mishap);
+    if (transfer_fault.kind == SIM_TRANSFER_PARTIAL_WRITE ||
+        transfer_fault.kind == SIM_TRANSFER_FLIP_WRITE)
+        return deliver_spoilt(board, model, transfer, transfer_fault);
 
-    bool hangs = mishap.kind == SIM_MISHAP_TIMEOUT || mishap.kind == SIM_MISHAP_STUCK_BUS;
-    if (hangs && mishap.bit % 2 == 0)
+    bool hangs = transfer_fault.kind == SIM_TRANSFER_TIMEOUT ||
+                 transfer_fault.kind == SIM_TRANSFER_STUCK_BUS;
+    if (hangs && transfer_fault.bit % 2 == 0)
         return OTP_BUS_TIMEOUT;
 
     enum otp_bus_status status = deliver(model, board->state, board->now_us, transfer);
-    if (mishap.kind == SIM_MISHAP_FLIP_READ)
-        flip(transfer->read, transfer->received, mishap.bit);
-    if (!hangs && mishap.kind != SIM_MISHAP_LOST_ACK)
+    if (transfer_fault.kind == SIM_TRANSFER_FLIP_READ)
+        flip(transfer->read, transfer->received, transfer_fault.bit);
+    if (!hangs && transfer_fault.kind != SIM_TRANSFER_LOST_ACK)
         return status;
 
     transfer->received = 0;
     return hangs || transfer->uart ? OTP_BUS_TIMEOUT : OTP_BUS_NACK;
 }
 
-/* What a mishap leaves behind once its transfer is over. */
-static void aftermath(struct sim_slot *slot, struct sim_board *board, enum sim_mishap kind)
+/* What a fault leaves behind once its transfer is over. */
+static void apply_lasting_fault(struct sim_slot *slot, struct sim_board *board,
+                                enum sim_transfer_fault kind)
 {
-    if (kind < SIM_MISHAP_STUCK_BUS || kind == SIM_MISHAP_NONE)
+    if (kind < SIM_TRANSFER_STUCK_BUS || kind == SIM_TRANSFER_NONE)
         return;
 
-    board->now_us += AFTERMATH_US;
-    board->bus_stuck |= kind == SIM_MISHAP_STUCK_BUS && board->supply != SIM_SUPPLY_OFF;
-    board->pulled |= kind == SIM_MISHAP_BOARD_PULLED;
-    board->supply_lost |= kind == SIM_MISHAP_SUPPLY_LOST;
-    if (kind == SIM_MISHAP_CHIP_RESET) {
+    board->now_us += GLITCH_DELAY_US;
+    board->bus_stuck |= kind == SIM_TRANSFER_STUCK_BUS && board->supply != SIM_SUPPLY_OFF;
+    board->pulled |= kind == SIM_TRANSFER_BOARD_PULLED;
+    board->supply_lost |= kind == SIM_TRANSFER_SUPPLY_LOST;
+    if (kind == SIM_TRANSFER_CHIP_RESET) {
         sim_board_excuse(board, slot->model, true);
         slot->model->reset(board->state, board->now_us);
         sim_board_excuse(board, slot->model, false);
     }
-    sim_slot_settle(slot, true);
+    sim_slot_update_supply(slot, true);
 }
 
 /* OTP_BUS_OK if bytes get through to the chip at all. */
@@ -177,7 +182,7 @@ static enum otp_bus_status path_to(const struct sim_board *board, const struct s
         return OTP_BUS_NACK;
     if (board->bus_stuck || sim_board_has(board, SIM_SHORTED_BUS))
         return OTP_BUS_TIMEOUT;
-    if (board->lingering && !sim_board_has(board, SIM_BACK_FEED_ANSWERING))
+    if (board->is_charged && !sim_board_has(board, SIM_BACK_FEED_ANSWERING))
         return OTP_BUS_NACK;
     return OTP_BUS_OK;
 }
@@ -191,7 +196,7 @@ static struct sim_slot *begin_at_far_end(struct sim_slot *slot, int64_t at_us)
         return slot;
     sim_slot_end(slot);
     if (slot->neighbour)
-        sim_slot_visit(slot->neighbour);
+        sim_slot_begin_from_other_thread(slot->neighbour);
     return slot->neighbour;
 }
 
@@ -206,11 +211,11 @@ static enum otp_bus_status exchange(struct sim_slot *own, struct transfer *trans
     struct sim_board *board = slot->board.data;
     enum otp_bus_status status = path_to(board, slot->model, transfer->uart);
     if (status == OTP_BUS_OK) {
-        struct mishap mishap = pick_mishap(board, slot->model, transfer);
+        struct transfer_fault transfer_fault = pick_fault(board, slot->model, transfer);
 
-        status = carry(board, slot->model, transfer, mishap);
-        board->spoilt_transfers += mishap.kind != SIM_MISHAP_NONE;
-        aftermath(slot, board, mishap.kind);
+        status = carry(board, slot->model, transfer, transfer_fault);
+        board->spoilt_transfers += transfer_fault.kind != SIM_TRANSFER_NONE;
+        apply_lasting_fault(slot, board, transfer_fault.kind);
     }
     if (board) {
         board->transfers++;

@@ -148,7 +148,7 @@ static bool find(struct sim_world *world, const char *serial, const char *label,
 
 static struct sim_board *begin(struct found *found)
 {
-    return found->slot ? sim_slot_visit(found->slot) : found->entry.data;
+    return found->slot ? sim_slot_begin_from_other_thread(found->slot) : found->entry.data;
 }
 
 static void end(struct found *found)
@@ -233,7 +233,7 @@ static bool describe(struct sim_world *world, struct found *found, const json_t 
 
     sim_board_configure(begin(found), found->model, &conditions, seed);
     if (found->slot)
-        sim_slot_settle(found->slot, true);
+        sim_slot_update_supply(found->slot, true);
     end(found);
     return true;
 }
@@ -278,7 +278,7 @@ static bool insert(struct sim_world *world, struct sim_slot *slot, const char *s
     if (!find(world, serial, NULL, &found, error))
         return false;
 
-    json_auto_t *suited = sim_description_suit(found.description, recipe);
+    json_auto_t *suited = sim_description_fit_recipe(found.description, recipe);
     bool as_it_is = found.model && (json_equal(suited, found.description) || was_burnt(&found));
     if (!as_it_is && !describe(world, &found, suited, error))
         return false;
@@ -312,7 +312,7 @@ void sim_world_remove(struct sim_world *world, size_t slot)
     pthread_mutex_unlock(&world->lock);
 }
 
-static json_t *tell_truth(struct sim_world *world, const char *serial, bool with_keys)
+static json_t *board_truth(struct sim_world *world, const char *serial, bool with_keys)
 {
     auto_found found = {0};
 
@@ -335,7 +335,7 @@ static json_t *tell_truth(struct sim_world *world, const char *serial, bool with
 json_t *sim_world_board(struct sim_world *world, const char *serial, bool with_keys)
 {
     pthread_mutex_lock(&world->lock);
-    json_t *truth = tell_truth(world, serial, with_keys);
+    json_t *truth = board_truth(world, serial, with_keys);
     pthread_mutex_unlock(&world->lock);
     return truth;
 }
@@ -351,5 +351,5 @@ json_t *sim_world_names(const char *part)
     json_array_extend(faults, chip_faults);
     return json_pack("{s:o, s:o, s:o}", "faults", faults, "behaviours",
                      sim_mask_names(model->behaviours, UINT64_MAX), "inject",
-                     sim_mask_names(sim_mishap_names, UINT64_MAX));
+                     sim_mask_names(sim_transfer_fault_names, UINT64_MAX));
 }

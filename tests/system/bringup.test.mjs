@@ -1,5 +1,5 @@
 // Probing a slot and running command sequences, over HTTP and with otpctl.
-// tests/unit/sequence has the screen's rules.
+// tests/unit/sequence has the rules of validation.
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 

@@ -171,7 +171,7 @@ static void report_fault(struct ctl_client *client, CURLcode result)
                                *client->fault ? client->fault : curl_easy_strerror(result), advice);
 }
 
-static void report_stranger(struct ctl_client *client)
+static void report_not_a_station(struct ctl_client *client)
 {
     client->failure = ctl_fail(CTL_TROUBLE, "%s answered %ld, and not as a station does",
                                client->target.url, status_of(client->curl));
@@ -183,7 +183,7 @@ static void report_problem(struct ctl_client *client, const struct otp_buffer *b
     const char *code = otp_json_text(problem, "code"), *detail = otp_json_text(problem, "detail");
 
     if (!code || !detail) {
-        report_stranger(client);
+        report_not_a_station(client);
         return;
     }
     if (client->json)
@@ -235,7 +235,7 @@ json_t *ctl_call(const struct ctl_args *args, const struct ctl_request *request)
         else if (body->data)
             reply = json_loadb(body->data, body->length, JSON_DECODE_ANY, NULL);
         if (!reply)
-            report_stranger(args->client);
+            report_not_a_station(args->client);
     }
     otp_buffer_release(&transfer.body);
     return reply;

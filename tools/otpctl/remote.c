@@ -93,8 +93,8 @@ bool ctl_count_option(const struct ctl_args *args, const char *name, int64_t *va
     return false;
 }
 
-static json_t *gather(const struct ctl_args *args, struct ctl_request request, json_t *query,
-                      const char *member, int64_t wanted)
+static json_t *fetch_pages(const struct ctl_args *args, struct ctl_request request, json_t *query,
+                           const char *member, int64_t wanted)
 {
     json_auto_t *rows = json_array();
 
@@ -124,7 +124,7 @@ enum ctl_status ctl_show_list(const struct ctl_args *args, const struct ctl_requ
     ctl_copy_options(args, query, "after", NULL);
     ctl_set_text(query, "order", ctl_option(args, "newest") ? "desc" : NULL);
 
-    json_t *list = gather(args, *request, query, member, wanted);
+    json_t *list = fetch_pages(args, *request, query, member, wanted);
     json_int_t next = json_integer_value(json_object_get(list, "next"));
     enum ctl_status status = ctl_show_table(args, list, member, columns);
     if (next > 0 && !args->json)

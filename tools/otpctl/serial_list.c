@@ -144,7 +144,7 @@ static bool is_rounded(const char *text)
 }
 
 /* Takes off the ="..." or the apostrophe that keeps a spreadsheet from changing text. */
-static char *unguarded(const char *cell)
+static char *without_text_guard(const char *cell)
 {
     size_t length = strlen(cell);
 
@@ -156,7 +156,7 @@ static char *unguarded(const char *cell)
 static char *serial_of(const struct ctl_row *row, const struct layout *layout,
                        struct otp_error *error)
 {
-    otp_autofree char *text = unguarded(ctl_row_cell(row, layout->serial));
+    otp_autofree char *text = without_text_guard(ctl_row_cell(row, layout->serial));
 
     if (!layout->has_header && (row->count > 1 || strpbrk(text, SEPARATORS)))
         otp_error_set(error, "bad_file",
@@ -184,7 +184,7 @@ static bool add_unit(const struct ctl_row *row, const struct layout *layout, jso
                      json_t *units, struct otp_error *error)
 {
     otp_autofree char *serial = serial_of(row, layout, error);
-    otp_autofree char *slot = unguarded(ctl_row_cell(row, layout->slot));
+    otp_autofree char *slot = without_text_guard(ctl_row_cell(row, layout->slot));
 
     if (!serial)
         return bad_file(error, "line %u: %s", row->line, error->message);

@@ -22,7 +22,7 @@ static char *trim(char *text)
     size_t length = strlen(text);
     while (length && strchr(" \t\"", text[length - 1]))
         text[--length] = '\0';
-    /* An apostrophe, or ="...", is how people keep a spreadsheet's hands off a hex value. */
+    /* An apostrophe, or ="...", is how people stop a spreadsheet from changing a hex value. */
     return text + strspn(text, " \t\"'=");
 }
 

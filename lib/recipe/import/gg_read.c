@@ -130,7 +130,7 @@ static bool check_unit(const struct otp_field *field, const char *cell, struct o
         return true;
 
     otp_autofree char *found =
-        field->flags & OTP_FIELD_SECRET ? otp_strdup("something else") : otp_name_censor(cell);
+        field->flags & OTP_FIELD_SECRET ? otp_strdup("something else") : otp_name_mask_keys(cell);
     return otp_fail(error, "wrong_unit",
                     "This field's unit is %s, but the row has %s. Give the value in the field's "
                     "unit, and correct the unit's cell.",

@@ -375,7 +375,7 @@ json_t *otp_gg_table(const struct otp_gg_file *file, const struct otp_part *refe
 
         if (add_row(&builder, row, key, &error))
             continue;
-        otp_autofree char *name = named ? otp_strdup(named->key) : otp_name_censor(key);
+        otp_autofree char *name = named ? otp_strdup(named->key) : otp_name_mask_keys(key);
         otp_findings_add(findings, OTP_ERROR, error.code, row->line, name, "%s", error.message);
         whole = false;
     }

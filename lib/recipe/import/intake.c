@@ -47,7 +47,7 @@ void otp_intake_refuse_unknown(struct otp_intake *intake, const char *key, unsig
 {
     const struct otp_part *sibling = sibling_with(intake->part, key);
     const struct otp_field *nearest = otp_name_nearest(&intake->names, key);
-    otp_autofree char *name = otp_name_censor(key);
+    otp_autofree char *name = otp_name_mask_keys(key);
     otp_autofree char *fix = NULL;
 
     if (sibling)

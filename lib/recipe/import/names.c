@@ -90,7 +90,7 @@ const struct otp_field *otp_name_nearest(const struct otp_names *index, const ch
     return nearest;
 }
 
-static bool speaks_of_keys(const char *text)
+static bool mentions_keys(const char *text)
 {
     static const char *const words[] = {"key", "secur", "seal", "access", "step"};
     otp_autofree char *folded = otp_name_fold(text);
@@ -107,10 +107,10 @@ static bool is_letter(char c)
     return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
 }
 
-char *otp_name_censor(const char *text)
+char *otp_name_mask_keys(const char *text)
 {
     char *copy = otp_format("%.*s", QUOTE_LIMIT, text);
-    bool wary = speaks_of_keys(text);
+    bool near_key = mentions_keys(text);
 
     otp_utf8_repair(copy);
     for (char *at = copy; *at;) {
@@ -121,10 +121,10 @@ char *otp_name_censor(const char *text)
         bool ends_word = at > copy && is_letter(*at) && is_letter(at[-1]) && !strchr("xX", at[-1]);
 
         /* Near the name of a key, single bytes count, and so does hex that runs into a word. */
-        if (wary ? run > KEY_DIGITS + 1 || (run > KEY_DIGITS && !is_letter(at[run])) ||
-                       (run > 1 && (has_digit || is_word))
-                 : (run == KEY_DIGITS && has_digit && !ends_word) ||
-                       (run > KEY_DIGITS && (has_digit || is_word)))
+        if (near_key ? run > KEY_DIGITS + 1 || (run > KEY_DIGITS && !is_letter(at[run])) ||
+                           (run > 1 && (has_digit || is_word))
+                     : (run == KEY_DIGITS && has_digit && !ends_word) ||
+                           (run > KEY_DIGITS && (has_digit || is_word)))
             memset(at, '*', run);
         else if ((unsigned char)*at < ' ')
             *at = ' ';

@@ -20,7 +20,7 @@ const struct otp_field *otp_name_find(const struct otp_names *index, const char 
 const struct otp_field *otp_name_nearest(const struct otp_names *index, const char *key);
 
 /* A short copy of a user's text that is safe in a message: whatever may be a key is starred. */
-char *otp_name_censor(const char *text);
+char *otp_name_mask_keys(const char *text);
 
 /* Whether a Display Units cell can be the field's unit, with its symbol lost or garbled. */
 bool otp_unit_matches(const struct otp_field *field, const char *cell);

@@ -31,7 +31,7 @@ static bool check_member(const char *name, const json_t *value, struct otp_error
         return true;
     }
 
-    otp_autofree char *shown = otp_name_censor(name);
+    otp_autofree char *shown = otp_name_mask_keys(name);
     return otp_fail(error, "bad_request",
                     "A recipe has no member \"%s\". Remove it, or if it is a field, move it into "
                     "\"settings\".",

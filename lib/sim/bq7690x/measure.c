@@ -18,7 +18,7 @@ static unsigned cells_in_use(const struct chip *chip)
 }
 
 /* The fixture has as many cells as the chip is set up for. */
-static struct sim_bq7690x_readings surroundings(const struct chip *chip)
+static struct sim_bq7690x_readings true_readings(const struct chip *chip)
 {
     struct sim_bq7690x_readings real = {
         .celsius = suffers(chip, FAULT_HOT) ? 95 : 27,
@@ -230,7 +230,7 @@ void sim_bq7690x_measure(struct chip *chip)
     if (live->mode != MODE_NORMAL && live->mode != MODE_SLEEP)
         return;
 
-    struct sim_bq7690x_readings real = surroundings(chip);
+    struct sim_bq7690x_readings real = true_readings(chip);
     if (abs(real.current_ma) > word_at(live->active, SLEEP_CURRENT))
         sim_bq7690x_leave_sleep(chip);
     while (live->next_scan_us <= chip->now_us || live->next_cc1_us <= chip->now_us) {

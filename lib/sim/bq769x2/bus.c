@@ -46,7 +46,7 @@ void sim_bq769x2_apply_link(struct chip *chip)
 }
 
 /* How many data bytes come before the first wrong or missing CRC. */
-static size_t count_sound(const struct chip *chip, const uint8_t *write, size_t length)
+static size_t count_valid(const struct chip *chip, const uint8_t *write, size_t length)
 {
     uint8_t crc = shift_in(shift_in(0, (uint8_t)(chip->ram.address << 1)), write[0]);
     size_t count = 0;
@@ -63,7 +63,7 @@ static bool take_write(struct chip *chip, const uint8_t *write, size_t length)
 {
     size_t step = chip->ram.crc ? 2 : 1;
     size_t whole = (length - 1) / step;
-    size_t count = chip->ram.crc ? count_sound(chip, write, length) : whole;
+    size_t count = chip->ram.crc ? count_valid(chip, write, length) : whole;
     unsigned boots = chip->boots;
 
     chip->ram.pointer = write[0];
@@ -119,7 +119,7 @@ enum otp_bus_status sim_bq769x2_transfer(struct chip *chip, uint8_t address, con
                                          size_t write_length, uint8_t *read, size_t read_length)
 {
     if (chip->now_us < chip->quiet_until_us)
-        blame(chip, TRAFFIC_IN_QUIET_TIME);
+        violate_unless_excused(chip, TRAFFIC_IN_QUIET_TIME);
     if (!is_listening(chip) || address != chip->ram.address)
         return OTP_BUS_NACK;
 

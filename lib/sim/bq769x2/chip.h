@@ -261,7 +261,8 @@ struct ram {
     uint8_t manu_data[BLOCK_SIZE];
     int64_t due_us[TIMER_COUNT];
     int64_t started_us;
-    bool tainted; /* the fixture started the chip, or made it run a command that nobody sent */
+    bool is_fixture_driven; /* the fixture started the chip, or made it run a command that nobody
+                               sent */
 
     int64_t listens_us;
     uint8_t address;
@@ -316,7 +317,7 @@ static inline bool shows(const struct chip *chip, enum behaviour behaviour)
     return chip->behaviours & sim_bit(behaviour);
 }
 
-static inline void blame(struct chip *chip, enum violation violation)
+static inline void violate_unless_excused(struct chip *chip, enum violation violation)
 {
     if (!chip->excused)
         chip->violations |= sim_bit(violation);
@@ -415,7 +416,7 @@ uint16_t sim_bq769x2_signature(const struct chip *chip);
 bool sim_bq769x2_signature_is_bad(const struct chip *chip);
 unsigned sim_bq769x2_signatures_used(const struct chip *chip);
 /* The LOCK, HT, LV and HV bits of a result. */
-uint8_t sim_bq769x2_otp_obstacles(const struct chip *chip);
+uint8_t sim_bq769x2_otp_check_flags(const struct chip *chip);
 bool sim_bq769x2_may_burn_in_background(const struct chip *chip);
 void sim_bq769x2_otp_check(struct chip *chip);
 void sim_bq769x2_count_burn_command(struct chip *chip);

@@ -86,7 +86,7 @@ static bool read_options(struct chip *chip, const json_t *options, struct otp_er
 }
 
 /* Around the figures of one real chip. */
-static void make_individual(struct chip *chip, uint64_t seed)
+static void make_factory_trim(struct chip *chip, uint64_t seed)
 {
     static const uint16_t divider_gains[] = {33986, 34049, 33461, 4039};
 
@@ -199,7 +199,7 @@ bool sim_bq769x2_create(void *state, const json_t *description, uint64_t seed,
     chip->cells = kinds[kind].cells;
     chip->device_number = kinds[kind].device_number;
     mark_documented(chip);
-    make_individual(chip, seed);
+    make_factory_trim(chip, seed);
     return read_variant(chip, description, error) &&
            read_options(chip, json_object_get(description, "options"), error) &&
            (!earlier || read_earlier(chip, earlier, error));

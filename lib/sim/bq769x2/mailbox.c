@@ -118,7 +118,7 @@ void sim_bq769x2_address(struct chip *chip, uint16_t word)
     if (is_pending(chip, TIMER_BURN))
         return;
     if (trips_watchdog(chip)) {
-        sim_bq769x2_boot(chip, ram->tainted || chip->excused);
+        sim_bq769x2_boot(chip, ram->is_fixture_driven || chip->excused);
         ram->watchdog = true;
         chip->watchdog_resets++;
         return;

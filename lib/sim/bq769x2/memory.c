@@ -153,15 +153,15 @@ void sim_bq769x2_write_memory(struct chip *chip, unsigned address, const uint8_t
     uint8_t before[MEMORY_SIZE];
 
     /* A reset or a stray command may have ended the mode behind the station's back. */
-    if (!ram->config_update && !ram->tainted)
-        blame(chip, WRITE_OUTSIDE_CONFIG_UPDATE);
+    if (!ram->config_update && !ram->is_fixture_driven)
+        violate_unless_excused(chip, WRITE_OUTSIDE_CONFIG_UPDATE);
     if (!ram->config_update && shows(chip, WRITES_NEED_CONFIG_UPDATE))
         return;
 
     memcpy(before, ram->memory, sizeof(before));
     for (size_t i = 0, offset = address - MEMORY_START; i < size; i++, offset++) {
         if (!is_documented(chip, offset))
-            blame(chip, UNDOCUMENTED_WRITE);
+            violate_unless_excused(chip, UNDOCUMENTED_WRITE);
         if (offset < MEMORY_SIZE)
             ram->memory[offset] = data[i];
     }

@@ -32,14 +32,14 @@ static void supply(void *state, int64_t now_us, enum sim_supply level)
     chip->supply = level;
     if (level == SIM_SUPPLY_OFF) {
         if (is_pending(chip, TIMER_BURN) && chip->burn_sent)
-            blame(chip, POWER_CUT_IN_BURN);
+            violate_unless_excused(chip, POWER_CUT_IN_BURN);
         sim_bq769x2_power_down(chip);
         chip->burn_sent = false;
         chip->quiet_until_us = 0;
     } else if (was_off && (chip->wake || !shows(chip, NEEDS_WAKE))) {
         sim_bq769x2_boot(chip, chip->excused);
     } else if (chip->ram.running) {
-        chip->ram.tainted |= chip->excused;
+        chip->ram.is_fixture_driven |= chip->excused;
         chip->ram.watched_since_us = SIM_NEVER;
         sim_bq769x2_check_armed(chip);
     }

@@ -45,7 +45,7 @@ void sim_bq769x2_boot(struct chip *chip, bool excused)
     memcpy(ram->manu_data, chip->otp.manu_data, BLOCK_SIZE);
     sim_bq769x2_apply_link(chip);
     ram->running = ram->por = ram->starting = true;
-    ram->tainted = excused;
+    ram->is_fixture_driven = excused;
     ram->started_us = chip->now_us;
     ram->watched_since_us = SIM_NEVER;
     ram->sleep_allowed = setting16(chip, POWER_CONFIG) & SLEEP;
@@ -126,7 +126,7 @@ static void enter_config_update(struct chip *chip)
     sim_bq769x2_stop_measuring(chip);
     ram->config_update = true;
     ram->deep_sleep = false;
-    ram->otp_blocked = sim_bq769x2_otp_obstacles(chip) != 0;
+    ram->otp_blocked = sim_bq769x2_otp_check_flags(chip) != 0;
     ram->manufacturing = setting16(chip, MFG_STATUS_INIT);
     ram->signature_at_entry = sim_bq769x2_signature(chip);
     ram->fields_written = 0;
@@ -163,7 +163,7 @@ static void expire(struct chip *chip, enum timer timer, int64_t until_us)
         sim_bq769x2_finish_burn(chip);
         break;
     case TIMER_RESET:
-        sim_bq769x2_boot(chip, chip->ram.tainted);
+        sim_bq769x2_boot(chip, chip->ram.is_fixture_driven);
         break;
     case TIMER_SECURITY:
         apply_security(chip);

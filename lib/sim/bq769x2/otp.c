@@ -80,7 +80,7 @@ static size_t manu_data_to_burn(const struct chip *chip)
     return count;
 }
 
-static uint8_t judge(const struct chip *chip, const struct readings *readings)
+static uint8_t condition_flags(const struct chip *chip, const struct readings *readings)
 {
     int hottest = ZERO_CELSIUS + (shows(chip, HOT_FROM_40C) ? 400 : 450);
 
@@ -88,23 +88,23 @@ static uint8_t judge(const struct chip *chip, const struct readings *readings)
            (readings->stack_mv > 12000 ? HV : 0);
 }
 
-uint8_t sim_bq769x2_otp_obstacles(const struct chip *chip)
+uint8_t sim_bq769x2_otp_check_flags(const struct chip *chip)
 {
     if (chip->ram.security != FULL_ACCESS || !chip->ram.config_update)
         return LOCK;
-    return judge(chip, &chip->ram.readings);
+    return condition_flags(chip, &chip->ram.readings);
 }
 
-static uint8_t forecast(const struct chip *chip, const struct plan *plan)
+static uint8_t check_result(const struct chip *chip, const struct plan *plan)
 {
-    uint8_t result = sim_bq769x2_otp_obstacles(chip);
+    uint8_t result = sim_bq769x2_otp_check_flags(chip);
     struct readings fresh;
 
     if (result == LOCK)
         return result;
     if (shows(chip, CHECK_MEASURES_AFRESH)) {
         sim_bq769x2_measure(chip, &fresh);
-        result = judge(chip, &fresh);
+        result = condition_flags(chip, &fresh);
     }
     if (sim_bq769x2_signatures_used(chip) == SIGNATURES)
         result |= NOSIG;
@@ -130,7 +130,7 @@ void sim_bq769x2_otp_check(struct chip *chip)
     struct plan plan;
 
     make_plan(chip, &plan);
-    uint8_t result = has_fault(chip, CHECK_READS_ZERO) ? 0 : forecast(chip, &plan);
+    uint8_t result = has_fault(chip, CHECK_READS_ZERO) ? 0 : check_result(chip, &plan);
     if (has_fault(chip, CHECK_READS_STALE))
         put_little_endian(ram->mailbox.echo, sizeof(ram->mailbox.echo), ram->command);
     else
@@ -152,9 +152,9 @@ void sim_bq769x2_count_burn_command(struct chip *chip)
         return;
     }
     if (chip->burn_sent)
-        blame(chip, SECOND_OTP_WRITE);
-    if (!chip->ram.check_passed && !chip->ram.tainted)
-        blame(chip, BURN_WITHOUT_CHECK);
+        violate_unless_excused(chip, SECOND_OTP_WRITE);
+    if (!chip->ram.check_passed && !chip->ram.is_fixture_driven)
+        violate_unless_excused(chip, BURN_WITHOUT_CHECK);
     chip->burn_sent = true;
     chip->quiet_until_us = chip->now_us + QUIET_US;
 }
@@ -222,7 +222,7 @@ void sim_bq769x2_otp_write(struct chip *chip)
     struct plan plan;
 
     make_plan(chip, &plan);
-    uint8_t result = forecast(chip, &plan);
+    uint8_t result = check_result(chip, &plan);
     if (result == OK && has_fault(chip, WRITE_REFUSED))
         result = LV;
     if (result != OK && !(result == NODATA && shows(chip, NODATA_FOUND_LATE))) {
@@ -235,7 +235,7 @@ void sim_bq769x2_otp_write(struct chip *chip)
         time_us += OTP_MS(600);
     start_timer(chip, TIMER_BURN, browns_out(chip) ? time_us / 2 : time_us);
     chip->ram.ready_us = SIM_NEVER;
-    chip->ram.tainted |= chip->excused;
+    chip->ram.is_fixture_driven |= chip->excused;
     chip->otp_writes++;
 }
 
@@ -287,7 +287,7 @@ void sim_bq769x2_cut_burn(struct chip *chip)
 /* There is no upper limit on the voltage for these. */
 bool sim_bq769x2_may_burn_in_background(const struct chip *chip)
 {
-    return chip->ram.manufacturing & OTPW_EN && !(judge(chip, &chip->ram.readings) & ~HV);
+    return chip->ram.manufacturing & OTPW_EN && !(condition_flags(chip, &chip->ram.readings) & ~HV);
 }
 
 bool sim_bq769x2_manu_data_waits(const struct chip *chip)
@@ -313,8 +313,8 @@ void sim_bq769x2_burn_manu_data_byte(struct chip *chip)
         at++;
     chip->otp.manu_data[at] = chip->ram.manu_data[at];
 
-    if (!chip->ram.tainted && !chip->burn_sent)
-        blame(chip, BACKGROUND_BURN);
+    if (!chip->ram.is_fixture_driven && !chip->burn_sent)
+        violate_unless_excused(chip, BACKGROUND_BURN);
     if (shows(chip, MANU_DATA_USES_SIGNATURE) && manu_data_to_burn(chip) == 0)
         sign(chip, chip->otp.bad_signature);
     sim_bq769x2_start_manu_data(chip);

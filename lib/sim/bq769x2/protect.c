@@ -55,14 +55,14 @@ void sim_bq769x2_check_armed(struct chip *chip)
 {
     struct readings now;
 
-    if (chip->ram.config_update || chip->ram.tainted)
+    if (chip->ram.config_update || chip->ram.is_fixture_driven)
         return;
     sim_bq769x2_measure(chip, &now);
     if (!blows_fuse(chip, &now) && !burns_pf(chip))
         return;
     for (size_t i = 0; i < OTP_COUNT(trips); i++) {
         if (would_trip(chip, &trips[i], &now, true))
-            blame(chip, ARMED_ON_PROGRAMMING_SUPPLY);
+            violate_unless_excused(chip, ARMED_ON_PROGRAMMING_SUPPLY);
     }
 }
 
@@ -145,6 +145,7 @@ void sim_bq769x2_switch_fets(struct chip *chip)
 
     chip->fets_were_on = true;
     sim_bq769x2_boot_image(chip, stored);
-    if (!(stored[MFG_STATUS_INIT - MEMORY_START] & FET_EN) && !ram->tainted && !chip->burn_sent)
-        blame(chip, FETS_ON);
+    if (!(stored[MFG_STATUS_INIT - MEMORY_START] & FET_EN) && !ram->is_fixture_driven &&
+        !chip->burn_sent)
+        violate_unless_excused(chip, FETS_ON);
 }

@@ -106,7 +106,7 @@ void sim_bq769x2_write_register(struct chip *chip, uint8_t reg, uint8_t value)
     unsigned shift = reg & 1 ? 8 : 0;
 
     if (reg <= CONTROL_STATUS + 1) { /* acts much like 0x3E (12.1) */
-        blame(chip, REGISTER_0_WRITE);
+        violate_unless_excused(chip, REGISTER_0_WRITE);
         reg += SUBCOMMAND_LOW;
     }
     if (reg == SUBCOMMAND_LOW) {

@@ -138,7 +138,7 @@ static void fet_test(struct chip *chip)
 {
     if (chip->ram.config_update)
         return;
-    blame(chip, FETS_ON);
+    violate_unless_excused(chip, FETS_ON);
     chip->ram.fets_on = !chip->ram.fets_on;
     chip->fets_were_on = true;
 }
@@ -151,7 +151,7 @@ static void fets_off(struct chip *chip)
 
 static void fuse_toggle(struct chip *chip)
 {
-    blame(chip, FUSE_TOGGLE);
+    violate_unless_excused(chip, FUSE_TOGGLE);
     chip->ram.fuse = !chip->ram.fuse;
     chip->fuse_blown = true;
 }
@@ -235,14 +235,14 @@ static void pf_force_b(struct chip *chip)
 {
     if (!follows(chip, 0x2857))
         return;
-    blame(chip, FORCED_PF);
+    violate_unless_excused(chip, FORCED_PF);
     if (chip->ram.manufacturing & PF_EN && setting8(chip, ENABLED_PF + 2) & PF_CMDF >> 16)
         sim_bq769x2_fail(chip, PF_CMDF);
 }
 
 static void swap_comm_mode(struct chip *chip)
 {
-    blame(chip, COMM_SWAP);
+    violate_unless_excused(chip, COMM_SWAP);
     sim_bq769x2_apply_link(chip);
 }
 
@@ -349,7 +349,7 @@ bool sim_bq769x2_run(struct chip *chip)
     int64_t time_us = subcommand->time_us;
     ram->ready_us = chip->now_us + time_us * (shows(chip, SLOW_SUBCOMMANDS) ? SLOW_FACTOR : 1);
     if (subcommand->kind == ACTION) {
-        ram->tainted |= chip->excused;
+        ram->is_fixture_driven |= chip->excused;
         sim_bq769x2_reply(chip, NULL, 0);
         if (shows(chip, ACTIONS_DO_NOT_ECHO))
             memset(ram->mailbox.echo, 0xFF, sizeof(ram->mailbox.echo));

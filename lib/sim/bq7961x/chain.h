@@ -12,7 +12,7 @@
 #define LONGEST_READ 128
 
 enum fault {
-    /* Each of these has a twin, FAULT_TOP further on, that strikes only the top monitor. */
+    /* Each of these has a copy, FAULT_TOP further on, that affects only the top monitor. */
     FAULT_FALSE_SUCCESS,
     FAULT_DROPS_WRITE,
     FAULT_LOW_VOLTAGE,

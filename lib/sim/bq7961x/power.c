@@ -104,7 +104,7 @@ static void wake_from(struct chain *chain, struct device *device, int64_t at_us)
     }
 }
 
-static void rouse_from(struct chain *chain, struct device *device, int64_t at_us)
+static void end_sleep_from(struct chain *chain, struct device *device, int64_t at_us)
 {
     for (; device && device->mode != MODE_SHUTDOWN; device = sim_bq7961x_above(chain, device)) {
         if (device->mode == MODE_SLEEP) {
@@ -157,7 +157,7 @@ void sim_bq7961x_ping(struct chain *chain, int64_t low_us)
         chain->bridge_needs_second_wake = chain->has_bridge;
     } else if (low_us >= 250 && low_us <= 300) {
         chain->receiver = (struct receiver){0};
-        rouse_from(chain, base, chain->now_us);
+        end_sleep_from(chain, base, chain->now_us);
     } else if (low_us >= 15 && low_us <= 20 && base->mode == MODE_ACTIVE) {
         chain->receiver = (struct receiver){.cleared = true};
         base->reg.fault_comm1 |= COMMCLR_DET | STOP_DET;
@@ -173,7 +173,7 @@ void sim_bq7961x_write_control1(struct chain *chain, struct device *device, uint
     if (value & SEND_WAKE)
         wake_from(chain, next, chain->now_us + TONE_US);
     if (value & SEND_SLPTOACT)
-        rouse_from(chain, next, chain->now_us + TONE_US);
+        end_sleep_from(chain, next, chain->now_us + TONE_US);
     if ((value & SEND_SHUTDOWN) && next)
         shut_down(next, chain->now_us + SHUT_DOWN_US);
 

@@ -313,9 +313,8 @@ static void add_random_line(struct otp_buffer *text, unsigned *seed)
         otp_buffer_printf(text, "R: 10 %02X %d\n", reg, kind == 2 ? 2 : 30);
 }
 
-/* Each sequence keeps the lines that the screen lets through, so it grows along the screen's edge.
- */
-LINE_TEST(no_sequence_that_passes_the_screen_leaves_a_mark_or_shows_a_key)
+/* Each sequence keeps the lines that pass validation, so it tests the edge of the rules. */
+LINE_TEST(no_sequence_that_passes_validation_leaves_a_mark_or_shows_a_key)
 {
     unsigned passed = 0;
 
@@ -379,7 +378,7 @@ int main(void)
         LINE_CASE(nothing_is_sent_that_cannot_be_audited),
         LINE_CASE(what_a_sequence_left_in_ram_never_passes_for_otp),
         LINE_CASE(a_bq7690x_runs_the_sequences_of_its_software_guide),
-        LINE_CASE(no_sequence_that_passes_the_screen_leaves_a_mark_or_shows_a_key),
+        LINE_CASE(no_sequence_that_passes_validation_leaves_a_mark_or_shows_a_key),
         cmocka_unit_test(bad_text_is_refused_with_its_line),
     };
 

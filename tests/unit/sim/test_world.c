@@ -186,7 +186,8 @@ static void play_and_die(const struct sim_options *options, const char *script, 
             struct otp_clock *clock = sim_world_fixture(host.world, 0)->clock;
             struct sim_slot *slot = OTP_CONTAINER(clock, struct sim_slot, clock);
 
-            memset(sim_slot_visit(slot)->state, 0xEE, slot->model->state_size / 2);
+            memset(sim_slot_begin_from_other_thread(slot)->state, 0xEE,
+                   slot->model->state_size / 2);
         }
         raise(SIGKILL);
     }

@@ -69,8 +69,8 @@ static void print_outcome(const json_t *job)
 }
 
 /* Steals the job, which may be NULL. */
-static enum ctl_status judge(const struct ctl_args *args, json_t *job,
-                             void (*print)(const json_t *job))
+static enum ctl_status show_with_status(const struct ctl_args *args, json_t *job,
+                                        void (*print)(const json_t *job))
 {
     enum ctl_status status = job ? status_of(job) : ctl_failure(args);
 
@@ -197,7 +197,7 @@ static enum ctl_status run_job(const struct ctl_args *args)
     otp_autofree char *id = ctl_text_at(job, "id");
     if (!args->json)
         ctl_print("Job %s is accepted. It goes on if you stop waiting.", id);
-    return judge(args, ctl_follow_job(args, id, timeout_s), print_outcome);
+    return show_with_status(args, ctl_follow_job(args, id, timeout_s), print_outcome);
 }
 
 static enum ctl_status await_job(const struct ctl_args *args)
@@ -206,12 +206,14 @@ static enum ctl_status await_job(const struct ctl_args *args)
 
     if (!ctl_count_option(args, "timeout", &timeout_s))
         return CTL_USAGE;
-    return judge(args, ctl_follow_job(args, args->operands[0], timeout_s), print_outcome);
+    return show_with_status(args, ctl_follow_job(args, args->operands[0], timeout_s),
+                            print_outcome);
 }
 
 static enum ctl_status show_job(const struct ctl_args *args)
 {
-    return judge(args, CTL_CALL(args, .path = "/jobs/{}", .words = {args->operands[0]}), print_job);
+    return show_with_status(args, CTL_CALL(args, .path = "/jobs/{}", .words = {args->operands[0]}),
+                            print_job);
 }
 
 static enum ctl_status cancel_job(const struct ctl_args *args)

@@ -64,8 +64,8 @@ static void print_log(const json_t *report)
 }
 
 /* Takes `body`. */
-static enum ctl_status visit(const struct ctl_args *args, const char *path, json_t *body,
-                             void (*print)(const json_t *report))
+static enum ctl_status post_and_show(const struct ctl_args *args, const char *path, json_t *body,
+                                     void (*print)(const json_t *report))
 {
     ctl_copy_options(args, body, "serial", NULL);
     json_auto_t *report = CTL_CALL(args, .method = "POST", .path = path,
@@ -78,7 +78,7 @@ static enum ctl_status visit(const struct ctl_args *args, const char *path, json
 
 static enum ctl_status probe(const struct ctl_args *args)
 {
-    return visit(args, "/slots/{}/probe", json_object(), print_chip);
+    return post_and_show(args, "/slots/{}/probe", json_object(), print_chip);
 }
 
 static enum ctl_status sequence(const struct ctl_args *args)
@@ -93,7 +93,8 @@ static enum ctl_status sequence(const struct ctl_args *args)
     otp_autofree char *text = otp_text_file_decode((const uint8_t *)file.data, file.length, &error);
     if (!text)
         return ctl_fail(CTL_TROUBLE, "%s is not a text file.", path);
-    return visit(args, "/slots/{}/sequence", json_pack("{ss}", "sequence", text), print_log);
+    return post_and_show(args, "/slots/{}/sequence", json_pack("{ss}", "sequence", text),
+                         print_log);
 }
 
 static const struct ctl_option options[] = {

@@ -8,10 +8,10 @@
 #include "lib/flow/sequence.h"
 
 enum bqi2c_trait {
-    BQI2C_TAKES_DATA = 1 << 0, /* it may be followed by data, a checksum and a length */
-    BQI2C_SECRET = 1 << 1,     /* its data could give away a key */
-    BQI2C_ACTS = 1 << 2,       /* it switches or changes something that the chip watches */
-    BQI2C_RUINS = 1 << 3,      /* it cannot be undone, so even a near miss is refused */
+    BQI2C_TAKES_DATA = 1 << 0,   /* it may be followed by data, a checksum and a length */
+    BQI2C_SECRET = 1 << 1,       /* its data could give away a key */
+    BQI2C_ACTS = 1 << 2,         /* it switches or changes something that the chip watches */
+    BQI2C_IRREVERSIBLE = 1 << 3, /* it cannot be undone, so even a near miss is refused */
     BQI2C_ENTERS_CONFIG = 1 << 4,
     BQI2C_LEAVES_CONFIG = 1 << 5,
 };
@@ -36,20 +36,21 @@ struct bqi2c_rules {
     const char *const *fields;
 
     /* If not NULL, the chip may only be read, and this sentence says why. */
-    const char *hands_off;
+    const char *read_only_reason;
 };
 
-/* What the screen has found out about one line. */
-struct bqi2c_remark {
+/* What validation has found out about one line. */
+struct bqi2c_line_info {
     unsigned number; /* from 1 */
     uint64_t secret; /* bit n hides data byte n */
     char note[64];
 };
 
 /*
- * Fills in a remark for each line. Otherwise it fails with "sequence_refused", and sets `*line` to
+ * Fills in `infos` for each line. Otherwise it fails with "sequence_refused", and sets `*line` to
  * the number of the first line at fault. No message quotes a byte that could be a key.
  */
-OTP_MUST_CHECK bool bqi2c_screen(const struct bqi2c_link *link, const struct bqi2c_rules *rules,
-                                 const struct otp_sequence *sequence, struct bqi2c_remark *remarks,
-                                 unsigned *line, struct otp_error *error);
+OTP_MUST_CHECK bool bqi2c_validate(const struct bqi2c_link *link, const struct bqi2c_rules *rules,
+                                   const struct otp_sequence *sequence,
+                                   struct bqi2c_line_info *infos, unsigned *line,
+                                   struct otp_error *error);
