@@ -214,7 +214,7 @@ bool bq769x2_step_check(void *context)
     if (!bq769x2_still_in_config(&flow->chip, &status) || !read_check_result(flow, &reply))
         return false;
     if (flow->order->mode == OTP_MODE_DRY_RUN)
-        return otp_run_fail(flow->run, &otp_cause_dry_run_ok,
+        return otp_run_pass(flow->run, &otp_cause_dry_run_ok,
                             "The chip accepted the settings, and reports that it could burn them.");
     return true;
 }

@@ -71,7 +71,7 @@ static bool accept(struct bq769x2_flow *flow, enum otp_owner owner, const char *
     const struct otp_order *order = flow->order;
 
     if (order->open_intents == 0)
-        return otp_run_fail(flow->run,
+        return otp_run_pass(flow->run,
                             order->mode == OTP_MODE_VERIFY ? &otp_cause_verified
                                                            : &otp_cause_already_programmed,
                             "The chip holds this recipe: %s.", evidence);
@@ -80,7 +80,7 @@ static bool accept(struct bq769x2_flow *flow, enum otp_owner owner, const char *
         return otp_run_fail(flow->run, &otp_cause_interrupted,
                             "The chip in the slot holds this recipe, but no serial that shows it "
                             "to be the same board.");
-    return otp_run_fail(flow->run, &otp_cause_programmed,
+    return otp_run_pass(flow->run, &otp_cause_programmed,
                         "After a restart, the chip holds its serial and this recipe: %s.",
                         evidence);
 }

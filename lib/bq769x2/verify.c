@@ -75,11 +75,11 @@ static bool verify_sealed_for_good(struct bq769x2_flow *flow)
     report_second_stage(flow, "behaviour", signature_follows_ram ? "behaviour" : "unverified");
     run->holds = OTP_HOLDS_PROGRAMMED;
     if (signature_follows_ram || second_stage_is_locks_only(flow))
-        return otp_run_fail(run, &otp_cause_programmed,
+        return otp_run_pass(run, &otp_cause_programmed,
                             "The first stage read back right. The second cannot be read, but the "
                             "chip now refuses its keys%s.",
                             signature_follows_ram ? " and has the expected signature" : "");
-    return otp_run_fail(run, &bq769x2_cause_programmed_unverified,
+    return otp_run_pass(run, &bq769x2_cause_programmed_unverified,
                         "The first stage read back right, and the chip now refuses its keys. The "
                         "other bits of the second stage cannot be read back.");
 }
@@ -127,7 +127,7 @@ static bool verify_read_back(struct bq769x2_flow *flow)
     if (flow->is_second_stage)
         report_second_stage(flow, "read_back", "read_back");
     run->holds = OTP_HOLDS_PROGRAMMED;
-    return otp_run_fail(run, &otp_cause_programmed,
+    return otp_run_pass(run, &otp_cause_programmed,
                         "The chip was burnt, reloaded from OTP and read back right.");
 }
 

@@ -241,7 +241,7 @@ bool bq7961x_decide(struct bq7961x_board *board)
         if (device->page > 0)
             return true;
     }
-    return otp_run_fail(board->run, board->devices[0].cause,
+    return otp_run_pass(board->run, board->devices[0].cause,
                         "Every device reloaded from OTP and holds this recipe.");
 }
 

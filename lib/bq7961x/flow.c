@@ -261,7 +261,7 @@ static bool inspect_and_burn(struct bq7961x_board *board)
     if (!PERFORM(board, inspecting))
         return false;
     if (board->run->order->mode == OTP_MODE_DRY_RUN)
-        return otp_run_fail(board->run, &otp_cause_dry_run_ok,
+        return otp_run_pass(board->run, &otp_cause_dry_run_ok,
                             "Every device accepted its image and unlocked. No PROG_GO was sent.");
     return PERFORM(board, burning);
 }

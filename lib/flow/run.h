@@ -53,8 +53,9 @@ const struct otp_family *otp_run_probe(struct otp_run *run);
 void otp_run_end(struct otp_run *run, const struct otp_cause *cause, const char *format, ...)
     OTP_PRINTF(3, 4);
 
-/* For `return otp_run_fail(run, &cause, "...")`. */
+/* For `return otp_run_fail(run, &cause, "...")`. Both give false, since no step is to follow. */
 #define otp_run_fail(...) (otp_run_end(__VA_ARGS__), false)
+#define otp_run_pass(...) (otp_run_end(__VA_ARGS__), false)
 
 /* Takes back the outcome, for a flow that starts over or knows a better cause. */
 void otp_run_resume(struct otp_run *run);
