@@ -159,7 +159,7 @@ static bool note_identity(struct bq7690x_chip *chip)
         return false;
 
     bool is_sealed = (chip->status & BQ7690X_STATUS_SEC) == BQ7690X_SEALED;
-    otp_run_identify(run, "part", json_string(chip->part->name));
+    otp_run_identify_part(run, chip->part);
     otp_run_identify(run, "address", json_sprintf("0x%02X", link->address));
     otp_run_identify(run, "crc", json_boolean(link->crc));
     otp_run_identify(run, "security", json_string(is_sealed ? "sealed" : "full_access"));

@@ -154,6 +154,7 @@ static bool fail_no_flips_left(struct bq769x2_flow *flow, uint16_t address)
 {
     const struct otp_field *field = otp_part_field_at(flow->stage.part, address);
 
+    flow->chip.checked_value = address;
     otp_run_raw_result(flow->run, "otp_wr_check_address", address);
     return otp_run_fail(flow->run, &bq769x2_cause_no_flips_left,
                         "OTP_WR_CHECK reports NODATA at 0x%04X (%s): a bit there has already "

@@ -54,7 +54,7 @@ bool bq769x2_note_identity(struct bq769x2_chip *chip, uint16_t device_number)
     otp_run_identify(run, "address", json_sprintf("0x%02X", chip->link.address));
     otp_run_identify(run, "crc", json_boolean(chip->link.crc));
     otp_run_identify(run, "security", json_string(states[chip->woke >> 8]));
-    if (json_object_get(json_object_get(run->report, "identity"), "data_rom_signature"))
+    if (chip->has_versions)
         return true; /* the rest cannot change between two boots */
 
     if (!bq769x2_read(&chip->link, BQ769X2_FW_VERSION, firmware, sizeof(firmware)) ||
@@ -65,6 +65,7 @@ bool bq769x2_note_identity(struct bq769x2_chip *chip, uint16_t device_number)
     otp_run_identify(run, "firmware_build", json_sprintf("%x", firmware[4] << 8 | firmware[5]));
     otp_run_identify(run, "hardware_version", json_sprintf("0x%04X", hardware));
     otp_run_identify(run, "data_rom_signature", json_sprintf("0x%04X", data_rom));
+    chip->has_versions = true;
     return true;
 }
 
@@ -77,12 +78,13 @@ static bool check_saved_fails(struct bq769x2_chip *chip, const uint8_t *saved)
         return true;
     if (!bq769x2_read_word(chip, BQ769X2_MANUFACTURING_STATUS, &manufacturing))
         return false;
-    if (manufacturing & BQ769X2_MFG_OTPW_EN)
-        return otp_run_fail(chip->link.run, &bq769x2_cause_permanent_fail,
-                            "A permanent fail is burnt into the chip: saved PF Status A to D are "
-                            "0x%02X, 0x%02X, 0x%02X and 0x%02X.",
-                            saved[0], saved[1], saved[2], saved[3]);
-    return true;
+    if (!(manufacturing & BQ769X2_MFG_OTPW_EN))
+        return true;
+    memcpy(&chip->checked_value, saved, sizeof(chip->checked_value));
+    return otp_run_fail(chip->link.run, &bq769x2_cause_permanent_fail,
+                        "A permanent fail is burnt into the chip: saved PF Status A to D are "
+                        "0x%02X, 0x%02X, 0x%02X and 0x%02X.",
+                        saved[0], saved[1], saved[2], saved[3]);
 }
 
 bool bq769x2_check_faults(struct bq769x2_chip *chip)
@@ -104,6 +106,7 @@ bool bq769x2_check_faults(struct bq769x2_chip *chip)
         return false;
 
     /* Low cells and missing thermistors explain A, B and D. C is about the chip itself. */
+    chip->checked_value = (uint32_t)(status[2] | saved[4] << 8);
     if (status[2] & PF_C_OTPF) {
         run->holds = OTP_HOLDS_OTHER;
         return otp_run_fail(run, &bq769x2_cause_otp_corrupt,
@@ -128,10 +131,11 @@ static bool command_and_check(struct bq769x2_chip *chip, enum bq769x2_subcommand
 
     if (!bq769x2_command(&chip->link, subcommand, bit, set ? bit : 0, &status))
         return false;
-    if (((status & bit) != 0) != set)
-        return otp_run_fail(chip->link.run, cause, "The chip does not %s (Battery Status 0x%04X).",
-                            effect, status);
-    return true;
+    if (((status & bit) != 0) == set)
+        return true;
+    chip->checked_value = status;
+    return otp_run_fail(chip->link.run, cause, "The chip does not %s (Battery Status 0x%04X).",
+                        effect, status);
 }
 
 bool bq769x2_disable_sleep(struct bq769x2_chip *chip)

@@ -28,6 +28,10 @@ struct bq769x2_chip {
     bool in_config;
     int stack_mv;
     double celsius;
+
+    bool has_versions; /* they are in the report */
+    uint32_t
+        checked_value; /* what the latest check outside data memory found, to compare failures */
 };
 
 void bq769x2_chip_init(struct bq769x2_chip *chip, struct otp_run *run);

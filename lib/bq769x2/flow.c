@@ -95,6 +95,16 @@ static bool is_transient(const struct otp_cause *cause)
            cause == &otp_cause_no_reload || cause == &bq769x2_cause_no_valid_result;
 }
 
+static bool failed_as_before(const struct bq769x2_flow *flow)
+{
+    const struct bq769x2_chip *now = &flow->chip, *then = &flow->earlier.chip;
+
+    return flow->run->cause == flow->earlier.cause && now->checked_value == then->checked_value &&
+           now->link.address == then->link.address && now->link.crc == then->link.crc &&
+           now->woke == then->woke && now->security == then->security &&
+           bq769x2_same_image(&flow->ram, &flow->earlier.ram);
+}
+
 /*
  * Runs a phase that burns nothing, starting over from a power cycle after a transient fault. A
  * board fails only for what it shows twice in a row: one spoilt transfer can make a good one look
@@ -103,17 +113,15 @@ static bool is_transient(const struct otp_cause *cause)
 static bool retry_phase(struct bq769x2_flow *flow, bool (*phase)(struct bq769x2_flow *flow))
 {
     struct otp_run *run = flow->run;
-    json_auto_t *earlier = NULL;
 
+    flow->earlier.cause = NULL;
     for (unsigned tries = 1; !phase(flow); tries++) {
-        json_auto_t *message = json_string(otp_run_message(run));
-        bool unconfirmed = run->cause->verdict == OTP_VERDICT_FAIL && !json_equal(message, earlier);
+        bool unconfirmed = run->cause->verdict == OTP_VERDICT_FAIL && !failed_as_before(flow);
         bool cannot_boot = flow->may_be_armed && !run->fixture->pack;
         if (tries == TRY_LIMIT || cannot_boot || !(unconfirmed || is_transient(run->cause)))
             return false;
 
-        json_decref(earlier);
-        earlier = json_incref(message);
+        flow->earlier = (struct bq769x2_failure){run->cause, flow->chip, flow->ram};
         json_array_clear(json_object_get(run->report, "mismatches"));
         otp_run_resume(run);
         run->retries++;

@@ -27,6 +27,7 @@ bool bq769x2_step_identify(void *context)
     if (!bq769x2_read_word(&flow->chip, BQ769X2_DEVICE_NUMBER, &number))
         return false;
     if (number != part->device_number) {
+        flow->chip.checked_value = number;
         otp_run_identify(flow->run, "device_number", json_sprintf("0x%04X", number));
         return otp_run_fail(flow->run, &otp_cause_wrong_part,
                             "The chip's device number is 0x%04X; that of a %s is 0x%04X.", number,

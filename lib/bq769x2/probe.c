@@ -37,7 +37,7 @@ static bool identify(void *context)
     probe->is_bq769x2 = true;
     for (const struct otp_part *const *part = bq769x2_parts; *part; part++) {
         if ((*part)->device_number == number) {
-            otp_run_identify(probe->run, "part", json_string((*part)->name));
+            otp_run_identify_part(probe->run, *part);
             bq769x2_image_init(&probe->image, *part);
         }
     }

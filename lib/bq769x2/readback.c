@@ -92,47 +92,46 @@ bool bq769x2_read_chip(struct bq769x2_flow *flow, const struct bq769x2_image *ex
     return true;
 }
 
-static void list_mismatches(struct bq769x2_flow *flow, const struct bq769x2_image *expected)
+/* Reports one field, and describes it in `first` if that is still empty. A key is never quoted. */
+static void add_mismatch(struct bq769x2_flow *flow, const struct bq769x2_image *expected,
+                         const struct otp_field *field, struct otp_buffer *first)
 {
-    const struct bq769x2_image *ram = &flow->ram;
+    bool is_key = field->flags & OTP_FIELD_SECRET;
+    json_t *wanted = is_key ? NULL : otp_field_json(field, bq769x2_image_value(expected, field));
+    json_t *found = is_key ? NULL : otp_field_json(field, bq769x2_image_value(&flow->ram, field));
 
-    for (size_t i = 0; i < expected->part->field_count; i++) {
-        const struct otp_field *field = &expected->part->fields[i];
-        if (bq769x2_same_field(ram, expected, field))
-            continue;
-        if (field->flags & OTP_FIELD_SECRET)
-            otp_run_mismatch(flow->run, field->key, NULL, NULL);
-        else
-            otp_run_mismatch(flow->run, field->key,
-                             otp_field_json(field, bq769x2_image_value(expected, field)),
-                             otp_field_json(field, bq769x2_image_value(ram, field)));
+    if (!first->data && found) {
+        json_auto_t *is = otp_value_shown(field, found), *is_not = otp_value_shown(field, wanted);
+        otp_buffer_printf(first, "%s is %s, not %s", field->key, json_string_value(is),
+                          json_string_value(is_not));
+    } else if (!first->data) {
+        otp_buffer_printf(first, "%s differs", field->key);
     }
-    if (!bq769x2_same_manu_data(ram, expected))
-        otp_run_mismatch(flow->run, "MANU_DATA",
-                         otp_json_hex(expected->manu_data, sizeof(expected->manu_data)),
-                         otp_json_hex(ram->manu_data, sizeof(ram->manu_data)));
+    otp_run_mismatch(flow->run, field->key, wanted, found);
 }
 
 bool bq769x2_fail_mismatch(struct bq769x2_flow *flow, const struct bq769x2_image *expected,
                            const struct otp_cause *cause, const char *lead)
 {
-    const json_t *mismatches = json_object_get(flow->run->report, "mismatches");
+    const struct bq769x2_image *ram = &flow->ram;
     otp_auto_buffer text = {0};
+    size_t count = 0;
 
-    list_mismatches(flow, expected);
-    const json_t *first = json_array_get(mismatches, 0);
-    const char *key = otp_json_text(first, "field");
-
-    otp_buffer_printf(&text, "%s: %s ", lead, key);
-    if (json_is_number(json_object_get(first, "found"))) {
-        const struct otp_field *field = otp_part_field(expected->part, key);
-        json_auto_t *is = otp_value_shown(field, json_object_get(first, "found"));
-        json_auto_t *wanted = otp_value_shown(field, json_object_get(first, "expected"));
-        otp_buffer_printf(&text, "is %s, not %s", json_string_value(is), json_string_value(wanted));
-    } else {
-        otp_buffer_add_text(&text, "differs");
+    for (size_t i = 0; i < expected->part->field_count; i++) {
+        if (!bq769x2_same_field(ram, expected, &expected->part->fields[i])) {
+            add_mismatch(flow, expected, &expected->part->fields[i], &text);
+            count++;
+        }
     }
-    if (json_array_size(mismatches) > 1)
-        otp_buffer_printf(&text, " (1 of %zu mismatches)", json_array_size(mismatches));
-    return otp_run_fail(flow->run, cause, "%s.", text.data);
+    if (count == 0)
+        otp_buffer_add_text(&text, "MANU_DATA differs");
+    if (!bq769x2_same_manu_data(ram, expected)) {
+        otp_run_mismatch(flow->run, "MANU_DATA",
+                         otp_json_hex(expected->manu_data, sizeof(expected->manu_data)),
+                         otp_json_hex(ram->manu_data, sizeof(ram->manu_data)));
+        count++;
+    }
+    if (count > 1)
+        otp_buffer_printf(&text, " (1 of %zu mismatches)", count);
+    return otp_run_fail(flow->run, cause, "%s: %s.", lead, text.data);
 }

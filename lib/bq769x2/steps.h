@@ -5,6 +5,13 @@
 #include "lib/bq769x2/chip.h"
 #include "lib/bq769x2/hazards.h"
 
+/* How a try ended, and what the chip had shown by then. */
+struct bq769x2_failure {
+    const struct otp_cause *cause;
+    struct bq769x2_chip chip;
+    struct bq769x2_image ram;
+};
+
 struct bq769x2_flow {
     struct otp_run *run;
     const struct otp_order *order;
@@ -26,6 +33,7 @@ struct bq769x2_flow {
     bool is_second_stage;
     bool burn_sent; /* for this stage */
     struct bq769x2_otp_reply burn_reply;
+    struct bq769x2_failure earlier; /* of the previous try of this phase */
 
     /* STATIC_CFG_SIG before and with the second stage, for a chip that it seals for good. */
     uint16_t signature_before, signature_staged;

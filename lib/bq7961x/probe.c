@@ -74,6 +74,7 @@ bool bq7961x_probe(struct otp_run *run)
     if (run->order->history.may_be_armed || !otp_run_steps(run, steps, OTP_COUNT(steps), &board))
         return false;
     bq7961x_report(&board);
+    run->found_part = bq7961x_part_of(&board.devices[0].monitor); /* the report has its name */
     otp_run_identify(run, "devices", json_integer(board.chain.count));
     otp_run_identify(run, "bridge", json_boolean(board.chain.bridge));
     return true;

@@ -120,6 +120,7 @@ const struct otp_family *otp_run_probe(struct otp_run *run)
         if (run->cause && run->cause != &otp_cause_no_answer && run->cause != &otp_cause_wrong_part)
             return NULL;
         otp_run_resume(run);
+        run->found_part = NULL;
         json_object_clear(json_object_get(run->report, "identity"));
         if (!otp_run_supply(run, OTP_SUPPLY_OFF))
             return NULL;
@@ -139,9 +140,7 @@ void otp_probe(const struct otp_fixture *fixture, const struct otp_history *hist
         order.history = *history;
     otp_run_begin(&run, fixture, &order);
     otp_run_probe(&run);
-
-    const char *name = otp_json_text(json_object_get(run.report, "identity"), "part");
-    otp_run_finish(&run, otp_part_find(name), result);
+    otp_run_finish(&run, run.found_part, result);
 }
 
 void otp_result_release(struct otp_result *result)

@@ -40,7 +40,7 @@ struct otp_family {
 
     /*
      * Finds out what is in the slot, and writes nothing lasting; run->order->unit is NULL. Notes
-     * "part" and all else with otp_run_identify(). Returns false if it is none of this family's.
+     * the part with otp_run_identify_part(). Returns false if it is none of this family's.
      */
     bool (*probe)(struct otp_run *run);
 

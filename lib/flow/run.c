@@ -192,6 +192,12 @@ void otp_run_identify(struct otp_run *run, const char *name, json_t *value)
     json_object_set_new(json_object_get(run->report, "identity"), name, value);
 }
 
+void otp_run_identify_part(struct otp_run *run, const struct otp_part *part)
+{
+    run->found_part = part;
+    otp_run_identify(run, "part", json_string(part->name));
+}
+
 void otp_run_raw_result(struct otp_run *run, const char *name, int64_t value)
 {
     append(run, "results", json_pack("{ss sI}", "name", name, "value", (json_int_t)value));

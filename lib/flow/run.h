@@ -35,6 +35,7 @@ struct otp_run {
     const char *step;
     unsigned percent;
     int64_t start_us;
+    const struct otp_part *found_part; /* see otp_run_identify_part() */
     char message[OTP_RUN_MESSAGE_SIZE];
 };
 
@@ -93,6 +94,9 @@ OTP_MUST_CHECK bool otp_run_sync_intent(struct otp_run *run, bool arms);
 void otp_run_count_burn(struct otp_run *run);
 
 void otp_run_trace(struct otp_run *run, const struct otp_transfer *transfer);
+
+/* Notes which part has answered, and puts its name in the report. */
+void otp_run_identify_part(struct otp_run *run, const struct otp_part *part);
 
 /* These add to the report. They steal each json_t. */
 void otp_run_identify(struct otp_run *run, const char *name, json_t *value);

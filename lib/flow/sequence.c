@@ -3,7 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "lib/base/text.h"
 #include "lib/flow/family.h"
 #include "lib/flow/run.h"
 #include "lib/recipe/text_file.h"
@@ -77,15 +76,13 @@ void otp_sequence_run(const struct otp_fixture *fixture, const struct otp_histor
     json_object_update_new(run.report, json_pack("{sn s[]}", "line", "log"));
 
     const struct otp_family *family = otp_run_probe(&run);
-    const struct otp_part *part =
-        otp_part_find(otp_json_text(json_object_get(run.report, "identity"), "part"));
     if (run.cause == &otp_cause_chip_found) {
         otp_run_resume(&run);
         if (family->play)
-            family->play(&run, part, sequence);
+            family->play(&run, run.found_part, sequence);
         else
             otp_run_end(&run, &otp_cause_wrong_bus,
                         "A %s chip answers, and sequences are for I2C chips.", family->name);
     }
-    otp_run_finish(&run, part, result);
+    otp_run_finish(&run, run.found_part, result);
 }
