@@ -6,8 +6,7 @@
 #include <string.h>
 #include <time.h>
 
-/* The length of the UTF-8 character at `text`, or 0 if there is none (RFC 3629, section 4). */
-static size_t character_length(const char *text, size_t available)
+size_t otp_utf8_length(const char *text, size_t available)
 {
     static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
     const uint8_t *bytes = (const uint8_t *)text;
@@ -31,7 +30,7 @@ static size_t character_length(const char *text, size_t available)
 bool otp_utf8_valid(const char *text, size_t length)
 {
     for (size_t at = 0, step; at < length; at += step) {
-        step = character_length(text + at, length - at);
+        step = otp_utf8_length(text + at, length - at);
         if (step == 0)
             return false;
     }
@@ -41,7 +40,7 @@ bool otp_utf8_valid(const char *text, size_t length)
 void otp_utf8_repair(char *text)
 {
     for (size_t at = 0, length = strlen(text); at < length;) {
-        size_t step = character_length(text + at, length - at);
+        size_t step = otp_utf8_length(text + at, length - at);
         if (step == 0)
             text[at++] = '?';
         at += step;
@@ -51,6 +50,32 @@ void otp_utf8_repair(char *text)
 bool otp_text_equal(const char *a, const char *b)
 {
     return a && b ? strcmp(a, b) == 0 : a == b;
+}
+
+bool otp_starts_with(const char *text, const char *prefix)
+{
+    return strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
+size_t otp_prefix_length(const char *text, const char *const *prefixes)
+{
+    while (*prefixes && !otp_starts_with(text, *prefixes))
+        prefixes++;
+    return *prefixes ? strlen(*prefixes) : 0;
+}
+
+char *otp_trimmed(const char *text, const char *const *blanks)
+{
+    size_t length = 0;
+
+    while (otp_prefix_length(text, blanks) > 0)
+        text += otp_prefix_length(text, blanks);
+    for (size_t at = 0; text[at];) {
+        size_t blank = otp_prefix_length(text + at, blanks);
+        at += blank > 0 ? blank : 1;
+        length = blank > 0 ? length : at;
+    }
+    return otp_format("%.*s", (int)length, text);
 }
 
 int otp_name_index(const char *const *names, size_t count, const char *name)

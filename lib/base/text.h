@@ -5,6 +5,8 @@
 
 #include "lib/base/base.h"
 
+/* The length of the UTF-8 character at `text`, or 0 if there is none (RFC 3629, section 4). */
+size_t otp_utf8_length(const char *text, size_t available);
 bool otp_utf8_valid(const char *text, size_t length);
 
 /* Replaces each byte that is not part of a UTF-8 character, as after truncation, with '?'. */
@@ -12,6 +14,14 @@ void otp_utf8_repair(char *text);
 
 /* True if both are NULL or both hold the same text. */
 bool otp_text_equal(const char *a, const char *b);
+
+bool otp_starts_with(const char *text, const char *prefix);
+
+/* The length of the first of `prefixes`, a list that NULL ends, that `text` starts with; or 0. */
+size_t otp_prefix_length(const char *text, const char *const *prefixes);
+
+/* A copy of `text`, for the caller to free, with none of `blanks` at either end. */
+char *otp_trimmed(const char *text, const char *const *blanks);
 
 /* The index of `name` in `names`, or -1. */
 int otp_name_index(const char *const *names, size_t count, const char *name);

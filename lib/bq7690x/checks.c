@@ -1,6 +1,7 @@
 /* The hazards of a BQ7690x recipe (SLUUCJ0 12). None is for good, as nothing is burnt. */
 #include <string.h>
 
+#include "lib/base/text.h"
 #include "lib/bq7690x/board_test.h"
 #include "lib/bq7690x/family.h"
 
@@ -180,7 +181,7 @@ static void check_unit_fields(const struct otp_draft *draft)
         const struct otp_field *field = &part->fields[i];
 
         if (json_object_get(draft->recipe->unit_fields, field->key) &&
-            strncmp(field->key, "Protections:", strlen("Protections:")) != 0)
+            !otp_starts_with(field->key, "Protections:"))
             otp_draft_report(
                 draft, OTP_ERROR, "bad_unit_fields", field,
                 "A job may set the fields of the class Protections, but not this one.");

@@ -32,18 +32,14 @@ static bool is_set(const struct review *review, uint16_t address)
     return field && review->draft->settings[field - review->part->fields].set;
 }
 
-static bool starts_with(const char *text, const char *start)
-{
-    return strncmp(text, start, strlen(start)) == 0;
-}
-
 /* The two digits after the part's name, "" for the plain part, or NULL. */
 static const char *variant_suffix(const struct otp_recipe *recipe)
 {
     const char *name = recipe->part->name;
 
-    return recipe->variant && starts_with(recipe->variant, name) ? recipe->variant + strlen(name)
-                                                                 : NULL;
+    return recipe->variant && otp_starts_with(recipe->variant, name)
+               ? recipe->variant + strlen(name)
+               : NULL;
 }
 
 static void check_variant(const struct review *review)
@@ -93,7 +89,7 @@ static void check_calibration(const struct review *review, const struct otp_fiel
         otp_draft_report(review->draft, OTP_CONSENT, "one_chips_calibration", field,
                          "This replaces each chip's own factory trim with one value for all. "
                          "Leave it out, or list it in unit_fields and set it for each unit.");
-    else if (starts_with(field->key, "Calibration:") && strstr(field->key, "Offset") &&
+    else if (otp_starts_with(field->key, "Calibration:") && strstr(field->key, "Offset") &&
              field->preset == 0)
         otp_draft_report(review->draft, OTP_WARNING, "one_boards_offset", field,
                          "An offset is usually measured on one board. If it differs from board "
@@ -350,14 +346,14 @@ static void check_power(const struct review *review)
 /* What is checked and consented to here must not be something that a job can change. */
 static void check_unit_fields(const struct review *review)
 {
+    static const char *const allowed[] = {
+        "Calibration:", "Protections:", "System Data:", "Settings:Interconnect Resistances:", NULL};
     const char *key;
     json_t *limits;
 
     json_object_foreach (review->draft->recipe->unit_fields, key, limits) {
         const struct otp_field *field = otp_part_field(review->part, key);
-        if (field && !(field->flags & OTP_FIELD_SECRET) && !starts_with(key, "Calibration:") &&
-            !starts_with(key, "Protections:") && !starts_with(key, "System Data:") &&
-            !starts_with(key, "Settings:Interconnect Resistances:"))
+        if (field && !(field->flags & OTP_FIELD_SECRET) && !otp_prefix_length(key, allowed))
             otp_draft_report(review->draft, OTP_ERROR, "bad_unit_fields", field,
                              "A job may set calibration values, interconnect resistances, "
                              "protection thresholds and the signature, but not this field.");

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "lib/base/text.h"
+
 /* Permanent fails that low or uneven cells, no thermistors or a second protector can trip. */
 #define FIXTURE_PF_A 0xD3 /* CUDEP, SOTF, SOT, SOV, SUV */
 #define FIXTURE_PF_B 0x1C /* VIMA, VIMR, 2LVL */
@@ -149,11 +151,8 @@ bool bq769x2_is_held_back(const struct otp_field *field)
         "Settings:Protection:Enabled Protections ",
         "Settings:Protection:CHG FET Protections ",
         "Settings:Protection:DSG FET Protections ",
+        NULL,
     };
 
-    for (size_t i = 0; i < OTP_COUNT(harmless); i++) {
-        if (strncmp(field->key, harmless[i], strlen(harmless[i])) == 0)
-            return false;
-    }
-    return true;
+    return otp_prefix_length(field->key, harmless) == 0;
 }

@@ -1,7 +1,8 @@
 #include "lib/bqi2c/validate.h"
 
 #include <stdio.h>
-#include <string.h>
+
+#include "lib/base/text.h"
 
 #define REGISTER_COUNT 0x80
 #define FIRST_KEY_WORD 0x0100 /* SLUUBY2B 13.8.2 */
@@ -145,13 +146,12 @@ static bool may_write_memory(struct validator *validator, unsigned address)
     const struct otp_field *field = field_containing(validator->rules->part, address);
     if (!field)
         return refuse(validator, "0x%04X is no documented field of this chip.", address);
-    for (const char *const *start = validator->rules->fields; *start; start++) {
-        if (strncmp(field->key, *start, strlen(*start)) == 0)
-            return validator->in_config ||
-                   refuse(validator, "Send SET_CFGUPDATE before writing to data memory.");
-    }
-    return refuse(validator, "%s is not among the fields that a sequence may write. Use a recipe.",
-                  field->key);
+    if (!otp_prefix_length(field->key, validator->rules->fields))
+        return refuse(validator,
+                      "%s is not among the fields that a sequence may write. Use a recipe.",
+                      field->key);
+    return validator->in_config ||
+           refuse(validator, "Send SET_CFGUPDATE before writing to data memory.");
 }
 
 static bool takes_data(struct validator *validator)

@@ -14,17 +14,8 @@
 #define UNROLLED_LIMIT 2000
 
 /* Blanks, line ends, and what scanners and spreadsheets add: STX, ETX, a BOM, wide blanks. */
-static size_t padding_at(const char *text)
-{
-    static const char *const paddings[] = {" ",    "\t",   "\r",     "\n",     "\v",     "\f",
-                                           "\x02", "\x03", "\u00A0", "\u200B", "\u3000", "\uFEFF"};
-
-    for (size_t i = 0; i < OTP_COUNT(paddings); i++) {
-        if (strncmp(text, paddings[i], strlen(paddings[i])) == 0)
-            return strlen(paddings[i]);
-    }
-    return 0;
-}
+static const char *const paddings[] = {" ",    "\t",     "\r",     "\n",     "\v",     "\f", "\x02",
+                                       "\x03", "\u00A0", "\u200B", "\u3000", "\uFEFF", NULL};
 
 static bool has_control_character(const char *text, size_t length)
 {
@@ -39,28 +30,21 @@ static bool has_control_character(const char *text, size_t length)
 
 char *otp_serial_clean(const char *scanned, struct otp_error *error)
 {
-    size_t length = 0;
-
-    while (padding_at(scanned))
-        scanned += padding_at(scanned);
-    for (size_t at = 0; scanned[at];) {
-        size_t padding = padding_at(scanned + at);
-        at += padding ? padding : 1;
-        length = padding ? length : at;
-    }
+    otp_autofree char *serial = otp_trimmed(scanned, paddings);
+    size_t length = strlen(serial);
 
     if (length == 0)
         otp_error_set(error, "bad_request", "serial is empty. Scan the board again.");
     else if (length > OTP_SERIAL_LIMIT)
         otp_error_set(error, "bad_request", "serial has %zu bytes, and may have %d.", length,
                       OTP_SERIAL_LIMIT);
-    else if (!otp_utf8_valid(scanned, length))
+    else if (!otp_utf8_valid(serial, length))
         otp_error_set(error, "bad_request", "serial is not UTF-8. Check the scanner's settings.");
-    else if (has_control_character(scanned, length))
+    else if (has_control_character(serial, length))
         otp_error_set(error, "bad_request",
                       "serial has a control character inside it. Scan one label at a time.");
     else
-        return otp_format("%.*s", (int)length, scanned);
+        return otp_strdup(serial);
     return NULL;
 }
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "lib/base/buffer.h"
+#include "lib/base/text.h"
 
 struct scanner {
     const char *at;
@@ -11,33 +12,9 @@ struct scanner {
     unsigned line;
 };
 
-/* The length of the blank that `text` starts with, or 0. Pasted text brings the invisible ones. */
-static size_t blank_length(const char *text)
-{
-    static const char *const blanks[] = {" ",      "\t",     "\r",     "\n",     "\u00A0", "\u200B",
-                                         "\u200E", "\u200F", "\u202F", "\u3000", "\uFEFF"};
-
-    for (size_t i = 0; i < OTP_COUNT(blanks); i++) {
-        if (strncmp(text, blanks[i], strlen(blanks[i])) == 0)
-            return strlen(blanks[i]);
-    }
-    return 0;
-}
-
-static char *trimmed(const char *text)
-{
-    while (blank_length(text) > 0)
-        text += blank_length(text);
-
-    const char *end = text;
-    for (const char *at = text; *at;) {
-        size_t blank = blank_length(at);
-
-        at += blank > 0 ? blank : 1;
-        end = blank > 0 ? end : at;
-    }
-    return otp_format("%.*s", (int)(end - text), text);
-}
+/* Pasted text brings the invisible ones. */
+static const char *const blanks[] = {" ",      "\t",     "\r",     "\n",     "\u00A0", "\u200B",
+                                     "\u200E", "\u200F", "\u202F", "\u3000", "\uFEFF", NULL};
 
 static char take(struct scanner *scanner)
 {
@@ -75,7 +52,7 @@ static char *read_cell(struct scanner *scanner, struct ctl_sheet *sheet)
     size_t length = strcspn(scanner->at, ends);
     otp_buffer_add(&cell, scanner->at, length);
     scanner->at += length;
-    return trimmed(cell.data);
+    return otp_trimmed(cell.data, blanks);
 }
 
 /* Makes room for one more, doubling at each power of two. */

@@ -1,4 +1,7 @@
-/* Text with separators and quotes (RFC 4180), as rows of cells. */
+/*
+ * Text with separators and quotes (RFC 4180), as rows of cells. It is strict where the importers'
+ * cells.h repairs: a cell may span lines, and a lost quote is an error, not a guess at a serial.
+ */
 #pragma once
 
 #include "lib/base/error.h"

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "lib/base/text.h"
 #include "lib/recipe/import/cells.h"
 #include "lib/recipe/import/names.h"
 #include "lib/recipe/number.h"
@@ -52,7 +53,7 @@ struct parser {
 /* What follows `start`, or NULL. */
 static const char *after(const char *text, const char *start)
 {
-    return strncmp(text, start, strlen(start)) == 0 ? text + strlen(start) : NULL;
+    return otp_starts_with(text, start) ? text + strlen(start) : NULL;
 }
 
 /* Places the heading that `folded` starts with, and returns the rest; or NULL if it has none. */

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "lib/base/buffer.h"
+#include "lib/base/text.h"
 #include "lib/recipe/import/names.h"
 #include "lib/recipe/own_part.h"
 #include "lib/recipe/value.h"
@@ -89,7 +90,7 @@ static bool in_group_of_keys(const struct otp_part *reference, const char *key)
             continue;
         otp_autofree char *group = otp_format("%.*s", (int)(strrchr(secret, ':') - secret), secret);
         otp_autofree char *start = otp_name_fold(group);
-        if (strncmp(folded, start, strlen(start)) == 0)
+        if (otp_starts_with(folded, start))
             return true;
     }
     return false;
@@ -130,14 +131,14 @@ static bool check_against_reference(const struct builder *builder, const struct 
 /* Whether `text` is `before`, a number and then `after`. Moves past all three. */
 static bool take_term(const char **text, const char *before, double *number, const char *after)
 {
-    if (strncmp(*text, before, strlen(before)) != 0)
+    if (!otp_starts_with(*text, before))
         return false;
 
     const char *start = *text + strlen(before);
     size_t length = strspn(start, DIGITS ".,");
     otp_autofree char *digits = otp_format("%.*s", (int)length, start);
     if (!otp_decimal_parse(digits, number) || *number > UINT32_MAX ||
-        strncmp(start + length, after, strlen(after)) != 0)
+        !otp_starts_with(start + length, after))
         return false;
     *text = start + length + strlen(after);
     return true;
@@ -222,7 +223,7 @@ static char *read_bits(const char *cell, const struct otp_field *field)
         if (!is_plain_name(name, length))
             return NULL;
         otp_buffer_printf(&bits, "%s%s", count ? "|" : "",
-                          strncmp(folded, "rsvd", strlen("rsvd")) == 0 ? "-" : whole);
+                          otp_starts_with(folded, "rsvd") ? "-" : whole);
         name += length + (name[length] == '|');
     }
     return count == otp_field_size(field) * 8 ? otp_buffer_take(&bits) : NULL;
