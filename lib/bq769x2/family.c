@@ -18,4 +18,6 @@ const struct otp_family bq769x2_family = {
     .run = bq769x2_run,
     .probe = bq769x2_probe,
     .play = bq769x2_play,
+    .bqz_device_number = 0x7692,
+    .oldest_bqz_version = 0.36,
 };

@@ -53,6 +53,10 @@ struct otp_family {
 
     /* Writes the recipe as C source for a pack's own firmware. May be NULL. */
     void (*export_c)(const struct otp_recipe *recipe, struct otp_buffer *source);
+
+    /* BQStudio's definition (.bqz), and its oldest version that fits production chips; or 0. */
+    uint16_t bqz_device_number;
+    double oldest_bqz_version;
 };
 
 /* Every family, ended by NULL. */

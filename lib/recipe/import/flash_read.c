@@ -2,17 +2,12 @@
 
 #include <string.h>
 
+#include "lib/bqi2c/link.h"
 #include "lib/flow/family.h"
 #include "lib/recipe/flash_line.h"
 #include "lib/recipe/text_file.h"
 #include "lib/recipe/value.h"
 
-/* The registers through which TI's I2C monitors take a block (SLUUBY2B, section 3.1). */
-#define REG_ADDRESS  0x3E
-#define REG_BUFFER   0x40
-#define REG_CHECKSUM 0x60
-#define REG_LENGTH   0x61
-#define BUFFER_SIZE  32
 #define LENGTH_EXTRA 4 /* the length also counts the address, the checksum and itself */
 
 #define DEVICE_NUMBER 0x0001
@@ -34,7 +29,7 @@ static const uint16_t harmless_subcommands[] = {
 struct block {
     unsigned line; /* 0 before the first address */
     uint16_t address;
-    uint8_t data[BUFFER_SIZE];
+    uint8_t data[BQI2C_BUFFER_SIZE];
     size_t length;
     bool refused;
 };
@@ -98,7 +93,7 @@ static void fill_block(struct stream *stream, size_t offset, const uint8_t *byte
     if (block->refused || !count)
         return;
     if (!in_memory(stream, block->address) || offset > block->length ||
-        offset + count > BUFFER_SIZE) {
+        offset + count > BQI2C_BUFFER_SIZE) {
         refuse(stream, stream->lines.number, "bad_block",
                "A block is a data-memory address at register 3E and then up to 32 bytes, with no "
                "gap and no CRC bytes. Export the stream again.");
@@ -112,13 +107,11 @@ static void fill_block(struct stream *stream, size_t offset, const uint8_t *byte
 static void commit_block(struct stream *stream, uint8_t checksum, uint8_t length)
 {
     struct block *block = &stream->block;
-    unsigned sum = (block->address & 0xFFU) + (block->address >> 8U);
 
     if (block->refused)
         return;
-    for (size_t i = 0; i < block->length; i++)
-        sum += block->data[i];
-    if (!block->length || length != block->length + LENGTH_EXTRA || checksum != (uint8_t)~sum) {
+    if (!block->length || length != block->length + LENGTH_EXTRA ||
+        checksum != bqi2c_checksum(block->address, block->data, block->length)) {
         refuse(stream, stream->lines.number, "bad_checksum",
                "The checksum or the length does not match the block before it. The stream was "
                "edited or damaged: export it again, and make changes in \"settings\".");
@@ -139,16 +132,16 @@ static void read_write(struct stream *stream, const struct otp_flash_line *line)
 {
     size_t count = line->count;
 
-    if (line->reg == REG_ADDRESS && count >= 2) {
+    if (line->reg == BQI2C_COMMAND && count >= 2) {
         /* A full block may run on into the checksum and the length. */
-        bool runs_on = count == REG_LENGTH - REG_ADDRESS + 1;
+        bool runs_on = count == BQI2C_LENGTH - BQI2C_COMMAND + 1;
         begin_block(stream, (uint16_t)(line->bytes[0] | line->bytes[1] << 8));
-        fill_block(stream, 0, line->bytes + 2, runs_on ? BUFFER_SIZE : count - 2);
+        fill_block(stream, 0, line->bytes + 2, runs_on ? BQI2C_BUFFER_SIZE : count - 2);
         if (runs_on)
             commit_block(stream, line->bytes[count - 2], line->bytes[count - 1]);
-    } else if (line->reg >= REG_BUFFER && line->reg < REG_CHECKSUM) {
-        fill_block(stream, line->reg - (size_t)REG_BUFFER, line->bytes, count);
-    } else if (line->reg == REG_CHECKSUM && count == 2) {
+    } else if (line->reg >= BQI2C_BUFFER && line->reg < BQI2C_CHECKSUM) {
+        fill_block(stream, line->reg - (size_t)BQI2C_BUFFER, line->bytes, count);
+    } else if (line->reg == BQI2C_CHECKSUM && count == 2) {
         commit_block(stream, line->bytes[0], line->bytes[1]);
     } else {
         refuse(stream, stream->lines.number, "bad_block",
@@ -162,10 +155,10 @@ static void read_compare(struct stream *stream, const struct otp_flash_line *lin
 {
     const struct otp_part *part = stream->intake->part;
     uint16_t subcommand = stream->block.address;
-    size_t at = line->reg == REG_ADDRESS ? 2 : 0;
+    size_t at = line->reg == BQI2C_COMMAND ? 2 : 0;
 
     if ((subcommand != DEVICE_NUMBER && subcommand != FW_VERSION) ||
-        (line->reg != REG_ADDRESS && line->reg != REG_BUFFER) || line->count < at + 2)
+        (line->reg != BQI2C_COMMAND && line->reg != BQI2C_BUFFER) || line->count < at + 2)
         return;
 
     /* The two subcommands give the number in opposite byte orders. */
@@ -263,7 +256,7 @@ bool otp_flash_read(char *text, struct otp_intake *intake)
     stream.lines.rest = text;
     otp_part_span(intake->part, &stream.start, &stream.end);
 
-    size_t memory_size = stream.end - stream.start + BUFFER_SIZE;
+    size_t memory_size = stream.end - stream.start + BQI2C_BUFFER_SIZE;
     otp_autofree struct memory_byte *memory = otp_alloc(memory_size, sizeof(*memory));
     stream.memory = memory;
 

@@ -5,14 +5,6 @@
 #include "lib/flow/family.h"
 #include "lib/recipe/value.h"
 
-/* The oldest of BQStudio's definitions that describes the chips that TI sells. */
-static const struct {
-    uint16_t bqz_device_number;
-    double version;
-} oldest_definitions[] = {
-    {0x7692, 0.36},
-};
-
 static const struct otp_part *part_numbered(double device_number)
 {
     for (const struct otp_family *const *family = otp_families; *family; family++) {
@@ -39,16 +31,17 @@ bool otp_gg_check_header(const struct otp_gg_file *file, const char *part_name,
         return false;
     }
 
-    for (size_t i = 0; i < OTP_COUNT(oldest_definitions); i++) {
-        if (file->bqz_device_number.value != oldest_definitions[i].bqz_device_number ||
-            !file->bqz_version.line || file->bqz_version.value >= oldest_definitions[i].version)
+    for (const struct otp_family *const *family = otp_families; *family; family++) {
+        if (!(*family)->bqz_device_number ||
+            file->bqz_device_number.value != (*family)->bqz_device_number ||
+            !file->bqz_version.line || file->bqz_version.value >= (*family)->oldest_bqz_version)
             continue;
         otp_findings_add(findings, OTP_ERROR, "obsolete_definition", file->bqz_version.line, NULL,
                          "The file was made with BQStudio's obsolete definition %s, whose "
                          "addresses and units do not match production chips. Install definition "
                          "(.bqz) %s or later, enter the settings again and export them.",
                          otp_decimal(file->bqz_version.value).text,
-                         otp_decimal(oldest_definitions[i].version).text);
+                         otp_decimal((*family)->oldest_bqz_version).text);
         return false;
     }
     return true;
