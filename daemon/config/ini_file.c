@@ -1,95 +1,42 @@
 #include "daemon/config/ini_file.h"
 
-#include <iconv.h>
-#include <ini.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "lib/base/text.h"
+#include "lib/recipe/text_file.h"
 
-#define BLANKS   " \t"
-#define UTF8_BOM "\xEF\xBB\xBF"
-
-/* Short of the 50 bytes at which inih silently cuts a section's title. */
 #define MAX_TITLE 48
 
-struct line {
-    struct ini_visitor *visitor;
-    struct otp_error *error;
-    char *text;
-    bool accepted;
-};
-
-static bool starts_with(const char *text, const char *prefix)
-{
-    return strncmp(text, prefix, strlen(prefix)) == 0;
-}
-
-/* Every INI file starts with ASCII, so without a mark the place of the zero byte tells. */
-static const char *encoding_of(const char *bytes, size_t length)
-{
-    if (length < 2)
-        return NULL;
-    if (memcmp(bytes, "\xFF\xFE", 2) == 0 || (bytes[0] && !bytes[1]))
-        return "UTF-16LE";
-    if (memcmp(bytes, "\xFE\xFF", 2) == 0 || (!bytes[0] && bytes[1]))
-        return "UTF-16BE";
-    return NULL;
-}
-
-/* Returns NULL if the bytes are not text. */
+/* Returns NULL if the bytes are not text. A comment may still hold bytes that are not UTF-8. */
 static char *decode(const char *bytes, size_t length)
 {
-    const char *encoding = encoding_of(bytes, length);
-    size_t room = 2 * length;
-    char *text = otp_alloc(room + 1, 1);
-    char *end = text;
+    otp_auto_buffer text = {0};
+    bool is_text = otp_text_file_convert((const uint8_t *)bytes, length, &text) == 0 &&
+                   strlen(text.data) == text.length;
 
-    if (encoding) {
-        iconv_t converter = iconv_open("UTF-8", encoding);
-        char *input = (char *)bytes;
-
-        if ((intptr_t)converter != -1) {
-            iconv(converter, &input, &length, &end, &room);
-            iconv_close(converter);
-        }
-    } else if (length > 0) {
-        end = mempcpy(text, bytes, length);
-        length = 0;
-    }
-    if (length == 0 && text + strlen(text) == end)
-        return text;
-    free(text);
-    return NULL;
+    return is_text ? otp_buffer_take(&text) : NULL;
 }
 
 /* Text that is pasted from a page or a document brings blanks and marks that nobody can see. */
 static void blank_invisibles(char *text)
 {
     static const char *const invisibles[] = {
-        UTF8_BOM, "\t", "\f", "\x1A", "\u00A0", "\u200B", "\u3000",
+        "\uFEFF", "\t", "\f", "\x1A", "\u00A0", "\u200B", "\u3000", NULL,
     };
     char *out = text;
 
     while (*text) {
-        size_t i = 0;
+        size_t length = otp_prefix_length(text, invisibles);
 
-        while (i < OTP_COUNT(invisibles) && !starts_with(text, invisibles[i]))
-            i++;
-        if (i < OTP_COUNT(invisibles)) {
-            text += strlen(invisibles[i]);
-            *out++ = ' ';
-        } else {
-            *out++ = *text++;
-        }
+        *out++ = (char)(length > 0 ? ' ' : *text);
+        text += length > 0 ? length : 1;
     }
     *out = '\0';
 }
 
 static char *trim(char *text)
 {
-    text += strspn(text, BLANKS);
+    text += strspn(text, " ");
     for (size_t length = strlen(text); length > 0 && text[length - 1] == ' ';)
         text[--length] = '\0';
     return text;
@@ -97,7 +44,7 @@ static char *trim(char *text)
 
 static bool is_blank_or_comment(const char *text)
 {
-    text += strspn(text, BLANKS);
+    text += strspn(text, " ");
     return !*text || *text == '#' || *text == ';';
 }
 
@@ -116,10 +63,10 @@ static char *unquote(char *value, struct otp_error *error)
 {
     static const char *const quotes[][2] = {
         {"\"", "\""}, {"'", "'"}, {"\u201C", "\u201D"}, {"\u2018", "\u2019"}};
-    char *start = value + strspn(value, BLANKS);
+    char *start = value + strspn(value, " ");
 
     for (size_t i = 0; i < OTP_COUNT(quotes); i++) {
-        if (!starts_with(start, quotes[i][0]))
+        if (!otp_starts_with(start, quotes[i][0]))
             continue;
         start += strlen(quotes[i][0]);
 
@@ -140,64 +87,37 @@ static char *unquote(char *value, struct otp_error *error)
     return trim(value);
 }
 
-/* inih cuts a value at 200 bytes, and at a ; within quotes, so that comes from the line itself. */
-static int on_setting(void *user, const char *section, const char *key, const char *cut_value)
+static bool visit_section(char *line, struct ini_visitor *visitor, struct otp_error *error)
 {
-    struct line *line = user;
-    char *value = unquote(strpbrk(line->text, "=:") + 1, line->error);
+    char *close = strchr(line, ']');
 
-    (void)section;
-    (void)cut_value;
-    line->accepted = value && check_text(key, line->error) && check_text(value, line->error) &&
-                     line->visitor->setting(line->visitor, key, value, line->error);
-    return true;
+    if (!close)
+        return otp_fail(error, "bad_config", "this section's title lacks its ]");
+    if (close - line > MAX_TITLE)
+        return otp_fail(error, "bad_config", "this section's title is too long");
+    if (!is_blank_or_comment(close + 1))
+        return otp_fail(error, "bad_config", "put a section's title on a line of its own");
+    *close = '\0';
+    return check_text(line, error) && visitor->section(visitor, trim(line + 1), error);
 }
 
-static int on_section(void *user, const char *section, const char *key, const char *value)
+static bool visit_line(char *line, struct ini_visitor *visitor, struct otp_error *error)
 {
-    struct line *line = user;
-    otp_autofree char *title = otp_strdup(section);
+    char *sign = strpbrk(line, "=:");
+    const char *comment = strstr(line, " ;");
 
-    (void)key;
-    (void)value;
-    line->accepted = check_text(title, line->error) &&
-                     line->visitor->section(line->visitor, trim(title), line->error);
-    return true;
-}
-
-static bool visit_line(struct line *line)
-{
-    const char *close = strchr(line->text, ']');
-    bool is_section = line->text[0] == '[';
-    char ini[128];
-
-    if (strlen(line->text) > INI_FILE_MAX_LINE)
-        return otp_fail(line->error, "bad_config", "this line is longer than %d bytes",
+    if (strlen(line) > INI_FILE_MAX_LINE)
+        return otp_fail(error, "bad_config", "this line is longer than %d bytes",
                         INI_FILE_MAX_LINE);
-    if (is_section && !close)
-        return otp_fail(line->error, "bad_config", "this section's title lacks its ]");
-    if (is_section && close - line->text > MAX_TITLE)
-        return otp_fail(line->error, "bad_config", "this section's title is too long");
-    if (is_section && !is_blank_or_comment(close + 1))
-        return otp_fail(line->error, "bad_config", "put a section's title on a line of its own");
+    if (line[0] == '[')
+        return visit_section(line, visitor, error);
+    if (!sign || (comment && comment < sign))
+        return otp_fail(error, "bad_config", "expected KEY = VALUE, [SECTION] or # comment");
+    *sign = '\0';
 
-    /* inih tells of a section only along with a setting, so an empty one is given one. */
-    snprintf(ini, sizeof(ini), "%.100s\n%s", line->text, is_section ? "key=\n" : "");
-    if (ini_parse_string(ini, is_section ? on_section : on_setting, line) != 0)
-        return otp_fail(line->error, "bad_config", "expected KEY = VALUE, [SECTION] or # comment");
-    return line->accepted;
-}
-
-/* A line ends with LF after any number of CR, or with a lone CR. */
-static char *take_line(char **rest)
-{
-    char *line = *rest;
-    char *end = line + strcspn(line, "\r\n");
-    size_t returns = strspn(end, "\r");
-
-    *rest = end[returns] == '\n' ? end + returns + 1 : end + (returns > 0);
-    *end = '\0';
-    return line;
+    const char *value = unquote(sign + 1, error);
+    return value && check_text(line, error) && check_text(value, error) &&
+           visitor->setting(visitor, trim(line), value, error);
 }
 
 bool ini_file_visit(const char *bytes, size_t length, struct ini_visitor *visitor,
@@ -210,11 +130,10 @@ bool ini_file_visit(const char *bytes, size_t length, struct ini_visitor *visito
         return otp_fail(error, "bad_config", "this is not a text file: save it as UTF-8");
     blank_invisibles(text);
 
-    for (char *rest = text; *rest;) {
-        struct line line = {visitor, error, trim(take_line(&rest)), false};
-
+    struct otp_lines lines = {.rest = text};
+    for (char *line; (line = otp_lines_next(&lines));) {
         visitor->line++;
-        if (!is_blank_or_comment(line.text) && !visit_line(&line))
+        if (!is_blank_or_comment(line) && !visit_line(trim(line), visitor, error))
             return false;
     }
     return true;

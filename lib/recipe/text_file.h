@@ -1,6 +1,7 @@
 /* A user's text file, in whatever encoding and with whatever line ends it was saved. */
 #pragma once
 
+#include "lib/base/buffer.h"
 #include "lib/base/error.h"
 
 /* Stands for each byte that is not UTF-8. */
@@ -12,6 +13,12 @@
  */
 char *otp_text_file_decode(const uint8_t *bytes, size_t size, struct otp_error *error);
 
+/*
+ * Only the first step of that: appends UTF-16 as UTF-8, and any other file as it is. Returns how
+ * many bytes at the end could not be converted.
+ */
+size_t otp_text_file_convert(const uint8_t *bytes, size_t size, struct otp_buffer *text);
+
 /* Start from {.rest = text}. The text is cut up in place. */
 struct otp_lines {
     char *rest;
@@ -19,5 +26,5 @@ struct otp_lines {
     bool ended;      /* whether that line had a line end */
 };
 
-/* The next line, ended by LF, CRLF or CR; or NULL. */
+/* The next line, ended by a lone CR, or by LF after any number of CR; or NULL. */
 char *otp_lines_next(struct otp_lines *lines);
