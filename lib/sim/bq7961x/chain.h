@@ -21,9 +21,9 @@ enum fault {
     FAULT_UVERR,
     FAULT_TEST_MODE,
     FAULT_PAGE1_USED,
-    FAULT_TWINS,
+    FAULTS_WITH_TOP,
 
-    FAULT_SILENT_SUCCESS = FAULT_TWINS,
+    FAULT_SILENT_SUCCESS = FAULTS_WITH_TOP,
     FAULT_HIGH_VOLTAGE,
     FAULT_SUVERR_ONCE,
     FAULT_SOVERR,
@@ -228,7 +228,8 @@ static inline bool is_top(const struct chain *chain, const struct device *device
 
 static inline bool suffers(const struct chain *chain, const struct device *device, enum fault fault)
 {
-    if (fault < FAULT_TWINS && is_top(chain, device) && (chain->faults >> (FAULT_TOP + fault) & 1))
+    if (fault < FAULTS_WITH_TOP && is_top(chain, device) &&
+        (chain->faults >> (FAULT_TOP + fault) & 1))
         return true;
     return chain->faults >> fault & 1;
 }

@@ -12,17 +12,17 @@ static const char *const parts[] = {
 };
 static const uint8_t part_ids[] = {0x02, 0x01, 0x21, 0x06, 0x05, 0x04};
 
-#define WITH_TWIN(fault, name) [fault] = (name), [FAULT_TOP + (fault)] = ("top_" name)
+#define WITH_TOP(fault, name) [fault] = (name), [FAULT_TOP + (fault)] = ("top_" name)
 
-static const char *const faults[FAULT_TOP + FAULT_TWINS + 1] = {
-    WITH_TWIN(FAULT_FALSE_SUCCESS, "false_success"),
-    WITH_TWIN(FAULT_DROPS_WRITE, "drops_write"),
-    WITH_TWIN(FAULT_LOW_VOLTAGE, "low_voltage"),
-    WITH_TWIN(FAULT_HOT, "hot"),
-    WITH_TWIN(FAULT_SUVERR, "suverr"),
-    WITH_TWIN(FAULT_UVERR, "uverr"),
-    WITH_TWIN(FAULT_TEST_MODE, "test_mode"),
-    WITH_TWIN(FAULT_PAGE1_USED, "page1_used"),
+static const char *const faults[FAULT_TOP + FAULTS_WITH_TOP + 1] = {
+    WITH_TOP(FAULT_FALSE_SUCCESS, "false_success"),
+    WITH_TOP(FAULT_DROPS_WRITE, "drops_write"),
+    WITH_TOP(FAULT_LOW_VOLTAGE, "low_voltage"),
+    WITH_TOP(FAULT_HOT, "hot"),
+    WITH_TOP(FAULT_SUVERR, "suverr"),
+    WITH_TOP(FAULT_UVERR, "uverr"),
+    WITH_TOP(FAULT_TEST_MODE, "test_mode"),
+    WITH_TOP(FAULT_PAGE1_USED, "page1_used"),
     [FAULT_SILENT_SUCCESS] = "silent_success",
     [FAULT_HIGH_VOLTAGE] = "high_voltage",
     [FAULT_SUVERR_ONCE] = "suverr_once",
