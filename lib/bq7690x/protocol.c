@@ -15,14 +15,6 @@ static uint64_t keys_in(uint16_t command, size_t length)
     return bqi2c_secret_mask(command, length, keys, BQ7690X_KEYS_SIZE);
 }
 
-bool bq7690x_command(struct bqi2c_link *link, uint16_t command, const char *note)
-{
-    if (!bqi2c_write_word(link, BQI2C_COMMAND, command, note))
-        return false;
-    otp_run_sleep(link->run, COMMAND_PAUSE_US);
-    return true;
-}
-
 enum bqi2c_result bq7690x_try_fetch(struct bqi2c_link *link, uint16_t command, uint8_t *data,
                                     size_t length, const char *note)
 {

@@ -7,9 +7,6 @@
 #include "lib/bq7690x/registers.h"
 #include "lib/bqi2c/link.h"
 
-/* Sends a subcommand that has no data, with retries: not for FET_ENABLE. */
-OTP_MUST_CHECK bool bq7690x_command(struct bqi2c_link *link, uint16_t command, const char *note);
-
 /* The guide's read of a subcommand or of RAM: the address, then the buffer, with no check. */
 enum bqi2c_result bq7690x_try_fetch(struct bqi2c_link *link, uint16_t command, uint8_t *data,
                                     size_t length, const char *note);

@@ -35,7 +35,6 @@ enum bq7690x_setting {
     BQ7690X_MEMORY_START = 0x9000,
     BQ7690X_REGOUT_CONFIG = 0x9015,
     BQ7690X_I2C_ADDRESS = 0x9016,
-    BQ7690X_I2C_CONFIG = 0x9017,
     BQ7690X_VCELL_MODE = 0x901B,
     BQ7690X_ENABLED_PROTECTIONS_A = 0x9024,
     BQ7690X_CUV_THRESHOLD = 0x902E,
@@ -70,7 +69,6 @@ enum bq7690x_setting {
 #define BQ7690X_REGOUT_VOLTAGE 0x07
 
 /* I2C Config */
-#define BQ7690X_I2C_CRC 0x0001
 
 /* Enabled Protections A */
 #define BQ7690X_COV 0x80
@@ -78,5 +76,4 @@ enum bq7690x_setting {
 
 /* Security Settings. A BQ769x2 has them the other way round. */
 #define BQ7690X_SEAL      0x04
-#define BQ7690X_LOCK_CFG  0x02
 #define BQ7690X_PERM_SEAL 0x01

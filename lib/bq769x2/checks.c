@@ -1,10 +1,9 @@
 /* What in a recipe could spoil a chip or a board. Chapters are those of SLUUBY2B. */
-#include "lib/bq769x2/checks.h"
-
 #include <math.h>
 #include <string.h>
 
 #include "lib/base/text.h"
+#include "lib/bq769x2/family.h"
 #include "lib/bq769x2/hazards.h"
 
 #define CAPACITY_PER_CC_GAIN 298261.6178 /* 4.12 */

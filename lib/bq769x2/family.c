@@ -1,8 +1,6 @@
 #include "lib/bq769x2/family.h"
 
 #include "lib/bq769x2/causes.h"
-#include "lib/bq769x2/checks.h"
-#include "lib/bq769x2/flow.h"
 
 const struct otp_family bq769x2_family = {
     .name = "bq769x2",

@@ -7,3 +7,15 @@ extern const struct otp_family bq769x2_family;
 
 /* Ended by NULL. */
 extern const struct otp_part *const bq769x2_parts[];
+
+/* The family's operations. */
+void bq769x2_check(const struct otp_draft *draft);
+bool bq769x2_check_unit(const struct otp_unit *unit, struct otp_error *error);
+bool bq769x2_is_usable_key(uint16_t word);
+void bq769x2_run(struct otp_run *run);
+bool bq769x2_probe(struct otp_run *run);
+void bq769x2_play(struct otp_run *run, const struct otp_part *part,
+                  const struct otp_sequence *sequence);
+
+/* Warns of thresholds that make no sense together. bq769x2_check() calls it. */
+void bq769x2_check_protections(const struct otp_draft *draft);

@@ -3,10 +3,9 @@
  *
  * One stage is: inspect, fill RAM, check, burn, verify. A recipe that arms or locks has two.
  */
-#include "lib/bq769x2/flow.h"
-
 #include <string.h>
 
+#include "lib/bq769x2/family.h"
 #include "lib/bq769x2/steps.h"
 
 #define TRY_LIMIT 5

@@ -4,7 +4,6 @@
 #include "lib/bq769x2/causes.h"
 #include "lib/bq769x2/chip.h"
 #include "lib/bq769x2/family.h"
-#include "lib/bq769x2/flow.h"
 #include "lib/bq769x2/hazards.h"
 
 struct probe {

@@ -2,8 +2,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "lib/bq769x2/checks.h"
-
+#include "lib/bq769x2/family.h"
 #define CELL_STEP_MV 50.6
 
 /* Beyond these, no lithium chemistry survives. */

@@ -6,7 +6,7 @@
  * one.
  */
 #include "lib/bq769x2/chip.h"
-#include "lib/bq769x2/flow.h"
+#include "lib/bq769x2/family.h"
 #include "lib/bqi2c/play.h"
 
 /* It takes 2 ms on paper, and over 10 ms on a sleeping chip. */

@@ -49,8 +49,8 @@ TEST(the_log_of_figure_2_5)
     SCRIPT(false, SEND("3E 01 00"), ASK("40", "07 76"), SEND("3E 22 00"), SEND("3E 12 00"),
            SEND("3E 83 00 02"), SEND("60 7A 05"));
     assert_int_equal(fetch(link, BQ7690X_DEVICE_NUMBER, 2), 0x7607);
-    assert_true(bq7690x_command(link, BQ7690X_FET_ENABLE, ""));
-    assert_true(bq7690x_command(link, BQ7690X_RESET, ""));
+    assert_int_equal(bqi2c_try_command(link, BQ7690X_FET_ENABLE, BQI2C_PUBLIC, ""), BQI2C_OK);
+    assert_int_equal(bqi2c_try_command(link, BQ7690X_RESET, BQI2C_PUBLIC, ""), BQI2C_OK);
     write_byte(link, BQ7690X_CB_ACTIVE_CELLS, 0x02);
     i2c_script_finish(&script);
 }
@@ -74,17 +74,17 @@ TEST(the_log_of_figure_3_6)
 {
     SCRIPT(false, SEND("3E 90 00"), SEND("3E 24 90 E1"), SEND("60 6A 05"), SEND("3E 1B 90 04"),
            SEND("60 50 05"), SEND("3E 92 00"));
-    assert_true(bq7690x_command(link, BQ7690X_SET_CFGUPDATE, ""));
+    assert_int_equal(bqi2c_try_command(link, BQ7690X_SET_CFGUPDATE, BQI2C_PUBLIC, ""), BQI2C_OK);
     write_byte(link, BQ7690X_ENABLED_PROTECTIONS_A, 0xE1);
     write_byte(link, BQ7690X_VCELL_MODE, 0x04);
-    assert_true(bq7690x_command(link, BQ7690X_EXIT_CFGUPDATE, ""));
+    assert_int_equal(bqi2c_try_command(link, BQ7690X_EXIT_CFGUPDATE, BQI2C_PUBLIC, ""), BQI2C_OK);
     i2c_script_finish(&script);
 }
 
 TEST(crcs_of_figures_4_1_and_4_2_and_of_the_script)
 {
     SCRIPT(true, SEND("3E 22 63 00 00"), ASK("14", "C5 79 0B 31"), ASK("14", "68 33 0B 31"));
-    assert_true(bq7690x_command(link, BQ7690X_FET_ENABLE, ""));
+    assert_int_equal(bqi2c_try_command(link, BQ7690X_FET_ENABLE, BQI2C_PUBLIC, ""), BQI2C_OK);
     assert_int_equal(word_at(link, BQ7690X_CELL_1), 0x0BC5);
     assert_int_equal(word_at(link, BQ7690X_CELL_1), 0x0B68);
     i2c_script_finish(&script);
