@@ -48,8 +48,7 @@ static void check_reserved_bits(const struct otp_draft *draft)
 {
     const struct otp_part *part = draft->recipe->part;
 
-    for (const struct otp_field *field = part->fields; field < part->fields + part->field_count;
-         field++) {
+    otp_part_each_field (field, part) {
         unsigned mask = otp_field_reserved_bits(field);
         unsigned value = mask ? value_at(draft, field->address) : 0;
 
@@ -177,9 +176,7 @@ static void check_unit_fields(const struct otp_draft *draft)
 {
     const struct otp_part *part = draft->recipe->part;
 
-    for (size_t i = 0; i < part->field_count; i++) {
-        const struct otp_field *field = &part->fields[i];
-
+    otp_part_each_field (field, part) {
         if (json_object_get(draft->recipe->unit_fields, field->key) &&
             !otp_starts_with(field->key, "Protections:"))
             otp_draft_report(

@@ -184,12 +184,9 @@ bool bq7690x_identify(struct bq7690x_chip *chip)
 
     unsigned number = bytes[0] | (unsigned)bytes[1] << 8;
     otp_run_identify(run, "device_number", json_sprintf("0x%04X", number));
-    for (const struct otp_part *const *part = bq7690x_parts; *part; part++) {
-        if ((*part)->device_number == number) {
-            chip->part = *part;
-            return note_identity(chip);
-        }
-    }
+    chip->part = otp_part_numbered(&bq7690x_family, number);
+    if (chip->part)
+        return note_identity(chip);
     return otp_run_fail(run, &otp_cause_wrong_part,
                         "The chip's device number is 0x%04X, which is no BQ7690x.", number);
 }

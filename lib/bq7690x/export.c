@@ -56,9 +56,9 @@ void bq7690x_export_c(const struct otp_recipe *recipe, struct otp_buffer *source
     otp_buffer_printf(source, "/*\n * Settings for a %s, from the otpstation recipe\n * %s.\n",
                       part->name, recipe->hash);
     otp_buffer_add_text(source, head);
-    for (size_t i = 0; i < part->field_count; i++) {
-        if (&part->fields[i] != address)
-            add_row(recipe, &part->fields[i], source);
+    otp_part_each_field (field, part) {
+        if (field != address)
+            add_row(recipe, field, source);
     }
     /* Last, since TI does not say that it waits for the end of CONFIG_UPDATE. */
     add_row(recipe, address, source);

@@ -50,9 +50,9 @@ static bool differs(const struct flow *flow, const struct otp_field *field)
 
 static const struct otp_field *first_difference(const struct flow *flow)
 {
-    for (size_t i = 0; i < flow->part->field_count; i++) {
-        if (differs(flow, &flow->part->fields[i]))
-            return &flow->part->fields[i];
+    otp_part_each_field (field, flow->part) {
+        if (differs(flow, field))
+            return field;
     }
     return NULL;
 }
@@ -175,8 +175,8 @@ static bool load(void *context)
     for (unsigned tries = 1; tries <= BQI2C_TRIES; tries++) {
         if (!bq7690x_enter_config(&flow->chip))
             return false;
-        for (size_t i = 0; i < flow->part->field_count; i++) {
-            if (!write_field(flow, &flow->part->fields[i]))
+        otp_part_each_field (field, flow->part) {
+            if (!write_field(flow, field))
                 return false;
         }
         if (!read_memory(flow))

@@ -18,9 +18,9 @@ static struct bq769x2_image harmless_part(const struct bq769x2_flow *flow)
     const struct otp_part *part = flow->stage.part;
     struct bq769x2_image image = flow->found;
 
-    for (size_t i = 0; i < part->field_count; i++) {
-        if (!bq769x2_is_held_back(&part->fields[i]))
-            bq769x2_image_copy_field(&image, &flow->stage, &part->fields[i]);
+    otp_part_each_field (field, part) {
+        if (!bq769x2_is_held_back(field))
+            bq769x2_image_copy_field(&image, &flow->stage, field);
     }
     return image;
 }
@@ -39,8 +39,8 @@ static int64_t long_settling_us(const struct bq769x2_flow *flow)
     const struct bq769x2_image harmless = harmless_part(flow);
     int64_t duration_us = 0;
 
-    for (size_t i = 0; i < harmless.part->field_count; i++) {
-        if (!bq769x2_same_field(&harmless, &flow->found, &harmless.part->fields[i]))
+    otp_part_each_field (field, harmless.part) {
+        if (!bq769x2_same_field(&harmless, &flow->found, field))
             duration_us += SETTLING_PER_FIELD_US;
     }
     return duration_us;

@@ -97,8 +97,7 @@ static void check_calibration(const struct review *review, const struct otp_fiel
 
 static void check_fields(const struct review *review)
 {
-    for (size_t i = 0; i < review->part->field_count; i++) {
-        const struct otp_field *field = &review->part->fields[i];
+    otp_part_each_field (field, review->part) {
         if (bq769x2_image_value(&review->image, field) == field->preset)
             continue;
         if (field->bits && field->type != OTP_F4)

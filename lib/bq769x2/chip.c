@@ -286,8 +286,7 @@ bool bq769x2_write_changes(struct bq769x2_chip *chip, const struct bq769x2_image
     uint8_t sizes[sizeof(ram->memory) + 1] = {0}; /* of the changed field at each offset */
 
     assert(chip->in_config);
-    for (size_t i = 0; i < ram->part->field_count; i++) {
-        const struct otp_field *field = &ram->part->fields[i];
+    otp_part_each_field (field, ram->part) {
         if (!bq769x2_same_field(ram, wanted, field))
             sizes[field->address - BQ769X2_MEMORY_START] = (uint8_t)otp_field_size(field);
     }

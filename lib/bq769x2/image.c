@@ -1,14 +1,14 @@
 #include "lib/bq769x2/image.h"
 
 #include <string.h>
+#include <sys/param.h>
 
 #include "lib/bq769x2/family.h"
 #include "lib/bqi2c/link.h"
 
 static void put_presets(struct bq769x2_image *image, const struct otp_part *part)
 {
-    for (size_t i = 0; i < part->field_count; i++) {
-        const struct otp_field *field = &part->fields[i];
+    otp_part_each_field (field, part) {
         otp_field_encode(field, field->preset, BQ769X2_AT(image, field->address));
     }
 }
@@ -34,14 +34,10 @@ void bq769x2_image_apply(struct bq769x2_image *image, const struct otp_setting *
 
 uint16_t bq769x2_image_end(const struct bq769x2_image *image)
 {
-    size_t end = BQ769X2_MFG_STATUS_INIT + 2;
+    size_t start, end;
 
-    for (size_t i = 0; i < image->part->field_count; i++) {
-        const struct otp_field *field = &image->part->fields[i];
-        if (field->address + otp_field_size(field) > end)
-            end = field->address + otp_field_size(field);
-    }
-    return (uint16_t)end;
+    otp_part_span(image->part, &start, &end);
+    return (uint16_t)MAX(end, BQ769X2_MFG_STATUS_INIT + 2);
 }
 
 uint8_t bq769x2_image_byte(const struct bq769x2_image *image, uint16_t address)
@@ -83,8 +79,8 @@ bool bq769x2_same_field(const struct bq769x2_image *a, const struct bq769x2_imag
 
 bool bq769x2_same_settings(const struct bq769x2_image *a, const struct bq769x2_image *b)
 {
-    for (size_t i = 0; i < a->part->field_count; i++) {
-        if (!bq769x2_same_field(a, b, &a->part->fields[i]))
+    otp_part_each_field (field, a->part) {
+        if (!bq769x2_same_field(a, b, field))
             return false;
     }
     return true;

@@ -33,12 +33,11 @@ static bool identify(void *context)
         return otp_run_fail(probe->run, &otp_cause_wrong_part, "The device number is 0x%04X.",
                             number);
 
+    const struct otp_part *part = otp_part_numbered(&bq769x2_family, number);
     probe->is_bq769x2 = true;
-    for (const struct otp_part *const *part = bq769x2_parts; *part; part++) {
-        if ((*part)->device_number == number) {
-            otp_run_identify_part(probe->run, *part);
-            bq769x2_image_init(&probe->image, *part);
-        }
+    if (part) {
+        otp_run_identify_part(probe->run, part);
+        bq769x2_image_init(&probe->image, part);
     }
     return bq769x2_note_identity(&probe->chip, number) && bq769x2_check_faults(&probe->chip);
 }

@@ -19,9 +19,9 @@ void bq769x2_fill_hidden(struct bq769x2_flow *flow, const struct bq769x2_image *
 {
     const struct otp_part *part = expected->part;
 
-    for (size_t i = 0; i < part->field_count; i++) {
-        if (is_hidden(flow, &part->fields[i], expected))
-            bq769x2_image_copy_field(&flow->ram, expected, &part->fields[i]);
+    otp_part_each_field (field, part) {
+        if (is_hidden(flow, field, expected))
+            bq769x2_image_copy_field(&flow->ram, expected, field);
     }
     /* Keys that cannot be read still show themselves by working. */
     if (flow->chip.security != BQ769X2_FULLACCESS && flow->chip.unsealed_by)
@@ -33,8 +33,7 @@ static void report_settings(struct bq769x2_flow *flow, const struct bq769x2_imag
 {
     json_t *readback = json_object_get(flow->run->report, "readback");
 
-    for (size_t i = 0; i < expected->part->field_count; i++) {
-        const struct otp_field *field = &expected->part->fields[i];
+    otp_part_each_field (field, expected->part) {
         if (!(field->flags & OTP_FIELD_SECRET) && !is_hidden(flow, field, expected))
             json_object_set_new(readback, field->key,
                                 otp_field_json(field, bq769x2_image_value(&flow->ram, field)));
@@ -117,9 +116,9 @@ bool bq769x2_fail_mismatch(struct bq769x2_flow *flow, const struct bq769x2_image
     otp_auto_buffer text = {0};
     size_t count = 0;
 
-    for (size_t i = 0; i < expected->part->field_count; i++) {
-        if (!bq769x2_same_field(ram, expected, &expected->part->fields[i])) {
-            add_mismatch(flow, expected, &expected->part->fields[i], &text);
+    otp_part_each_field (field, expected->part) {
+        if (!bq769x2_same_field(ram, expected, field)) {
+            add_mismatch(flow, expected, field, &text);
             count++;
         }
     }

@@ -7,8 +7,7 @@ static void report_second_stage(struct bq769x2_flow *flow, const char *locks, co
     const struct otp_part *part = flow->stage.part;
     json_t *list = json_object_get(flow->run->report, "second_stage");
 
-    for (size_t i = 0; i < part->field_count; i++) {
-        const struct otp_field *field = &part->fields[i];
+    otp_part_each_field (field, part) {
         const char *proof = field->address == BQ769X2_SECURITY_SETTINGS ? locks : others;
         if (!bq769x2_same_field(&flow->found, &flow->stage, field))
             json_array_append_new(list, json_pack("{ss ss}", "field", field->key, "proof", proof));

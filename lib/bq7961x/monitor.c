@@ -76,11 +76,7 @@ bool bq7961x_identify(struct bq7961x_monitor *monitor)
 
 const struct otp_part *bq7961x_part_of(const struct bq7961x_monitor *monitor)
 {
-    const struct otp_part *const *part = bq7961x_parts;
-
-    while (*part && (*part)->device_number != monitor->part_id)
-        part++;
-    return *part;
+    return otp_part_numbered(&bq7961x_family, monitor->part_id);
 }
 
 bool bq7961x_clear_faults(struct bq7961x_monitor *monitor)

@@ -24,6 +24,15 @@ const struct otp_part *otp_part_find(const char *name)
     return NULL;
 }
 
+const struct otp_part *otp_part_numbered(const struct otp_family *family, unsigned number)
+{
+    const struct otp_part *const *part = family->parts;
+
+    while (*part && (*part)->device_number != number)
+        part++;
+    return number ? *part : NULL;
+}
+
 static const struct otp_cause *find_cause(const struct otp_cause *const *causes, const char *code)
 {
     while (causes && *causes && !otp_text_equal((*causes)->code, code))

@@ -62,6 +62,9 @@ struct otp_family {
 /* Every family, ended by NULL. */
 extern const struct otp_family *const otp_families[];
 
+/* The family's part that reports this device number, or NULL. No part reports 0. */
+const struct otp_part *otp_part_numbered(const struct otp_family *family, unsigned number);
+
 /* Both return NULL for an unknown name. */
 const struct otp_part *otp_part_find(const char *name);
 const struct otp_cause *otp_cause_find(const char *code);

@@ -220,8 +220,7 @@ static json_t *blank_settings(const struct otp_part *part)
 {
     json_t *settings = json_object();
 
-    for (const struct otp_field *field = part->fields; field < part->fields + part->field_count;
-         field++)
+    otp_part_each_field (field, part)
         json_object_set_new(settings, field->key, otp_field_json(field, field->preset));
     return settings;
 }

@@ -67,18 +67,18 @@ json_t *otp_field_json(const struct otp_field *field, double value)
 
 const struct otp_field *otp_part_field(const struct otp_part *part, const char *key)
 {
-    for (size_t i = 0; i < part->field_count; i++) {
-        if (strcmp(part->fields[i].key, key) == 0)
-            return &part->fields[i];
+    otp_part_each_field (field, part) {
+        if (strcmp(field->key, key) == 0)
+            return field;
     }
     return NULL;
 }
 
 const struct otp_field *otp_part_field_at(const struct otp_part *part, uint16_t address)
 {
-    for (size_t i = 0; i < part->field_count; i++) {
-        if (part->fields[i].address == address)
-            return &part->fields[i];
+    otp_part_each_field (field, part) {
+        if (field->address == address)
+            return field;
     }
     return NULL;
 }
@@ -87,8 +87,7 @@ void otp_part_span(const struct otp_part *part, size_t *start, size_t *end)
 {
     *start = UINT16_MAX;
     *end = 0;
-    for (size_t i = 0; i < part->field_count; i++) {
-        const struct otp_field *field = &part->fields[i];
+    otp_part_each_field (field, part) {
         if (field->address < *start)
             *start = field->address;
         if (field->address + otp_field_size(field) > *end)

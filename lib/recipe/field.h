@@ -61,6 +61,11 @@ struct otp_part {
     size_t field_count;
 };
 
+/* A loop that declares `field`. */
+#define otp_part_each_field(field, part)                                                           \
+    for (const struct otp_field *(field) = (part)->fields;                                         \
+         (field) && (field) < (part)->fields + (part)->field_count; (field)++)
+
 size_t otp_field_size(const struct otp_field *field);
 
 /* The mask of the bits that are named "-". */

@@ -16,8 +16,8 @@ static bool is_key(const struct otp_field *field)
 
 static bool has_keys(const struct otp_part *part)
 {
-    for (size_t i = 0; i < part->field_count; i++) {
-        if (is_key(&part->fields[i]))
+    otp_part_each_field (field, part) {
+        if (is_key(field))
             return true;
     }
     return false;

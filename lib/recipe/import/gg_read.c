@@ -5,15 +5,13 @@
 #include "lib/flow/family.h"
 #include "lib/recipe/value.h"
 
-static const struct otp_part *part_numbered(double device_number)
+static const struct otp_part *part_numbered(unsigned number)
 {
-    for (const struct otp_family *const *family = otp_families; *family; family++) {
-        for (const struct otp_part *const *part = (*family)->parts; *part; part++) {
-            if ((*part)->device_number && (*part)->device_number == device_number)
-                return *part;
-        }
-    }
-    return NULL;
+    const struct otp_part *part = NULL;
+
+    for (const struct otp_family *const *family = otp_families; !part && *family; family++)
+        part = otp_part_numbered(*family, number);
+    return part;
 }
 
 bool otp_gg_check_header(const struct otp_gg_file *file, const char *part_name,
@@ -22,7 +20,7 @@ bool otp_gg_check_header(const struct otp_gg_file *file, const char *part_name,
     const struct otp_gg_fact *number = &file->device_number;
 
     if (number->line && number->value > 0 && device_number && number->value != device_number) {
-        const struct otp_part *source = part_numbered(number->value);
+        const struct otp_part *source = part_numbered((unsigned)number->value);
         otp_findings_add(findings, OTP_ERROR, "wrong_part", number->line, NULL,
                          "The file is from device number %04X (%s), but a %s is %04X. Choose the "
                          "file's part, or export the settings from a %s.",

@@ -84,9 +84,9 @@ static bool in_group_of_keys(const struct otp_part *reference, const char *key)
 {
     otp_autofree char *folded = otp_name_fold(key);
 
-    for (size_t i = 0; i < reference->field_count; i++) {
-        const char *secret = reference->fields[i].key;
-        if (!(reference->fields[i].flags & OTP_FIELD_SECRET))
+    otp_part_each_field (field, reference) {
+        const char *secret = field->key;
+        if (!(field->flags & OTP_FIELD_SECRET))
             continue;
         otp_autofree char *group = otp_format("%.*s", (int)(strrchr(secret, ':') - secret), secret);
         otp_autofree char *start = otp_name_fold(group);
@@ -115,8 +115,7 @@ static bool check_against_reference(const struct builder *builder, const struct 
                         "Correct the name.",
                         reference->name);
 
-    for (const struct otp_field *other = reference->fields;
-         other < reference->fields + reference->field_count; other++) {
+    otp_part_each_field (other, reference) {
         if (other->address < field->address + otp_field_size(field) &&
             field->address < other->address + otp_field_size(other) &&
             (other != there || other->type != field->type))
@@ -240,13 +239,11 @@ static bool same_names(const char *a, const char *b)
 /* A unit whose symbol was garbled has to give the same table as a clean one. */
 static const char *known_unit(const struct otp_part *reference, const char *cell)
 {
-    for (size_t i = 0; i < reference->field_count; i++) {
-        const struct otp_field *field = &reference->fields[i];
+    otp_part_each_field (field, reference) {
         if (strcmp(field->unit, cell) == 0)
             return field->unit;
     }
-    for (size_t i = 0; i < reference->field_count; i++) {
-        const struct otp_field *field = &reference->fields[i];
+    otp_part_each_field (field, reference) {
         if (field->display != OTP_SHOW_HEX && otp_unit_matches(field, cell))
             return field->unit;
     }
@@ -346,8 +343,7 @@ static json_t *finish(struct builder *builder)
     const struct otp_part *reference = builder->reference.part;
     json_t *table = json_array();
 
-    for (const struct otp_field *field = reference->fields;
-         field < reference->fields + reference->field_count; field++) {
+    otp_part_each_field (field, reference) {
         if ((field->flags & OTP_FIELD_SECRET) || !builder->last || field > builder->last)
             place(builder, field);
     }

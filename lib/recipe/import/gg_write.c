@@ -31,8 +31,7 @@ void otp_settings_write_gg(const struct otp_part *part, const json_t *settings,
                       "Display Units\r\n",
                       part->name, part->device_number, OTP_GG_KEYS_LEFT_OUT);
 
-    for (size_t i = 0; i < part->field_count; i++) {
-        const struct otp_field *field = &part->fields[i];
+    otp_part_each_field (field, part) {
         const json_t *value = json_object_get(settings, field->key);
         if (json_is_number(value) && !(field->flags & OTP_FIELD_SECRET))
             add_row(file, field, json_number_value(value));

@@ -39,8 +39,7 @@ void sim_bq7690x_defaults(const struct chip *chip, uint8_t *memory)
     const struct otp_part *part = sim_bq7690x_part(chip);
 
     memcpy(memory, chip->trim, MEMORY_SIZE);
-    for (const struct otp_field *field = part->fields; field < part->fields + part->field_count;
-         field++) {
+    otp_part_each_field (field, part) {
         size_t place = (size_t)field->address - MEMORY_START;
         if (!is_trim(place))
             otp_field_encode(field, field->preset, &memory[place]);
@@ -86,8 +85,7 @@ static bool within_limits(const struct chip *chip, const uint8_t *memory)
 {
     const struct otp_part *part = sim_bq7690x_part(chip);
 
-    for (const struct otp_field *field = part->fields; field < part->fields + part->field_count;
-         field++) {
+    otp_part_each_field (field, part) {
         double value = otp_field_decode(field, &memory[field->address - MEMORY_START]);
         if (value < field->min || value > field->max)
             return false;

@@ -132,8 +132,7 @@ static json_t *settings_json(const struct chip *chip, const uint8_t *memory, boo
     const struct otp_part *part = sim_bq7690x_part(chip);
     json_t *settings = json_object();
 
-    for (const struct otp_field *field = part->fields; field < part->fields + part->field_count;
-         field++) {
+    otp_part_each_field (field, part) {
         size_t place = (size_t)field->address - MEMORY_START;
         if (with_keys || (place != KEYS && place != KEYS + 2))
             json_object_set_new(settings, field->key,

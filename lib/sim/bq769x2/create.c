@@ -104,10 +104,10 @@ static void mark_documented(struct chip *chip)
 {
     const struct otp_part *part = sim_bq769x2_map(chip);
 
-    for (size_t i = 0; i < part->field_count; i++) {
-        size_t start = part->fields[i].address - (size_t)MEMORY_START;
+    otp_part_each_field (field, part) {
+        size_t start = field->address - (size_t)MEMORY_START;
 
-        for (size_t at = start; at < start + otp_field_size(&part->fields[i]); at++)
+        for (size_t at = start; at < start + otp_field_size(field); at++)
             chip->documented[at / 8] |= (uint8_t)(1U << at % 8);
     }
 }

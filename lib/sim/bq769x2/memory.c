@@ -37,8 +37,7 @@ static void fill_defaults(const struct chip *chip, uint8_t memory[MEMORY_SIZE])
     const struct otp_part *part = sim_bq769x2_map(chip);
 
     fill_undocumented(chip, memory);
-    for (const struct otp_field *field = part->fields; field < part->fields + part->field_count;
-         field++)
+    otp_part_each_field (field, part)
         otp_field_encode(field, field->preset, &memory[field->address - MEMORY_START]);
 }
 
@@ -129,8 +128,7 @@ static void review_fields(struct chip *chip, const uint8_t before[MEMORY_SIZE], 
 {
     const struct otp_part *part = sim_bq769x2_map(chip);
 
-    for (const struct otp_field *field = part->fields; field < part->fields + part->field_count;
-         field++) {
+    otp_part_each_field (field, part) {
         if (field->address >= start + length || field->address + sizeof(float) <= start)
             continue;
 

@@ -86,8 +86,7 @@ static json_t *boot_settings(const struct chip *chip, bool with_keys)
     uint8_t memory[MEMORY_SIZE];
 
     sim_bq769x2_boot_image(chip, memory);
-    for (const struct otp_field *field = part->fields; field < part->fields + part->field_count;
-         field++) {
+    otp_part_each_field (field, part) {
         double value = otp_field_decode(field, &memory[field->address - MEMORY_START]);
 
         if (with_keys || !(field->flags & OTP_FIELD_SECRET))

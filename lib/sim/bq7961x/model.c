@@ -183,8 +183,7 @@ static json_t *device_truth(const struct chain *chain, const struct device *devi
     json_t *otp = json_object();
 
     sim_bq7961x_load(chain, device, &loaded);
-    for (const struct otp_field *field = part->fields; field < part->fields + part->field_count;
-         field++)
+    otp_part_each_field (field, part)
         json_object_set_new(otp, field->key, json_integer(loaded.shadow[field->address]));
 
     return json_pack("{s:o, s:i, s:i, s:[s, s], s:b, s:o}", "otp", otp, "otp_writes",
