@@ -4,6 +4,7 @@
 #include <jansson.h>
 
 #include "lib/base/text.h"
+#include "lib/recipe/field.h"
 
 #define SIM_NEVER INT64_MAX /* a time that does not come */
 
@@ -22,6 +23,45 @@ static inline uint64_t sim_random(uint64_t *state)
 {
     *state = sim_mix(*state, 0);
     return *state;
+}
+
+static inline void sim_put_little_endian(uint8_t *bytes, size_t size, int64_t value)
+{
+    for (size_t i = 0; i < size; i++)
+        bytes[i] = (uint8_t)((uint64_t)value >> 8 * i);
+}
+
+/* The CRC-8 of the I2C chips, x^8 + x^2 + x + 1, one bit at a time as in their shift register. */
+static inline uint8_t sim_crc8(uint8_t crc, uint8_t byte)
+{
+    for (int bit = 7; bit >= 0; bit--)
+        crc = (uint8_t)(crc << 1 ^ ((crc >> 7 ^ byte >> bit) & 1 ? 0x07 : 0));
+    return crc;
+}
+
+/* Their checksum over a subcommand or an address, and its data. */
+static inline uint8_t sim_checksum(uint16_t command, const uint8_t *data, size_t size)
+{
+    unsigned sum = (command & 0xFFU) + (command >> 8U);
+
+    for (size_t i = 0; i < size; i++)
+        sum += data[i];
+    return (uint8_t)~sum;
+}
+
+/* A new map from each field's key to its value in `memory`, which begins at the address `start`. */
+static inline json_t *sim_settings_json(const struct otp_part *part, const uint8_t *memory,
+                                        size_t start, bool with_keys)
+{
+    json_t *settings = json_object();
+
+    otp_part_each_field (field, part) {
+        double value = otp_field_decode(field, &memory[field->address - start]);
+
+        if (with_keys || !(field->flags & OTP_FIELD_SECRET))
+            json_object_set_new_nocheck(settings, field->key, otp_field_json(field, value));
+    }
+    return settings;
 }
 
 /*

@@ -1,14 +1,6 @@
 /* I2C transfers, with and without a CRC after each data byte (9.1). */
 #include "lib/sim/bq7690x/chip.h"
 
-/* One more byte through the shift register for x^8 + x^2 + x + 1. */
-static uint8_t shift_in(uint8_t crc, uint8_t byte)
-{
-    for (int bit = 7; bit >= 0; bit--)
-        crc = (uint8_t)(crc << 1 ^ ((crc >> 7 ^ byte >> bit) & 1 ? 0x07 : 0));
-    return crc;
-}
-
 static bool answers(const struct chip *chip)
 {
     return chip->live.mode != MODE_SHUTDOWN && chip->now_us >= chip->live.ready_us;
@@ -21,7 +13,7 @@ static bool take_bytes(struct chip *chip, bool with_crc, uint8_t *crc, const uin
     size_t step = with_crc ? 2 : 1;
 
     for (size_t i = 0; i + step <= length; i += step) {
-        if (!answers(chip) || (with_crc && shift_in(*crc, bytes[i]) != bytes[i + 1]))
+        if (!answers(chip) || (with_crc && sim_crc8(*crc, bytes[i]) != bytes[i + 1]))
             return false;
         *crc = 0;
         sim_bq7690x_write(chip, chip->live.pointer++, bytes[i]);
@@ -33,7 +25,7 @@ static void give_bytes(struct chip *chip, bool with_crc, uint8_t crc, uint8_t *b
 {
     for (size_t i = 0; i < length; i++) {
         if (with_crc && i % 2) {
-            bytes[i] = shift_in(crc, bytes[i - 1]);
+            bytes[i] = sim_crc8(crc, bytes[i - 1]);
             crc = 0;
         } else {
             bytes[i] = sim_bq7690x_read(chip, chip->live.pointer++);
@@ -53,12 +45,12 @@ enum otp_bus_status sim_bq7690x_transfer(struct chip *chip, uint8_t address, con
 
     if (write_length) {
         chip->live.pointer = write[0];
-        crc = shift_in(shift_in(0, (uint8_t)(address << 1)), write[0]);
+        crc = sim_crc8(sim_crc8(0, (uint8_t)(address << 1)), write[0]);
         if (!take_bytes(chip, with_crc, &crc, write + 1, write_length - 1))
             return OTP_BUS_NACK;
     }
     if (read_length && !answers(chip))
         return OTP_BUS_NACK;
-    give_bytes(chip, with_crc, shift_in(crc, (uint8_t)(address << 1 | 1)), read, read_length);
+    give_bytes(chip, with_crc, sim_crc8(crc, (uint8_t)(address << 1 | 1)), read, read_length);
     return OTP_BUS_OK;
 }

@@ -208,12 +208,6 @@ static inline uint16_t word_at(const uint8_t *bytes, size_t place)
     return (uint16_t)(bytes[place] | bytes[place + 1] << 8);
 }
 
-static inline void put_bytes(uint8_t *bytes, uint64_t value, size_t size)
-{
-    for (size_t i = 0; i < size; i++)
-        bytes[i] = (uint8_t)(value >> 8 * i);
-}
-
 /* bus.c */
 enum otp_bus_status sim_bq7690x_transfer(struct chip *chip, uint8_t address, const uint8_t *write,
                                          size_t write_length, uint8_t *read, size_t read_length);

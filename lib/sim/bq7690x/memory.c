@@ -30,8 +30,8 @@ void sim_bq7690x_make_trim(struct chip *chip)
     };
 
     for (size_t i = 0; i < OTP_COUNT(trims); i++)
-        put_bytes(&chip->trim[trims[i].place],
-                  trims[i].least + sim_mix(chip->seed, i) % trims[i].spread, trims[i].size);
+        sim_put_little_endian(&chip->trim[trims[i].place], trims[i].size,
+                              (int64_t)(trims[i].least + sim_mix(chip->seed, i) % trims[i].spread));
 }
 
 void sim_bq7690x_defaults(const struct chip *chip, uint8_t *memory)

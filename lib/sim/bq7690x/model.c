@@ -127,31 +127,19 @@ static unsigned burn_commands(const void *state)
     return chip->otp_commands;
 }
 
-static json_t *settings_json(const struct chip *chip, const uint8_t *memory, bool with_keys)
-{
-    const struct otp_part *part = sim_bq7690x_part(chip);
-    json_t *settings = json_object();
-
-    otp_part_each_field (field, part) {
-        size_t place = (size_t)field->address - MEMORY_START;
-        if (with_keys || (place != KEYS && place != KEYS + 2))
-            json_object_set_new(settings, field->key,
-                                otp_field_json(field, otp_field_decode(field, &memory[place])));
-    }
-    return settings;
-}
-
 static json_t *truth(void *state, int64_t now_us, bool with_keys)
 {
     struct chip *chip = state;
+    const struct otp_part *part = sim_bq7690x_part(chip);
     uint8_t defaults[MEMORY_SIZE];
 
     sim_bq7690x_catch_up(chip, now_us);
     sim_bq7690x_defaults(chip, defaults);
     return json_pack("{s:i, s:o, s:b, s:o, s:n, s:o}", "otp_writes", 0, "violations",
                      sim_mask_names(violations, chip->violations), "destroyed", false, "otp",
-                     settings_json(chip, defaults, with_keys), "manu_data", "ram",
-                     chip->has_run ? settings_json(chip, chip->memory, with_keys) : json_null());
+                     sim_settings_json(part, defaults, MEMORY_START, with_keys), "manu_data", "ram",
+                     chip->has_run ? sim_settings_json(part, chip->memory, MEMORY_START, with_keys)
+                                   : json_null());
 }
 
 void sim_bq7690x_set_readings(void *state, const struct sim_bq7690x_readings *readings)

@@ -32,15 +32,6 @@ enum {
     BQ769X2_OTP_WRITE = 0x00A1,
 };
 
-static uint8_t checksum(const struct session *live, size_t length)
-{
-    unsigned sum = (live->command & 0xFFU) + (live->command >> 8U);
-
-    for (size_t i = 0; i < length; i++)
-        sum += live->buffer[i];
-    return (uint8_t)~sum;
-}
-
 /* Writes the reply over the zeros in `data`, and returns its length. */
 static size_t make_reply(const struct chip *chip, uint8_t *data)
 {
@@ -50,17 +41,17 @@ static size_t make_reply(const struct chip *chip, uint8_t *data)
 
     switch (live->command) {
     case DEVICE_NUMBER:
-        put_bytes(data, 0x7600U | chip->cells, 2);
+        sim_put_little_endian(data, 2, 0x7600U | chip->cells);
         return 2;
     case FW_VERSION:
         memcpy(data, version, sizeof(version));
         return sizeof(version);
     case HW_VERSION:
-        put_bytes(data, 1, 2);
+        sim_put_little_endian(data, 2, 1);
         return 2;
     case PASSQ:
-        put_bytes(data, (uint64_t)charge, 8);
-        put_bytes(data + 8, live->charge_ticks, 4);
+        sim_put_little_endian(data, 8, charge);
+        sim_put_little_endian(data + 8, 4, live->charge_ticks);
         return 12;
     case SECURITY_KEYS:
         if (!live->sealed && !behaves(chip, KEYS_WRITE_ONLY))
@@ -70,7 +61,7 @@ static size_t make_reply(const struct chip *chip, uint8_t *data)
         data[0] = live->balancing;
         return 1;
     case PROG_TIMER:
-        put_bytes(data, live->prog_timer, 2);
+        sim_put_little_endian(data, 2, live->prog_timer);
         return 2;
     case PROT_RECOVERY:
         return 1;
@@ -89,7 +80,7 @@ void sim_bq7690x_fill_buffer(struct chip *chip)
     memset(live->buffer, 0, BUFFER_SIZE);
 
     size_t length = make_reply(chip, live->buffer);
-    live->checksum = checksum(live, length);
+    live->checksum = sim_checksum(live->command, live->buffer, length);
     live->length = (uint8_t)(length + FRAMING);
 }
 
@@ -98,8 +89,8 @@ void sim_bq7690x_commit_buffer(struct chip *chip)
     struct session *live = &chip->live;
     size_t length = (size_t)live->length - FRAMING;
 
-    if (length == 0 || length > BUFFER_SIZE || live->checksum != checksum(live, length) ||
-        live->sealed)
+    if (length == 0 || length > BUFFER_SIZE ||
+        live->checksum != sim_checksum(live->command, live->buffer, length) || live->sealed)
         return;
 
     if (live->command >= MEMORY_START) {

@@ -5,17 +5,6 @@
 #define CHECKSUM        0x60
 #define LENGTH          0x61
 
-/* x^8 + x^2 + x + 1, a bit at a time as a shift register does it. */
-static uint8_t shift_in(uint8_t crc, uint8_t byte)
-{
-    for (int bit = 7; bit >= 0; bit--) {
-        bool feedback = (crc >> 7 ^ byte >> bit) & 1;
-
-        crc = (uint8_t)(crc << 1 ^ (feedback ? 0x07 : 0));
-    }
-    return crc;
-}
-
 void sim_bq769x2_apply_link(struct chip *chip)
 {
     struct ram *ram = &chip->ram;
@@ -48,10 +37,10 @@ void sim_bq769x2_apply_link(struct chip *chip)
 /* How many data bytes come before the first wrong or missing CRC. */
 static size_t count_valid(const struct chip *chip, const uint8_t *write, size_t length)
 {
-    uint8_t crc = shift_in(shift_in(0, (uint8_t)(chip->ram.address << 1)), write[0]);
+    uint8_t crc = sim_crc8(sim_crc8(0, (uint8_t)(chip->ram.address << 1)), write[0]);
     size_t count = 0;
 
-    for (size_t at = 1; at + 1 < length && shift_in(crc, write[at]) == write[at + 1]; at += 2) {
+    for (size_t at = 1; at + 1 < length && sim_crc8(crc, write[at]) == write[at + 1]; at += 2) {
         crc = 0;
         count++;
     }
@@ -87,7 +76,7 @@ static void give_read(struct chip *chip, uint8_t crc, uint8_t *read, size_t leng
     for (size_t at = 0; at < length; at++) {
         read[at] = sim_bq769x2_read_register(chip, chip->ram.pointer++);
         if (chip->ram.crc && at + 1 < length) {
-            read[at + 1] = shift_in(crc, read[at]);
+            read[at + 1] = sim_crc8(crc, read[at]);
             crc = 0;
             at++;
         }
@@ -104,8 +93,8 @@ static uint8_t read_preamble(const struct chip *chip, const uint8_t *write, size
     uint8_t address = (uint8_t)(chip->ram.address << 1);
 
     if (write_length > 0)
-        return shift_in(shift_in(shift_in(0, address), write[0]), address | 1);
-    return shows(chip, BARE_READ_CRC_SKIPS_ADDRESS) ? 0 : shift_in(0, address | 1);
+        return sim_crc8(sim_crc8(sim_crc8(0, address), write[0]), address | 1);
+    return shows(chip, BARE_READ_CRC_SKIPS_ADDRESS) ? 0 : sim_crc8(0, address | 1);
 }
 
 static bool is_listening(const struct chip *chip)

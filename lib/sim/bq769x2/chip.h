@@ -338,12 +338,6 @@ static inline uint8_t *setting_at(struct chip *chip, unsigned address)
     return &chip->ram.memory[address - MEMORY_START];
 }
 
-static inline void put_little_endian(uint8_t *bytes, size_t size, int64_t value)
-{
-    for (size_t i = 0; i < size; i++)
-        bytes[i] = (uint8_t)((uint64_t)value >> 8 * i);
-}
-
 static inline bool is_documented(const struct chip *chip, size_t offset)
 {
     return offset < MEMORY_SIZE && chip->documented[offset / 8] >> offset % 8 & 1;

@@ -12,15 +12,6 @@ static bool is_memory(unsigned word)
     return word >= MEMORY_START && word < MEMORY_END;
 }
 
-static uint8_t checksum(const struct ram *ram, size_t size)
-{
-    unsigned sum = (ram->command >> 8) + (ram->command & 0xFFU);
-
-    for (size_t i = 0; i < size; i++)
-        sum += ram->mailbox.data[i];
-    return (uint8_t)~sum;
-}
-
 uint8_t sim_bq769x2_read_mailbox(const struct chip *chip, size_t offset)
 {
     const struct ram *ram = &chip->ram;
@@ -39,10 +30,10 @@ void sim_bq769x2_reply(struct chip *chip, const uint8_t *data, size_t size)
 
     if (size > 0 && has_fault(chip, SHORT_REPLIES))
         size--;
-    put_little_endian(mailbox->echo, sizeof(mailbox->echo), chip->ram.command);
+    sim_put_little_endian(mailbox->echo, sizeof(mailbox->echo), chip->ram.command);
     if (size > 0)
         memcpy(mailbox->data, data, size);
-    mailbox->checksum = checksum(&chip->ram, size);
+    mailbox->checksum = sim_checksum(chip->ram.command, chip->ram.mailbox.data, size);
     mailbox->length = (uint8_t)(size + FRAMING);
     if (has_fault(chip, BAD_REPLY_LENGTH))
         mailbox->length = size == BLOCK_SIZE ? 0xF0 : FRAMING - 1;
@@ -54,7 +45,7 @@ static void refuse(struct chip *chip)
 
     ram->ready_us = chip->now_us;
     if (shows(chip, REFUSAL_ECHOES))
-        put_little_endian(ram->mailbox.echo, sizeof(ram->mailbox.echo), ram->command);
+        sim_put_little_endian(ram->mailbox.echo, sizeof(ram->mailbox.echo), ram->command);
     else if (!shows(chip, REFUSAL_CHANGES_NOTHING))
         memset(&ram->mailbox, 0xFF, sizeof(ram->mailbox));
 }
@@ -147,7 +138,8 @@ void sim_bq769x2_commit(struct chip *chip)
 
     if (ram->command == SUBCOMMAND_SECURITY_KEYS && shows(chip, KEYS_LENGTH_0A))
         size += 2;
-    if (size == 0 || size > BLOCK_SIZE || ram->mailbox.checksum != checksum(ram, size) ||
+    if (size == 0 || size > BLOCK_SIZE ||
+        ram->mailbox.checksum != sim_checksum(ram->command, ram->mailbox.data, size) ||
         is_pending(chip, TIMER_BURN))
         return;
 

@@ -116,12 +116,12 @@ static void fill_summary(const struct chip *chip, uint8_t data[BLOCK_SIZE])
 
     for (unsigned i = 0; i < chip->cells; i++)
         highest = readings->cells_mv[i] > highest ? readings->cells_mv[i] : highest;
-    put_little_endian(&data[0], 2, 29137); /* REG18 */
-    put_little_endian(&data[4], 2, highest);
-    put_little_endian(&data[6], 2, sim_bq769x2_lowest_cell_mv(chip, readings));
-    put_little_endian(&data[8], 2, readings->stack);
+    sim_put_little_endian(&data[0], 2, 29137); /* REG18 */
+    sim_put_little_endian(&data[4], 2, highest);
+    sim_put_little_endian(&data[6], 2, sim_bq769x2_lowest_cell_mv(chip, readings));
+    sim_put_little_endian(&data[8], 2, readings->stack);
     for (size_t at = 10; at < 20; at += 2)
-        put_little_endian(&data[at], 2, readings->die_decikelvin);
+        sim_put_little_endian(&data[at], 2, readings->die_decikelvin);
 }
 
 /* DASTATUS1 to 7. No current flows, and the pins' counts are not modelled. */
@@ -132,7 +132,7 @@ void sim_bq769x2_reply_counts(struct chip *chip)
     uint8_t data[BLOCK_SIZE] = {0};
 
     for (size_t i = page * 4; i < page * 4 + 4 && i < chip->cells; i++)
-        put_little_endian(&data[i % 4 * 8], 4, (cell_mv << 24) / chip->trim[i]);
+        sim_put_little_endian(&data[i % 4 * 8], 4, (cell_mv << 24) / chip->trim[i]);
     if (page == 4)
         fill_summary(chip, data);
     sim_bq769x2_reply(chip, data, sizeof(data));
@@ -145,8 +145,8 @@ void sim_bq769x2_reply_calibration(struct chip *chip)
     unsigned in_use = setting16(chip, VCELL_MODE);
     uint8_t data[14] = {0};
 
-    put_little_endian(&data[0], 2, chip->ram.readings.count);
-    put_little_endian(&data[8], 2, (stack_cv << 16) / chip->trim[(TOS_GAIN - CELL_GAINS) / 2]);
-    put_little_endian(&data[12], 2, in_use ? in_use : (1U << chip->cells) - 1);
+    sim_put_little_endian(&data[0], 2, chip->ram.readings.count);
+    sim_put_little_endian(&data[8], 2, (stack_cv << 16) / chip->trim[(TOS_GAIN - CELL_GAINS) / 2]);
+    sim_put_little_endian(&data[12], 2, in_use ? in_use : (1U << chip->cells) - 1);
     sim_bq769x2_reply(chip, data, sizeof(data));
 }

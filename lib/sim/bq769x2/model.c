@@ -79,27 +79,13 @@ static void excuse(void *state, bool on)
     ((struct chip *)state)->excused = on;
 }
 
-static json_t *boot_settings(const struct chip *chip, bool with_keys)
-{
-    const struct otp_part *part = sim_bq769x2_map(chip);
-    json_t *settings = json_object();
-    uint8_t memory[MEMORY_SIZE];
-
-    sim_bq769x2_boot_image(chip, memory);
-    otp_part_each_field (field, part) {
-        double value = otp_field_decode(field, &memory[field->address - MEMORY_START]);
-
-        if (with_keys || !(field->flags & OTP_FIELD_SECRET))
-            json_object_set_new_nocheck(settings, field->key, otp_field_json(field, value));
-    }
-    return settings;
-}
-
 static json_t *truth(void *state, int64_t now_us, bool with_keys)
 {
     const struct chip *chip = at(state, now_us);
     json_t *told = json_object();
+    uint8_t memory[MEMORY_SIZE];
 
+    sim_bq769x2_boot_image(chip, memory);
     json_object_set_new(told, "otp_writes", json_integer(chip->otp_writes));
     json_object_set_new(told, "stray_burn_commands", json_integer(chip->stray_burn_commands));
     json_object_set_new(told, "signatures_used", json_integer(sim_bq769x2_signatures_used(chip)));
@@ -112,7 +98,8 @@ static json_t *truth(void *state, int64_t now_us, bool with_keys)
     json_object_set_new(told, "violations",
                         sim_mask_names(sim_bq769x2_violations, chip->violations));
     json_object_set_new(told, "manu_data", otp_json_hex(chip->otp.manu_data, BLOCK_SIZE));
-    json_object_set_new(told, "otp", boot_settings(chip, with_keys));
+    json_object_set_new(told, "otp",
+                        sim_settings_json(sim_bq769x2_map(chip), memory, MEMORY_START, with_keys));
     return told;
 }
 

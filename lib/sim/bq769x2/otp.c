@@ -118,9 +118,9 @@ static void reply(struct chip *chip, uint8_t result, const struct plan *plan)
     uint8_t data[3] = {result};
 
     if (result & NODATA)
-        put_little_endian(&data[1], 2,
-                          shows(chip, FAIL_ADDRESS_0800) ? 0x0800
-                                                         : MEMORY_START + (int)plan->stuck_at);
+        sim_put_little_endian(&data[1], 2,
+                              shows(chip, FAIL_ADDRESS_0800) ? 0x0800
+                                                             : MEMORY_START + (int)plan->stuck_at);
     sim_bq769x2_reply(chip, data, sizeof(data));
 }
 
@@ -132,7 +132,7 @@ void sim_bq769x2_otp_check(struct chip *chip)
     make_plan(chip, &plan);
     uint8_t result = has_fault(chip, CHECK_READS_ZERO) ? 0 : check_result(chip, &plan);
     if (has_fault(chip, CHECK_READS_STALE))
-        put_little_endian(ram->mailbox.echo, sizeof(ram->mailbox.echo), ram->command);
+        sim_put_little_endian(ram->mailbox.echo, sizeof(ram->mailbox.echo), ram->command);
     else
         reply(chip, result, &plan);
 

@@ -9,7 +9,7 @@ static void reply_word(struct chip *chip, unsigned word)
 {
     uint8_t data[2];
 
-    put_little_endian(data, sizeof(data), word);
+    sim_put_little_endian(data, sizeof(data), word);
     sim_bq769x2_reply(chip, data, sizeof(data));
 }
 
@@ -66,7 +66,7 @@ static void saved_pf_status(struct chip *chip)
 {
     uint8_t data[5] = {[4] = chip->fuse_blown && chip->otp.saved_pf ? 0x72 : 0};
 
-    put_little_endian(data, 4, chip->otp.saved_pf);
+    sim_put_little_endian(data, 4, chip->otp.saved_pf);
     sim_bq769x2_reply(chip, data, sizeof(data));
 }
 
@@ -262,7 +262,7 @@ static void calibrate_threshold(struct chip *chip)
 
     sim_bq769x2_measure(chip, &now);
     if (chip->ram.config_update)
-        put_little_endian(setting_at(chip, address), 2, now.cells_mv[chip->cells - 1]);
+        sim_put_little_endian(setting_at(chip, address), 2, now.cells_mv[chip->cells - 1]);
 }
 
 enum kind {
