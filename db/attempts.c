@@ -5,6 +5,7 @@
 
 #include "db/private/record_store.h"
 #include "db/private/rows.h"
+#include "db/private/standing.h"
 #include "lib/base/text.h"
 
 struct attempt {
@@ -63,12 +64,6 @@ void db_attempt_free(struct db_attempt *attempt)
     free(whole);
 }
 
-static int64_t next_number(struct sql *sql, const char *serial)
-{
-    return 1 + sql_int(sql, "SELECT attempt FROM records WHERE serial = ? ORDER BY id DESC",
-                       SQL_TEXT(serial));
-}
-
 static bool check_idle(struct sql *sql, const struct attempt *attempt, struct otp_error *error)
 {
     const struct db_attempt *shared = &attempt->shared;
@@ -79,7 +74,7 @@ static bool check_idle(struct sql *sql, const struct attempt *attempt, struct ot
 
     /* An attempt that has ended since the history was read makes that history stale. */
     if (sql_first(sql, "SELECT 1 FROM attempts WHERE serial = ?", SQL_TEXT(shared->serial)) ||
-        next_number(sql, shared->serial) != attempt->number)
+        db_standing_read(sql, shared->serial).attempts + 1 != attempt->number)
         return otp_fail(error, "serial_running",
                         "The serial %s is running in another slot. Two boards may have one label.",
                         shared->serial);
@@ -134,7 +129,7 @@ struct db_attempt *db_attempt_begin(struct db *db, const struct db_plan *plan, c
         return NULL;
 
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
-    int64_t number = next_number(sql, plan->serial);
+    int64_t number = db_standing_read(sql, plan->serial).attempts + 1;
     struct attempt *attempt =
         db_read_end(sql, error) ? attempt_new(db, plan, slot, loaded_by, error) : NULL;
     if (!attempt)

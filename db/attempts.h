@@ -62,9 +62,7 @@ void db_attempt_free(struct db_attempt *attempt);
  */
 struct db_attempt **db_attempts_interrupted(struct db *db, struct otp_error *error);
 
-/* A serial's history for a probe: it has no `identity`. It owns all that it points to. */
-struct otp_history *db_history_get(struct db *db, const char *serial, struct otp_error *error);
+/* For a run with the recipe `running`, or a probe with NULL. It owns all that it points to. */
+struct otp_history *db_history_read(struct db *db, const char *serial,
+                                    const struct db_recipe *running, struct otp_error *error);
 void db_history_free(struct otp_history *history);
-
-/* The serial of the slot's latest attempt as a JSON string, or JSON's null. */
-json_t *db_slot_last_serial(struct db *db, const char *slot, struct otp_error *error);

@@ -74,11 +74,6 @@ struct otp_history *db_history_read(struct db *db, const char *serial,
     return NULL;
 }
 
-struct otp_history *db_history_get(struct db *db, const char *serial, struct otp_error *error)
-{
-    return db_history_read(db, serial, NULL, error);
-}
-
 void db_history_free(struct otp_history *history)
 {
     if (!history)

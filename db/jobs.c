@@ -31,20 +31,13 @@ static bool fail_as_unknown(int64_t id, struct otp_error *error)
     return otp_fail(error, "unknown_job", "There is no job %" PRId64 ".", id);
 }
 
-static json_t *read_summary(struct sql *sql, int64_t id, struct otp_error *error)
+static json_t *read_job(struct sql *sql, int64_t id, struct otp_error *error)
 {
     json_t *job = sql_object(sql, SELECT_JOB " WHERE jobs.id = ?", SQL_INT(id));
 
     if (!job)
         fail_as_unknown(id, error);
-    return job;
-}
-
-static json_t *read_job(struct sql *sql, int64_t id, struct otp_error *error)
-{
-    json_t *job = read_summary(sql, id, error);
-
-    if (job)
+    else
         json_object_set_new(
             job, "units",
             sql_array(sql,

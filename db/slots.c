@@ -10,7 +10,7 @@ static json_t *read_slot(struct sql *sql, const char *slot)
 {
     return sql_object(sql,
                       "SELECT ?1 AS id, ifnull(cycles, 0) AS cycles,"
-                      " ifnull(errors_in_a_row, 0) AS errors_in_a_row, disabled_reason"
+                      " ifnull(errors_in_a_row, 0) AS errors_in_a_row, disabled_reason, last_serial"
                       " FROM station LEFT JOIN slots ON slots.id = ?1",
                       SQL_TEXT(slot));
 }
@@ -20,16 +20,6 @@ json_t *db_slot_get(struct db *db, const char *slot, struct otp_error *error)
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
 
     return db_read_result(sql, read_slot(sql, slot), error);
-}
-
-json_t *db_slot_last_serial(struct db *db, const char *slot, struct otp_error *error)
-{
-    struct sql *sql = db_read(db, DB_POOL_SLOTS);
-    json_auto_t *row =
-        sql_object(sql, "SELECT last_serial FROM slots WHERE id = ?", SQL_TEXT(slot));
-
-    return db_read_result(sql, row ? json_incref(json_object_get(row, "last_serial")) : json_null(),
-                          error);
 }
 
 static void disable(struct sql *sql, const char *slot, const char *reason, const char *actor)

@@ -1,6 +1,6 @@
 /*
  * What is remembered of a slot across restarts: {"id", "cycles", "errors_in_a_row",
- * "disabled_reason"}. Attempts keep the counters. Any id will do; a new one has counted nothing.
+ * "disabled_reason", "last_serial"}. Attempts keep these. A new id has counted nothing.
  */
 #pragma once
 

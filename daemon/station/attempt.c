@@ -73,12 +73,6 @@ static void perform(struct work *work, struct otp_result *result)
     otp_attempt(&work->worker->fixture, &order, result);
 }
 
-static void skip(const struct work *work, const struct otp_cause *cause, const char *message,
-                 struct otp_result *result)
-{
-    otp_attempt_skip(work->attempt->recipe->recipe->part, cause, message, result);
-}
-
 /* Returns false if the station ended first. The next start then finds the attempt interrupted. */
 static bool store(const struct work *work, const struct otp_result *result,
                   struct db_outcome *outcome)
@@ -220,15 +214,16 @@ void attempt_run(struct worker *worker)
     if (!attempt)
         return;
 
+    const struct otp_part *part = attempt->recipe->recipe->part;
     struct work work = work_on(worker, attempt);
     struct otp_result result;
     struct otp_error error;
 
     station_announce(work.slot->station, attempt->job);
     if (!worker_open(worker, &error))
-        skip(&work, &otp_cause_line_fault, error.message, &result);
+        otp_attempt_skip(part, &otp_cause_line_fault, error.message, &result);
     else if (!worker_seat(worker, attempt->serial, attempt->recipe->recipe, &error))
-        skip(&work, &otp_cause_no_answer, error.message, &result);
+        otp_attempt_skip(part, &otp_cause_no_answer, error.message, &result);
     else
         perform(&work, &result);
     finish(&work, &result);
@@ -236,7 +231,7 @@ void attempt_run(struct worker *worker)
 
 void attempt_recover(struct worker *worker, struct db_attempt *attempt)
 {
-    const struct otp_family *family = attempt->recipe->recipe->part->family;
+    const struct otp_part *part = attempt->recipe->recipe->part;
     struct work work = work_on(worker, attempt);
     struct otp_result result;
     struct otp_error error;
@@ -244,21 +239,21 @@ void attempt_recover(struct worker *worker, struct db_attempt *attempt)
     /* The relay may have stayed closed, and the chip be burning. Opening the slot would cut it. */
     if (attempt->open_intents > 0) {
         otp_log(LOG_NOTICE, &work.about, "a burn may be under way: waiting %u ms for it",
-                family->burn_limit_ms);
-        worker->clock.sleep_us(&worker->clock, OTP_MS(family->burn_limit_ms));
+                part->family->burn_limit_ms);
+        worker->clock.sleep_us(&worker->clock, OTP_MS(part->family->burn_limit_ms));
     }
 
     bool opened = worker_open(worker, &error);
     if (attempt->open_intents == 0) {
-        skip(&work, &otp_cause_interrupted,
-             "The station stopped during this attempt, before any burn.", &result);
+        otp_attempt_skip(part, &otp_cause_interrupted,
+                         "The station stopped during this attempt, before any burn.", &result);
     } else if (opened && attempt->unit) {
         perform(&work, &result);
     } else {
         otp_autofree char *message =
             otp_format("The station stopped during this attempt, and cannot examine the chip. %s",
                        opened ? "The recipe's keys are missing." : error.message);
-        skip(&work, &otp_cause_interrupted, message, &result);
+        otp_attempt_skip(part, &otp_cause_interrupted, message, &result);
     }
     finish(&work, &result);
 }

@@ -77,14 +77,11 @@ static void perform(const struct otp_fixture *fixture, const char *serial, void 
 {
     struct bringup *bringup = context;
     struct db *db = bringup->slot->station->options.db;
-    struct otp_history *history = NULL;
+    struct otp_history *history = serial ? db_history_read(db, serial, NULL, bringup->error) : NULL;
     struct otp_result result;
 
-    bringup->serial = serial ? json_string(serial)
-                             : db_slot_last_serial(db, bringup->slot->config->id, bringup->error);
-    if (json_is_string(bringup->serial))
-        history = db_history_get(db, json_string_value(bringup->serial), bringup->error);
-    if (!history && !json_is_null(bringup->serial))
+    bringup->serial = serial ? json_string(serial) : json_null();
+    if (serial && !history)
         return;
 
     if (bringup->sequence)

@@ -76,10 +76,9 @@ static json_t *unload(struct api_station *api, const char *id, struct otp_error 
     return ok ? view_slot(slot) : NULL;
 }
 
-static void log_service(const struct slot *slot, const char *change, const char *actor)
+static void log_change(struct otp_log_about about, const char *change, const char *actor)
 {
-    otp_log(LOG_NOTICE, &(struct otp_log_about){.slot = slot->config->id}, "%s%s%s", change,
-            actor ? " by " : "", actor ? actor : "");
+    otp_log(LOG_NOTICE, &about, "%s%s%s", change, actor ? " by " : "", actor ? actor : "");
 }
 
 static json_t *disable(struct api_station *api, const char *id, const char *reason,
@@ -100,7 +99,7 @@ static json_t *disable(struct api_station *api, const char *id, const char *reas
     release(slot);
     if (!stored)
         return NULL;
-    log_service(slot, "disabled", actor);
+    log_change((struct otp_log_about){.slot = id}, "disabled", actor);
     return view_slot(slot);
 }
 
@@ -125,7 +124,7 @@ static json_t *enable(struct api_station *api, const char *id, const char *actor
     release(slot);
     if (!stored)
         return NULL;
-    log_service(slot, "enabled", actor);
+    log_change((struct otp_log_about){.slot = id}, "enabled", actor);
     return view_slot(slot);
 }
 
@@ -167,9 +166,9 @@ static json_t *cancel(struct api_station *api, int64_t id, const char *actor,
     }
     station_unlock(station);
 
+    otp_autofree char *change = otp_format("job %" PRId64 " cancelled", id);
     station_announce(station, id);
-    otp_log(LOG_NOTICE, &(struct otp_log_about){.job = id}, "job %" PRId64 " cancelled%s%s", id,
-            actor ? " by " : "", actor ? actor : "");
+    log_change((struct otp_log_about){.job = id}, change, actor);
     return job;
 }
 

@@ -66,6 +66,7 @@ static bool restore_slot(struct slot *slot, struct otp_error *error)
     if (!stored)
         return false;
     slot->cycles = json_integer_value(json_object_get(stored, "cycles"));
+    slot->last_serial = otp_strdup(otp_json_text(stored, "last_serial"));
     slot->disabled_reason = otp_strdup(otp_json_text(stored, "disabled_reason"));
     return true;
 }

@@ -41,7 +41,7 @@ struct api_station *station_api(struct station *station);
 struct slot_task {
     const char *name;   /* shown as the slot's step */
     const char *serial; /* a statement that this board is in the slot, or NULL */
-    /* `serial` is the latest that was stated since the start, or NULL. Leave both relays open. */
+    /* `serial` is that of the latest board in the slot, or NULL. Leave both relays open. */
     void (*perform)(const struct otp_fixture *fixture, const char *serial, void *context);
     void *context;
 };

@@ -71,7 +71,3 @@ void db_slot_finish(struct sql *sql, const char *slot, const struct otp_cause *c
 
 /* The plan of a unit in any state. There is none for 0. */
 struct db_plan db_plan_read(struct sql *sql, int64_t unit);
-
-/* db_history_get(), for an attempt with the recipe `running`, unless that is NULL. */
-struct otp_history *db_history_read(struct db *db, const char *serial,
-                                    const struct db_recipe *running, struct otp_error *error);

@@ -3,8 +3,8 @@ get_target_property(sources otp SOURCES)
 list(FILTER sources EXCLUDE REGEX "/lib/sim/")
 list(APPEND sources
      ../../api/uri.c
-     ../../daemon/config.c ../../daemon/config_sections.c ../../daemon/config_value.c
-     ../../daemon/ini_file.c
+     ../../daemon/config/config.c ../../daemon/config/ini_file.c
+     ../../daemon/config/sections.c ../../daemon/config/value.c
      ../../tools/otpctl/serial_list.c ../../tools/otpctl/sheet.c)
 
 add_library(fuzzed STATIC ${sources} fuzz.c)

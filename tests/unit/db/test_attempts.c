@@ -159,12 +159,11 @@ RIG_TEST(a_rework_that_failed_does_not_hide_the_keys_in_the_chip)
 
 RIG_TEST(a_probe_gets_the_history_of_the_slots_last_board)
 {
-    assert_true(json_is_null(rig_keep(rig, db_slot_last_serial(rig->db, "1", NULL))));
+    assert_json(slot(rig), "last_serial", "null");
     rig_run(rig, .burns = true, .arms = true);
-    assert_string_equal(json_string_value(rig_keep(rig, db_slot_last_serial(rig->db, "1", NULL))),
-                        "A1");
+    assert_json(slot(rig), "last_serial", "'A1'");
 
-    struct otp_history *history = db_history_get(rig->db, "A1", &rig->error);
+    struct otp_history *history = db_history_read(rig->db, "A1", NULL, &rig->error);
     assert_true(history->may_be_armed);
     assert_null(history->identity);
     db_history_free(history);
@@ -193,8 +192,9 @@ RIG_TEST(five_errors_of_one_code_take_a_slot_out_of_service)
     assert_string_equal(otp_json_text(slot(rig), "disabled_reason"), rig->outcome.disabled_reason);
     rig_job(rig, UNITS);
     assert_refused(rig, rig_begin(rig, "1", "A1"), "slot_disabled");
-    assert_json(rig_keep(rig, db_slot_enable(rig->db, "1", "erin", &rig->error)), "",
-                "{'id':'1','cycles':11,'errors_in_a_row':0,'disabled_reason':null}");
+    assert_json(
+        rig_keep(rig, db_slot_enable(rig->db, "1", "erin", &rig->error)), "",
+        "{'id':'1','cycles':11,'errors_in_a_row':0,'disabled_reason':null,'last_serial':'A1'}");
     rig_finish(rig, rig_begin(rig, "1", "A1"), &otp_cause_no_answer);
     assert_string_equal(rig->outcome.disabled_reason, "");
 }

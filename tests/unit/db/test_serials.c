@@ -78,7 +78,7 @@ RIG_TEST(a_second_board_with_the_same_label_never_wipes_the_first_from_the_books
     rig_run(rig, .burns = true);
     rig_run(rig, .cause = &otp_cause_duplicate_serial, .otp = "blank");
 
-    struct otp_history *history = db_history_get(rig->db, "A1", &rig->error);
+    struct otp_history *history = db_history_read(rig->db, "A1", NULL, &rig->error);
     assert_true(history->programmed);
     db_history_free(history);
     assert_string_equal(recalled(rig, .recipe = "pack"), "A1");
