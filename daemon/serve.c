@@ -113,6 +113,7 @@ static bool open_database(struct daemon *daemon, struct otp_error *error)
         .errors_in_a_row = config->errors_in_a_row,
         .queued_units = config->queued_units,
         .min_free_mib = config->min_free_mib,
+        .on_upgrade = supervise_report_upgrade,
     };
 
     daemon->db = db_open(&options, error);

@@ -1,5 +1,6 @@
 #include "daemon/supervise.h"
 
+#include <inttypes.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <systemd/sd-daemon.h>
@@ -13,6 +14,9 @@
 
 /* Far longer than any attempt, and within the unit's TimeoutStopSec of 60 s. */
 #define DRAIN_LIMIT_US OTP_MS(45000)
+
+/* One sync of a large copy can take minutes on an SD card, and nothing is reported meanwhile. */
+#define UPGRADE_SILENCE_US OTP_MS(30 * 60 * 1000)
 
 struct supervisor {
     struct station *station;
@@ -45,6 +49,12 @@ void supervise_block_signals(void)
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN); /* a file size limit is then a failing disk like any other */
+}
+
+void supervise_report_upgrade(void *context, const char *text)
+{
+    (void)context;
+    sd_notifyf(0, "EXTEND_TIMEOUT_USEC=%" PRId64 "\nSTATUS=%s", UPGRADE_SILENCE_US, text);
 }
 
 static int64_t watchdog_us(void)

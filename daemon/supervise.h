@@ -6,6 +6,9 @@
 /* Call it before any thread starts, so that the signals that stop the station come to this one. */
 void supervise_block_signals(void);
 
+/* For struct db_options: shows the text, and keeps systemd from timing the start out. */
+void supervise_report_upgrade(void *context, const char *text);
+
 /* For struct station_options: half of systemd's WatchdogSec, or 15 s without a watchdog. */
 int64_t supervise_hang_limit_us(void);
 

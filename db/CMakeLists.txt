@@ -14,6 +14,6 @@ add_library(otp_db STATIC
     recipe_cache.c recipes.c record_store.c records.c search.c serials.c slots.c standing.c
     standing_order.c stats.c status.c tally.c tokens.c
     engine/checkpointer.c engine/files.c engine/packing.c engine/readers.c engine/schema.c
-    engine/sql.c engine/writer.c)
+    engine/snapshot.c engine/sql.c engine/wal.c engine/writer.c)
 target_include_directories(otp_db PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(otp_db PUBLIC otp PRIVATE PkgConfig::SQLITE PkgConfig::ZSTD)

@@ -9,6 +9,8 @@
 
 #include "db/audit.h"
 #include "db/engine/files.h"
+#include "db/engine/schema.h"
+#include "db/engine/snapshot.h"
 #include "db/private/keys.h"
 #include "db/private/record_store.h"
 #include "db/private/rows.h"
@@ -17,30 +19,12 @@
 
 #define CACHE_KIB 1024
 
-#define auto_sql __attribute__((cleanup(sql_close))) struct sql
-
-/* It reads one snapshot, which holds up no writer. After a failure there is no `target`. */
-static bool copy_database(const char *source, const char *target, struct otp_error *error)
-{
-    auto_sql sql = {0};
-
-    unlink(target);
-    if (!db_file_touch(target, error))
-        return false;
-    sql_open(&sql, source, CACHE_KIB);
-    sql_run(&sql, "VACUUM INTO ?", SQL_TEXT(target));
-    if (sql_settle(&sql, error))
-        return true;
-    unlink(target);
-    return false;
-}
-
 static int copy_to_no_name(struct db *db, uint64_t *size, struct otp_error *error)
 {
     otp_autofree char *path = db_path_in(db->options.folder, DB_PARTIAL_FILE);
     struct stat status;
 
-    if (!db_has_room(db, db_size(db), error) || !copy_database(db->path, path, error))
+    if (!db_has_room(db, db_size(db), error) || !db_snapshot_save(db->path, path, NULL, error))
         return -1;
 
     int descriptor = stat(path, &status) == 0 ? open(path, O_RDONLY | O_CLOEXEC) : -1;
@@ -90,7 +74,7 @@ static json_t *copy_all(struct db *db, const char *folder, struct otp_error *err
 {
     otp_autofree char *partial = db_path_in(folder, DB_PARTIAL_FILE);
     otp_autofree char *target = db_path_in(folder, DB_FILE);
-    auto_sql sql = {0};
+    sql_auto sql = {0};
 
     if (!db_folder_make(folder, error))
         return NULL;
@@ -98,7 +82,7 @@ static json_t *copy_all(struct db *db, const char *folder, struct otp_error *err
         otp_error_set(error, "bad_backup", "The folder is not empty. Choose a new one.");
         return NULL;
     }
-    if (!copy_database(db->path, partial, error) ||
+    if (!db_snapshot_save(db->path, partial, NULL, error) ||
         !db_keys_copy(db->options.folder, folder, error) ||
         !db_file_publish(partial, target, error))
         return NULL;
@@ -139,7 +123,7 @@ static void check_chain(struct sql *sql)
 
 static bool check_backup(const char *path, struct otp_error *error)
 {
-    auto_sql sql = {0};
+    sql_auto sql = {0};
     struct otp_error cause;
 
     if (access(path, R_OK) != 0) {
@@ -148,7 +132,7 @@ static bool check_backup(const char *path, struct otp_error *error)
     }
 
     sql_open(&sql, path, CACHE_KIB);
-    bool is_ours = db_schema_check(&sql, path, &cause);
+    bool is_ours = db_schema_version(&sql, path, &cause) >= 0;
     if (!is_ours && otp_error_is(&cause, "schema_too_new"))
         return otp_fail(error, cause.code, "%s", cause.message);
     if (is_ours ? sql_int(&sql, "PRAGMA user_version") == 0 : !db_is_storage_error(&cause))
@@ -186,7 +170,7 @@ static json_t *finish_restore(const char *path, const char *folder, const char *
                               struct otp_error *error)
 {
     struct otp_signer signer;
-    auto_sql sql = {0};
+    sql_auto sql = {0};
 
     if ((!db_signing_key_exists(folder) && !db_signing_key_create(folder, error)) ||
         !db_signing_key_load(folder, &signer, error))
@@ -215,7 +199,7 @@ json_t *db_restore(const char *backup, const char *folder, struct otp_error *err
 
     if (!check_backup(source, error) || !make_state_folder(folder, error) ||
         (has_keys && !db_keys_copy(backup, folder, error)) ||
-        !copy_database(source, partial, error))
+        !db_snapshot_save(source, partial, NULL, error))
         return NULL;
 
     json_auto_t *contents = finish_restore(partial, folder, backup, error);

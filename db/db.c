@@ -11,12 +11,14 @@
 
 #include "db/engine/files.h"
 #include "db/engine/packing.h"
+#include "db/engine/schema.h"
 #include "db/private/keys.h"
 #include "db/private/rows.h"
 #include "lib/base/text.h"
 #include "lib/hw/clock.h"
 
-#define MIB_SHIFT 20
+#define MIB_SHIFT       20
+#define SETUP_CACHE_KIB 2048
 
 /* Another process may be opening the folder, or a killed daemon may not be quite gone. */
 #define OPENING_LIMIT_MS 10000
@@ -59,7 +61,7 @@ static bool lock_out_other_daemons(struct db *db, struct otp_error *error)
     if (db->lock < 0 || !lock(db->lock, DAEMON_LIMIT_MS, db->options.folder, error))
         return false;
 
-    /* The last daemon may have been killed in a backup. */
+    /* The last daemon may have been killed while it made a copy. */
     otp_autofree char *partial = db_path_in(db->options.folder, DB_PARTIAL_FILE);
     unlink(partial);
     return true;
@@ -117,10 +119,28 @@ static bool check_not_lost(const struct db *db, struct otp_error *error)
                     db->options.folder);
 }
 
+static bool prepare_schema(struct db *db, struct sql *sql, struct otp_error *error)
+{
+    const struct db_upgrade upgrade = {db_migrations, db->options.folder, db->options.on_upgrade,
+                                       db->options.context};
+    int64_t version = db_schema_version(sql, db->path, error);
+
+    if (version < 0)
+        return false;
+    if (version > 0 && db->options.use == DB_USE_TOOL)
+        return true;
+    return db_schema_make_durable(sql, db->path, error) && db_schema_upgrade(sql, &upgrade, error);
+}
+
 /* A start that has nothing to change writes nothing, so it works on a full or locked disk. */
 static bool open_database(struct db *db, struct otp_error *error)
 {
+    sql_auto setup = {0};
+
     if (!check_not_lost(db, error) || !db_file_touch(db->path, error))
+        return false;
+    sql_open(&setup, db->path, SETUP_CACHE_KIB);
+    if (!prepare_schema(db, &setup, error))
         return false;
     db->writer = db_writer_new(db, error);
     db->readers = db->writer ? db_readers_new(db->path, error) : NULL;
@@ -171,7 +191,7 @@ struct db *db_open(const struct db_options *options, struct otp_error *error)
     db->lock = -1;
     db->recipes = db_recipe_cache_new();
     db->packer = db_packer_new();
-    if (open_folder(db, error) && db_checkpointer_start(db, error))
+    if (open_folder(db, error) && (options->use == DB_USE_TOOL || db_checkpointer_start(db, error)))
         return db;
     db_close(db);
     return NULL;

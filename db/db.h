@@ -19,7 +19,11 @@
 #include "lib/base/error.h"
 
 enum db_use {
-    DB_USE_TOOL, /* any kind of folder, also beside a running daemon; runs no attempts */
+    /*
+     * Any kind of folder, also beside a running daemon. That may be an older one, so the schema is
+     * not upgraded: use only tokens, the audit log and backups, whose SQL suits every version.
+     */
+    DB_USE_TOOL,
     DB_USE_SIMULATED,
     DB_USE_REAL,
 };
@@ -33,6 +37,10 @@ struct db_options {
                                  disable a slot; 0 for never */
     unsigned queued_units;    /* the most that may wait; 0 for no limit */
     unsigned min_free_mib;    /* no attempt begins with less room than this */
+
+    /* May be NULL. Called every few seconds while db_open() upgrades, with how far it is. */
+    void (*on_upgrade)(void *context, const char *text);
+    void *context;
 };
 
 /* Which rows of a list to give. */
@@ -45,7 +53,8 @@ struct db_page {
 struct db;
 
 /*
- * Starts a thread, which inherits the caller's signal mask and priority. Fails with
+ * Upgrades an older database, after it has made a copy. Starts threads, which inherit the caller's
+ * signal mask and priority. Fails with
  * "bad_state_folder", "state_folder_in_use", "wrong_kind_of_folder", "schema_too_new" or
  * "keys_missing".
  */

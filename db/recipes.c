@@ -121,8 +121,9 @@ json_t *db_recipe_create(struct db *db, const char *name, const struct otp_impor
     int64_t id = sql_int(
         sql,
         "INSERT INTO recipes (name, version, hash, part, key_set, created_at, created_by, findings,"
-        " document) SELECT ?1, ifnull(max(version), 0) + 1, ?2, ?3, ?4, ?5, ?6, ifnull(?7, '[]'),"
-        " ?8 FROM recipes WHERE name = ?1 RETURNING id",
+        " document, checksum) SELECT ?1, ifnull(max(version), 0) + 1, ?2, ?3, ?4, ?5, ?6, "
+        "ifnull(?7, '[]'),"
+        " ?8, sha256(?8) FROM recipes WHERE name = ?1 RETURNING id",
         SQL_TEXT(name), SQL_TEXT(recipe->hash), SQL_TEXT(recipe->part->name), SQL_TEXT(key_set),
         SQL_INT(otp_time_now()), SQL_TEXT(actor), SQL_JSON(import->findings), SQL_JSON(document));
     db_recipe_audit(sql, id, actor, "recipe.upload", json_pack("{ss}", "hash", recipe->hash));

@@ -133,7 +133,10 @@ static uint32_t series_of(struct sql *sql, const json_t *measurement)
 
     if (sql_step(sql, query))
         return (uint32_t)sql_int_of(query);
-    sql_run_of(sql, sql_bind(sql, "INSERT INTO series VALUES (NULL, ?, ?, ?, ?)", values));
+    sql_run_of(
+        sql,
+        sql_bind(sql, "INSERT INTO series (name, unit, low_limit, high_limit) VALUES (?, ?, ?, ?)",
+                 values));
     return (uint32_t)sqlite3_last_insert_rowid(sql->sqlite);
 }
 
@@ -209,8 +212,8 @@ static void insert_trace(struct sql *sql, int64_t id, const struct db_draft *dra
         number =
             1 + sql_int(sql, "SELECT max(pass_number) FROM traces WHERE pass_number IS NOT NULL");
     if (number == 0 || passes_kept > 0)
-        sql_run(sql, "INSERT INTO traces VALUES (?, nullif(?, 0), ?)", SQL_INT(id), SQL_INT(number),
-                SQL_BLOB(trace->data, trace->length));
+        sql_run(sql, "INSERT INTO traces (record, pass_number, text) VALUES (?, nullif(?, 0), ?)",
+                SQL_INT(id), SQL_INT(number), SQL_BLOB(trace->data, trace->length));
     if (number > passes_kept)
         sql_run(sql,
                 "DELETE FROM traces WHERE record IN (SELECT record FROM traces"
@@ -230,18 +233,20 @@ int64_t db_draft_append(struct db *db, struct sql *sql, const struct db_draft *d
     otp_link_sign(&link, draft->content_hash, &db->signer);
 
     insert_summary(sql, link.id, draft);
-    sql_run(sql, "INSERT INTO signed_records VALUES (?, ?, ?, ?, nullif(?, 0), ?)",
+    sql_run(sql,
+            "INSERT INTO signed_records (record, previous_hash, hash, signature, base, content)"
+            " VALUES (?, ?, ?, ?, nullif(?, 0), ?)",
             SQL_INT(link.id), SQL_BLOB(link.previous_hash, sizeof(link.previous_hash)),
             SQL_BLOB(link.hash, sizeof(link.hash)),
             SQL_BLOB(link.signature, sizeof(link.signature)), SQL_INT(draft->base),
             SQL_BLOB(draft->packed.data, draft->packed.length));
     if (draft->base == 0)
-        sql_run(sql, "REPLACE INTO record_bases VALUES (?, ?)", SQL_TEXT(draft->kind),
-                SQL_INT(link.id));
+        sql_run(sql, "REPLACE INTO record_bases (kind, record) VALUES (?, ?)",
+                SQL_TEXT(draft->kind), SQL_INT(link.id));
     insert_trace(sql, link.id, draft, db->options.traces_kept);
 
     randombytes_buf(message_id, sizeof(message_id));
-    sql_run(sql, "INSERT INTO outbox VALUES (?, ?)", SQL_INT(link.id),
+    sql_run(sql, "INSERT INTO outbox (record, message_id) VALUES (?, ?)", SQL_INT(link.id),
             SQL_BLOB(message_id, sizeof(message_id)));
     return link.id;
 }

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "db/engine/wal.h"
+
 #define CACHE_KIB 64
 #define ROUND_MS  1000
 
@@ -20,6 +22,7 @@
 struct db_checkpointer {
     struct db *db;
     struct sql sql;
+    struct sql reader; /* see db_wal_checkpoint() */
     pthread_t thread;
 
     pthread_mutex_t mutex;
@@ -45,20 +48,24 @@ void db_checkpointer_log_grew(struct db_checkpointer *checkpointer, int pages)
 /* One that fails loses nothing: the log keeps its pages, and the next one copies them. */
 static void checkpoint(struct db_checkpointer *checkpointer)
 {
-    sqlite3 *sqlite = checkpointer->sql.sqlite;
-    int pages = 0;
-    int copied = 0;
+    struct sql *sql = &checkpointer->sql;
+    int64_t frames_before = db_wal_state(sql).frames;
 
-    if (sqlite3_wal_checkpoint_v2(sqlite, NULL, SQLITE_CHECKPOINT_PASSIVE, &pages, &copied) != 0)
-        return;
+    db_wal_checkpoint(sql, &checkpointer->reader, SQLITE_CHECKPOINT_PASSIVE);
+
+    struct db_wal_state log = db_wal_state(sql);
+    sql_settle(sql, NULL);
 
     /*
      * The log starts over only if no write came during a checkpoint, which under a steady load is
-     * never. Then writers wait for the last few pages, unless a backup would hold it anyway.
+     * never. Then writers wait for the pages that came meanwhile, unless a backup holds the log
+     * anyway. The first checkpoint copies them, and the second waits for readers to leave the log.
      */
-    if (pages >= LONG_LOG_PAGES && pages - copied < CHECKPOINT_PAGES &&
+    if (frames_before >= LONG_LOG_PAGES && log.frames >= frames_before &&
+        frames_before - log.copied < CHECKPOINT_PAGES &&
         db_writer_pause(checkpointer->db->writer)) {
-        sqlite3_wal_checkpoint_v2(sqlite, NULL, SQLITE_CHECKPOINT_RESTART, NULL, NULL);
+        db_wal_checkpoint(sql, &checkpointer->reader, SQLITE_CHECKPOINT_FULL);
+        db_wal_checkpoint(sql, &checkpointer->reader, SQLITE_CHECKPOINT_RESTART);
         db_writer_resume(checkpointer->db->writer);
     }
 }
@@ -69,7 +76,8 @@ static bool probe(struct db *db)
 
     if (!sql)
         return false;
-    sql_run(sql, "REPLACE INTO disk_probe VALUES (1, randomblob(?))", SQL_INT(PROBE_BYTES));
+    sql_run(sql, "REPLACE INTO disk_probe (id, bytes) VALUES (1, randomblob(?))",
+            SQL_INT(PROBE_BYTES));
     return db_write_end(sql, true, NULL);
 }
 
@@ -98,6 +106,7 @@ static void *run_checkpointer(void *context)
 
 static void release(struct db_checkpointer *checkpointer)
 {
+    sql_close(&checkpointer->reader);
     sql_close(&checkpointer->sql);
     pthread_cond_destroy(&checkpointer->wake);
     pthread_mutex_destroy(&checkpointer->mutex);
@@ -115,7 +124,8 @@ bool db_checkpointer_start(struct db *db, struct otp_error *error)
     pthread_cond_init(&checkpointer->wake, NULL);
     sql_open(&checkpointer->sql, db->path, CACHE_KIB);
     sql_script(&checkpointer->sql, "SELECT id FROM station"); /* which opens the log */
-    if (sql_settle(&checkpointer->sql, error)) {
+    sql_open(&checkpointer->reader, db->path, CACHE_KIB);
+    if (sql_settle(&checkpointer->sql, error) && sql_settle(&checkpointer->reader, error)) {
         sqlite3_busy_timeout(checkpointer->sql.sqlite, READERS_LIMIT_MS);
         int fault = pthread_create(&checkpointer->thread, NULL, run_checkpointer, checkpointer);
         if (fault == 0) {

@@ -99,13 +99,8 @@ struct sql *db_read(struct db *db, enum db_pool pool)
 static void give_back(struct reader *reader)
 {
     struct db_readers *all = reader->all;
-    struct sql *sql = &reader->sql;
 
-    sql_settle(sql, NULL);
-    if (!sqlite3_get_autocommit(sql->sqlite))
-        sql_run(sql, "ROLLBACK");
-    sql_settle(sql, NULL);
-
+    sql_rollback(&reader->sql);
     pthread_mutex_lock(&all->mutex);
     struct waiter *first = all->waiters[reader->pool];
     if (first) {

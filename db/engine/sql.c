@@ -3,14 +3,12 @@
 #include <assert.h>
 #include <errno.h>
 #include <pthread.h>
+#include <sodium.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "lib/base/text.h"
 #include "lib/record/canonical.h"
-
-/* Long enough for another process's short transaction, such as that of --new-token. */
-#define BUSY_LIMIT_MS 2000
 
 /* The errno behind a result code, or 0. SQLite does not keep that of a commit. */
 static int system_cause(const struct sql *sql, int code)
@@ -41,7 +39,9 @@ bool sql_check(struct sql *sql, int code)
                         "Another program has locked the database in the state folder. Close it.");
     return otp_fail(&sql->failure, "storage_failed",
                     "The database in the state folder failed: %s%s%s. Check its disk.",
-                    sqlite3_errmsg(sql->sqlite), cause ? ", " : "", cause ? strerror(cause) : "");
+                    sqlite3_errcode(sql->sqlite) == code ? sqlite3_errmsg(sql->sqlite)
+                                                         : sqlite3_errstr(code),
+                    cause ? ", " : "", cause ? strerror(cause) : "");
 }
 
 void sql_damaged(struct sql *sql, const char *what)
@@ -70,15 +70,30 @@ void sql_init(void)
     pthread_once(&once, configure);
 }
 
+static void sha256(sqlite3_context *context, int count, sqlite3_value **values)
+{
+    const uint8_t *text = sqlite3_value_blob(values[0]);
+    uint8_t hash[crypto_hash_sha256_BYTES];
+
+    (void)count;
+    crypto_hash_sha256(hash, text, (unsigned)sqlite3_value_bytes(values[0]));
+    sqlite3_result_blob(context, hash, sizeof(hash), SQLITE_TRANSIENT);
+}
+
 void sql_open(struct sql *sql, const char *path, unsigned cache_kib)
 {
     int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_EXRESCODE;
-    otp_autofree char *settings = otp_format("PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;"
-                                             "PRAGMA temp_store = MEMORY; PRAGMA cache_size = -%u",
-                                             cache_kib);
+    otp_autofree char *settings =
+        otp_format("PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;"
+                   "PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = 41943040;"
+                   "PRAGMA temp_store = MEMORY; PRAGMA cache_size = -%u",
+                   cache_kib);
 
-    if (sql_check(sql, sqlite3_open_v2(path, &sql->sqlite, flags, NULL)))
-        sqlite3_busy_timeout(sql->sqlite, BUSY_LIMIT_MS);
+    if (!sql_check(sql, sqlite3_open_v2(path, &sql->sqlite, flags, NULL)))
+        return;
+    sqlite3_busy_timeout(sql->sqlite, SQL_BUSY_LIMIT_MS);
+    sqlite3_create_function(sql->sqlite, "sha256", 1, SQLITE_UTF8 | SQLITE_DETERMINISTIC, NULL,
+                            sha256, NULL, NULL);
     sql_script(sql, settings);
 }
 
@@ -102,6 +117,36 @@ bool sql_settle(struct sql *sql, struct otp_error *error)
         *error = sql->failure;
     sql->failure.code = NULL;
     return ok;
+}
+
+bool sql_has_wal(struct sql *sql)
+{
+    sqlite3_stmt *mode = sql_first(sql, "PRAGMA journal_mode");
+    bool is_wal = mode && otp_text_equal(sql_text(mode, 0), "wal");
+
+    sqlite3_reset(mode);
+    return is_wal;
+}
+
+sqlite3_file *sql_file(struct sql *sql, int which)
+{
+    sqlite3_file *file = NULL;
+
+    sqlite3_file_control(sql->sqlite, "main", which, &file);
+    return file;
+}
+
+void sql_begin_read(struct sql *sql)
+{
+    sql_script(sql, "BEGIN; PRAGMA user_version");
+}
+
+void sql_rollback(struct sql *sql)
+{
+    sql_settle(sql, NULL);
+    if (!sqlite3_get_autocommit(sql->sqlite))
+        sql_run(sql, "ROLLBACK");
+    sql_settle(sql, NULL);
 }
 
 static sqlite3_stmt *prepare(struct sql *sql, const char *text)

@@ -16,9 +16,13 @@
 
 #define SQL_STATEMENT_LIMIT 256
 
+/* Long enough for another process's short transaction, such as that of --new-token. */
+#define SQL_BUSY_LIMIT_MS 2000
+
 struct sql {
     sqlite3 *sqlite;
-    struct otp_error failure; /* its code is NULL while all is well */
+    struct otp_error failure;   /* its code is NULL while all is well */
+    bool holds_checkpoint_lock; /* see db/engine/wal.h */
     struct {
         const char *text;
         sqlite3_stmt *statement;
@@ -52,9 +56,26 @@ struct sql_value {
 /* Sets SQLite up for threads of different priorities, unless it is in use already. */
 void sql_init(void);
 
-/* Opens a file that exists. It has to be closed even if `failure` is set. */
+/*
+ * Opens a file that exists. It has to be closed even if `failure` is set. The connection makes no
+ * checkpoint by itself, and has the function sha256(text).
+ */
 void sql_open(struct sql *sql, const char *path, unsigned cache_kib);
 void sql_close(struct sql *sql);
+
+#define sql_auto __attribute__((cleanup(sql_close))) struct sql
+
+/* Whether the database is in WAL mode. A backup is not. */
+bool sql_has_wal(struct sql *sql);
+
+/* `which` is SQLITE_FCNTL_FILE_POINTER for the database, or _JOURNAL_POINTER for its log. */
+sqlite3_file *sql_file(struct sql *sql, int which);
+
+/* Begins a transaction that takes its snapshot now, and not at its first query. */
+void sql_begin_read(struct sql *sql);
+
+/* Ends every query and the transaction, if there is one, and clears the failure. */
+void sql_rollback(struct sql *sql);
 
 /* Runs statements that are not worth keeping. */
 void sql_script(struct sql *sql, const char *text);

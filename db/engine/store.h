@@ -87,12 +87,3 @@ uint64_t db_size(const struct db *db);
 struct timespec db_deadline(unsigned ms);
 bool db_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex,
                    const struct timespec *deadline);
-
-/* The SQL of each migration, ended by NULL. The schema's version is how many it has had. */
-extern const char *const db_migrations[];
-
-/* Fails with "schema_too_new" or "bad_state_folder". `path` is for the message. */
-OTP_MUST_CHECK bool db_schema_check(struct sql *sql, const char *path, struct otp_error *error);
-
-/* Checks the file, puts it in WAL mode and brings its schema up to date. */
-OTP_MUST_CHECK bool db_schema_prepare(struct sql *sql, const char *path, struct otp_error *error);

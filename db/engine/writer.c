@@ -12,6 +12,7 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 
+#include "db/engine/wal.h"
 #include "lib/base/log.h"
 #include "lib/hw/clock.h"
 
@@ -56,7 +57,6 @@ struct db_writer {
     uint64_t failures, writes, commits;
 };
 
-/* Setting this hook also turns off SQLite's own checkpoints, which would run inside a commit. */
 static int on_commit(void *context, sqlite3 *sqlite, const char *name, int pages)
 {
     const struct db_writer *writer = context;
@@ -106,7 +106,8 @@ struct db_writer *db_writer_new(struct db *db, struct otp_error *error)
     pthread_cond_init(&writer->group_settled, NULL);
     pthread_cond_init(&writer->arrival, NULL);
     sql_open(&writer->sql, db->path, CACHE_KIB);
-    if (!db_schema_prepare(&writer->sql, db->path, error)) {
+    sql_script(&writer->sql, "SELECT id FROM station"); /* which opens the log */
+    if (!sql_settle(&writer->sql, error)) {
         db_writer_free(writer);
         return NULL;
     }
@@ -201,10 +202,7 @@ static void settle_group(struct db_writer *writer, struct otp_error *failure)
         if (writer->changed)
             writer->commit_us = otp_monotonic_us() - start_us;
     }
-    if (!sqlite3_get_autocommit(sql->sqlite)) {
-        sql_run(sql, "ROLLBACK");
-        sql_settle(sql, NULL);
-    }
+    db_wal_end_write(sql);
 
     const struct otp_error *outcome = failure->code ? failure : NULL;
     pthread_mutex_lock(&writer->mutex);
@@ -236,7 +234,7 @@ struct sql *db_write(struct db *db, struct otp_error *error)
         return NULL;
 
     if (sqlite3_get_autocommit(sql->sqlite))
-        sql_run(sql, "BEGIN IMMEDIATE");
+        db_wal_begin_write(sql);
     sql_run(sql, "SAVEPOINT turn");
     writer->changes_before_turn = sqlite3_total_changes64(sql->sqlite);
     if (sql_settle(sql, &failure))

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "db/audit.h"
+#include "db/engine/schema.h"
 #include "db/engine/store.h"
 #include "db/tokens.h"
 #include "tests/unit/db/rig.h"
