@@ -1,6 +1,7 @@
 /* Recipe versions that are loaded, with their keys once a unit has needed them. */
 #include "db/recipes.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "db/private/keys.h"
@@ -64,15 +65,23 @@ static void trim(struct db_recipe_cache *cache)
 
 static struct entry *load(struct db *db, struct sql *sql, int64_t id, struct otp_error *error)
 {
-    json_auto_t *row = sql_object(sql,
-                                  "SELECT name, version, key_set, document AS \"document:json\""
-                                  " FROM recipes WHERE id = ?",
-                                  SQL_INT(id));
+    json_auto_t *row =
+        sql_object(sql,
+                   "SELECT name, version, hash, key_set, document AS \"document:json\","
+                   " checksum != sha256(document) AS damaged"
+                   " FROM recipes WHERE id = ?",
+                   SQL_INT(id));
     const json_t *document = json_object_get(row, "document");
-    struct otp_recipe *recipe = document ? otp_recipe_load(document, error) : NULL;
 
+    if (db_member(row, "damaged"))
+        sql_damaged(sql, "a recipe");
+
+    struct otp_recipe *recipe = row && !sql->failure.code ? otp_recipe_load(document, error) : NULL;
     if (!recipe)
         return NULL;
+
+    /* Records name the stored hash, which another release or library may have computed. */
+    snprintf(recipe->hash, sizeof(recipe->hash), "%s", otp_json_text(row, "hash"));
 
     struct entry *entry = otp_alloc(1, sizeof(*entry));
     entry->shared = (struct db_recipe){

@@ -4,12 +4,12 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "lib/base/text.h"
 #include "lib/flow/family.h"
 #include "lib/recipe/assemble.h"
 #include "lib/recipe/own_part.h"
+#include "lib/record/canonical.h"
 
 json_t *otp_settings_json(const struct otp_part *part, const struct otp_setting *settings)
 {
@@ -40,10 +40,11 @@ json_t *otp_recipe_document(const struct otp_recipe *recipe)
 static void compute_hash(struct otp_recipe *recipe)
 {
     json_auto_t *document = otp_recipe_document(recipe);
-    otp_autofree char *text = json_dumps(document, JSON_COMPACT | JSON_SORT_KEYS);
+    otp_auto_buffer text = {0};
     uint8_t digest[crypto_hash_sha256_BYTES];
 
-    crypto_hash_sha256(digest, (const uint8_t *)text, strlen(text));
+    otp_json_recipe_form(&text, document);
+    crypto_hash_sha256(digest, (const uint8_t *)text.data, text.length);
     sodium_bin2hex(recipe->hash, sizeof(recipe->hash), digest, sizeof(digest));
 }
 

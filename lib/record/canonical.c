@@ -15,8 +15,18 @@
 #define HIGHEST_PLAIN_POINT 21
 #define LOWEST_PLAIN_POINT  (-5)
 
+/* The same for printf's %.17g. */
+#define HIGHEST_PLAIN_POINT_17G DBL_DECIMAL_DIG
+#define LOWEST_PLAIN_POINT_17G  (-3)
+
 /* No two decimals of up to DBL_DIG digits are the same double. */
 #define TENTHS_LIMIT 1e15
+
+enum form {
+    CANONICAL,
+    COMPACT,
+    FOR_RECIPES,
+};
 
 /* mantissa * 10^exponent */
 struct decimal {
@@ -68,10 +78,24 @@ static struct decimal shortest(double value)
     return round_to(value, DBL_DECIMAL_DIG);
 }
 
-static void add_real(struct otp_buffer *text, double value, bool canonical)
+static struct decimal decimal_of(double value, enum form form)
+{
+    if (value == 0)
+        return (struct decimal){0};
+    return form == FOR_RECIPES ? round_to(value, DBL_DECIMAL_DIG) : shortest(value);
+}
+
+static bool needs_exponent(int point, enum form form)
+{
+    if (form == FOR_RECIPES)
+        return point > HIGHEST_PLAIN_POINT_17G || point < LOWEST_PLAIN_POINT_17G;
+    return point > HIGHEST_PLAIN_POINT || point < LOWEST_PLAIN_POINT;
+}
+
+static void add_real(struct otp_buffer *text, double value, enum form form)
 {
     static const char zeros[] = "00000000000000000000";
-    struct decimal decimal = value == 0 ? (struct decimal){0} : shortest(fabs(value));
+    struct decimal decimal = decimal_of(fabs(value), form);
     char digits[24];
 
     for (; decimal.mantissa > 0 && decimal.mantissa % 10 == 0; decimal.exponent++)
@@ -79,28 +103,29 @@ static void add_real(struct otp_buffer *text, double value, bool canonical)
     int count = snprintf(digits, sizeof(digits), "%" PRIu64, decimal.mantissa);
     int point = count + decimal.exponent;
 
-    if (value < 0)
+    if (form == FOR_RECIPES ? signbit(value) : value < 0)
         otp_buffer_add_text(text, "-");
-    if (point > HIGHEST_PLAIN_POINT || point < LOWEST_PLAIN_POINT)
-        otp_buffer_printf(text, "%c%s%se%+d", digits[0], count > 1 ? "." : "", digits + 1,
-                          point - 1);
+    if (needs_exponent(point, form))
+        otp_buffer_printf(text, "%c%s%se%s%d", digits[0], count > 1 ? "." : "", digits + 1,
+                          point > 0 && form != FOR_RECIPES ? "+" : "", point - 1);
     else if (point >= count)
-        otp_buffer_printf(text, "%s%.*s%s", digits, point - count, zeros, canonical ? "" : ".0");
+        otp_buffer_printf(text, "%s%.*s%s", digits, point - count, zeros,
+                          form == CANONICAL ? "" : ".0");
     else if (point > 0)
         otp_buffer_printf(text, "%.*s.%s", point, digits, digits + point);
     else
         otp_buffer_printf(text, "0.%.*s%s", -point, zeros, digits);
 }
 
-static void add_integer(struct otp_buffer *text, json_int_t value, bool canonical)
+static void add_integer(struct otp_buffer *text, json_int_t value, enum form form)
 {
-    if (canonical && (value > EXACT_INTEGER_LIMIT || value < -EXACT_INTEGER_LIMIT))
-        add_real(text, (double)value, true);
+    if (form == CANONICAL && (value > EXACT_INTEGER_LIMIT || value < -EXACT_INTEGER_LIMIT))
+        add_real(text, (double)value, form);
     else
         otp_buffer_add_integer(text, value);
 }
 
-static void add_string(struct otp_buffer *text, const char *string, size_t length)
+static void add_string(struct otp_buffer *text, const char *string, size_t length, enum form form)
 {
     static const char escaped[] = "\"\\\b\f\n\r\t";
     static const char letters[] = "\"\\bfnrt";
@@ -117,7 +142,7 @@ static void add_string(struct otp_buffer *text, const char *string, size_t lengt
         if (known)
             otp_buffer_printf(text, "\\%c", letters[known - escaped]);
         else
-            otp_buffer_printf(text, "\\u%04x", byte);
+            otp_buffer_printf(text, form == FOR_RECIPES ? "\\u%04X" : "\\u%04x", byte);
         done = at + 1;
     }
     otp_buffer_add(text, string + done, length - done);
@@ -137,7 +162,12 @@ static unsigned utf16_rank(char byte)
     return value == 0xEE || value == 0xEF ? value + 0x10 : value;
 }
 
-static int compare_members(const void *first, const void *second)
+static int compare_as_utf8(const void *first, const void *second)
+{
+    return strcmp(((const struct member *)first)->name, ((const struct member *)second)->name);
+}
+
+static int compare_as_utf16(const void *first, const void *second)
 {
     const char *a = ((const struct member *)first)->name;
     const char *b = ((const struct member *)second)->name;
@@ -148,9 +178,9 @@ static int compare_members(const void *first, const void *second)
 }
 
 /* NOLINTBEGIN(misc-no-recursion): Jansson's parser bounds the depth. */
-static void add_value(struct otp_buffer *text, const json_t *value, bool canonical);
+static void add_value(struct otp_buffer *text, const json_t *value, enum form form);
 
-static void add_object(struct otp_buffer *text, const json_t *object, bool canonical)
+static void add_object(struct otp_buffer *text, const json_t *object, enum form form)
 {
     otp_autofree struct member *members = otp_alloc(json_object_size(object), sizeof(*members));
     size_t count = 0;
@@ -159,43 +189,44 @@ static void add_object(struct otp_buffer *text, const json_t *object, bool canon
 
     json_object_foreach ((json_t *)object, name, value)
         members[count++] = (struct member){name, value};
-    if (canonical)
-        qsort(members, count, sizeof(*members), compare_members);
+    if (form != COMPACT)
+        qsort(members, count, sizeof(*members),
+              form == CANONICAL ? compare_as_utf16 : compare_as_utf8);
 
     otp_buffer_add_text(text, "{");
     for (size_t i = 0; i < count; i++) {
         if (i > 0)
             otp_buffer_add_text(text, ",");
-        add_string(text, members[i].name, strlen(members[i].name));
+        add_string(text, members[i].name, strlen(members[i].name), form);
         otp_buffer_add_text(text, ":");
-        add_value(text, members[i].value, canonical);
+        add_value(text, members[i].value, form);
     }
     otp_buffer_add_text(text, "}");
 }
 
-static void add_array(struct otp_buffer *text, const json_t *array, bool canonical)
+static void add_array(struct otp_buffer *text, const json_t *array, enum form form)
 {
     otp_buffer_add_text(text, "[");
     for (size_t i = 0; i < json_array_size(array); i++) {
         if (i > 0)
             otp_buffer_add_text(text, ",");
-        add_value(text, json_array_get(array, i), canonical);
+        add_value(text, json_array_get(array, i), form);
     }
     otp_buffer_add_text(text, "]");
 }
 
-static void add_value(struct otp_buffer *text, const json_t *value, bool canonical)
+static void add_value(struct otp_buffer *text, const json_t *value, enum form form)
 {
     if (json_is_object(value))
-        add_object(text, value, canonical);
+        add_object(text, value, form);
     else if (json_is_array(value))
-        add_array(text, value, canonical);
+        add_array(text, value, form);
     else if (json_is_string(value))
-        add_string(text, json_string_value(value), json_string_length(value));
+        add_string(text, json_string_value(value), json_string_length(value), form);
     else if (json_is_integer(value))
-        add_integer(text, json_integer_value(value), canonical);
+        add_integer(text, json_integer_value(value), form);
     else if (json_is_real(value))
-        add_real(text, json_real_value(value), canonical);
+        add_real(text, json_real_value(value), form);
     else if (json_is_boolean(value))
         otp_buffer_add_text(text, json_is_true(value) ? "true" : "false");
     else
@@ -205,7 +236,7 @@ static void add_value(struct otp_buffer *text, const json_t *value, bool canonic
 
 void otp_json_canonical(struct otp_buffer *text, const json_t *value)
 {
-    add_value(text, value, true);
+    add_value(text, value, CANONICAL);
 }
 
 void otp_json_hash(const json_t *value, uint8_t hash[OTP_HASH_SIZE])
@@ -218,5 +249,10 @@ void otp_json_hash(const json_t *value, uint8_t hash[OTP_HASH_SIZE])
 
 void otp_json_compact(struct otp_buffer *text, const json_t *value)
 {
-    add_value(text, value, false);
+    add_value(text, value, COMPACT);
+}
+
+void otp_json_recipe_form(struct otp_buffer *text, const json_t *value)
+{
+    add_value(text, value, FOR_RECIPES);
 }

@@ -1,4 +1,4 @@
-/* JSON as text, with no white space and the fewest digits, whatever the locale. */
+/* JSON as text with no white space, the same in every locale and with every version of Jansson. */
 #pragma once
 
 #include <jansson.h>
@@ -15,3 +15,6 @@ void otp_json_hash(const json_t *value, uint8_t hash[OTP_HASH_SIZE]);
 
 /* Appends a form that keeps the order of members, and reals apart from integers. */
 void otp_json_compact(struct otp_buffer *text, const json_t *value);
+
+/* Appends the form that a recipe's hash is taken of, which docs/recipes.md defines. */
+void otp_json_recipe_form(struct otp_buffer *text, const json_t *value);

@@ -1,3 +1,4 @@
+#include <sqlite3.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -180,6 +181,24 @@ RIG_TEST(a_recipe_in_use_outlasts_the_cache)
     db_recipe_release(held);
 }
 
+RIG_TEST(the_stored_hash_is_trusted_but_a_changed_document_is_not)
+{
+    assert_int_equal(rig_sql(RIG_FOLDER "/otpstation.db",
+                             "DROP TRIGGER recipes_stay; UPDATE recipes SET hash = 'as stored'"),
+                     SQLITE_OK);
+
+    const struct db_recipe *recipe = db_recipe_acquire(rig->db, "pack", 1, &rig->error);
+    assert_string_equal(recipe->recipe->hash, "as stored");
+    db_recipe_release(recipe);
+
+    assert_int_equal(rig_sql(RIG_FOLDER "/otpstation.db",
+                             "UPDATE recipes SET document = replace(document, ':82', ':83')"),
+                     SQLITE_OK);
+    rig_reopen(rig);
+    assert_refused(rig, db_recipe_acquire(rig->db, "pack", 1, &rig->error), "storage_failed");
+    assert_contains(rig->error.message, "damaged");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -193,6 +212,7 @@ int main(void)
         RIG_CASE(keys_are_in_a_private_file_and_not_in_the_database),
         RIG_CASE(no_attempt_begins_without_the_recipes_keys),
         RIG_CASE(a_recipe_in_use_outlasts_the_cache),
+        RIG_CASE(the_stored_hash_is_trusted_but_a_changed_document_is_not),
     };
 
     otp_init();

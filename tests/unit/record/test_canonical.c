@@ -64,6 +64,24 @@ TEST(the_compact_form_keeps_order_and_kinds_of_number)
                 "{\"b\":2.0,\"a\":[2,-9223372036854775808]}");
 }
 
+/* What Jansson 2.14's json_dumps() gives with JSON_COMPACT | JSON_SORT_KEYS. */
+TEST(the_form_for_recipes_is_that_of_the_first_release)
+{
+    static const char *const cases[][2] = {
+        {"7.5684", "7.5683999999999996"},
+        {"7.56839990615844727", "7.5683999061584473"},
+        {"[82, 82.0, -0.0, 0.5]", "[82,82.0,-0.0,0.5]"},
+        {"[0.0001, 0.00001]", "[0.0001,1.0000000000000001e-5]"},
+        {"[1e16, 1e17, -1.5e300]", "[10000000000000000.0,1e17,-1.5000000000000001e300]"},
+        {"9007199254740993", "9007199254740993"},
+        {"\"\\u20ac\\/\\u001f\\n\"", "\"€/\\u001F\\n\""},
+        {"{\"😀\": 2, \"\\ufb33\": 1, \"a\": null}", "{\"a\":null,\"\xEF\xAC\xB3\":1,\"😀\":2}"},
+    };
+
+    for (size_t i = 0; i < OTP_COUNT(cases); i++)
+        assert_form(otp_json_recipe_form, cases[i][0], cases[i][1]);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -71,6 +89,7 @@ int main(void)
         cmocka_unit_test(only_what_must_be_is_escaped),
         cmocka_unit_test(members_sort_as_utf16),
         cmocka_unit_test(the_compact_form_keeps_order_and_kinds_of_number),
+        cmocka_unit_test(the_form_for_recipes_is_that_of_the_first_release),
     };
 
     otp_init();
