@@ -61,7 +61,9 @@ static void insert_units(struct sql *sql, int64_t job, const struct db_job_reque
     for (size_t i = 0; i < request->unit_count; i++) {
         const struct db_unit_request *unit = &request->units[i];
 
-        sql_run(sql, "INSERT INTO units (job, serial, slot, settings, data) VALUES (?, ?, ?, ?, ?)",
+        sql_run(sql,
+                "INSERT INTO units (id, job, serial, slot, settings, data)"
+                " VALUES (" DB_NEXT_ID("units") ", ?, ?, ?, ?, ?)",
                 SQL_INT(job), SQL_TEXT(unit->serial), SQL_TEXT(unit->slot),
                 SQL_JSON(unit->settings), SQL_TEXT(unit->data));
     }
@@ -76,9 +78,10 @@ struct db_job_ids db_job_insert(struct sql *sql, const struct db_job_request *re
     if (recipe == 0)
         return (struct db_job_ids){0};
     sql_run(sql,
-            "INSERT INTO jobs (recipe, mode, work_order, lot, operator, created_at, created_by,"
-            " first_unit, units, queued) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7,"
-            " (SELECT ifnull(max(id), 0) + 1 FROM units), ?8, ?8)",
+            "INSERT INTO jobs (id, recipe, mode, work_order, lot, operator, created_at, created_by,"
+            " first_unit, units, queued) VALUES (" DB_NEXT_ID(
+                "jobs") ","
+                        " ?1, ?2, ?3, ?4, ?5, ?6, ?7," DB_NEXT_ID("units") ", ?8, ?8)",
             SQL_INT(recipe), SQL_TEXT(otp_mode_name(order->mode)), SQL_TEXT(order->work_order),
             SQL_TEXT(order->lot), SQL_TEXT(order->operator_name), SQL_INT(otp_time_now()),
             SQL_TEXT(request->actor), SQL_INT(request->unit_count));

@@ -72,7 +72,7 @@ struct db_standing db_standing_read(struct sql *sql, const char *serial)
         standing.attempts++;
         if (record.counts_for_yield)
             standing.last_counted = record.id;
-        if (!record.is_dry_run) {
+        if (!record.is_dry_run || record.effect != NO_EFFECT) {
             standing.last_attempt = record.id;
             tested = record.passed_without_otp;
         }
@@ -112,6 +112,15 @@ json_t *db_standing_live_records(struct sql *sql, int64_t record)
                      SQL_INT(db_standing_read(sql, sql_text(row, 0)).first_live));
 }
 
+/* Without CRC, one flipped bit turns a dry run's check into a burn. The intent comes before it. */
+static bool dry_run_may_have_burnt(const struct db_ending *ending)
+{
+    const struct otp_result *result = ending->result;
+
+    return result->burns > 0 || (ending->intents > 0 && result->holds != OTP_HOLDS_BLANK &&
+                                 result->cause != &otp_cause_dry_run_ok);
+}
+
 static enum effect effect_of(struct sql *sql, const struct db_standing *before,
                              const struct db_ending *ending)
 {
@@ -120,8 +129,10 @@ static enum effect effect_of(struct sql *sql, const struct db_standing *before,
         result->cause == &otp_cause_wrong_serial || result->cause == &otp_cause_duplicate_serial;
     enum otp_holds holds = is_another_board ? OTP_HOLDS_UNKNOWN : result->holds;
 
-    if (ending->mode == OTP_MODE_DRY_RUN || result->holds == OTP_HOLDS_NONE)
+    if (result->holds == OTP_HOLDS_NONE)
         return NO_EFFECT;
+    if (ending->mode == OTP_MODE_DRY_RUN)
+        return dry_run_may_have_burnt(ending) ? DOUBT : NO_EFFECT;
     if (holds == OTP_HOLDS_PROGRAMMED)
         return HOLDS;
     if (holds == OTP_HOLDS_BLANK)

@@ -34,6 +34,19 @@ UPDATE recipes SET checksum = sha256(document);
 
 ALTER TABLE station ADD COLUMN last_check TEXT; -- JSON: the latest check of the whole store
 
+-- Attempts that may have burnt ------------------------------------------------------------------
+
+-- These were taken to leave the chip as it was: a dry run that may have burnt, as db/standing.c
+-- now defines it, and a check that gave no reply. `effect` is derived, and no part of a record.
+DROP TRIGGER records_stay;
+UPDATE records SET effect = 'doubt'
+    WHERE (mode = 'dry_run' AND (burns > 0 OR otp != 'blank' AND code != 'dry_run_ok')
+           OR code = 'no_valid_result' AND burns = 0)
+      AND EXISTS (SELECT 1 FROM intents
+                  WHERE serial = records.serial AND attempt = records.attempt);
+CREATE TRIGGER records_stay BEFORE UPDATE ON records
+    BEGIN SELECT raise(ABORT, 'records are append-only'); END;
+
 -- Running totals --------------------------------------------------------------------------------
 
 -- As before, but it names its columns, so that a table can get more of them.

@@ -21,6 +21,11 @@
     " recipe AS \"recipe.name\", version AS \"recipe.version\", finished_at, duration_ms"          \
     " FROM records"
 
+/* The id of a new record, job or unit. It is not the last one's plus 1 after a restore. */
+#define DB_NEXT_ID(table)                                                                          \
+    " max(ifnull((SELECT max(id) FROM " table "), 0) + 1,"                                         \
+    " ifnull((SELECT max(next_id) FROM id_jumps), 0))"
+
 #define DB_UNIT_TABLES                                                                             \
     " units CROSS JOIN jobs ON jobs.id = units.job CROSS JOIN recipes ON recipes.id = jobs.recipe"
 

@@ -19,7 +19,7 @@ struct db_standing {
     enum db_chip_state state;
     int64_t basis; /* what `state` rests on */
     int64_t attempts;
-    int64_t last_attempt; /* but for dry runs */
+    int64_t last_attempt; /* but for dry runs that cannot have burnt */
     int64_t last_counted; /* the latest that counts towards yield */
 
     int64_t proof;   /* the latest that proved the chip's image */

@@ -41,6 +41,30 @@ RIG_TEST(a_dry_run_never_counts_as_programmed)
     assert_string_equal(recalled(rig, .recipe = "pack"), "");
 }
 
+static const char *standing_after_dry_run(struct rig *rig, const char *serial,
+                                          const struct otp_cause *cause, const char *otp, int burns)
+{
+    otp_autofree char *report = otp_format("'burns': %d", burns);
+
+    rig_run(rig, .serial = serial, .mode = "dry_run", .cause = cause, .otp = otp, .burns = true,
+            .report = report);
+    return otp_json_text(rig_keep(rig, db_serial_get(rig->db, serial, &rig->error)), "standing");
+}
+
+RIG_TEST(a_dry_run_that_may_have_burnt_counts)
+{
+    assert_string_equal(standing_after_dry_run(rig, "A1", &otp_cause_burned_not_verified, NULL, 1),
+                        "uncertain");
+    assert_string_equal(standing_after_dry_run(rig, "B2", &otp_cause_interrupted, "other", 0),
+                        "uncertain");
+    assert_string_equal(standing_after_dry_run(rig, "C3", &otp_cause_low_voltage, "blank", 0),
+                        "not_programmed");
+    assert_string_equal(standing_after_dry_run(rig, "D4", &otp_cause_dry_run_ok, "other", 0),
+                        "not_programmed");
+    assert_json(board(rig), "record", "1");
+    assert_string_equal(recalled(rig, .recipe = "pack"), "A1? B2?");
+}
+
 RIG_TEST(the_standing_follows_what_was_last_proven)
 {
     rig_run(rig, .cause = &otp_cause_burned_not_verified, .burns = true, .arms = true);
@@ -180,6 +204,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         RIG_CASE(a_dry_run_never_counts_as_programmed),
+        RIG_CASE(a_dry_run_that_may_have_burnt_counts),
         RIG_CASE(the_standing_follows_what_was_last_proven),
         RIG_CASE(a_chip_that_no_longer_matches_its_own_recipe_is_in_doubt),
         RIG_CASE(a_second_board_with_the_same_label_never_wipes_the_first_from_the_books),
