@@ -5,6 +5,8 @@ target_link_options(test_hw_gpio PRIVATE
 add_unit_test(i2c)
 target_link_options(test_hw_i2c PRIVATE LINKER:--wrap=ioctl)
 
+add_unit_test(i2c_driver)
+
 add_unit_test(uart)
 target_link_options(test_hw_uart PRIVATE LINKER:--wrap=ioctl,--wrap=write)
 
