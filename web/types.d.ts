@@ -230,6 +230,7 @@ interface Recipe extends RecipeSummary {
   options: Identity | null;
   manu_data: { field: string; length?: number }[] | null;
   serial_pattern: string | null;
+  product?: { gtin?: string[]; part_number?: string[] };
   findings: Finding[];
   consents: { code: string; by: string | null; at: string }[];
 }

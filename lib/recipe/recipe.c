@@ -9,6 +9,7 @@
 #include "lib/flow/family.h"
 #include "lib/recipe/assemble.h"
 #include "lib/recipe/own_part.h"
+#include "lib/recipe/product.h"
 #include "lib/record/canonical.h"
 
 json_t *otp_settings_json(const struct otp_part *part, const struct otp_setting *settings)
@@ -32,6 +33,8 @@ json_t *otp_recipe_document(const struct otp_recipe *recipe)
                   json_deep_copy(recipe->manu_data), "unit_fields",
                   json_deep_copy(recipe->unit_fields), "serial_pattern", recipe->serial_pattern);
 
+    if (recipe->product) /* absent otherwise, so that older recipes keep their hashes */
+        json_object_set_new(document, "product", json_deep_copy(recipe->product));
     if (recipe->own_part)
         json_object_set_new(document, "table", json_deep_copy(recipe->own_part->table));
     return document;
@@ -67,6 +70,7 @@ struct otp_recipe *otp_recipe_assemble(const struct otp_part *part, struct otp_o
     recipe->manu_data = copy_member(members, "manu_data");
     recipe->unit_fields = copy_member(members, "unit_fields");
     recipe->serial_pattern = otp_strdup(otp_json_text(members, "serial_pattern"));
+    recipe->product = otp_product_copy(json_object_get(members, "product"));
     if (!recipe->options)
         recipe->options = json_object();
     if (own) /* one spelling, and so one hash */
@@ -132,6 +136,7 @@ void otp_recipe_free(struct otp_recipe *recipe)
     if (!recipe)
         return;
     free(recipe->settings);
+    json_decref(recipe->product);
     free(recipe->serial_pattern);
     json_decref(recipe->unit_fields);
     json_decref(recipe->manu_data);

@@ -18,6 +18,7 @@ struct otp_recipe {
     char *serial_pattern;          /* or NULL */
     char hash[65];                 /* SHA-256 of the document, in hex */
     struct otp_own_part *own_part; /* holds `part`, if the recipe's file supplied its table */
+    json_t *product;               /* {"gtin"?: [...], "part_number"?: [...]}, or NULL */
 };
 
 /* All that an import gives. The caller releases it with otp_import_release(). */
@@ -39,7 +40,8 @@ void otp_import_release(struct otp_import *import);
 
 /*
  * The document that is stored and shown, a new reference: {"part", "variant", "settings",
- * "options", "manu_data", "unit_fields", "serial_pattern"} and what else loading it needs.
+ * "options", "manu_data", "unit_fields", "serial_pattern", "product"?} and what else loading it
+ * needs.
  */
 json_t *otp_recipe_document(const struct otp_recipe *recipe);
 

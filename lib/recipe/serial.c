@@ -28,9 +28,14 @@ static bool has_control_character(const char *text, size_t length)
     return false;
 }
 
+char *otp_scan_trim(const char *scanned)
+{
+    return otp_trimmed(scanned, paddings);
+}
+
 char *otp_serial_clean(const char *scanned, struct otp_error *error)
 {
-    otp_autofree char *serial = otp_trimmed(scanned, paddings);
+    otp_autofree char *serial = otp_scan_trim(scanned);
     size_t length = strlen(serial);
 
     if (length == 0)

@@ -5,8 +5,11 @@
 
 #define OTP_SERIAL_LIMIT 128 /* bytes */
 
+/* Trims the blanks and line ends that scanners add, and returns a copy for the caller to free. */
+char *otp_scan_trim(const char *scanned);
+
 /*
- * Trims the blanks and line ends that scanners add, and returns a copy for the caller to free.
+ * The same, for a serial.
  * NULL, with "bad_request", if the rest is empty, too long, not UTF-8 or has control characters.
  */
 char *otp_serial_clean(const char *scanned, struct otp_error *error);

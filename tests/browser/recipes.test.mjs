@@ -113,6 +113,23 @@ test('a new version shows what it changes, needs each consent, and can be retire
   await shows(page.locator('h1'), 'risky v2 Retired');
 });
 
+test('a required product is entered, shown, and offered for the next version', async (t) => {
+  const page = await visit(t, station, '/recipes/new', { allowErrors: /status of 422/ });
+
+  await fieldOf(page, 'Name').fill('labelled');
+  await fieldOf(page, 'Part').selectOption(part);
+  await fieldOf(page, 'Required GTIN').fill('9506000134353');
+  await save(page);
+  await shows(page.locator('main'), 'wrong check digit');
+  await fieldOf(page, 'Required GTIN').fill('9506000134352');
+  await fieldOf(page, 'Required part number').fill('BMS-A\n\n<b>B</b>');
+  await save(page);
+  await shows(card(page, 'Details'), 'GTIN 09506000134352 Required part number BMS-A, <b>B</b>');
+
+  await page.getByText('New version').click();
+  assert.equal(await page.locator('[name=part_number]').inputValue(), 'BMS-A\n<b>B</b>');
+});
+
 test('the form offers the options of each part, and takes a recipe in JSON', async (t) => {
   const page = await visit(t, station, '/recipes/new');
 

@@ -37,6 +37,18 @@ test('a recipe is uploaded and approved', async () => {
   assert.match(await otpctl('recipe list'), /^pack +1 +approved +bq76952/m);
 });
 
+test('a required product is checked, stored and shown', async () => {
+  const product = { gtin: '9506000134352', part_number: ['BMS-A', 'BMS-B'] };
+  writeFileSync(join(cwd, 'product.json'), JSON.stringify({ product }));
+  writeFileSync(join(cwd, 'number.json'), '{"product": {"gtin": 9506000134352}}');
+
+  const refusal = await exits(1, 'recipe check --part bq76952 --with number.json', REFERENCE);
+  assert.match(refusal, /gtin must be text in quotes/);
+  await otpctl('recipe upload labelled --part bq76952 --with product.json', REFERENCE);
+  const shown = await otpctl('recipe show labelled');
+  assert.match(shown, /Required GTIN +09506000134352\nRequired part number +BMS-A, BMS-B/);
+});
+
 test('what is irreversible is approved only with consent', async () => {
   const lock = 'Security:Settings:Security Settings=0x07';
   const { findings } = await json('recipe upload locked --part bq76952 --set', lock);

@@ -219,6 +219,9 @@ export default {
     serialPattern: 'Serial pattern',
     serialPatternHint:
       'Optional: a regular expression. The station refuses barcodes that do not match it.',
+    requiredGtin: 'Required GTIN',
+    requiredPartNumber: 'Required part number',
+    productHint: 'Optional: one on each line. The station refuses labels of other products.',
     storeSerial: "Store each board's serial in its chip (up to {length} characters)",
     moreMembers: 'More, as JSON',
     moreMembersHint:

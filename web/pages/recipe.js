@@ -48,6 +48,8 @@ function detailsCard(recipe) {
       [t('unitData'), layout?.join(', ')],
       [t('unitFields'), Object.keys(recipe.unit_fields ?? {}).join(', ')],
       [t('serialPattern'), recipe.serial_pattern && mono(recipe.serial_pattern)],
+      [t('requiredGtin'), recipe.product?.gtin?.join(', ')],
+      [t('requiredPartNumber'), recipe.product?.part_number?.join(', ')],
       [t('keySet'), recipe.key_set && mono(recipe.key_set)],
       ...namedValues(recipe.options ?? {}),
     ]),

@@ -37,6 +37,20 @@ function objectIn(text) {
   throw new Problem({ code: 'not_an_object' });
 }
 
+/** @param {string | undefined} text */
+function linesOf(text) {
+  return text?.split('\n').filter((line) => line.trim());
+}
+
+/**
+ * A list with one value on each line, since a part number may hold a comma.
+ * @param {string} name
+ * @param {string[]} values
+ */
+function listInput(name, values = []) {
+  return h('textarea', { name, rows: 2, class: 'mono', spellcheck: 'false' }, values.join('\n'));
+}
+
 /**
  * What the station says that this part can be told.
  * @param {Part} part
@@ -76,7 +90,7 @@ function partFields(part, earlier) {
  * @param {Part} part
  */
 function requestOf(values, part) {
-  const { name, variant, serial_pattern, store_serial, more = '{}' } = values;
+  const { name, variant, serial_pattern, gtin, part_number, store_serial, more = '{}' } = values;
   const extra = objectIn(more);
   const options = part.options
     .map((option) => {
@@ -94,6 +108,7 @@ function requestOf(values, part) {
     part: part.name,
     variant,
     serial_pattern,
+    product: (gtin || part_number) && { gtin: linesOf(gtin), part_number: linesOf(part_number) },
     manu_data: store_serial && [
       { field: 'serial', length: part.unit_data_bytes - CRC_BYTES },
       { field: 'crc16' },
@@ -211,6 +226,16 @@ export async function uploadPage({ query, signal }) {
             t('serialPattern'),
             input('serial_pattern', earlier?.serial_pattern),
             t('serialPatternHint'),
+          ),
+        ),
+        h(
+          'div',
+          'filters roomy',
+          field(t('requiredGtin'), listInput('gtin', earlier?.product?.gtin), t('productHint')),
+          field(
+            t('requiredPartNumber'),
+            listInput('part_number', earlier?.product?.part_number),
+            t('productHint'),
           ),
         ),
         particular,

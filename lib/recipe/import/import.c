@@ -9,6 +9,7 @@
 #include "lib/recipe/import/request.h"
 #include "lib/recipe/keys.h"
 #include "lib/recipe/own_part.h"
+#include "lib/recipe/product.h"
 #include "lib/recipe/text_file.h"
 #include "lib/recipe/unit.h"
 
@@ -121,6 +122,7 @@ static void check_recipe(const json_t *request, const struct otp_intake *intake,
     if (part->family->check)
         part->family->check(&draft);
     otp_unit_rules_check(import->recipe, import->findings);
+    otp_product_check(import->recipe, import->findings);
     import->keys =
         otp_keys_take(part, intake->settings, otp_request_derivation(request), import->findings);
 }

@@ -19,6 +19,8 @@ static void print_recipe(const json_t *recipe)
         {"Hash", "hash"},
         {"Key set", "key_set"},
         {"Serial pattern", "serial_pattern"},
+        {"Required GTIN", "product.gtin"},
+        {"Required part number", "product.part_number"},
         {"MANU_DATA", "manu_data"},
         {"Set by each unit", "unit_fields"},
         {"Options", "options"},
