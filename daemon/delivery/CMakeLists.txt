@@ -10,5 +10,6 @@ foreach(statement ${statements})
 endforeach()
 file(CONFIGURE OUTPUT statements.c CONTENT "@source@" @ONLY)
 
-add_library(otp_delivery STATIC sender.c delivery.c mirror.c postgres.c webhook.c statements.c)
+add_library(otp_delivery STATIC
+    delivery.c mirror.c postgres.c sender.c signed_post.c webhook.c statements.c)
 target_link_libraries(otp_delivery PUBLIC otp_config otp_db PRIVATE PkgConfig::CURL PkgConfig::PQ)
