@@ -57,7 +57,7 @@ install_as_root() {
     DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0 \
         install --yes --no-install-recommends "${packages[@]}" >/dev/null
     for package in "${packages[@]}"; do
-        if [[ $package =~ ^(postgresql|prometheus)$ ]] && command -v systemctl >/dev/null; then
+        if [[ $package =~ ^(nginx|pgbouncer|postgresql|prometheus)$ ]] && command -v systemctl >/dev/null; then
             systemctl --quiet disable "$package.service"
         fi
     done
