@@ -20,7 +20,7 @@ typedef bool api_handler(struct api_request *request);
 /* The headers that matter. Each is NULL if it was not sent. */
 struct api_headers {
     const char *authorization, *content_type, *host, *idempotency_key, *if_none_match, *origin,
-        *sec_fetch_site;
+        *prefer, *sec_fetch_site;
 };
 
 struct api_caller {

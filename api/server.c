@@ -176,6 +176,7 @@ void api_server_stop(struct api_server *server)
         pthread_join(server->thread, NULL);
         server->running = false;
     }
+    api_connections_abort_streams(&server->connections);
     if (server->mhd)
         MHD_stop_daemon(server->mhd);
     server->mhd = NULL;

@@ -1,7 +1,8 @@
 /*
  * Keeps slow and rude clients from holding connections. Each thing that a client has to do gets
- * one deadline, which no trickle of bytes puts off. At the limit, a new connection takes the place
- * of the one that has kept the station waiting longest. All of this runs on the I/O thread.
+ * one deadline, which no trickle of bytes puts off: only a reader at a useful rate earns more time.
+ * At the limit, a new connection takes the place of the one that has kept the station waiting
+ * longest. All of this runs on the I/O thread.
  */
 #pragma once
 
@@ -36,12 +37,24 @@ void api_connections_notify(void *connections, struct MHD_Connection *mhd, void 
 /* Cuts off each connection that is past its deadline. */
 void api_connections_sweep(struct api_connections *connections);
 
+/* Resets each connection that is in the middle of a stream. Call it before the library stops. */
+void api_connections_abort_streams(struct api_connections *connections);
+
 struct api_connection *api_connection_of(struct MHD_Connection *mhd);
 void api_connection_enter(struct api_connection *connection, enum api_phase phase);
 
 /* Fails with "too_many_connections" if there was no room for it. */
 OTP_MUST_CHECK bool api_connection_accept(const struct api_connection *connection,
                                           struct otp_error *error);
+
+/*
+ * In HTTP/1.0, which proxies use, the end of the connection is the end of the reply. So a stream
+ * that is not whole must end with a reset. While this is set, it does so even if the daemon dies.
+ */
+void api_connection_set_streaming(struct api_connection *connection, bool streaming);
+
+/* Sends that reset now. The library would first close in good order. */
+void api_connection_abort(struct api_connection *connection);
 
 /* Whether the client has closed its side. The library does not notice while it is suspended. */
 bool api_connection_hung_up(const struct api_connection *connection);

@@ -48,6 +48,7 @@ struct exchange {
     size_t received, sent;
     bool continued;  /* the route's own handler has run */
     unsigned *tally; /* the waits, the streams or the exports, if it counts among them */
+    char *end_mark;  /* to follow the last piece of a stream; or NULL */
     struct api_task task;
     LIST_ENTRY(exchange) link;
 };
@@ -245,9 +246,9 @@ static ssize_t end_stream(const struct exchange *exchange)
     if (exchange->tally == &exchange->all->streams || (!request->error.code && !request->next))
         return MHD_CONTENT_READER_END_OF_STREAM;
 
-    /* With no last chunk, the client cannot take a part of the reply for all of it. */
     otp_log(LOG_WARNING, NULL, "The reply to %s was cut short: %s", request->route->path,
             request->error.code ? request->error.message : "The station is stopping.");
+    api_connection_abort(exchange->connection);
     return MHD_CONTENT_READER_END_WITH_ERROR;
 }
 
@@ -256,9 +257,15 @@ static ssize_t read_stream(void *argument, uint64_t position, char *bytes, size_
     struct exchange *exchange = argument;
     struct api_request *request = &exchange->request;
     struct otp_buffer *body = &request->reply.body;
-    size_t size = MIN(room, body->length - exchange->sent);
 
     (void)position;
+    if (exchange->end_mark && !request->next && !request->error.code) {
+        otp_buffer_add_text(body, exchange->end_mark);
+        free(exchange->end_mark);
+        exchange->end_mark = NULL;
+    }
+
+    size_t size = MIN(room, body->length - exchange->sent);
     if (size > 0) {
         memcpy(bytes, body->data + exchange->sent, size);
         exchange->sent += size;
@@ -284,6 +291,9 @@ static enum MHD_Result answer(struct exchange *exchange)
         api_reply_problem(request);
     if (request->next) {
         uint64_t length = request->reply.length ? request->reply.length : MHD_SIZE_UNKNOWN;
+
+        exchange->end_mark = api_message_offer_end_mark(request);
+        api_connection_set_streaming(exchange->connection, true);
         response =
             MHD_create_response_from_callback(length, SMALL_BODY, read_stream, exchange, NULL);
     } else {
@@ -423,15 +433,17 @@ void api_exchange_completed(void *exchanges, struct MHD_Connection *mhd, void **
     struct exchange *exchange = *state;
 
     (void)mhd;
-    (void)reason;
     if (!exchange)
         return;
+    if (reason == MHD_REQUEST_TERMINATED_COMPLETED_OK)
+        api_connection_set_streaming(exchange->connection, false);
     api_connection_enter(exchange->connection, API_AWAIT_HEADERS);
     if (exchange->tally)
         --*exchange->tally;
     all->body_bytes -= exchange->request.body.length;
     all->open--;
     api_request_release(&exchange->request);
+    free(exchange->end_mark);
     free(exchange);
     *state = NULL;
 }

@@ -1,9 +1,11 @@
 #include "api/http/message.h"
 
+#include <sodium.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "api/access.h"
+#include "api/input.h"
 #include "api/routes.h"
 
 static const char *const usual_headers[][2] = {
@@ -47,6 +49,7 @@ bool api_message_read(struct api_request *request, struct MHD_Connection *mhd, c
         .idempotency_key = header(mhd, "Idempotency-Key"),
         .if_none_match = header(mhd, "If-None-Match"),
         .origin = header(mhd, "Origin"),
+        .prefer = header(mhd, "Prefer"),
         .sec_fetch_site = header(mhd, "Sec-Fetch-Site"),
     };
     if (!api_route_find(request, method, path) || !api_authorize(request))
@@ -65,6 +68,19 @@ uint64_t api_message_body_size(struct MHD_Connection *mhd)
 bool api_message_expects_continue(struct MHD_Connection *mhd)
 {
     return header(mhd, "Expect") != NULL;
+}
+
+char *api_message_offer_end_mark(struct api_request *request)
+{
+    uint8_t random[16];
+    char mark[2 * sizeof(random) + 1];
+
+    if (request->reply.length > 0 || !api_list_has(request->headers.prefer, "end-mark"))
+        return NULL;
+    randombytes_buf(random, sizeof(random));
+    sodium_bin2hex(mark, sizeof(mark), random, sizeof(random));
+    api_set_header(request, "End-Mark", "%s", mark);
+    return otp_strdup(mark);
 }
 
 enum MHD_Result api_message_send(struct api_request *request, struct MHD_Connection *mhd,

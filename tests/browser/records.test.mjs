@@ -84,6 +84,21 @@ test('records are searched, and an export holds just what was found', async (t) 
   assert.match((await saved(page, 'CSV with read-back')).text, /CUV:Threshold/);
 });
 
+test('an export that a proxy ends early is not saved', async (t) => {
+  const page = await visit(t, station, '/records');
+  let downloads = 0;
+
+  page.on('download', () => downloads++);
+  await page.route('**/records.csv*', async (route) => {
+    const response = await route.fetch();
+    const [header, row] = (await response.text()).split('\n');
+    await route.fulfill({ response, body: `${header}\n${row}\n` });
+  });
+  await press(page, 'Export CSV');
+  await shows(page.locator('body'), 'The download was cut short');
+  assert.equal(downloads, 0);
+});
+
 test("a serial's history leads to a record, with its steps, read-back and trace", async (t) => {
   const page = await visit(t, station, '/records');
 

@@ -3,6 +3,7 @@
 #include <curl/curl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "lib/base/buffer.h"
 #include "lib/base/text.h"
@@ -24,8 +25,8 @@ struct ctl_client {
 
 struct transfer {
     CURL *curl;
-    struct ctl_sink *sink; /* for the body of a success; NULL to keep that in `body` too */
-    struct otp_buffer body;
+    struct ctl_sink *sink;  /* for the body of a success; NULL to keep that in `body` too */
+    struct otp_buffer body; /* with a sink: the latest bytes, which may be the end mark */
 };
 
 static long status_of(CURL *curl)
@@ -36,13 +37,35 @@ static long status_of(CURL *curl)
     return status;
 }
 
+/* What a stream ends with if it is whole. It is empty for any other reply. */
+static const char *end_mark_of(CURL *curl)
+{
+    struct curl_header *header = NULL;
+
+    if (curl_easy_header(curl, "End-Mark", 0, CURLH_HEADER, -1, &header) != CURLHE_OK)
+        return "";
+    return header->value;
+}
+
+static bool pass_to_sink(struct transfer *transfer)
+{
+    struct otp_buffer *body = &transfer->body;
+    size_t kept = MIN(body->length, strlen(end_mark_of(transfer->curl)));
+    bool written = ctl_sink_write(transfer->sink, body->data, body->length - kept);
+
+    memmove(body->data, body->data + body->length - kept, kept);
+    body->length = kept;
+    body->data[kept] = '\0';
+    return written;
+}
+
 static size_t receive(const char *bytes, size_t size, size_t count, void *argument)
 {
     struct transfer *transfer = argument;
 
-    if (transfer->sink && status_of(transfer->curl) / 100 == 2)
-        return ctl_sink_write(transfer->sink, bytes, size * count) ? size * count : 0;
     otp_buffer_add(&transfer->body, bytes, size * count);
+    if (transfer->sink && status_of(transfer->curl) / 100 == 2 && !pass_to_sink(transfer))
+        return 0;
     return size * count;
 }
 
@@ -140,6 +163,7 @@ static CURLcode send_request(struct ctl_client *client, const struct ctl_request
 
     headers = with_header(headers, "Authorization: Bearer ", client->target.token);
     headers = with_header(headers, "Idempotency-Key: ", request->idempotency_key);
+    headers = with_header(headers, "Prefer: ", transfer->sink ? "end-mark" : NULL);
     headers = with_header(headers, "Content-Type: ", body ? "application/json" : NULL);
     if (body)
         curl_easy_setopt(curl, CURLOPT_POSTFIELDS, body);
@@ -200,6 +224,12 @@ static void report_problem(struct ctl_client *client, const struct otp_buffer *b
         ctl_fail(CTL_REFUSED, "consent to each with --accept CODE");
 }
 
+static bool has_end_mark(const struct transfer *transfer)
+{
+    return otp_text_equal(transfer->body.data ? transfer->body.data : "",
+                          end_mark_of(transfer->curl));
+}
+
 static bool exchange(struct ctl_client *client, const struct ctl_request *request,
                      struct transfer *transfer)
 {
@@ -217,6 +247,9 @@ static bool exchange(struct ctl_client *client, const struct ctl_request *reques
         report_fault(client, result);
     else if (status_of(client->curl) / 100 != 2)
         report_problem(client, &transfer->body);
+    else if (transfer->sink && !has_end_mark(transfer))
+        client->failure =
+            ctl_fail(CTL_TROUBLE, "no whole reply from %s: it was cut short", client->target.url);
     else
         return true;
     return false;

@@ -360,6 +360,7 @@ export default {
       max: 'Slowest',
     },
     problem: {
+      cut_short: 'The download was cut short, so no file was saved. Try again.',
       unreachable:
         'The station does not answer. If you asked for a change, check whether it was made.',
       no_page: 'There is no page at this address.',

@@ -352,6 +352,7 @@ export default {
       max: '最慢',
     },
     problem: {
+      cut_short: '下载中断，未保存文件。请重试。',
       unreachable: '工站没有响应。如果刚才提交了更改，请确认其是否已生效。',
       no_page: '此地址没有对应的页面。',
       not_for_role: '您的角色不能使用此页面。',

@@ -24,12 +24,14 @@ function unreachable() {
 /**
  * Gives a successful response with its body unread, or throws a Problem.
  * @param {string} route from /api/v1
- * @param {{method?: string, body?: object, signal?: AbortSignal, bearer?: string | null}} options
+ * @param {{method?: string, body?: object, signal?: AbortSignal, bearer?: string | null,
+ *   prefer?: string}} options
  */
-export async function open(route, { method, body, signal, bearer = token() } = {}) {
+export async function open(route, { method, body, signal, bearer = token(), prefer } = {}) {
   const headers = new Headers();
 
   if (bearer) headers.set('Authorization', `Bearer ${bearer}`);
+  if (prefer) headers.set('Prefer', prefer);
   if (body) headers.set('Content-Type', 'application/json');
 
   const request = { method, headers, signal, body: body && JSON.stringify(body) };
@@ -87,12 +89,26 @@ export async function send(method, route, body) {
 }
 
 /**
+ * The whole body. A proxy can end a stream early with no error, but then its end mark is missing.
+ * @param {Response} response
+ */
+async function wholeBody(response) {
+  const mark = response.headers.get('End-Mark') ?? '';
+  const body = await response.blob().catch(() => null);
+
+  if (!body || (await body.slice(body.size - mark.length).text()) !== mark) {
+    throw new Problem({ code: 'cut_short' });
+  }
+  return body.slice(0, body.size - mark.length, body.type);
+}
+
+/**
  * Saves a reply as a file. A plain link could not carry the token.
  * @param {string} route
  * @param {string} name
  */
 export async function download(route, name) {
-  const href = URL.createObjectURL(await (await open(route)).blob().catch(unreachable));
+  const href = URL.createObjectURL(await wholeBody(await open(route, { prefer: 'end-mark' })));
 
   h('a', { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), SAVE_LIMIT_MS);
