@@ -4,6 +4,7 @@
 
 #include "daemon/delivery/postgres.h"
 #include "db/plant/statements.h"
+#include "lib/base/log.h"
 #include "lib/base/text.h"
 #include "lib/record/canonical.h"
 
@@ -15,6 +16,7 @@ struct mirror {
     char *connection;
     unsigned timeout_s;
     struct postgres *postgres; /* NULL while there is no connection */
+    bool told_of_old_schema;
 };
 
 static struct mirror *mirror_of(struct target *target)
@@ -37,16 +39,35 @@ static bool run(struct mirror *mirror, const char *sql, const char *parameter, b
     return false;
 }
 
+/* An older schema takes the same inserts, so a role that may not upgrade it goes on without. */
+static bool upgrade_schema(struct mirror *mirror, struct otp_error *error)
+{
+    bool has_schema = false;
+
+    if (postgres_run(mirror->postgres, plant_schema, NULL, NULL, error))
+        return true;
+    if (!otp_error_is(error, "refused") ||
+        !run(mirror, plant_has_schema, NULL, &has_schema, error) || !has_schema) {
+        disconnect(mirror);
+        return false;
+    }
+    if (!mirror->told_of_old_schema)
+        otp_log(LOG_WARNING, NULL,
+                "The mirror gets all records, but its schema is of an earlier release. Its "
+                "administrator should run schema.sql. %s",
+                error->message);
+    mirror->told_of_old_schema = true;
+    return true;
+}
+
 static bool open_session(struct mirror *mirror, struct otp_error *error)
 {
-    otp_autofree char *timeout = otp_format("%us", mirror->timeout_s);
-    bool has_schema = false;
+    bool is_current = false;
 
     mirror->postgres =
         postgres_connect(mirror->connection, mirror->timeout_s, mirror->target.stop, error);
-    return mirror->postgres && run(mirror, plant_limit_statements, timeout, NULL, error) &&
-           run(mirror, plant_has_schema, NULL, &has_schema, error) &&
-           (has_schema || run(mirror, plant_schema, NULL, NULL, error));
+    return mirror->postgres && run(mirror, plant_is_current, NULL, &is_current, error) &&
+           (is_current || upgrade_schema(mirror, error));
 }
 
 static bool ensure_session(struct target *target, struct otp_error *error)

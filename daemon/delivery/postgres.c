@@ -1,10 +1,13 @@
 #include "daemon/delivery/postgres.h"
 
+#include <inttypes.h>
 #include <libpq-fe.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "db/plant/statements.h"
+#include "lib/base/buffer.h"
 #include "lib/base/text.h"
 #include "lib/hw/clock.h"
 
@@ -16,24 +19,40 @@ struct postgres {
 };
 
 /*
- * libpq's messages read `connection to server at "HOST", port PORT failed: REASON`. Only the reason
- * is kept, less all that it quotes: in a mistyped URI, part of the password is taken for the host
- * or the port.
+ * A line of libpq's reads `connection to server at "HOST", port PORT failed: REASON`. Only the
+ * reason is kept, less all that it quotes: in a mistyped URI, part of the password is taken for the
+ * host or the port.
  */
-static bool link_failed(const struct postgres *postgres, struct otp_error *error)
+static void add_reason(struct otp_buffer *reasons, const char *line)
 {
     static const char lead[] = " failed: ";
-    const char *message = PQerrorMessage(postgres->link);
-    otp_autofree char *line = otp_format("%.*s", (int)strcspn(message, "\n"), message);
-    char *reason = strstr(line, lead) ? strstr(line, lead) + strlen(lead) : line;
-    char *opening = strchr(reason, '"');
+    const char *reason = strstr(line, lead) ? strstr(line, lead) + strlen(lead) : line;
+    const char *opening = strchr(reason, '"');
     const char *closing = strrchr(reason, '"');
 
-    if (!opening)
-        return otp_fail(error, "no_answer", "No connection: %s.", reason);
-    *opening = '\0';
-    return otp_fail(error, "no_answer", "No connection: %s\"...\"%s.", reason,
-                    closing == opening ? "" : closing + 1);
+    if (otp_text_equal(reason, "timeout expired"))
+        otp_buffer_add_text(reasons, "the server did not answer within timeout_s");
+    else if (!opening)
+        otp_buffer_add_text(reasons, reason);
+    else
+        otp_buffer_printf(reasons, "%.*s\"...\"%s", (int)(opening - reason), reason,
+                          closing == opening ? "" : closing + 1);
+}
+
+/* The message has a line for each host that was tried, and indented hints. */
+static bool link_failed(const struct postgres *postgres, struct otp_error *error)
+{
+    otp_autofree char *message = otp_strdup(PQerrorMessage(postgres->link));
+    otp_auto_buffer reasons = {0};
+    const char *line;
+
+    for (char *rest = message; (line = strsep(&rest, "\n"));) {
+        if (reasons.data && !strstr(line, " failed: "))
+            continue;
+        otp_buffer_add_text(&reasons, reasons.data ? "; " : "");
+        add_reason(&reasons, line);
+    }
+    return otp_fail(error, "no_answer", "No connection: %s.", reasons.data);
 }
 
 static bool await(struct postgres *postgres, short events, struct otp_error *error)
@@ -52,19 +71,11 @@ static bool await(struct postgres *postgres, short events, struct otp_error *err
     return true;
 }
 
-static bool handshake(struct postgres *postgres, struct otp_error *error)
+static bool start_pipeline(const struct postgres *postgres, struct otp_error *error)
 {
-    PostgresPollingStatusType next = PGRES_POLLING_WRITING;
-
-    postgres->deadline_us = otp_monotonic_us() + postgres->timeout_us;
-    while (next != PGRES_POLLING_OK) {
-        if (next == PGRES_POLLING_FAILED || PQstatus(postgres->link) == CONNECTION_BAD)
-            return link_failed(postgres, error);
-        if (!await(postgres, next == PGRES_POLLING_READING ? POLLIN : POLLOUT, error))
-            return false;
-        next = PQconnectPoll(postgres->link);
-    }
-    return PQsetnonblocking(postgres->link, 1) == 0 || link_failed(postgres, error);
+    return (PQstatus(postgres->link) == CONNECTION_OK && PQsetnonblocking(postgres->link, 1) == 0 &&
+            PQenterPipelineMode(postgres->link)) ||
+           link_failed(postgres, error);
 }
 
 /* Another encoding would refuse some serial one day, and all records would queue behind it. */
@@ -82,24 +93,28 @@ static void ignore_notice(void *context, const char *message)
 struct postgres *postgres_connect(const char *connection, unsigned timeout_s, int stop,
                                   struct otp_error *error)
 {
-    /*
-     * The string overrides the keys before "dbname", and not those after it. libpq ignores
-     * connect_timeout when it is polled, so it is TCP that gives up on one host of several.
-     */
-    static const char *const keys[] = {"application_name", "tcp_user_timeout", "dbname",
-                                       "client_encoding", NULL};
+    /* The string overrides the keys before "dbname", and not those after it. */
+    static const char *const keys[] = {"application_name",
+                                       "connect_timeout",
+                                       "tcp_user_timeout",
+                                       "target_session_attrs",
+                                       "dbname",
+                                       "client_encoding",
+                                       NULL};
+    otp_autofree char *seconds = otp_format("%u", timeout_s);
     otp_autofree char *half_ms = otp_format("%u", timeout_s * 1000 / 2);
-    const char *values[] = {"otpstation", half_ms, connection, "UTF8", NULL};
+    const char *values[] = {"otpstation", seconds, half_ms, "read-write", connection, "UTF8", NULL};
     struct postgres *postgres = otp_alloc(1, sizeof(*postgres));
 
     postgres->stop = stop;
     postgres->timeout_us = OTP_MS(timeout_s * 1000);
-    postgres->link = PQconnectStartParams(keys, values, true);
+    /* Only a call that blocks goes on from a silent host to the next one. */
+    postgres->link = PQconnectdbParams(keys, values, true);
     if (!postgres->link)
         abort();
     PQsetNoticeProcessor(postgres->link, ignore_notice, NULL);
 
-    if (handshake(postgres, error) && check_encoding(postgres, error))
+    if (start_pipeline(postgres, error) && check_encoding(postgres, error))
         return postgres;
     postgres_close(postgres);
     return NULL;
@@ -130,42 +145,61 @@ static bool await_result(struct postgres *postgres, struct otp_error *error)
     }
 }
 
-static bool read_result(const struct postgres *postgres, const PGresult *result, bool *yes,
-                        struct otp_error *error)
+/* `outcome` keeps the first failure. The last rows are those of the caller's statement. */
+static void read_result(const struct postgres *postgres, const PGresult *result, bool *yes,
+                        struct otp_error *outcome)
 {
-    ExecStatusType status = PQresultStatus(result);
     const char *reason = PQresultErrorField(result, PG_DIAG_MESSAGE_PRIMARY);
 
-    if (status != PGRES_COMMAND_OK && status != PGRES_TUPLES_OK)
-        return reason ? otp_fail(error, "refused", "The server says: %s.", reason)
-                      : link_failed(postgres, error);
-    if (yes)
+    if (PQresultStatus(result) == PGRES_TUPLES_OK && yes)
         *yes = PQntuples(result) > 0 && otp_text_equal(PQgetvalue(result, 0, 0), "t");
-    return true;
+    if (PQresultStatus(result) != PGRES_FATAL_ERROR || outcome->code)
+        return;
+    if (reason)
+        otp_error_set(outcome, "refused", "The server says: %s.", reason);
+    else
+        link_failed(postgres, outcome);
+}
+
+/*
+ * All up to a sync is one transaction, and the time limit ends with it. A limit for the session
+ * would stay with the server's connection, which a pool then gives to other clients.
+ */
+static bool send_statement(const struct postgres *postgres, const char *sql, const char *parameter)
+{
+    otp_autofree char *limit = otp_format("%" PRId64 "ms", postgres->timeout_us / 1000);
+    PGconn *link = postgres->link;
+
+    return PQsendQueryParams(link, plant_limit_statements, 1, NULL, (const char *[]){limit}, NULL,
+                             NULL, 0) &&
+           PQsendQueryParams(link, sql, parameter != NULL, NULL, &parameter, NULL, NULL, 0) &&
+           PQpipelineSync(link);
 }
 
 bool postgres_run(struct postgres *postgres, const char *sql, const char *parameter, bool *yes,
                   struct otp_error *error)
 {
-    PGconn *link = postgres->link;
+    struct otp_error outcome = {0};
 
     postgres->deadline_us = otp_monotonic_us() + postgres->timeout_us;
-    if (!(parameter ? PQsendQueryParams(link, sql, 1, NULL, &parameter, NULL, NULL, 0)
-                    : PQsendQuery(link, sql)))
+    if (!send_statement(postgres, sql, parameter))
         return link_failed(postgres, error);
 
-    /* The commit can still fail after the last result, so only the end of them means success. */
-    while (await_result(postgres, error)) {
-        PGresult *result = PQgetResult(link);
+    /* The commit can still fail after the last result, so only the sync means success. */
+    for (bool synced = false; !synced;) {
+        if (PQstatus(postgres->link) != CONNECTION_OK)
+            return link_failed(postgres, error);
+        if (!await_result(postgres, error))
+            return false;
 
+        PGresult *result = PQgetResult(postgres->link);
         if (!result)
-            return true;
-        bool ok = read_result(postgres, result, yes, error);
+            continue;
+        synced = PQresultStatus(result) == PGRES_PIPELINE_SYNC;
+        read_result(postgres, result, yes, &outcome);
         PQclear(result);
-        if (!ok)
-            break;
     }
-    return false;
+    return !outcome.code || otp_fail(error, outcome.code, "%s", outcome.message);
 }
 
 void postgres_close(struct postgres *postgres)

@@ -99,7 +99,7 @@ static void save_position(struct sender *sender)
 }
 
 /*
- * A target cannot interrupt a name look-up, so sender_free() may leave the thread behind in one.
+ * A name look-up or a log-in cannot be interrupted, so sender_free() may leave the thread behind.
  * Each call of the target stands between these two, which keep such a thread from coming back to
  * a database that has been closed.
  */

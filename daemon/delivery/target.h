@@ -2,8 +2,8 @@
  * A system that gets the station's records. A back end embeds this table, owns copies of its
  * settings, and knows nothing of the station's database. One thread makes all calls.
  *
- * Each call ends within the target's time-out, or as soon as `stop` can be read. Any viewer sees
- * an error's message, so it quotes neither the configuration nor a web server's reply.
+ * Each call but connect() ends within the target's time-out, or as soon as `stop` can be read. Any
+ * viewer sees an error's message, so it quotes neither the configuration nor a web server's reply.
  */
 #pragma once
 

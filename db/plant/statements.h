@@ -4,5 +4,6 @@
 extern const char plant_has_record[];
 extern const char plant_has_schema[];
 extern const char plant_insert_records[];
+extern const char plant_is_current[];
 extern const char plant_limit_statements[];
 extern const char plant_schema[];

@@ -1,12 +1,13 @@
 // Stations copy their records into a real PostgreSQL server.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { constants, openSync, closeSync, readFileSync, writeFileSync } from 'node:fs';
+import { constants, openSync, closeSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { after, before, describe, it } from 'node:test';
 
-import { root, runProgram, scratchFolder, unit, until } from './support/index.mjs';
+import { root, scratchFolder, unit, until } from './support/index.mjs';
+import { assertMirrored, config, count, serials } from './support/mirror.mjs';
 import {
   allThatItSays,
   caughtUp,
@@ -16,47 +17,7 @@ import {
   plantStation,
   program,
 } from './support/plant.mjs';
-import { PASSWORD, startPostgres } from './support/postgres.mjs';
-
-const config = (connection, name = 'line', more = '') =>
-  `[station]\nname = ${name}\n[mirror]\nconnection = ${connection}\n${more}\n`;
-const serials = (prefix, count) => Array.from({ length: count }, (_, i) => `${prefix}${i + 1}`);
-const count = async (database) =>
-  Number(await database.run('SELECT count(*) FROM otpstation.records'));
-
-/** Requires the mirror to have just the station's records, once each, and to verify them. */
-async function assertMirrored(database, station, name = 'line') {
-  const exported = (await station.get('/records.ndjson'))
-    .trim()
-    .split('\n')
-    .map((line) => JSON.parse(line));
-  const copy = await database.run(
-    `SELECT record FROM otpstation.records WHERE station = '${name}' ORDER BY id`,
-  );
-  const file = join(scratchFolder(), 'copy.ndjson');
-
-  delete exported.at(-1).export;
-  assert.deepEqual(
-    copy
-      .trim()
-      .split('\n')
-      .map((line) => JSON.parse(line)),
-    exported,
-  );
-  for (const [content, expected] of [
-    [copy, 0],
-    [copy.replace('"pass"', '"fail"'), 1],
-  ]) {
-    writeFileSync(file, content);
-    const { status, stderr } = await runProgram('otpctl', [
-      'records',
-      'verify',
-      '--unsealed',
-      file,
-    ]);
-    assert.equal(status, expected, stderr);
-  }
-}
+import { PASSWORD, startPgBouncer, startPostgres } from './support/postgres.mjs';
 
 describe('the mirror', () => {
   let server;
@@ -235,8 +196,11 @@ describe('the mirror', () => {
 
     await station.restart({ config: config(database.connection(), 'line', 'timeout_s = 1') });
     await failsWith(station, /timeout/);
+    // The server ends each insert that the station gave up on. Only the first run's is left.
+    await station.stop();
+    await until(async () => (await database.waiting()) === 1);
     await unlock();
-    await caughtUp(await station.restart({ config: config(database.connection()) }));
+    await caughtUp(await station.start({ config: config(database.connection()) }));
     await assertMirrored(database, station);
   });
 
@@ -251,6 +215,36 @@ describe('the mirror', () => {
     await station.restart({ config: config(connection, 'line', 'timeout_s = 1') });
     await failsWith(station, /did not answer within timeout_s/);
   });
+
+  it('goes on from a silent host to the next, and takes none that is read-only', async (t) => {
+    const database = await server.database();
+    const silent = createServer((socket) => socket.on('error', () => {}).resume());
+    const hosts = `host=127.0.0.1,127.0.0.1 port=${await listen(silent)},${server.port}`;
+    const connection = `${database.connection()} ${hosts}`;
+    const station = await plantStation(t, config(connection, 'line', 'timeout_s = 3'));
+
+    t.after(() => silent.close());
+    await program(station, ['H1']);
+    await caughtUp(station);
+    await assertMirrored(database, station);
+
+    await database.run(`ALTER DATABASE ${database.name} SET default_transaction_read_only = on`);
+    await failsWith(await station.restart(), /within timeout_s; session is read-only/);
+  });
+
+  for (const mode of ['transaction', 'statement']) {
+    it(`leaves no setting for the other clients of a PgBouncer in ${mode} mode`, async (t) => {
+      const database = await server.database();
+      const pooled = await startPgBouncer(t, server, database, mode);
+      const station = await plantStation(t, config(pooled.connection()));
+
+      await program(station, ['B1', 'B2']);
+      await caughtUp(station);
+      await assertMirrored(database, station);
+      assert.equal(await pooled.run('SHOW statement_timeout'), '0\n');
+      assert.equal(await pooled.run('SHOW lock_timeout'), '0\n');
+    });
+  }
 
   // libpq waits for its service file as it does for a name server: with no way to interrupt it.
   it('that is stuck in a look-up holds up no stop', async (t) => {

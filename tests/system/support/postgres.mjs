@@ -116,21 +116,60 @@ class Database {
     );
   }
 
-  /** Holds up every insert until the function that it gives is called. */
-  async lock() {
+  /** Locks the table until the function that it gives is called. By default, inserts wait. */
+  async lock(mode = 'SHARE') {
     const session = spawn(join(programs, 'psql'), this.#psql, { env: {} });
     const closed = once(session, 'close');
 
-    session.stdin.write('BEGIN; LOCK otpstation.records IN SHARE MODE; SELECT 1;\n');
+    session.stdin.write(`BEGIN; LOCK otpstation.records IN ${mode} MODE; SELECT 1;\n`);
     await once(session.stdout, 'data');
     return () => session.stdin.end() && closed;
   }
 
+  async waiting() {
+    return (await this.rows('SELECT pid FROM pg_locks WHERE NOT granted')).length;
+  }
+
   untilAnInsertWaits() {
-    return until(
-      async () => (await this.rows('SELECT pid FROM pg_locks WHERE NOT granted')).length,
-    );
+    return until(() => this.waiting());
   }
 }
 
 export const startPostgres = () => new Postgres().create();
+
+/** Gives the database as seen through a PgBouncer, whose clients all share one connection. */
+export async function startPgBouncer(t, server, { name }, mode) {
+  const folder = scratchFolder();
+  const port = await freePort();
+  const settings = join(folder, 'pgbouncer.ini');
+  const user = process.getuid() === 0 && { uid: NOBODY, gid: NOBODY };
+  let log = '';
+
+  writeFileSync(
+    settings,
+    `[databases]
+${name} = host=127.0.0.1 port=${server.port} user=admin password=${PASSWORD}
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = ${port}
+unix_socket_dir =
+auth_type = any
+pool_mode = ${mode}
+default_pool_size = 1
+`,
+  );
+  for (const path of user ? [folder, settings] : []) chownSync(path, NOBODY, NOBODY);
+
+  const env = { PATH: `${process.env.PATH}:/usr/sbin` };
+  const pool = spawn('pgbouncer', [settings], { cwd: folder, env, ...user });
+  const closed = once(pool, 'close');
+
+  process.on('exit', () => pool.kill('SIGKILL'));
+  t.after(() => pool.kill('SIGKILL') && closed);
+  pool.stderr.on('data', (text) => (log += text));
+  await until(() => {
+    assert.equal(pool.exitCode, null, log);
+    return log.includes('process up');
+  });
+  return new Database(port, name);
+}
