@@ -75,6 +75,11 @@ const struct api_route api_routes[] = {
     {"GET",    V1 "/recall",                                   api_get_recall,            API_SLOW,   READERS,      "recipe, version, field, value, " PAGE},
     {"GET",    V1 "/stats",                                    api_get_stats,             API_SLOW,   READERS,      FILTER ", bucket"},
 
+    {"GET",    V1 "/deliveries",                                    api_list_deliveries,       API_READ,   READERS,      NULL},
+    {"POST",   V1 "/deliveries/{target}/set-aside",                 api_set_message_aside,     API_WRITE,  API_ADMIN,    NULL},
+    {"POST",   V1 "/deliveries/{target}/replay",                    api_replay_messages,       API_WRITE,  API_ADMIN,    NULL},
+    {"POST",   V1 "/deliveries/{target}/enable",                    api_enable_delivery,       API_WRITE,  API_ADMIN,    NULL},
+
     {"GET",    V1 "/audit",                                    api_list_audit,            API_READ,   API_QUALITY,  "actor, action, " PAGE},
     {"GET",    V1 "/tokens",                                   api_list_tokens,           API_READ,   API_ADMIN,    NULL},
     {"POST",   V1 "/tokens",                                   api_post_token,            API_WRITE,  API_ADMIN,    NULL},

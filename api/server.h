@@ -8,6 +8,7 @@
 
 #include "api/station.h"
 
+struct api_deliveries;
 struct db;
 struct sim_world;
 
@@ -16,6 +17,7 @@ struct api_options {
     const char *name; /* the station's */
     struct db *db;
     struct api_station *station;
+    struct api_deliveries *deliveries;
     struct sim_world *sim; /* NULL on a real station, which always needs tokens */
 
     const char *host;            /* a numeric address, with no brackets */

@@ -186,6 +186,7 @@ static bool make_server(struct daemon *daemon, struct otp_error *error)
         .name = config->name,
         .db = daemon->db,
         .station = station_api(daemon->station),
+        .deliveries = delivery_api(daemon->delivery),
         .sim = daemon->world,
         .host = config->listen.host,
         .port = config->listen.port,

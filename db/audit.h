@@ -7,6 +7,8 @@
  *   slot.disable, slot.enable, slot.reset_cycles   the slot's id
  *   slot.probe, slot.sequence                      the slot's id; the daemon adds these
  *   standing_order.set, standing_order.clear       "NAME/VERSION"
+ *   delivery.set_aside, delivery.replay            the target, such as "webhook:mes"
+ *   delivery.disable, delivery.enable              the same
  *   token.create, token.revoke                     the token's name
  *   backup.records, backup.keys, backup.restore    null, or the path
  */

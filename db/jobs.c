@@ -7,13 +7,6 @@
 #include "lib/base/text.h"
 
 /* clang-format off */
-#define SELECT_JOB                                                                                 \
-    "SELECT jobs.id, jobs.state," DB_RECIPE_REFERENCE ", part, mode, work_order, lot, operator,"   \
-    " jobs.created_at, jobs.created_by, finished_at, cancelled_by, units AS \"counts.units\","     \
-    " queued AS \"counts.queued\", running AS \"counts.running\", pass AS \"counts.pass\","        \
-    " fail AS \"counts.fail\", error AS \"counts.error\", aborted AS \"counts.aborted\","          \
-    " cancelled AS \"counts.cancelled\" FROM jobs CROSS JOIN recipes ON recipes.id = jobs.recipe"
-
 /* The units of the job ?1, found with no index. */
 #define OF_JOB                                                                                     \
     " units.id BETWEEN (SELECT first_unit FROM jobs WHERE id = ?1)"                                \
@@ -33,7 +26,7 @@ static bool fail_as_unknown(int64_t id, struct otp_error *error)
 
 static json_t *read_job(struct sql *sql, int64_t id, struct otp_error *error)
 {
-    json_t *job = sql_object(sql, SELECT_JOB " WHERE jobs.id = ?", SQL_INT(id));
+    json_t *job = sql_object(sql, DB_SELECT_JOB " WHERE jobs.id = ?", SQL_INT(id));
 
     if (!job)
         fail_as_unknown(id, error);
@@ -234,11 +227,11 @@ json_t *db_job_cancel(struct db *db, int64_t id, const char *actor, struct otp_e
 json_t *db_jobs_list(struct db *db, const char *state, const char *work_order,
                      const struct db_page *page, struct otp_error *error)
 {
-    static const struct sql_list all = SQL_LIST(SELECT_JOB " WHERE TRUE", "jobs.id");
+    static const struct sql_list all = SQL_LIST(DB_SELECT_JOB " WHERE TRUE", "jobs.id");
     static const struct sql_list by_state =
-        SQL_LIST(SELECT_JOB " WHERE jobs.state = ?2", "jobs.id");
+        SQL_LIST(DB_SELECT_JOB " WHERE jobs.state = ?2", "jobs.id");
     static const struct sql_list by_work_order = SQL_LIST(
-        SELECT_JOB " WHERE (?2 IS NULL OR jobs.state = ?2) AND work_order = ?3", "jobs.id");
+        DB_SELECT_JOB " WHERE (?2 IS NULL OR jobs.state = ?2) AND work_order = ?3", "jobs.id");
     const struct sql_list *list = state ? &by_state : &all;
     struct sql *sql = db_read(db, DB_POOL_CLIENTS);
 

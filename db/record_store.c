@@ -10,8 +10,6 @@
 #include "db/private/rows.h"
 #include "lib/base/text.h"
 
-#define MESSAGE_ID_BYTES 16
-
 /* More than one, so that a lowered limit is reached in the end; few, so that no slot waits. */
 #define TRACES_DROPPED_AT_ONCE 8
 
@@ -226,7 +224,6 @@ int64_t db_draft_append(struct db *db, struct sql *sql, const struct db_draft *d
     sqlite3_stmt *last =
         sql_first(sql, "SELECT record, hash FROM signed_records ORDER BY record DESC LIMIT 1");
     struct otp_link link = {.id = sql_int_of(last) + 1};
-    uint8_t message_id[MESSAGE_ID_BYTES];
 
     if (last)
         copy_column(sql, last, 1, link.previous_hash, sizeof(link.previous_hash));
@@ -244,9 +241,5 @@ int64_t db_draft_append(struct db *db, struct sql *sql, const struct db_draft *d
         sql_run(sql, "REPLACE INTO record_bases (kind, record) VALUES (?, ?)",
                 SQL_TEXT(draft->kind), SQL_INT(link.id));
     insert_trace(sql, link.id, draft, db->options.traces_kept);
-
-    randombytes_buf(message_id, sizeof(message_id));
-    sql_run(sql, "INSERT INTO outbox (record, message_id) VALUES (?, ?)", SQL_INT(link.id),
-            SQL_BLOB(message_id, sizeof(message_id)));
     return link.id;
 }

@@ -36,5 +36,8 @@ api_handler api_list_records, api_export_csv, api_export_ndjson, api_get_record,
 /* admin.c */
 api_handler api_list_audit, api_list_tokens, api_post_token, api_delete_token, api_get_backup;
 
+/* deliveries.c */
+api_handler api_list_deliveries, api_set_message_aside, api_replay_messages, api_enable_delivery;
+
 /* sim.c */
 api_handler api_put_board, api_get_board;

@@ -118,7 +118,7 @@ static void add_station(struct otp_buffer *text, struct api_station *station)
         add_sample(text, "slot_cycles", LABELS("slot", otp_json_text(row, "id")),
                    number(row, "cycles"));
 
-    declare(text, "delivery_backlog", "gauge", "Records that a webhook or mirror has yet to get.");
+    declare(text, "delivery_backlog", "gauge", "Messages that a webhook or mirror has yet to get.");
     json_array_foreach (deliveries, i, row)
         add_sample(text, "delivery_backlog",
                    LABELS("kind", otp_json_text(row, "kind"), "name", otp_json_text(row, "name")),

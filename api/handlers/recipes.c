@@ -4,6 +4,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "api/deliveries.h"
 #include "api/input.h"
 #include "db/recipes.h"
 #include "lib/base/text.h"
@@ -192,5 +193,6 @@ bool api_retire_recipe(struct api_request *request)
         json_decref(request->station->cancel(request->station, json_integer_value(job),
                                              request->caller.name, NULL));
     request->station->wake(request->station);
+    request->api->options.deliveries->wake(request->api->options.deliveries);
     return api_reply_json(request, 200, recipe);
 }

@@ -166,6 +166,8 @@ static bool set_value(struct reader *reader, const struct key *key, const char *
         return config_value_number(text, key->min, key->max, place, error);
     case SWITCH:
         return config_value_switch(text, place, error);
+    case EVENTS:
+        return config_value_events(text, place, error);
     case LISTEN:
         return config_value_listen(text, place, error);
     case I2C:

@@ -50,6 +50,8 @@ struct config_webhook {
     char *secret_file;
     char *ca_file; /* NULL for the system's authorities */
     unsigned timeout_s;
+    unsigned events; /* a bit for each enum db_message_type that it takes */
+    bool summary;    /* it gets a record's summary in place of the record */
 };
 
 struct config_listen {

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "daemon/config/value.h"
+#include "db/outbox.h"
 
 static int line_of(const struct reader *reader, const char *key)
 {
@@ -117,6 +118,7 @@ static void *add_webhook(struct reader *reader, const char *name, struct otp_err
     webhook->line = reader->visitor.line;
     webhook->name = otp_strdup(name);
     webhook->timeout_s = CONFIG_DEFAULT_TIMEOUT_S;
+    webhook->events = 1U << DB_RECORD_CREATED;
     return webhook;
 }
 
@@ -197,6 +199,8 @@ const struct section config_sections[SECTIONS] = {
         {"secret_file", PATH, IN_WEBHOOK(secret_file)},
         {"ca_file", PATH, IN_WEBHOOK(ca_file)},
         {"timeout_s", NUMBER, IN_WEBHOOK(timeout_s), .min = 1, .max = 600},
+        {"events", EVENTS, IN_WEBHOOK(events)},
+        {"summary", SWITCH, IN_WEBHOOK(summary)},
     }},
     [MIRROR] = {"mirror", .finish = finish_mirror, .keys = {
         {"connection", TEXT, IN_CONFIG(mirror), .check = config_value_connection},

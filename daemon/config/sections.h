@@ -12,6 +12,7 @@ enum kind {
     PATH,
     NUMBER,
     SWITCH,
+    EVENTS,
     LISTEN,
     I2C,
     UART,

@@ -9,6 +9,9 @@
 #include <string.h>
 #include <strings.h>
 
+#include "db/outbox.h"
+#include "lib/base/text.h"
+
 #define DIGITS        "0123456789"
 #define ALPHANUMERICS DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 
@@ -162,6 +165,23 @@ bool config_value_gpio(const char *text, struct otp_gpio_spec *spec, struct otp_
                            "offset");
     return is_digits(line) ? config_value_number(line, 0, UINT16_MAX, &spec->offset, error)
                            : copy_gpio_name(spec->name, line, error);
+}
+
+bool config_value_events(const char *text, unsigned *events, struct otp_error *error)
+{
+    otp_autofree char *copy = otp_strdup(text);
+    char *rest = copy;
+    int type = -1;
+
+    *events = 0;
+    for (const char *name; (name = strtok_r(rest, ", \t", &rest));) {
+        type = otp_name_index(db_message_type_names, DB_MESSAGE_TYPES, name);
+        if (type < 0)
+            break;
+        *events |= 1U << type;
+    }
+    return type >= 0 || config_fail(error, "expected a list from record.created, job.finished, "
+                                           "job.cancelled and recipe.retired");
 }
 
 bool config_value_id(const char *text, struct otp_error *error)

@@ -14,6 +14,10 @@ OTP_MUST_CHECK bool config_value_switch(const char *text, bool *on, struct otp_e
 OTP_MUST_CHECK bool config_value_listen(const char *text, struct config_listen *listen,
                                         struct otp_error *error);
 
+/* Types of message, between commas or blanks, as a bit for each. */
+OTP_MUST_CHECK bool config_value_events(const char *text, unsigned *events,
+                                        struct otp_error *error);
+
 /* NAME, LABEL:OFFSET or LABEL:NAME, then any of active-low, active-high, pull-up and pull-down. */
 OTP_MUST_CHECK bool config_value_gpio(const char *text, struct otp_gpio_spec *spec,
                                       struct otp_error *error);

@@ -1,14 +1,13 @@
 /*
- * Takes each record to the webhooks and the mirror of the configuration. Each has a thread of its
- * own, so that none waits for another, and the station waits for none.
+ * Takes each message of the outbox to the webhooks and the mirror of the configuration. Each has a
+ * thread of its own, so that none waits for another, and the station waits for none.
  */
 #pragma once
 
 #include <jansson.h>
 
+#include "api/deliveries.h"
 #include "daemon/config/config.h"
-
-struct db;
 
 struct delivery_options {
     struct db *db;
@@ -25,8 +24,11 @@ struct delivery *delivery_new(const struct config *config, const struct delivery
 
 OTP_MUST_CHECK bool delivery_start(struct delivery *delivery, struct otp_error *error);
 
-/* Says that there may be a new record. It never waits. */
+/* Says that there may be a new message. It never waits. */
 void delivery_wake(struct delivery *delivery);
+
+/* The table lasts as long as `delivery`. */
+struct api_deliveries *delivery_api(struct delivery *delivery);
 
 /* These append to the arrays of api/station.h. Any thread may call them. */
 void delivery_add_status(struct delivery *delivery, json_t *deliveries);

@@ -3,13 +3,11 @@
 #include <stdlib.h>
 
 #include "daemon/delivery/postgres.h"
+#include "db/outbox.h"
 #include "db/plant/statements.h"
 #include "lib/base/log.h"
 #include "lib/base/text.h"
 #include "lib/record/canonical.h"
-
-/* One statement and one commit each. A record is about 50 KiB while it is held as a JSON value. */
-#define BATCH_SIZE 16
 
 struct mirror {
     struct target target;
@@ -92,7 +90,7 @@ static bool insert(struct target *target, const json_t *batch, struct otp_error 
     size_t i;
 
     json_array_foreach (batch, i, entry)
-        json_array_append(records, json_object_get(entry, "record"));
+        json_array_append(records, json_object_get(json_object_get(entry, "event"), "data"));
     otp_json_compact(&text, records);
     return run(mirror_of(target), plant_insert_records, text.data, NULL, error);
 }
@@ -114,7 +112,8 @@ struct target *mirror_new(const char *connection, unsigned timeout_s)
     mirror->target = (struct target){
         .kind = "mirror",
         .name = otp_strdup("postgresql"),
-        .batch_size = BATCH_SIZE,
+        .types = 1U << DB_RECORD_CREATED,
+        .batch_size = DB_BATCH_LIMIT,
         .wants_history = true,
         .connect = ensure_session,
         .holds = holds,

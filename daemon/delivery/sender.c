@@ -12,8 +12,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "db/outbox.h"
-#include "db/records.h"
+#include "db/outbox_admin.h"
 #include "lib/base/log.h"
 #include "lib/base/text.h"
 #include "lib/hw/clock.h"
@@ -32,6 +31,8 @@
 
 #define NICENESS 10
 
+#define DISABLED "The receiver answered 410, so nothing is sent until an admin enables the webhook."
+
 enum thread_state {
     OUTSIDE_CALL,
     IN_CALL,
@@ -41,8 +42,9 @@ enum thread_state {
 struct sender {
     struct delivery_options options;
     struct target *target;
-    char *key; /* the outbox's name for the target */
+    struct db_target outbox; /* it owns the name */
     int wake;
+    int retry;
     int stop;
     pthread_t thread;
     bool has_thread;
@@ -53,18 +55,15 @@ struct sender {
     int64_t saved_at_us;
 
     /* The thread writes these, and others read them. */
-    _Atomic int64_t delivered; /* the last record that has arrived, or -1 until that is known */
-    pthread_mutex_t lock;      /* for the next two */
-    unsigned failures;         /* in a row */
+    _Atomic int64_t delivered; /* the cursor, or -1 until that is known */
+    atomic_bool disabled;
+    pthread_mutex_t lock; /* for the next two */
+    unsigned failures;    /* in a row */
     struct otp_error last_error;
 
-    _Atomic int64_t newest; /* the last record that sender_status() has seen */
+    pthread_mutex_t counting; /* for the next, among the callers of sender_status() */
+    struct db_backlog backlog;
 };
-
-static int64_t member(const json_t *object, const char *name)
-{
-    return json_integer_value(json_object_get(object, name));
-}
 
 static void announce(const struct sender *sender)
 {
@@ -73,17 +72,13 @@ static void announce(const struct sender *sender)
 
 static bool load_position(struct sender *sender, struct otp_error *error)
 {
-    struct db *db = sender->options.db;
-
     if (sender->delivered >= 0)
         return true;
-    if (!db_outbox_register(db, sender->key, sender->target->wants_history, error))
+    if (!db_outbox_register(sender->options.db, &sender->outbox, sender->target->wants_history,
+                            &sender->saved, error))
         return false;
-
-    json_auto_t *position = db_outbox_backlog(db, sender->key, error);
-    if (position)
-        sender->delivered = sender->saved = member(position, "delivered");
-    return position != NULL;
+    sender->delivered = sender->saved;
+    return true;
 }
 
 /* A failure only means that more is sent twice after a restart, and the disk has its own alarm. */
@@ -92,8 +87,8 @@ static void save_position(struct sender *sender)
     int64_t delivered = sender->delivered;
     struct otp_error ignored;
 
-    if (delivered != sender->saved &&
-        db_outbox_delivered(sender->options.db, sender->key, delivered, &ignored))
+    if (delivered >= 0 && delivered != sender->saved &&
+        db_outbox_delivered(sender->options.db, &sender->outbox, delivered, &ignored))
         sender->saved = delivered;
     sender->saved_at_us = otp_monotonic_us();
 }
@@ -123,14 +118,31 @@ static bool connect_target(struct sender *sender, struct otp_error *error)
     return end_call(sender, !target->connect || target->connect(target, error));
 }
 
-static bool has_arrived(struct sender *sender, int64_t id, bool *held, struct otp_error *error)
+/* Asks the target about the last readable record up to this number. `lacked` is its id, or 0. */
+static bool find_lacked(struct sender *sender, int64_t number, int64_t *lacked,
+                        struct otp_error *error)
 {
-    json_auto_t *record = db_record_get(sender->options.db, id, error);
+    struct db *db = sender->options.db;
+    struct db_message message = {.number = number + 1};
+    json_auto_t *event = NULL;
+    bool held = false;
 
-    if (!record)
-        return false;
+    *lacked = 0;
+    while (!event) {
+        if (!db_outbox_latest(db, &sender->outbox, message.number - 1, &message, error))
+            return false;
+        if (message.number == 0)
+            return true;
+        event = db_outbox_event(db, &message, error);
+        if (!event && !otp_error_is(error, "record_damaged"))
+            return false;
+    }
+
     struct target *target = begin_call(sender);
-    return end_call(sender, target->holds(target, record, held, error));
+    if (!end_call(sender, target->holds(target, json_object_get(event, "data"), &held, error)))
+        return false;
+    *lacked = held ? 0 : message.subject;
+    return true;
 }
 
 /*
@@ -141,64 +153,97 @@ static bool rewind_if_lost(struct sender *sender, struct otp_error *error)
 {
     int64_t present = 0;
     int64_t missing = sender->delivered + 1;
+    int64_t first_lacked = 0;
 
     if (!sender->target->holds)
         return true;
-    for (int64_t id = missing - 1; id > present; id = present + (missing - present) / 2) {
-        bool held = false;
+    for (int64_t at = missing - 1; at > present; at = present + (missing - present) / 2) {
+        int64_t lacked;
 
-        if (!has_arrived(sender, id, &held, error))
+        if (!find_lacked(sender, at, &lacked, error))
             return false;
-        *(held ? &present : &missing) = id;
+        *(lacked ? &missing : &present) = at;
+        first_lacked = lacked ? lacked : first_lacked;
     }
-    if (present != sender->delivered)
+    if (first_lacked)
         otp_log(LOG_NOTICE, NULL, "%s lacks record %" PRId64 ": sending again from there",
-                sender->key, missing);
+                sender->outbox.name, first_lacked);
     sender->delivered = present;
     return true;
 }
 
-/* The outbox's next rows, with each record in the position of its id. */
-static json_t *next_batch(struct sender *sender, struct otp_error *error)
+/* No later try could read it, so it must not hold up the others. */
+static bool set_damaged_aside(struct sender *sender, const struct db_message *message,
+                              struct otp_error *error)
 {
-    struct db *db = sender->options.db;
-
-    /* The outbox gives nothing from before its stored cursor. */
-    if (sender->delivered < sender->saved) {
-        if (!db_outbox_delivered(db, sender->key, sender->delivered, error))
-            return NULL;
-        sender->saved = sender->delivered;
-    }
-
-    json_auto_t *batch =
-        db_outbox_peek(db, sender->key, sender->delivered, sender->target->batch_size, error);
-    json_t *entry;
-    size_t i;
-
-    json_array_foreach (batch, i, entry) {
-        json_t *record = db_record_get(db, member(entry, "record"), error);
-
-        if (!record)
-            return NULL;
-        json_object_set_new(entry, "record", record);
-    }
-    return json_incref(batch);
+    otp_log(LOG_ERR, NULL, "%s does not get record %" PRId64 ", which is damaged",
+            sender->outbox.name, message->subject);
+    return db_outbox_set_aside(sender->options.db, &sender->outbox, sender->delivered,
+                               &(struct db_message_choice){.message_id = message->id},
+                               "The record is damaged.", NULL, error);
 }
 
-static bool send_next(struct sender *sender, bool *idle, struct otp_error *error)
+/* The batch as a target takes it. */
+static json_t *load_events(struct sender *sender, const struct db_batch *batch,
+                           struct otp_error *error)
 {
-    json_auto_t *batch = next_batch(sender, error);
-    size_t count = json_array_size(batch);
+    json_auto_t *entries = json_array();
 
-    *idle = count == 0;
-    if (*idle)
-        return batch != NULL;
+    for (size_t i = 0; i < batch->count; i++) {
+        const struct db_message *message = &batch->messages[i];
+        json_t *event = db_outbox_event(sender->options.db, message, error);
+
+        if (event)
+            json_array_append_new(entries,
+                                  json_pack("{ss so}", "message_id", message->id, "event", event));
+        else if (!otp_error_is(error, "record_damaged") ||
+                 !set_damaged_aside(sender, message, error))
+            return NULL;
+    }
+    return json_incref(entries);
+}
+
+static bool send_batch(struct sender *sender, const struct db_batch *batch, struct otp_error *error)
+{
+    json_auto_t *entries = load_events(sender, batch, error);
+
+    if (!entries)
+        return false;
 
     struct target *target = begin_call(sender);
-    if (!end_call(sender, target->send(target, batch, error)))
-        return false;
-    sender->delivered = member(json_object_get(json_array_get(batch, count - 1), "record"), "id");
+    if (!end_call(sender, json_array_size(entries) == 0 || target->send(target, entries, error)))
+        return otp_error_is(error, "gone") &&
+               db_outbox_set_enabled(sender->options.db, &sender->outbox, false, NULL, error);
+    if (batch->replay)
+        return db_outbox_replayed(sender->options.db, batch, error);
+    sender->delivered = batch->end;
+    return true;
+}
+
+static void note_disabled(struct sender *sender, bool disabled)
+{
+    if (atomic_exchange(&sender->disabled, disabled) == disabled)
+        return;
+    otp_log(disabled ? LOG_WARNING : LOG_NOTICE, NULL, "%s: %s", sender->outbox.name,
+            disabled ? DISABLED : "It is enabled again.");
     announce(sender);
+}
+
+/* After a failure it sends one message, so that the one which is refused comes to the front. */
+static bool send_next(struct sender *sender, bool *idle, struct otp_error *error)
+{
+    unsigned limit = sender->failures > 0 ? 1 : sender->target->batch_size;
+    struct db_batch batch;
+
+    if (!db_outbox_next(sender->options.db, &sender->outbox, sender->delivered, limit, &batch,
+                        error))
+        return false;
+    note_disabled(sender, batch.disabled);
+    *idle = batch.disabled || (batch.count == 0 && !batch.replay);
+    if (!batch.disabled && !send_batch(sender, &batch, error))
+        return false;
+    if (!*idle)
+        announce(sender);
     return true;
 }
 
@@ -210,9 +255,9 @@ static void note_outcome(struct sender *sender, const struct otp_error *error)
     if (!error && !was_failing)
         return;
     if (!error)
-        otp_log(LOG_NOTICE, NULL, "%s is working again", sender->key);
+        otp_log(LOG_NOTICE, NULL, "%s is working again", sender->outbox.name);
     else if (!was_failing || strcmp(error->message, sender->last_error.message) != 0)
-        otp_log(LOG_WARNING, NULL, "%s: %s", sender->key, error->message);
+        otp_log(LOG_WARNING, NULL, "%s: %s", sender->outbox.name, error->message);
 
     pthread_mutex_lock(&sender->lock);
     sender->failures = error ? sender->failures + 1 : 0;
@@ -239,10 +284,12 @@ static int64_t back_off_us(const struct sender *sender)
 /* Returns false once the sender is to stop. */
 static bool pause_for(struct sender *sender, int64_t duration_us, bool until_woken)
 {
-    struct pollfd inputs[] = {{sender->stop, POLLIN, 0}, {sender->wake, POLLIN, 0}};
+    struct pollfd inputs[] = {
+        {sender->stop, POLLIN, 0}, {sender->retry, POLLIN, 0}, {sender->wake, POLLIN, 0}};
     eventfd_t count;
 
-    poll(inputs, until_woken ? 2 : 1, (int)(duration_us / 1000));
+    poll(inputs, until_woken ? 3 : 2, (int)(duration_us / 1000));
+    eventfd_read(sender->retry, &count);
     eventfd_read(sender->wake, &count);
     return !inputs[0].revents;
 }
@@ -254,7 +301,7 @@ static bool work_one_round(struct sender *sender)
     bool ok = load_position(sender, &error) && connect_target(sender, &error) &&
               rewind_if_lost(sender, &error) && send_next(sender, &idle, &error);
 
-    if (!ok && !pause_for(sender, 0, false))
+    if (!ok && otp_error_is(&error, "stopping"))
         return false;
     note_outcome(sender, ok ? NULL : &error);
     if (!ok || otp_monotonic_us() - sender->saved_at_us >= SAVE_INTERVAL_US)
@@ -288,13 +335,16 @@ struct sender *sender_new(struct target *target, const struct delivery_options *
 
     sender->options = *options;
     sender->target = target;
-    sender->key = otp_format("%s:%s", target->kind, target->name);
+    sender->outbox.name = otp_format("%s:%s", target->kind, target->name);
+    sender->outbox.types = target->types;
     sender->delivered = sender->saved = -1;
     pthread_mutex_init(&sender->lock, NULL);
+    pthread_mutex_init(&sender->counting, NULL);
+    sender->retry = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     sender->wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     sender->stop = target->stop = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (sender->wake < 0 || sender->stop < 0) {
-        otp_error_set(error, "cannot_start", "%s: %s.", sender->key, strerror(errno));
+    if (sender->retry < 0 || sender->wake < 0 || sender->stop < 0) {
+        otp_error_set(error, "cannot_start", "%s: %s.", sender->outbox.name, strerror(errno));
         sender_free(sender);
         return NULL;
     }
@@ -308,7 +358,7 @@ bool sender_start(struct sender *sender, struct otp_error *error)
 
     sender->has_thread = failure == 0;
     return sender->has_thread ||
-           otp_fail(error, "cannot_start", "%s: %s.", sender->key, strerror(failure));
+           otp_fail(error, "cannot_start", "%s: %s.", sender->outbox.name, strerror(failure));
 }
 
 void sender_wake(struct sender *sender)
@@ -316,23 +366,35 @@ void sender_wake(struct sender *sender)
     eventfd_write(sender->wake, 1);
 }
 
+void sender_retry(struct sender *sender)
+{
+    eventfd_write(sender->retry, 1);
+}
+
 void sender_begin_stop(struct sender *sender)
 {
     eventfd_write(sender->stop, 1);
 }
 
-/* Record ids have no gaps, and the stored cursor lags. */
+const struct db_target *sender_target(const struct sender *sender)
+{
+    return &sender->outbox;
+}
+
+int64_t sender_cursor(const struct sender *sender)
+{
+    return sender->delivered;
+}
+
 static int64_t backlog(struct sender *sender)
 {
+    pthread_mutex_lock(&sender->counting);
     int64_t delivered = sender->delivered;
-    struct otp_error ignored;
-    json_auto_t *position = db_outbox_backlog(sender->options.db, sender->key, &ignored);
-
-    if (position)
-        sender->newest = member(position, "delivered") + member(position, "backlog");
-
-    int64_t newest = sender->newest;
-    return delivered >= 0 && newest > delivered ? newest - delivered : 0;
+    if (delivered >= 0)
+        db_outbox_count(sender->options.db, &sender->outbox, delivered, &sender->backlog);
+    int64_t messages = sender->backlog.messages;
+    pthread_mutex_unlock(&sender->counting);
+    return messages;
 }
 
 static unsigned failures(struct sender *sender, struct otp_error *last)
@@ -347,25 +409,26 @@ static unsigned failures(struct sender *sender, struct otp_error *last)
 json_t *sender_status(struct sender *sender)
 {
     struct otp_error last;
-    bool failing = failures(sender, &last) > 0;
+    const char *trouble = failures(sender, &last) > 0 ? last.message : NULL;
 
     return json_pack("{ss ss sI ss?}", "kind", sender->target->kind, "name", sender->target->name,
                      "backlog", (json_int_t)backlog(sender), "last_error",
-                     failing ? last.message : NULL);
+                     sender->disabled ? DISABLED : trouble);
 }
 
 json_t *sender_alarm(struct sender *sender)
 {
     struct otp_error last;
+    bool disabled = sender->disabled;
 
-    if (failures(sender, &last) < FAILURES_FOR_ALARM)
+    if (failures(sender, &last) < FAILURES_FOR_ALARM && !disabled)
         return NULL;
 
     otp_autofree char *message =
         otp_format("Results are not reaching the %s %s. They are kept, and will follow. %s",
-                   sender->target->kind, sender->target->name, last.message);
-    return json_pack("{ss ss ss sn}", "code", "delivery_failing", "severity", "warning", "message",
-                     message, "slot");
+                   sender->target->kind, sender->target->name, disabled ? DISABLED : last.message);
+    return json_pack("{ss ss ss sn}", "code", disabled ? "webhook_disabled" : "delivery_failing",
+                     "severity", "warning", "message", message, "slot");
 }
 
 /* Returns false if the thread had to be left behind. */
@@ -395,7 +458,9 @@ void sender_free(struct sender *sender)
     sender->target->destroy(sender->target);
     close(sender->stop);
     close(sender->wake);
+    close(sender->retry);
+    pthread_mutex_destroy(&sender->counting);
     pthread_mutex_destroy(&sender->lock);
-    free(sender->key);
+    free((char *)sender->outbox.name);
     free(sender);
 }

@@ -12,9 +12,14 @@ struct sender *sender_new(struct target *target, const struct delivery_options *
 
 OTP_MUST_CHECK bool sender_start(struct sender *sender, struct otp_error *error);
 
-/* Any thread may call these. Neither waits. */
+/* Any thread may call these. None waits. Only a retry ends the pause after a failure. */
 void sender_wake(struct sender *sender);
+void sender_retry(struct sender *sender);
 void sender_begin_stop(struct sender *sender);
+
+/* For calls to the outbox. The cursor is -1 while the target could not be registered. */
+const struct db_target *sender_target(const struct sender *sender);
+int64_t sender_cursor(const struct sender *sender);
 
 /* {"kind", "name", "backlog", "last_error"}. It reads the database. */
 json_t *sender_status(struct sender *sender);

@@ -26,6 +26,14 @@
     " max(ifnull((SELECT max(id) FROM " table "), 0) + 1,"                                         \
     " ifnull((SELECT max(next_id) FROM id_jumps), 0))"
 
+/* A job's summary, up to its WHERE. */
+#define DB_SELECT_JOB                                                                              \
+    "SELECT jobs.id, jobs.state," DB_RECIPE_REFERENCE ", part, mode, work_order, lot, operator,"   \
+    " jobs.created_at, jobs.created_by, finished_at, cancelled_by, units AS \"counts.units\","     \
+    " queued AS \"counts.queued\", running AS \"counts.running\", pass AS \"counts.pass\","        \
+    " fail AS \"counts.fail\", error AS \"counts.error\", aborted AS \"counts.aborted\","          \
+    " cancelled AS \"counts.cancelled\" FROM jobs CROSS JOIN recipes ON recipes.id = jobs.recipe"
+
 #define DB_UNIT_TABLES                                                                             \
     " units CROSS JOIN jobs ON jobs.id = units.job CROSS JOIN recipes ON recipes.id = jobs.recipe"
 

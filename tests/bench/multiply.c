@@ -47,9 +47,6 @@ static const char copy_once[] =
     "INSERT INTO signed_records (record, previous_hash, hash, signature, base, content)"
     " SELECT record + n * records, previous_hash, hash, signature, base,"
     " content FROM size, copy, signed_records WHERE record <= records ORDER BY record;"
-    "INSERT INTO outbox (record, message_id)"
-    " SELECT record + n * records, randomblob(16) FROM size, copy, outbox"
-    " WHERE record <= records;"
     "COMMIT";
 
 int main(int argc, char **argv)

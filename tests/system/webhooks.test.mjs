@@ -1,12 +1,8 @@
 // Results reach an MES by webhook. The receiver checks them with the specification's own library.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
-import http from 'node:http';
-import https from 'node:https';
 import { join } from 'node:path';
-import { text } from 'node:stream/consumers';
 import { describe, it } from 'node:test';
 
 import { Webhook } from 'standardwebhooks';
@@ -17,41 +13,10 @@ import {
   caughtUp,
   deliveryWhen,
   failsWith,
-  listen,
   plantStation,
   program,
 } from './support/plant.mjs';
-
-const newSecret = () => `whsec_${randomBytes(32).toString('base64')}`;
-const accept = (response) => response.writeHead(204).end();
-const refuse = (status, headers) => (response) => response.writeHead(status, headers).end('No.');
-const hang = () => {};
-
-/** A receiver that notes each post, and replies with its member `answer`. */
-async function startReceiver(t, answer = accept, tls = undefined) {
-  const receiver = {
-    answer,
-    secret: newSecret(),
-    posts: [],
-    /** The posts as events. It throws if one has a bad signature. */
-    events: () =>
-      receiver.posts.map(({ body, headers }) => new Webhook(receiver.secret).verify(body, headers)),
-    serials: () => receiver.events().map(({ data }) => data.serial),
-    ids: () => receiver.posts.map(({ headers }) => headers['webhook-id']),
-    section: (more = '', name = 'mes') =>
-      `[webhook ${name}]\nurl = ${receiver.url}\nsecret = ${receiver.secret}\n${more}\n`,
-  };
-  const server = (tls ? https : http).createServer({ ...tls }, async (request, response) => {
-    const body = await text(request).catch(() => null);
-    if (body === null) return;
-    receiver.posts.push({ body, headers: request.headers, at: performance.now() });
-    receiver.answer(response);
-  });
-
-  receiver.url = `${tls ? 'https' : 'http'}://127.0.0.1:${await listen(server)}/hook`;
-  t.after(() => server.close().closeAllConnections());
-  return receiver;
-}
+import { accept, hang, newSecret, refuse, startReceiver } from './support/receiver.mjs';
 
 describe('a webhook', { concurrency: 3 }, () => {
   it('gets each record as the API gives it, signed and in order', async (t) => {

@@ -2,6 +2,7 @@ add_executable(otpctl
     args.c client.c files.c help.c main.c output.c progress.c recipe_request.c remote.c
     serial_list.c sheet.c sink.c target.c
     commands/admin.c
+    commands/deliveries.c
     commands/jobs.c
     commands/quality.c
     commands/recipe_check.c

@@ -614,6 +614,7 @@ export default {
       storage_full: '磁盘已满',
       storage_locked: '数据库被其他程序锁定',
       delivery_failing: '结果未能送达其他系统',
+      webhook_disabled: '接收方已拒收（410），Webhook 已停用，请联系管理员重新启用',
     },
     problem: {
       bad_request: '输入有误',

@@ -86,6 +86,12 @@ export function checkEvent(event, data) {
   validate(`#/components/schemas/${schema}`, data, `event ${event}`);
 }
 
+export function checkWebhook(event) {
+  const at = pointer('webhooks', event.type, 'post', 'requestBody', 'content', 'application/json');
+  validate(`#/${at}/schema`, event, `webhook ${event.type}`);
+  return event;
+}
+
 /** The operation's path, with "1" or one of `values` for each parameter. */
 export function examplePath({ path }, values = {}) {
   return path.replace(/{(\w+)}/g, (_, name) => encodeURIComponent(values[name] ?? 1));

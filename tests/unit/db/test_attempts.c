@@ -1,7 +1,6 @@
 #include <sqlite3.h>
 #include <stdlib.h>
 
-#include "db/outbox.h"
 #include "db/slots.h"
 #include "tests/unit/db/rig.h"
 
@@ -273,37 +272,6 @@ RIG_TEST(damage_to_an_old_record_does_not_stop_a_new_one)
     assert_json(record(rig, rig_run(rig, .serial = "C3", .burns = true)), "serial", "'C3'");
 }
 
-static const char *waiting(struct rig *rig, const char *target, int64_t after)
-{
-    return rig_column(rig, rig_keep(rig, db_outbox_peek(rig->db, target, after, 2, &rig->error)),
-                      "record");
-}
-
-RIG_TEST(each_target_has_its_own_place_in_the_outbox)
-{
-    rig_run(rig, .serial = "A1");
-    assert_true(db_outbox_register(rig->db, "mirror", true, &rig->error));
-    assert_true(db_outbox_register(rig->db, "webhook", false, &rig->error));
-    rig_run(rig, .serial = "B2");
-    rig_run(rig, .serial = "C3");
-    assert_string_equal(waiting(rig, "mirror", 0), "1 2");
-    assert_string_equal(waiting(rig, "mirror", 2), "3");
-    assert_string_equal(waiting(rig, "webhook", 0), "2 3");
-
-    json_t *before = rig_keep(rig, db_outbox_peek(rig->db, "webhook", 0, 2, NULL));
-    assert_true(db_outbox_delivered(rig->db, "mirror", 1, &rig->error));
-    rig_reopen(rig);
-    assert_true(db_outbox_register(rig->db, "mirror", false, &rig->error));
-    assert_true(json_equal(before, rig_keep(rig, db_outbox_peek(rig->db, "mirror", 0, 2, NULL))));
-    assert_json(rig_keep(rig, db_outbox_backlog(rig->db, "mirror", NULL)), "",
-                "{'delivered':1,'backlog':2,'oldest_at':'2027-01-01T00:00:00.000Z'}");
-
-    assert_true(db_outbox_delivered(rig->db, "mirror", 99, &rig->error));
-    assert_json(rig_keep(rig, db_outbox_backlog(rig->db, "mirror", NULL)), "",
-                "{'delivered':3,'backlog':0,'oldest_at':null}");
-    assert_refused(rig, db_outbox_delivered(rig->db, "none", 1, &rig->error), "unknown_target");
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -321,7 +289,6 @@ int main(void)
         RIG_CASE(only_the_latest_passes_keep_a_trace),
         RIG_CASE(the_schema_refuses_to_change_the_past),
         RIG_CASE(damage_to_an_old_record_does_not_stop_a_new_one),
-        RIG_CASE(each_target_has_its_own_place_in_the_outbox),
     };
 
     otp_init();

@@ -99,15 +99,17 @@ RIG_TEST(work_resumes_after_failing_syncs)
 
 RIG_TEST(a_locked_database_is_named_and_can_still_be_opened_and_read)
 {
+    const struct db_target mirror = {.name = "mirror"};
+    int64_t delivered;
     sqlite3 *other = NULL;
 
     rig_job(rig, UNITS);
-    assert_true(db_outbox_register(rig->db, "mirror", true, &rig->error));
+    assert_true(db_outbox_register(rig->db, &mirror, true, &delivered, &rig->error));
     assert_int_equal(sqlite3_open(RIG_FOLDER "/otpstation.db", &other), SQLITE_OK);
     assert_int_equal(sqlite3_exec(other, "BEGIN IMMEDIATE", NULL, NULL, NULL), SQLITE_OK);
 
     rig_reopen(rig);
-    assert_true(db_outbox_register(rig->db, "mirror", true, &rig->error));
+    assert_true(db_outbox_register(rig->db, &mirror, true, &delivered, &rig->error));
     assert_refused(rig, rig_begin(rig, "1", "A1"), "storage_locked");
     assert_refused(rig, db_healthy(rig->db, &rig->error), "storage_locked");
     assert_json(rig_keep(rig, db_status(rig->db, &rig->error)), "queue/units", "2");

@@ -5,6 +5,7 @@
 #include "tools/otpctl/output.h"
 
 extern const struct ctl_command ctl_admin_commands[];
+extern const struct ctl_command ctl_delivery_commands[];
 extern const struct ctl_command ctl_job_commands[];
 extern const struct ctl_command ctl_order_commands[];
 extern const struct ctl_command ctl_quality_commands[];
