@@ -109,6 +109,27 @@ struct api_server *api_server_new(const struct api_options *options, struct otp_
     return server;
 }
 
+bool api_server_check(const struct api_options *options, bool port_may_be_in_use,
+                      struct otp_error *warning, struct otp_error *error)
+{
+    struct api_listener listener;
+    bool fit = api_listener_try(&listener, options, port_may_be_in_use, error);
+
+    if (fit)
+        api_certificate_lasts(&listener.tls, warning);
+    api_listener_close(&listener);
+    return fit;
+}
+
+void api_server_add_alarms(const struct api_server *server, json_t *alarms)
+{
+    struct otp_error why;
+
+    if (!api_certificate_lasts(&server->listener.tls, &why))
+        json_array_append_new(alarms, json_pack("{ss ss ss sn}", "code", why.code, "severity",
+                                                "warning", "message", why.message, "slot"));
+}
+
 const char *api_server_url(const struct api_server *server)
 {
     return server->listener.url;
@@ -117,11 +138,12 @@ const char *api_server_url(const struct api_server *server)
 static struct MHD_Daemon *start_library(struct api_server *server)
 {
     struct api_listener *listener = &server->listener;
-    unsigned flags = MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | (listener->key ? MHD_USE_TLS : 0);
+    unsigned flags =
+        MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | (listener->tls.key ? MHD_USE_TLS : 0);
     struct MHD_OptionItem plain[] = {{MHD_OPTION_END, 0, NULL}};
     struct MHD_OptionItem tls[] = {
-        {MHD_OPTION_HTTPS_MEM_CERT, 0, listener->certificate},
-        {MHD_OPTION_HTTPS_MEM_KEY, 0, listener->key},
+        {MHD_OPTION_HTTPS_MEM_CERT, 0, listener->tls.chain},
+        {MHD_OPTION_HTTPS_MEM_KEY, 0, listener->tls.key},
         {MHD_OPTION_HTTPS_PRIORITIES, 0, TLS_PRIORITIES},
         {MHD_OPTION_END, 0, NULL},
     };
@@ -136,7 +158,7 @@ static struct MHD_Daemon *start_library(struct api_server *server)
         MHD_OPTION_NOTIFY_CONNECTION, api_connections_notify, &server->connections,
         MHD_OPTION_NOTIFY_COMPLETED, api_exchange_completed, server->exchanges,
         MHD_OPTION_UNESCAPE_CALLBACK, api_message_keep_escapes, NULL,
-        MHD_OPTION_ARRAY, listener->key ? tls : plain,
+        MHD_OPTION_ARRAY, listener->tls.key ? tls : plain,
         MHD_OPTION_END);
     /* clang-format on */
 }

@@ -38,6 +38,13 @@ struct api_server;
 /* Binds the address, but answers nobody yet. Fails with "bad_config" or "cannot_listen". */
 struct api_server *api_server_new(const struct api_options *options, struct otp_error *error);
 
+/* Fails as api_server_new() would. It fills in `warning` if the server would raise an alarm. */
+OTP_MUST_CHECK bool api_server_check(const struct api_options *options, bool port_may_be_in_use,
+                                     struct otp_error *warning, struct otp_error *error);
+
+/* Appends to the alarms of api/station.h if the certificate is near its end. For any thread. */
+void api_server_add_alarms(const struct api_server *server, json_t *alarms);
+
 /* Such as "http://127.0.0.1:8740", with the port that was bound. The server owns it. */
 const char *api_server_url(const struct api_server *server);
 

@@ -1,7 +1,7 @@
 /* otpstationd. It exits with 0, with 1 after a failure, or with 2 for a wrong command line. */
 #include <stdlib.h>
 
-#include "daemon/backend/hardware.h"
+#include "daemon/check.h"
 #include "daemon/offline.h"
 #include "daemon/serve.h"
 
@@ -28,7 +28,7 @@ static struct config *configure(const struct options *options, struct otp_error 
 static bool check(const struct options *options, const struct config *config,
                   struct otp_error *error)
 {
-    if (!options->demo && !hardware_check(config, stdout))
+    if (!check_start(config, options->demo))
         return otp_fail(error, "bad_config", "A station cannot start from %s.", config->path);
     printf("%s is in order.\n", config->path);
     return true;

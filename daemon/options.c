@@ -51,7 +51,7 @@ void options_print_help(FILE *stream)
           "Programs the OTP of TI battery monitors on a production line.\n"
           "\n"
           "  --config FILE          run the station that FILE describes\n"
-          "  --check                only check that file and the devices that it names\n"
+          "  --check                only try what a start with that file does\n"
           "  --state-dir DIR        where records, recipes and keys are kept\n"
           "  --listen HOST:PORT     serve here (127.0.0.1:8740); port 0 selects a free port\n"
           "\n"

@@ -9,7 +9,6 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "api/server.h"
 #include "daemon/backend/hardware.h"
 #include "daemon/delivery/delivery.h"
 #include "daemon/supervise.h"
@@ -71,6 +70,7 @@ static void add_alarms(void *context, json_t *alarms)
     const struct daemon *daemon = context;
 
     delivery_add_alarms(daemon->delivery, alarms);
+    api_server_add_alarms(daemon->server, alarms);
 }
 
 static bool choose_folder(struct daemon *daemon, struct otp_error *error)
@@ -179,15 +179,10 @@ static bool make_station(struct daemon *daemon, struct otp_error *error)
     return daemon->station != NULL;
 }
 
-static bool make_server(struct daemon *daemon, struct otp_error *error)
+struct api_options serve_http_options(const struct config *config)
 {
-    const struct config *config = daemon->config;
-    const struct api_options options = {
+    return (struct api_options){
         .name = config->name,
-        .db = daemon->db,
-        .station = station_api(daemon->station),
-        .deliveries = delivery_api(daemon->delivery),
-        .sim = daemon->world,
         .host = config->listen.host,
         .port = config->listen.port,
         .tls_certificate = config->tls_certificate,
@@ -199,7 +194,16 @@ static bool make_server(struct daemon *daemon, struct otp_error *error)
         .queued_units = config->queued_units,
         .client_timeout_s = config->client_timeout_s,
     };
+}
 
+static bool make_server(struct daemon *daemon, struct otp_error *error)
+{
+    struct api_options options = serve_http_options(daemon->config);
+
+    options.db = daemon->db;
+    options.station = station_api(daemon->station);
+    options.deliveries = delivery_api(daemon->delivery);
+    options.sim = daemon->world;
     daemon->server = api_server_new(&options, error);
     return daemon->server != NULL;
 }

@@ -3,7 +3,9 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <libgen.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
@@ -19,6 +21,8 @@
 
 #define MIB_SHIFT       20
 #define SETUP_CACHE_KIB 2048
+
+#define LOCK_FILE "daemon.lock"
 
 /* Another process may be opening the folder, or a killed daemon may not be quite gone. */
 #define OPENING_LIMIT_MS 10000
@@ -55,7 +59,7 @@ static bool lock(int descriptor, unsigned limit_ms, const char *folder, struct o
 
 static bool lock_out_other_daemons(struct db *db, struct otp_error *error)
 {
-    otp_autofree char *path = otp_format("%s/daemon.lock", db->options.folder);
+    otp_autofree char *path = db_path_in(db->options.folder, LOCK_FILE);
 
     db->lock = db_file_open(path, error);
     if (db->lock < 0 || !lock(db->lock, DAEMON_LIMIT_MS, db->options.folder, error))
@@ -195,6 +199,59 @@ struct db *db_open(const struct db_options *options, struct otp_error *error)
         return db;
     db_close(db);
     return NULL;
+}
+
+/* Whether this user can write to the folder, or else to the nearest one above it that exists. */
+static bool can_make_folder(const char *folder, struct otp_error *error)
+{
+    otp_autofree char *copy = otp_strdup(folder);
+
+    for (char *path = copy;; path = dirname(path)) {
+        otp_autofree char *inside = otp_format("%s/.", path);
+
+        if (access(inside, R_OK | W_OK | X_OK) == 0)
+            return true;
+        if (errno != ENOENT || strlen(path) <= 1)
+            return otp_fail(error, "bad_state_folder",
+                            "Cannot use %s: %m. The state folder must be one that this user can "
+                            "write to.",
+                            path);
+    }
+}
+
+static bool has_daemon(const char *folder)
+{
+    otp_autofree char *path = db_path_in(folder, LOCK_FILE);
+    int descriptor = open(path, O_RDONLY | O_CLOEXEC);
+    bool held = descriptor >= 0 && flock(descriptor, LOCK_SH | LOCK_NB) != 0;
+
+    if (descriptor >= 0)
+        close(descriptor);
+    return held;
+}
+
+bool db_can_open(const struct db_options *options, bool *in_use, struct otp_error *error)
+{
+    otp_autofree char *path = db_path_in(options->folder, DB_FILE);
+
+    *in_use = has_daemon(options->folder);
+    if (!can_make_folder(options->folder, error))
+        return false;
+    if (access(path, F_OK) != 0 && !db_signing_key_exists(options->folder))
+        return true;
+
+    struct db *db =
+        db_open(&(struct db_options){.folder = options->folder, .use = DB_USE_TOOL}, error);
+    if (!db)
+        return false;
+
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
+    json_auto_t *station = sql_object(sql, "SELECT kind FROM station");
+    const char *kind = otp_json_text(station, "kind");
+    db->options.use = options->use;
+    bool fits = db_read_end(sql, error) && (!kind || claim_kind(db, kind, error));
+    db_close(db);
+    return fits;
 }
 
 void db_close(struct db *db)

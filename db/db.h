@@ -60,6 +60,13 @@ struct db;
  */
 struct db *db_open(const struct db_options *options, struct otp_error *error);
 
+/*
+ * Fails as db_open() would, but makes no folder, upgrades nothing, and works beside a daemon.
+ * `in_use` says whether there is one.
+ */
+OTP_MUST_CHECK bool db_can_open(const struct db_options *options, bool *in_use,
+                                struct otp_error *error);
+
 /* No other call may be under way, and all that was acquired must be released. Accepts NULL. */
 void db_close(struct db *db);
 

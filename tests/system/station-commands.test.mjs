@@ -46,7 +46,7 @@ describe('otpstationd', { concurrency: true }, () => {
     const folder = scratchFolder();
     const check = (text, ...more) => {
       writeFileSync(join(folder, 'x.conf'), `[station]\nstate_dir = state\n${text}`);
-      return ['--config', join(folder, 'x.conf'), ...more];
+      return ['--config', join(folder, 'x.conf'), '--listen', '127.0.0.1:0', ...more];
     };
     const slot = '[slot 1]\ni2c = no-such-bus\npower = NO_SUCH_LINE\n';
 

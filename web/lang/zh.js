@@ -613,6 +613,8 @@ export default {
       storage_failed: '磁盘故障',
       storage_full: '磁盘已满',
       storage_locked: '数据库被其他程序锁定',
+      certificate_expiring: '工站的 TLS 证书即将过期，请更新证书并重启工站',
+      certificate_expired: '工站的 TLS 证书已过期，请更新证书并重启工站',
       delivery_failing: '结果未能送达其他系统',
       webhook_disabled: '接收方已拒收（410），Webhook 已停用，请联系管理员重新启用',
     },

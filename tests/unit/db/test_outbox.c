@@ -94,5 +94,6 @@ int main(void)
         RIG_CASE(a_replay_sends_nothing_that_the_cursor_will_send),
     };
 
+    otp_init();
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,0 +1,7 @@
+/* otpstationd --check. It changes nothing, so it can run beside a running station. */
+#pragma once
+
+#include "daemon/config/config.h"
+
+/* Tries what a start does, and prints a line for each part. Returns whether a start would work. */
+bool check_start(const struct config *config, bool demo);
