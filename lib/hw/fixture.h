@@ -58,4 +58,7 @@ struct otp_fixture {
     struct otp_line *pass_lamp;
     struct otp_line *fail_lamp;
     unsigned power_off_ms; /* how long the board takes to discharge */
+    struct otp_line *hold; /* on keeps the board's own microcontroller in reset */
+    struct otp_line *busy; /* on while the board must not be taken out */
+    unsigned power_on_ms;  /* from setting a relay until the supply has settled; may be 0 */
 };
