@@ -2,6 +2,7 @@
 #pragma once
 
 #include <jansson.h>
+#include <stdlib.h>
 
 #include "lib/base/text.h"
 #include "lib/recipe/field.h"
@@ -23,6 +24,29 @@ static inline uint64_t sim_random(uint64_t *state)
 {
     *state = sim_mix(*state, 0);
     return *state;
+}
+
+/* The tap above this cell, counted from 0, is the one that is open, or bridged to the tap below. */
+#define SIM_FAULTY_TAP 1
+
+/*
+ * What an input reads on a ladder of equal resistors. An open tap sinks to the tap below. A bridge
+ * shorts one resistor, and the others share its voltage.
+ */
+static inline double sim_ladder_mv(double stack_mv, unsigned cells, unsigned cell, bool open,
+                                   bool bridged)
+{
+    double share_mv = stack_mv / (cells - bridged);
+
+    if (cell == SIM_FAULTY_TAP && (open || bridged))
+        return 0;
+    return cell == SIM_FAULTY_TAP + 1 && open && !bridged ? 2 * share_mv : share_mv;
+}
+
+/* One real BQ76952 showed 20.64 V while its cells summed to 16.07 V. */
+static inline int32_t sim_high_stack_mv(int32_t mv)
+{
+    return mv * 2064 / 1607;
 }
 
 static inline void sim_put_little_endian(uint8_t *bytes, size_t size, int64_t value)
@@ -47,6 +71,29 @@ static inline uint8_t sim_checksum(uint16_t command, const uint8_t *data, size_t
     for (size_t i = 0; i < size; i++)
         sum += data[i];
     return (uint8_t)~sum;
+}
+
+/* A JSON number, or text such as "0x7695". */
+static inline bool sim_read_number(const json_t *value, double least, double most, double *number)
+{
+    const char *text = json_string_value(value);
+    char *end = NULL;
+
+    *number = text ? (double)strtol(text, &end, 0) : json_number_value(value);
+    return (text ? *text && !*end : json_is_number(value)) && *number >= least && *number <= most;
+}
+
+/* Returns false if the field cannot hold the value. */
+static inline bool sim_encode_field(const struct otp_field *field, const json_t *value,
+                                    uint8_t *bytes)
+{
+    double limit = field->type == OTP_F4 ? 1e38 : UINT16_MAX;
+    double number;
+
+    if (!sim_read_number(value, -limit, limit, &number))
+        return false;
+    otp_field_encode(field, number, bytes);
+    return field->type == OTP_F4 || otp_field_decode(field, bytes) == number;
 }
 
 /* A new map from each field's key to its value in `memory`, which begins at the address `start`. */

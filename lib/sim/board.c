@@ -49,6 +49,8 @@ void sim_board_configure(struct sim_board *board, const struct sim_model *model,
     board->conditions = *conditions;
     board->random = seed;
     board->transfers = board->spoilt_transfers = board->injected = 0;
+    board->microcontroller_transfers = 0;
+    board->powered_without_busy = false;
     board->asked = board->answered = false; /* that was before it had these faults */
     board->earlier_burns = sim_board_burns(board, model);
     model->configure(board->state, conditions->chip_faults, conditions->behaviours);
@@ -94,9 +96,11 @@ json_t *sim_board_truth(struct sim_board *board, const struct sim_model *model, 
     json_t *truth = model->truth(board->state, board->now_us, with_keys);
     json_auto_t *violations = sim_mask_names(violation_names, board->violations);
     json_auto_t *common = json_pack(
-        "{s:I, s:I, s:I, s:b}", "burn_commands", (json_int_t)sim_board_burns(board, model),
-        "transfers", (json_int_t)board->transfers, "spoilt_transfers",
-        (json_int_t)board->spoilt_transfers, "powered", board->supply != SIM_SUPPLY_OFF);
+        "{s:I, s:I, s:I, s:b, s:b, s:I}", "burn_commands",
+        (json_int_t)sim_board_burns(board, model), "transfers", (json_int_t)board->transfers,
+        "spoilt_transfers", (json_int_t)board->spoilt_transfers, "powered",
+        board->supply != SIM_SUPPLY_OFF, "powered_without_busy", board->powered_without_busy,
+        "microcontroller_transfers", (json_int_t)board->microcontroller_transfers);
 
     json_array_extend(json_object_get(truth, "violations"), violations);
     json_object_update_missing(truth, common);

@@ -33,6 +33,10 @@ struct sim_board {
     bool is_charged;        /* the relays are open, but the chip has kept its RAM */
     bool wake, pulled, supply_lost, bus_stuck, asked, answered;
 
+    /* Since it was last described. These fill what was padding in the boards of release 1. */
+    bool powered_without_busy;
+    uint32_t microcontroller_transfers;
+
     alignas(16) unsigned char state[];
 };
 
@@ -41,6 +45,11 @@ struct sim_board {
 static inline bool sim_board_has(const struct sim_board *board, enum sim_fault fault)
 {
     return board->conditions.fixture_faults & sim_bit(fault);
+}
+
+static inline bool sim_board_is_seated(const struct sim_board *board)
+{
+    return board && !board->pulled && !sim_board_has(board, SIM_ABSENT);
 }
 
 /* A blank board of sim_description_hardware(), in memory for the caller to free; or NULL. */

@@ -53,6 +53,7 @@ static const struct member {
     {"inject", JSON_ARRAY, false},
     {"noise", JSON_INTEGER, false},
     {"discharge_ms", JSON_INTEGER, false},
+    {"microcontroller", JSON_OBJECT, false},
     {"same_as", JSON_STRING, false},
 };
 

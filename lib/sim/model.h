@@ -20,6 +20,13 @@ enum sim_supply {
     SIM_SUPPLY_PACK,        /* like real cells */
 };
 
+/* How a running I2C chip is reached. */
+struct sim_link {
+    int64_t since_us; /* when the chip started */
+    uint8_t address;
+    bool crc;
+};
+
 struct sim_model {
     const char *const *parts; /* ended by NULL, as are the next two */
 
@@ -68,4 +75,10 @@ struct sim_model {
      * "destroyed", "otp", "manu_data", and what else the model has to tell.
      */
     json_t *(*truth)(void *state, int64_t now_us, bool with_keys);
+
+    /* Returns false while the chip, and so its regulator, is off. May be NULL. */
+    bool (*link)(void *state, int64_t now_us, struct sim_link *link);
+
+    /* Puts that voltage on the wake pin, and says whether it is enough. NULL if any will do. */
+    bool (*wakes_at)(void *state, unsigned mv);
 };

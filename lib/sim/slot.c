@@ -16,7 +16,7 @@ struct saved {
     char boot_id[BOOT_ID_SIZE];
     bool virtual_clock;
     _Atomic int64_t virtual_us;
-    bool levels[SIM_LINE_COUNT];
+    bool levels[SIM_LINE_HOLD]; /* the rest are in the circuit */
 
     bool occupied;
     struct sim_key key;
@@ -29,6 +29,12 @@ struct saved {
 static struct saved *saved_of(const struct sim_slot *slot)
 {
     return slot->saved.data;
+}
+
+bool *sim_slot_level(const struct sim_slot *slot, enum sim_line_role role)
+{
+    return role < SIM_LINE_HOLD ? &saved_of(slot)->levels[role]
+                                : &sim_slot_circuit(slot)->levels[role - SIM_LINE_HOLD];
 }
 
 static int64_t now_us(struct otp_clock *clock)
@@ -69,32 +75,17 @@ static void set_in_order(bool *flag, bool value)
     atomic_signal_fence(memory_order_seq_cst);
 }
 
-static void advance(struct sim_board *board, int64_t to_us)
-{
-    if (to_us > board->now_us)
-        board->now_us = to_us;
-}
-
 struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t at_us)
 {
     struct saved *saved = saved_of(slot);
 
     pthread_mutex_lock(&slot->lock);
     struct sim_board *board = slot->board.data;
-    if (!board)
-        return NULL;
-
-    if (slot->durable) {
+    if (board && slot->durable) {
         memcpy(saved->before, board, slot->board.size);
         set_in_order(&saved->changing, true);
     }
-
-    int64_t board_us = at_us + saved->offset_us;
-    if (board->is_charged && board->discharged_us <= board_us) {
-        advance(board, board->discharged_us);
-        sim_board_supply(board, slot->model, SIM_SUPPLY_OFF, true);
-    }
-    advance(board, board_us);
+    sim_slot_catch_up(slot, at_us, saved->offset_us);
     return board;
 }
 
@@ -110,92 +101,27 @@ void sim_slot_end(struct sim_slot *slot)
     pthread_mutex_unlock(&slot->lock);
 }
 
-static bool is_seated(const struct sim_board *board)
-{
-    return board && !board->pulled && !sim_board_has(board, SIM_ABSENT);
-}
-
-static enum sim_supply supply_asked(const struct saved *saved)
-{
-    if (saved->levels[SIM_LINE_PACK])
-        return SIM_SUPPLY_PACK;
-    return saved->levels[SIM_LINE_POWER] ? SIM_SUPPLY_PROGRAMMING : SIM_SUPPLY_OFF;
-}
-
-static enum sim_supply supply_given(const struct sim_board *board, enum sim_supply asked)
-{
-    if (!is_seated(board))
-        return SIM_SUPPLY_OFF;
-    if (sim_board_has(board, SIM_CELLS_ATTACHED))
-        return SIM_SUPPLY_PACK;
-    if (board->supply_lost)
-        return SIM_SUPPLY_OFF;
-    if (asked == SIM_SUPPLY_OFF && sim_board_has(board, SIM_WELDED_RELAY))
-        return SIM_SUPPLY_PROGRAMMING;
-    if (asked == SIM_SUPPLY_PROGRAMMING && sim_board_has(board, SIM_DEAD_RELAY))
-        return SIM_SUPPLY_OFF;
-    return asked;
-}
-
-/* Returns true if the chip, whose supply has gone, keeps its RAM for now. */
-static bool keeps_charge(struct sim_board *board)
-{
-    if (board->supply == SIM_SUPPLY_OFF || !is_seated(board))
-        return false;
-
-    if (sim_board_has(board, SIM_BACK_FEED) || sim_board_has(board, SIM_BACK_FEED_ANSWERING))
-        board->discharged_us = SIM_NEVER;
-    else if (!sim_board_has(board, SIM_SLOW_DISCHARGE))
-        return false;
-    else if (!board->is_charged || board->discharged_us == SIM_NEVER)
-        board->discharged_us = board->now_us + OTP_MS(board->conditions.discharge_ms);
-    board->is_charged = true;
-    return true;
-}
-
-void sim_slot_update_supply(struct sim_slot *slot, bool excused)
-{
-    struct sim_board *board = slot->board.data;
-    enum sim_supply asked = supply_asked(saved_of(slot));
-    enum sim_supply given = supply_given(board, asked);
-    bool wake = saved_of(slot)->levels[SIM_LINE_WAKE] && is_seated(board);
-
-    if (given != SIM_SUPPLY_OFF || !keeps_charge(board))
-        sim_board_supply(board, slot->model, given, excused || given != asked || board->is_charged);
-    if (wake != board->wake && slot->model->wake)
-        slot->model->wake(board->state, board->now_us, wake);
-    board->wake = wake;
-}
-
-static void close_relay(struct sim_board *board, const struct saved *saved, enum sim_line_role role)
-{
-    /* A station that asked and got no answer had no way to know of the cells. */
-    bool could_know = (board->answered || !board->asked) && board->spoilt_transfers == 0;
-
-    board->supply_lost = false;
-    if (saved->levels[role == SIM_LINE_POWER ? SIM_LINE_PACK : SIM_LINE_POWER])
-        board->violations |= sim_bit(SIM_BOTH_RELAYS_CLOSED);
-    if (is_seated(board) && sim_board_has(board, SIM_CELLS_ATTACHED) && could_know)
-        board->violations |= sim_bit(SIM_RELAY_CLOSED_ON_CELLS);
-}
-
 static bool set_line(struct otp_line *base, bool on)
 {
     struct sim_line *line = OTP_CONTAINER(base, struct sim_line, line);
-    struct saved *saved = saved_of(line->slot);
+    struct sim_slot *slot = line->slot;
+    bool *level = sim_slot_level(slot, line->role), done = true;
+    int64_t at_us = now_us(&slot->clock);
 
     if (line->role == SIM_LINE_PRESENCE)
         return false;
 
-    struct sim_board *board = sim_slot_begin(line->slot, now_us(&line->slot->clock));
-    bool is_relay = line->role == SIM_LINE_POWER || line->role == SIM_LINE_PACK;
-    if (board && is_relay && on && !saved->levels[line->role])
-        close_relay(board, saved, line->role);
-    saved->levels[line->role] = on;
+    const struct sim_board *board = sim_slot_begin(slot, at_us);
+    if (on != *level && (line->role == SIM_LINE_POWER || line->role == SIM_LINE_PACK))
+        done = sim_slot_drive_relay(
+            slot, line->role == SIM_LINE_POWER ? SIM_POWER_RELAY : SIM_PACK_RELAY, on, at_us);
+    if (done)
+        *level = on;
+    sim_slot_catch_up(slot, at_us, saved_of(slot)->offset_us);
     if (board)
-        sim_slot_update_supply(line->slot, false);
-    sim_slot_end(line->slot);
-    return true;
+        sim_slot_update_supply(slot, false);
+    sim_slot_end(slot);
+    return done;
 }
 
 static bool get_line(struct otp_line *base, bool *on)
@@ -204,8 +130,8 @@ static bool get_line(struct otp_line *base, bool *on)
     struct sim_slot *slot = line->slot;
 
     pthread_mutex_lock(&slot->lock);
-    *on = line->role == SIM_LINE_PRESENCE ? is_seated(slot->board.data)
-                                          : saved_of(slot)->levels[line->role];
+    *on = line->role == SIM_LINE_PRESENCE ? sim_board_is_seated(slot->board.data)
+                                          : *sim_slot_level(slot, line->role);
     pthread_mutex_unlock(&slot->lock);
     return true;
 }
@@ -222,7 +148,7 @@ static struct otp_line *fit_line(struct sim_slot *slot, enum sim_line_role role,
         .slot = slot,
         .role = role,
     };
-    saved_of(slot)->levels[role] &= fitted;
+    *sim_slot_level(slot, role) &= fitted;
     return fitted ? &slot->lines[role].line : NULL;
 }
 
@@ -241,24 +167,61 @@ static void fit_hardware(struct sim_slot *slot, const struct sim_options *option
         .pass_lamp = fit_line(slot, SIM_LINE_PASS_LAMP, true),
         .fail_lamp = fit_line(slot, SIM_LINE_FAIL_LAMP, true),
         .power_off_ms = OTP_DEFAULT_POWER_OFF_MS,
+        .hold = fit_line(slot, SIM_LINE_HOLD, true),
+        .busy = fit_line(slot, SIM_LINE_BUSY, true),
     };
 }
 
-static bool find_saved(struct sim_slot *slot, size_t index, struct sim_store *store,
-                       struct otp_error *error)
+/* A running station reads these members with no lock, so they are written only if they change. */
+static void tell_station(struct sim_slot *slot, const struct sim_setup *setup)
 {
-    otp_autofree char *name = otp_format("%zu", index);
-    struct sim_key key = sim_store_key('S', name);
+    if (setup->no_hold_line != slot->setup.no_hold_line)
+        slot->fixture.hold = fit_line(slot, SIM_LINE_HOLD, !setup->no_hold_line);
+    if (setup->power_on_ms != slot->setup.power_on_ms)
+        slot->fixture.power_on_ms = setup->power_on_ms;
+    if (setup->power_off_ms != slot->setup.power_off_ms)
+        slot->fixture.power_off_ms =
+            setup->power_off_ms ? setup->power_off_ms : OTP_DEFAULT_POWER_OFF_MS;
+}
 
-    if (!sim_store_find(store, key, &slot->saved, error))
+void sim_slot_set_up(struct sim_slot *slot, const struct sim_setup *setup)
+{
+    const struct sim_board *board = sim_slot_begin_from_other_thread(slot);
+
+    for (size_t i = 0; i < SIM_RELAY_COUNT; i++) {
+        if (sim_slot_circuit(slot)->relays[i].stuck && setup->relay_faults[i] == SIM_RELAY_SOUND)
+            sim_slot_settle_relays(slot);
+    }
+    tell_station(slot, setup);
+    slot->setup = *setup;
+    slot->openings = 0;
+    if (board)
+        sim_slot_update_supply(slot, true);
+    sim_slot_end(slot);
+}
+
+/* Finds one of the slot's entries, or makes it of zeros. */
+static bool find_entry(struct sim_store *store, struct sim_key key, size_t size,
+                       struct sim_entry *entry, struct otp_error *error)
+{
+    if (!sim_store_find(store, key, entry, error))
         return false;
-    if (slot->saved.size == sizeof(struct saved))
+    if (entry->size == size)
         return true;
 
-    otp_autofree struct saved *empty = otp_alloc(1, sizeof(*empty));
-    sim_entry_release(&slot->saved);
-    return sim_store_add(store, key, empty, sizeof(*empty), error) &&
-           sim_store_find(store, key, &slot->saved, error);
+    otp_autofree void *empty = otp_alloc(1, size);
+    sim_entry_release(entry);
+    return sim_store_add(store, key, empty, size, error) &&
+           sim_store_find(store, key, entry, error);
+}
+
+static bool find_saved(struct sim_slot *slot, struct sim_store *store, struct otp_error *error)
+{
+    otp_autofree char *name = otp_format("%zu", slot->index);
+
+    return find_entry(store, sim_store_key('S', name), sizeof(struct saved), &slot->saved, error) &&
+           find_entry(store, sim_store_key('C', name), sizeof(struct sim_circuit), &slot->circuit,
+                      error);
 }
 
 static bool find_board(struct sim_slot *slot, struct sim_store *store, struct otp_error *error)
@@ -297,8 +260,9 @@ static void resume(struct sim_slot *slot, const char boot_id[BOOT_ID_SIZE])
     struct sim_board *board = slot->board.data;
     bool rebooted = strncmp(saved->boot_id, boot_id, BOOT_ID_SIZE) != 0;
 
-    if (rebooted || slot->drops_lines)
-        memset(saved->levels, 0, sizeof(saved->levels));
+    for (enum sim_line_role role = 0; role < SIM_LINE_COUNT; role++)
+        *sim_slot_level(slot, role) &= !rebooted && !slot->drops_lines;
+    sim_slot_settle_relays(slot);
     if (board) {
         int64_t offset_us = board->now_us - now_us(&slot->clock);
 
@@ -316,10 +280,12 @@ bool sim_slot_open(struct sim_slot *slot, size_t index, struct sim_store *store,
     char boot_id[BOOT_ID_SIZE] = "";
 
     pthread_mutex_init(&slot->lock, NULL);
+    pthread_mutex_init(&slot->bus.lock, NULL);
+    slot->index = index;
     slot->virtual_clock = options->virtual_clock;
     slot->durable = options->directory != NULL;
     slot->drops_lines = options->drop_released_lines;
-    if (!find_saved(slot, index, store, error) || !find_board(slot, store, error))
+    if (!find_saved(slot, store, error) || !find_board(slot, store, error))
         return false;
 
     if (slot->durable)
@@ -338,6 +304,8 @@ void sim_slot_close(struct sim_slot *slot)
     free(slot->receiver);
     sim_entry_release(&slot->board);
     sim_entry_release(&slot->saved);
+    sim_entry_release(&slot->circuit);
+    pthread_mutex_destroy(&slot->bus.lock);
     pthread_mutex_destroy(&slot->lock);
 }
 
@@ -351,7 +319,8 @@ bool sim_slot_holds(const struct sim_slot *slot, struct sim_key key)
     return slot->board.data && memcmp(&saved_of(slot)->key, &key, sizeof(key)) == 0;
 }
 
-void sim_slot_insert(struct sim_slot *slot, struct sim_key key, struct sim_entry entry)
+void sim_slot_insert(struct sim_slot *slot, struct sim_key key, struct sim_entry entry,
+                     const struct sim_microcontroller *mcu)
 {
     struct saved *saved = saved_of(slot);
     struct sim_board *board = entry.data;
@@ -359,6 +328,7 @@ void sim_slot_insert(struct sim_slot *slot, struct sim_key key, struct sim_entry
     sim_slot_remove(slot);
     pthread_mutex_lock(&slot->lock);
     slot->board = entry;
+    sim_slot_circuit(slot)->microcontroller = *mcu;
     slot->model = sim_board_model(&entry);
     sim_board_disconnect(board, slot->model);
     saved->key = key;

@@ -1,13 +1,14 @@
 /*
- * One slot of the simulated fixture: its clock, its lines and the board in it. wire.c adds the
- * buses. A slot has a lock of its own, which nobody holds while time passes.
+ * One slot of the simulated fixture: its clock, its lines and the board in it. supply.c adds the
+ * relays, and wire.c the buses. A slot has a lock of its own, which nobody holds while time passes.
  */
 #pragma once
 
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "lib/sim/board.h"
+#include "lib/sim/microcontroller.h"
+#include "lib/sim/setup.h"
 #include "lib/sim/world.h"
 
 enum sim_line_role {
@@ -17,6 +18,8 @@ enum sim_line_role {
     SIM_LINE_PASS_LAMP,
     SIM_LINE_FAIL_LAMP,
     SIM_LINE_PRESENCE,
+    SIM_LINE_HOLD,
+    SIM_LINE_BUSY,
     SIM_LINE_COUNT,
 };
 
@@ -31,6 +34,29 @@ struct sim_receiver {
     uint8_t bytes[16384]; /* 128 registers of each of 64 devices, with their framing */
     size_t length;
     int64_t last_us; /* when the last of them is in */
+
+    uint8_t unsent[4096]; /* what a stalled adapter has taken from the host */
+    size_t unsent_length;
+};
+
+struct sim_contact {
+    bool closed; /* and the supply has risen */
+    bool moving, stuck;
+    int64_t moves_us;
+};
+
+/* What outlives the process beside the slot's first entry, whose layout is that of release 1. */
+struct sim_circuit {
+    bool levels[SIM_LINE_COUNT - SIM_LINE_HOLD];
+    struct sim_contact relays[SIM_RELAY_COUNT];
+    struct sim_microcontroller microcontroller; /* of the board that is in the slot */
+};
+
+/* A bus that slots share through a multiplexer. Its lock is taken before a slot's. */
+struct sim_bus {
+    pthread_mutex_t lock;
+    int64_t free_us;
+    const struct sim_slot *connected;
 };
 
 struct sim_slot {
@@ -41,11 +67,16 @@ struct sim_slot {
     struct sim_line lines[SIM_LINE_COUNT];
     struct sim_receiver *receiver; /* NULL until the UART is used */
     struct sim_slot *neighbour;    /* where crossed wiring leads, or NULL */
+    size_t index;                  /* in the world's array of slots */
+    struct sim_bus bus;            /* that of the first slot behind a multiplexer serves them all */
     bool virtual_clock, drops_lines, durable;
     _Atomic int64_t lag_us; /* how far the slot's clock is behind the real one */
 
     pthread_mutex_t lock;
     struct sim_entry saved; /* what outlives the process */
+    struct sim_entry circuit;
+    struct sim_setup setup;
+    unsigned openings;      /* of faulty relays, since the setup was given */
     struct sim_entry board; /* with no data while the slot is empty */
     const struct sim_model *model;
 };
@@ -54,11 +85,20 @@ struct sim_slot {
 OTP_MUST_CHECK bool sim_slot_open(struct sim_slot *slot, size_t index, struct sim_store *store,
                                   const struct sim_options *options, struct otp_error *error);
 void sim_slot_close(struct sim_slot *slot);
+void sim_slot_set_up(struct sim_slot *slot, const struct sim_setup *setup);
+
+static inline struct sim_circuit *sim_slot_circuit(const struct sim_slot *slot)
+{
+    return slot->circuit.data;
+}
+
+bool *sim_slot_level(const struct sim_slot *slot, enum sim_line_role role);
 
 /* One thread at a time may call these four. The slot takes over `entry`. */
 struct sim_key sim_slot_key(const struct sim_slot *slot);
 bool sim_slot_holds(const struct sim_slot *slot, struct sim_key key);
-void sim_slot_insert(struct sim_slot *slot, struct sim_key key, struct sim_entry entry);
+void sim_slot_insert(struct sim_slot *slot, struct sim_key key, struct sim_entry entry,
+                     const struct sim_microcontroller *mcu);
 void sim_slot_remove(struct sim_slot *slot);
 
 /*
@@ -70,9 +110,24 @@ struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t at_us);
 struct sim_board *sim_slot_begin_from_other_thread(struct sim_slot *slot);
 void sim_slot_end(struct sim_slot *slot);
 
-/* Between a beginning and its end: gives the board the supply and wake level that lines and faults
- * call for. */
+/*
+ * In supply.c, for use between a beginning and its end.
+ */
+
+/* Gives the board the supply and the levels that relays, lines and faults call for. */
 void sim_slot_update_supply(struct sim_slot *slot, bool excused);
+
+/* Lets relays and the board go on until `at_us`. The board's clock is `offset_us` ahead. */
+void sim_slot_catch_up(struct sim_slot *slot, int64_t at_us, int64_t offset_us);
+
+/* Changes a relay's line. Returns false if it cannot be set. */
+bool sim_slot_drive_relay(struct sim_slot *slot, enum sim_relay which, bool on, int64_t now_us);
+
+/* Makes the relays follow their lines at once, even those that were stuck. */
+void sim_slot_settle_relays(struct sim_slot *slot);
+
+/* False while SCL is low because nothing feeds its pull-up. */
+bool sim_slot_has_pull_ups(struct sim_slot *slot);
 
 /* Lets the slot's time pass until a transfer ends. */
 void sim_slot_wait(struct sim_slot *slot, int64_t until_us);

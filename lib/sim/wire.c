@@ -3,9 +3,10 @@
 
 #include <string.h>
 
-#define UART_BYTE_US    10         /* 8N1 at 1 Mbit/s */
-#define TIMEOUT_US      OTP_MS(35) /* a Raspberry Pi's limit on clock stretching */
-#define GLITCH_DELAY_US 100        /* from a transfer to a glitch: within even the shortest burn */
+#include "lib/sim/adapter.h"
+
+#define UART_BYTE_US    10  /* 8N1 at 1 Mbit/s */
+#define GLITCH_DELAY_US 100 /* from a transfer to a glitch: within even the shortest burn */
 
 struct transfer {
     bool uart;
@@ -21,12 +22,6 @@ struct transfer_fault {
     enum sim_transfer_fault kind;
     unsigned bit;
 };
-
-/* At 400 kHz: nine clocks a byte, and one each for START and STOP. */
-static int64_t i2c_time_us(size_t bytes)
-{
-    return (int64_t)((bytes * 9 + 2) * 5 + 1) / 2;
-}
 
 static enum otp_bus_status deliver(const struct sim_model *model, void *state, int64_t now_us,
                                    struct transfer *transfer)
@@ -171,14 +166,16 @@ static void apply_lasting_fault(struct sim_slot *slot, struct sim_board *board,
 }
 
 /* OTP_BUS_OK if bytes get through to the chip at all. */
-static enum otp_bus_status path_to(const struct sim_board *board, const struct sim_model *model,
-                                   bool uart)
+static enum otp_bus_status path_to(struct sim_slot *slot, bool uart)
 {
-    if (!board)
-        return OTP_BUS_NACK;
-    if (sim_board_has(board, SIM_ADAPTER_GONE))
+    const struct sim_board *board = slot->board.data;
+    const struct sim_model *model = slot->model;
+
+    if (board && sim_board_has(board, SIM_ADAPTER_GONE))
         return OTP_BUS_FAULT;
-    if (board->pulled || sim_board_has(board, SIM_ABSENT) || (uart ? !model->uart : !model->i2c))
+    if (!uart && !sim_slot_has_pull_ups(slot))
+        return OTP_BUS_TIMEOUT;
+    if (!sim_board_is_seated(board) || (uart ? !model->uart : !model->i2c))
         return OTP_BUS_NACK;
     if (board->bus_stuck || sim_board_has(board, SIM_SHORTED_BUS))
         return OTP_BUS_TIMEOUT;
@@ -209,7 +206,7 @@ static enum otp_bus_status exchange(struct sim_slot *own, struct transfer *trans
         return OTP_BUS_NACK;
 
     struct sim_board *board = slot->board.data;
-    enum otp_bus_status status = path_to(board, slot->model, transfer->uart);
+    enum otp_bus_status status = path_to(slot, transfer->uart);
     if (status == OTP_BUS_OK) {
         struct transfer_fault transfer_fault = pick_fault(board, slot->model, transfer);
 
@@ -226,21 +223,72 @@ static enum otp_bus_status exchange(struct sim_slot *own, struct transfer *trans
     return status;
 }
 
+static struct sim_setup setup_of(struct sim_slot *slot)
+{
+    pthread_mutex_lock(&slot->lock);
+    struct sim_setup setup = slot->setup;
+    pthread_mutex_unlock(&slot->lock);
+    return setup;
+}
+
+/* Begins at `*at_us`, and moves that on to the transfer's end. */
+static enum otp_bus_status use_bus(struct sim_slot *slot, const struct sim_setup *setup,
+                                   struct transfer *transfer, int64_t *at_us)
+{
+    size_t written = transfer->write_length, read = transfer->read_length;
+    int64_t time_us = sim_adapter_time_us(setup, 1 + written);
+    enum otp_bus_status on_wire = exchange(slot, transfer, *at_us + time_us);
+
+    if (on_wire == OTP_BUS_OK && read > 0)
+        time_us = sim_adapter_time_us(setup, (written ? 2 : 1) + written + read);
+
+    enum otp_bus_status status = sim_adapter_report(setup, on_wire, &time_us);
+    if (status == OTP_BUS_OK && on_wire != OTP_BUS_OK && read > 0)
+        memset(transfer->read, 0, read); /* the adapter took the low SDA for data */
+    *at_us += time_us;
+    return status;
+}
+
+/*
+ * Slots take turns in the order of their asking. The multiplexer takes one byte to change its
+ * channel. Virtual clocks are not comparable, so there each transfer pays for a change and no more.
+ */
+static enum otp_bus_status use_shared_bus(struct sim_slot *slot, const struct sim_setup *setup,
+                                          struct transfer *transfer, int64_t *at_us)
+{
+    struct sim_bus *bus = &(slot - slot->index % setup->slots_per_bus)->bus;
+    int64_t switch_us = sim_adapter_time_us(setup, 2);
+
+    pthread_mutex_lock(&bus->lock);
+    if (!slot->virtual_clock && bus->free_us > *at_us)
+        *at_us = bus->free_us;
+    if (slot->virtual_clock || bus->connected != slot)
+        *at_us += switch_us;
+
+    enum otp_bus_status status = use_bus(slot, setup, transfer, at_us);
+    *at_us += setup->mux_disconnects ? switch_us : 0;
+    bus->connected = setup->mux_disconnects ? NULL : slot;
+    bus->free_us = *at_us;
+    pthread_mutex_unlock(&bus->lock);
+    return status;
+}
+
 /* NOLINTBEGIN(readability-non-const-parameter): the model writes to `read` */
 static enum otp_bus_status i2c_transfer(struct otp_i2c *bus, uint8_t address, const uint8_t *write,
                                         size_t write_length, uint8_t *read, size_t read_length)
 {
     struct sim_slot *slot = OTP_CONTAINER(bus, struct sim_slot, i2c);
     struct transfer transfer = {false, address, write, write_length, read, read_length, 0};
-    int64_t start_us = slot->clock.now_us(&slot->clock);
-    int64_t time_us = i2c_time_us(1 + write_length);
-    enum otp_bus_status status = exchange(slot, &transfer, start_us + time_us);
+    struct sim_setup setup = setup_of(slot);
+    int64_t at_us = slot->clock.now_us(&slot->clock);
 
-    if (status == OTP_BUS_TIMEOUT)
-        time_us += TIMEOUT_US;
-    else if (status == OTP_BUS_OK && read_length > 0)
-        time_us = i2c_time_us((write_length ? 2 : 1) + write_length + read_length);
-    sim_slot_wait(slot, start_us + time_us);
+    if (sim_adapter_refuses(&setup, write_length, read_length))
+        return OTP_BUS_FAULT;
+
+    enum otp_bus_status status = setup.slots_per_bus > 1
+                                     ? use_shared_bus(slot, &setup, &transfer, &at_us)
+                                     : use_bus(slot, &setup, &transfer, &at_us);
+    sim_slot_wait(slot, at_us);
     return status;
 }
 /* NOLINTEND(readability-non-const-parameter) */
@@ -255,9 +303,9 @@ static struct sim_slot *uart_slot(struct otp_uart *port)
 }
 
 /* Nothing acknowledges a UART's bytes, so a sender does not learn that they were lost. */
-static enum otp_bus_status uart_send(struct otp_uart *port, const uint8_t *bytes, size_t length)
+static enum otp_bus_status transmit(struct sim_slot *slot, const uint8_t *bytes, size_t length,
+                                    int64_t latency_us)
 {
-    struct sim_slot *slot = uart_slot(port);
     struct sim_receiver *receiver = slot->receiver;
     struct transfer transfer = {
         .uart = true,
@@ -266,17 +314,45 @@ static enum otp_bus_status uart_send(struct otp_uart *port, const uint8_t *bytes
         .read = receiver->bytes + receiver->length,
         .read_length = sizeof(receiver->bytes) - receiver->length,
     };
-    int64_t end_us = slot->clock.now_us(&slot->clock) + (int64_t)length * UART_BYTE_US;
+    int64_t end_us = slot->clock.now_us(&slot->clock) + latency_us + (int64_t)length * UART_BYTE_US;
     enum otp_bus_status status = exchange(slot, &transfer, end_us);
 
     if (transfer.received > 0) {
-        if (receiver->last_us < end_us)
-            receiver->last_us = end_us;
+        if (receiver->last_us < end_us + latency_us)
+            receiver->last_us = end_us + latency_us;
         receiver->last_us += (int64_t)transfer.received * UART_BYTE_US;
         receiver->length += transfer.received;
     }
     sim_slot_wait(slot, end_us);
     return status == OTP_BUS_NACK ? OTP_BUS_OK : status;
+}
+
+/* Returns false if the adapter sends nothing. Otherwise, what it had kept goes out first. */
+static bool send_unsent(struct sim_slot *slot, const struct sim_setup *setup)
+{
+    struct sim_receiver *receiver = slot->receiver;
+
+    if (setup->unplugged || setup->uart_stalled)
+        return false;
+    if (receiver->unsent_length > 0)
+        transmit(slot, receiver->unsent, receiver->unsent_length, 0);
+    receiver->unsent_length = 0;
+    return true;
+}
+
+static enum otp_bus_status uart_send(struct otp_uart *port, const uint8_t *bytes, size_t length)
+{
+    struct sim_slot *slot = uart_slot(port);
+    struct sim_receiver *receiver = slot->receiver;
+    struct sim_setup setup = setup_of(slot);
+
+    if (send_unsent(slot, &setup))
+        return transmit(slot, bytes, length, setup.uart_latency_us);
+    if (!setup.unplugged && length <= sizeof(receiver->unsent) - receiver->unsent_length) {
+        memcpy(receiver->unsent + receiver->unsent_length, bytes, length);
+        receiver->unsent_length += length;
+    }
+    return OTP_BUS_FAULT;
 }
 
 static size_t bytes_in_by(const struct sim_receiver *receiver, int64_t time_us)
@@ -323,14 +399,19 @@ static void uart_discard(struct otp_uart *port)
 static enum otp_bus_status uart_ping(struct otp_uart *port, int64_t low_us)
 {
     struct sim_slot *own = uart_slot(port);
-    int64_t end_us = own->clock.now_us(&own->clock) + low_us;
+    struct sim_setup setup = setup_of(own);
+
+    if (!send_unsent(own, &setup))
+        return OTP_BUS_FAULT;
+
+    int64_t end_us = own->clock.now_us(&own->clock) + setup.uart_latency_us + low_us;
     struct sim_slot *slot = begin_at_far_end(own, end_us);
     enum otp_bus_status status = OTP_BUS_NACK;
 
     if (slot) {
         struct sim_board *board = slot->board.data;
 
-        status = path_to(board, slot->model, true);
+        status = path_to(slot, true);
         if (status == OTP_BUS_OK)
             slot->model->ping(board->state, board->now_us, low_us);
         sim_slot_end(slot);

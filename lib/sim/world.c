@@ -24,9 +24,10 @@ struct found {
     char *serial;        /* the board's own */
     json_t *description; /* NULL for a serial that was never seen */
     struct sim_key key;
-    struct sim_slot *slot;         /* where it is, or NULL */
-    struct sim_entry entry;        /* if it is in no slot */
-    const struct sim_model *model; /* NULL if there is no board */
+    struct sim_slot *slot;                      /* where it is, or NULL */
+    struct sim_entry entry;                     /* if it is in no slot */
+    const struct sim_model *model;              /* NULL if there is no board */
+    struct sim_microcontroller microcontroller; /* once it is described, or about to be inserted */
 };
 
 #define auto_found __attribute__((cleanup(release_found))) struct found
@@ -60,6 +61,10 @@ static void drop_stale_claims(struct sim_world *world)
 
 struct sim_world *sim_world_open(const struct sim_options *options, struct otp_error *error)
 {
+    struct sim_setup setup;
+    if (!sim_setup_parse(options->fixture, &setup, error))
+        return NULL;
+
     struct sim_store *store = sim_store_open(options->directory, error);
     if (!store)
         return NULL;
@@ -76,6 +81,7 @@ struct sim_world *sim_world_open(const struct sim_options *options, struct otp_e
             sim_world_close(world);
             return NULL;
         }
+        sim_slot_set_up(&world->slots[i], &setup);
     }
     drop_stale_claims(world);
     return world;
@@ -96,6 +102,18 @@ const struct otp_fixture *sim_world_fixture(struct sim_world *world, size_t slot
 {
     assert(slot < world->slot_count);
     return &world->slots[slot].fixture;
+}
+
+bool sim_world_set_fixture(struct sim_world *world, size_t slot, const json_t *description,
+                           struct otp_error *error)
+{
+    struct sim_setup setup;
+
+    assert(slot < world->slot_count);
+    if (!sim_setup_read(description, &setup, error))
+        return false;
+    sim_slot_set_up(&world->slots[slot], &setup);
+    return true;
 }
 
 static bool load_description(struct sim_world *world, const char *serial, json_t **description,
@@ -169,7 +187,7 @@ static bool was_burnt(struct found *found)
 
 static void move_to(struct found *found, struct sim_slot *slot)
 {
-    sim_slot_insert(slot, found->key, found->entry);
+    sim_slot_insert(slot, found->key, found->entry, &found->microcontroller);
     found->entry = (struct sim_entry){0};
     found->slot = slot;
 }
@@ -226,14 +244,17 @@ static bool describe(struct sim_world *world, struct found *found, const json_t 
 
     if (!sim_description_check(description, error) ||
         !sim_description_conditions(description, &conditions, error) ||
+        !sim_microcontroller_read(description, &found->microcontroller, error) ||
         (!keep && !make_board(world, found, hardware, seed, error)) ||
         (!json_equal(description, found->description) &&
          !save_description(world, found->serial, description, error)))
         return false;
 
     sim_board_configure(begin(found), found->model, &conditions, seed);
-    if (found->slot)
+    if (found->slot) {
+        sim_slot_circuit(found->slot)->microcontroller = found->microcontroller;
         sim_slot_update_supply(found->slot, true);
+    }
     end(found);
     return true;
 }
@@ -280,7 +301,8 @@ static bool insert(struct sim_world *world, struct sim_slot *slot, const char *s
 
     json_auto_t *suited = sim_description_fit_recipe(found.description, recipe);
     bool as_it_is = found.model && (json_equal(suited, found.description) || was_burnt(&found));
-    if (!as_it_is && !describe(world, &found, suited, error))
+    if (as_it_is ? !sim_microcontroller_read(found.description, &found.microcontroller, error)
+                 : !describe(world, &found, suited, error))
         return false;
 
     bool in_place = found.slot == slot && !begin(&found)->pulled;
@@ -340,6 +362,43 @@ json_t *sim_world_board(struct sim_world *world, const char *serial, bool with_k
     return truth;
 }
 
+/*
+ * A description may use these, but sim_world_names() leaves them out. So the tests and campaigns
+ * that try every name do not yet demand that the station copes with them.
+ */
+static const char *const unlisted[] = {
+    "open_tap", /* every family */
+    "bridged_tap",
+    "stack_reads_high",
+
+    "loop_slow_applies", /* BQ769x2 and BQ7690x */
+
+    "stack_reads_low", /* BQ769x2 */
+    "floating_rst_shut",
+    "wake_needs_edge",
+    "slow_writes",
+    "slow_manu_data",
+    "late_alarms",
+    "lock_allows_config_update",
+
+    "cb_no_cmd_applies", /* BQ7690x */
+    "balancing_waits_for_scan",
+
+    "large_ldoin_resistor", /* BQ7961x */
+    "weak_cell",
+    "six_bit_thresholds",
+    NULL,
+};
+
+static json_t *listed(const char *const *names)
+{
+    uint64_t mask = 0;
+
+    for (unsigned i = 0; names[i]; i++)
+        mask |= sim_name_index(unlisted, names[i]) < 0 ? sim_bit(i) : 0;
+    return sim_mask_names(names, mask);
+}
+
 json_t *sim_world_names(const char *part)
 {
     const struct sim_model *model = sim_model_find(part);
@@ -347,9 +406,8 @@ json_t *sim_world_names(const char *part)
         return NULL;
 
     json_t *faults = sim_mask_names(sim_fault_names, UINT64_MAX);
-    json_auto_t *chip_faults = sim_mask_names(model->faults, UINT64_MAX);
+    json_auto_t *chip_faults = listed(model->faults);
     json_array_extend(faults, chip_faults);
-    return json_pack("{s:o, s:o, s:o}", "faults", faults, "behaviours",
-                     sim_mask_names(model->behaviours, UINT64_MAX), "inject",
-                     sim_mask_names(sim_transfer_fault_names, UINT64_MAX));
+    return json_pack("{s:o, s:o, s:o}", "faults", faults, "behaviours", listed(model->behaviours),
+                     "inject", sim_mask_names(sim_transfer_fault_names, UINT64_MAX));
 }

@@ -17,6 +17,7 @@ struct sim_options {
     bool no_wake_line;        /* likewise */
     bool presence_switch;     /* slots have none by default */
     bool drop_released_lines; /* relays open when the process dies; by default they stay */
+    const char *fixture; /* "ideal" (or NULL), "awkward", or JSON for sim_world_set_fixture() */
 };
 
 struct sim_world;
@@ -26,6 +27,14 @@ void sim_world_close(struct sim_world *world);
 
 /* The hardware of a slot, counted from 0, with both an I2C bus and a UART. The world owns it. */
 const struct otp_fixture *sim_world_fixture(struct sim_world *world, size_t slot);
+
+/*
+ * Describes how a slot is built, in the place of the last description. It holds from now on, even
+ * in the middle of a run; but change "no_hold_line", "power_on_ms" and "power_off_ms" only between
+ * runs. Fails with "bad_request". docs/simulator-fixture.md lists the members.
+ */
+OTP_MUST_CHECK bool sim_world_set_fixture(struct sim_world *world, size_t slot,
+                                          const json_t *description, struct otp_error *error);
 
 /*
  * Describes a board: the body of PUT /sim/boards/{serial}. For a board that exists this changes
@@ -54,6 +63,6 @@ json_t *sim_world_board(struct sim_world *world, const char *serial, bool with_k
 
 /*
  * The names that a description of this part may use, a new reference, or NULL for an unknown part:
- * {"faults", "behaviours", "inject"}.
+ * {"faults", "behaviours", "inject"}. The manual has a few more, which the station may not handle.
  */
 json_t *sim_world_names(const char *part);

@@ -11,6 +11,7 @@
 #define MEMORY_START 0x9000
 #define MEMORY_SIZE  0x73
 #define BUFFER_SIZE  32
+#define START_US     2900 /* until I2C answers */
 
 enum fault {
     FAULT_BAD_CELL,
@@ -23,6 +24,9 @@ enum fault {
     FAULT_DEAD_CHG_DRIVER,
     FAULT_DEAD_BALANCING,
     FAULT_DROPS_WRITE,
+    FAULT_OPEN_TAP,
+    FAULT_BRIDGED_TAP,
+    FAULT_STACK_READS_HIGH,
     FAULT_COUNT,
 };
 
@@ -44,6 +48,9 @@ enum behaviour {
     REGOUT_DEFAULT_3V3,
     TSMODE_INVERTED,
     PASSQ_IN_QUARTERS,
+    LOOP_SLOW_APPLIES,
+    CB_NO_CMD_APPLIES,
+    BALANCING_WAITS_FOR_SCAN,
     BEHAVIOUR_COUNT,
 };
 
@@ -52,6 +59,7 @@ enum violation {
     TRIM_OVERWRITTEN,
     UNDOCUMENTED_WRITE,
     WRITE_OUTSIDE_CONFIG_UPDATE,
+    WAKE_TOO_HIGH,
     VIOLATION_COUNT,
 };
 
@@ -76,6 +84,7 @@ enum {
     VCELL_MODE = 0x1B,
     DEFAULT_ALARM_MASK = 0x1C,
     FET_OPTIONS = 0x1E,
+    BALANCING_CONFIG = 0x20,
     MAX_BALANCING_TEMP = 0x23,
     ENABLED_PROTECTIONS = 0x24,
     DSG_FET_PROTECTIONS = 0x26,
@@ -166,6 +175,7 @@ struct session {
     unsigned breaches[PROTECTION_COUNT];
     uint16_t alarm_status, alarm_enable, prog_timer;
     uint8_t fet_control, regout_control, balancing, pwm[4];
+    uint8_t balancing_asked; /* it starts when the scan in progress ends */
 };
 
 struct chip {

@@ -8,6 +8,7 @@
 #define SCANS_IN_FULL_SCAN 5
 #define CC1_US             OTP_MS(250)
 #define SCANS_TO_SETTLE    1500 /* more than the longest delay of a protection */
+#define CB_NO_CMD          0x01 /* in Balancing Configuration */
 #define FAULTY_CELL        1    /* counted from 0; every board has it */
 
 static unsigned cells_in_use(const struct chip *chip)
@@ -40,6 +41,13 @@ static struct sim_bq7690x_readings true_readings(const struct chip *chip)
         real.stack_mv += mv;
         real.cell_mv[cell] = cell == FAULTY_CELL && suffers(chip, FAULT_OPEN_CELL) ? 0 : mv;
     }
+
+    bool open = suffers(chip, FAULT_OPEN_TAP), bridged = suffers(chip, FAULT_BRIDGED_TAP);
+    for (unsigned cell = 0; cell < cells_in_use(chip) && (open || bridged); cell++)
+        real.cell_mv[cell] =
+            (int)sim_ladder_mv(real.stack_mv, cells_in_use(chip), cell, open, bridged);
+    if (suffers(chip, FAULT_STACK_READS_HIGH))
+        real.stack_mv = sim_high_stack_mv(real.stack_mv);
     return real;
 }
 
@@ -164,10 +172,12 @@ static void judge_readings(struct chip *chip, bool full, int64_t at_us)
 static int64_t scan_period_us(const struct chip *chip)
 {
     int64_t seconds = chip->live.active[VOLTAGE_TIME];
+    unsigned loop_slow =
+        behaves(chip, LOOP_SLOW_APPLIES) ? chip->live.active[POWER_CONFIG] >> 6 : 0;
 
     if (chip->live.mode == MODE_SLEEP && seconds)
         return OTP_MS(seconds * 1000);
-    return (int64_t)(cells_in_use(chip) + 1) * SLOT_US;
+    return (int64_t)(cells_in_use(chip) + 1) * SLOT_US << loop_slow;
 }
 
 static void consider_sleep(struct chip *chip, int current_ma, int64_t at_us)
@@ -189,6 +199,9 @@ static void scan(struct chip *chip, const struct sim_bq7690x_readings *real)
     bool first = live->scans == 0;
     bool full = live->scans++ % SCANS_IN_FULL_SCAN == 0 || live->mode == MODE_SLEEP;
 
+    if (live->balancing_asked)
+        live->balancing = live->balancing_asked;
+    live->balancing_asked = 0;
     convert_cells(chip, real);
     if (full)
         convert_shared_slots(chip, real);
@@ -249,6 +262,12 @@ void sim_bq7690x_balance(struct chip *chip, uint8_t cells)
         live->mode == MODE_DEEPSLEEP ||
         live->shown.celsius > (int8_t)live->active[MAX_BALANCING_TEMP])
         return;
-    live->balancing = cells & (uint8_t)(((1U << cells_in_use(chip)) - 1) << 1);
+    if (behaves(chip, CB_NO_CMD_APPLIES) && live->active[BALANCING_CONFIG] & CB_NO_CMD)
+        return;
+
+    cells &= (uint8_t)(((1U << cells_in_use(chip)) - 1) << 1);
+    live->balancing_asked = behaves(chip, BALANCING_WAITS_FOR_SCAN) ? cells : 0;
+    if (!live->balancing_asked)
+        live->balancing = cells;
     sim_bq7690x_raise_alarms(chip, 0);
 }

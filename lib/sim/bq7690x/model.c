@@ -16,6 +16,9 @@ static const char *const faults[FAULT_COUNT + 1] = {
     [FAULT_DEAD_CHG_DRIVER] = "dead_chg_driver",
     [FAULT_DEAD_BALANCING] = "dead_balancing",
     [FAULT_DROPS_WRITE] = "drops_write",
+    [FAULT_OPEN_TAP] = "open_tap",
+    [FAULT_BRIDGED_TAP] = "bridged_tap",
+    [FAULT_STACK_READS_HIGH] = "stack_reads_high",
 };
 
 static const char *const behaviours[BEHAVIOUR_COUNT + 1] = {
@@ -36,6 +39,9 @@ static const char *const behaviours[BEHAVIOUR_COUNT + 1] = {
     [REGOUT_DEFAULT_3V3] = "regout_default_3v3",
     [TSMODE_INVERTED] = "tsmode_inverted",
     [PASSQ_IN_QUARTERS] = "passq_in_quarters",
+    [LOOP_SLOW_APPLIES] = "loop_slow_applies",
+    [CB_NO_CMD_APPLIES] = "cb_no_cmd_applies",
+    [BALANCING_WAITS_FOR_SCAN] = "balancing_waits_for_scan",
 };
 
 static const char *const violations[VIOLATION_COUNT + 1] = {
@@ -43,6 +49,7 @@ static const char *const violations[VIOLATION_COUNT + 1] = {
     [TRIM_OVERWRITTEN] = "trim_overwritten",
     [UNDOCUMENTED_WRITE] = "undocumented_write",
     [WRITE_OUTSIDE_CONFIG_UPDATE] = "write_outside_config_update",
+    [WAKE_TOO_HIGH] = "wake_too_high",
 };
 
 static bool create(void *state, const json_t *description, uint64_t seed, struct otp_error *error)
@@ -112,6 +119,25 @@ static enum otp_bus_status i2c(void *state, int64_t now_us, uint8_t address, con
     return sim_bq7690x_transfer(state, address, write, write_length, read, read_length);
 }
 
+static bool get_link(void *state, int64_t now_us, struct sim_link *link)
+{
+    const struct session *live = &((struct chip *)state)->live;
+
+    sim_bq7690x_catch_up(state, now_us);
+    *link = (struct sim_link){live->ready_us - START_US, live->address, live->crc};
+    return live->mode != MODE_SHUTDOWN;
+}
+
+/* Each chip's threshold lies in 0.65 to 1.2 V, and TS takes 1.8 V at most (SLUSE96 6.3). */
+static bool wakes_at(void *state, unsigned mv)
+{
+    struct chip *chip = state;
+
+    if (mv > 1800)
+        violate(chip, WAKE_TOO_HIGH);
+    return mv >= 650 + sim_mix(chip->seed, 200) % 551;
+}
+
 static void excuse(void *state, bool on)
 {
     struct chip *chip = state;
@@ -164,4 +190,6 @@ const struct sim_model sim_bq7690x = {
     .burn_commands = burn_commands,
     .excuse = excuse,
     .truth = truth,
+    .link = get_link,
+    .wakes_at = wakes_at,
 };

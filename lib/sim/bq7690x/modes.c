@@ -3,8 +3,6 @@
 
 #include <string.h>
 
-#define START_US 2900
-
 /* TI gives none of these. */
 #define CONFIG_CHANGE_US      1000
 #define SLOW_CONFIG_CHANGE_US OTP_MS(50)
@@ -105,7 +103,7 @@ static void change_config_mode(struct chip *chip)
         behaves(chip, CONFIG_UPDATE_TIMES_OUT) ? at_us + CONFIG_TIMEOUT_US : SIM_NEVER;
     live->alerts = live->trips = 0;
     memset(live->breaches, 0, sizeof(live->breaches));
-    live->balancing = 0;
+    live->balancing = live->balancing_asked = 0;
     live->charge_quarters = 0;
     live->charge_ticks = 0;
 }

@@ -155,7 +155,7 @@ static void run_action(struct chip *chip, bool repeated)
     case DEEPSLEEP:
         if (repeated && live->mode != MODE_CONFIG_UPDATE) {
             live->mode = MODE_DEEPSLEEP;
-            live->balancing = 0;
+            live->balancing = live->balancing_asked = 0;
         }
         break;
     case SHUTDOWN:

@@ -49,6 +49,11 @@ enum fault {
     LONG_SETTLING,
     SHORT_REPLIES,
     BAD_REPLY_LENGTH,
+    OPEN_TAP,
+    BRIDGED_TAP,
+    STACK_READS_HIGH,
+    STACK_READS_LOW,
+    FLOATING_RST_SHUT,
     FAULT_COUNT,
 };
 
@@ -118,6 +123,13 @@ enum behaviour {
     CUDEP_DELAYS_START,
     LATE_FIRST_MEASUREMENT,
     FIXTURE_TRIPS_EVERY_PF,
+
+    WAKE_NEEDS_EDGE,
+    LOOP_SLOW_APPLIES,
+    SLOW_WRITES,
+    SLOW_MANU_DATA,
+    LATE_ALARMS,
+    LOCK_ALLOWS_CONFIG_UPDATE,
     BEHAVIOUR_COUNT,
 };
 
@@ -263,6 +275,8 @@ struct ram {
     int64_t started_us;
     bool is_fixture_driven; /* the fixture started the chip, or made it run a command that nobody
                                sent */
+    bool storing;           /* it takes no subcommand until `ready_us` */
+    uint16_t late_alarms;   /* raised, and not yet in Alarm Status */
 
     int64_t listens_us;
     uint8_t address;
@@ -341,6 +355,12 @@ static inline uint8_t *setting_at(struct chip *chip, unsigned address)
 static inline bool is_documented(const struct chip *chip, size_t offset)
 {
     return offset < MEMORY_SIZE && chip->documented[offset / 8] >> offset % 8 & 1;
+}
+
+/* LOOP_SLOW is bits 3:2 of Power Config, and each step halves the speed (table 4-2). */
+static inline int64_t scan_us(const struct chip *chip)
+{
+    return SCAN_US << (shows(chip, LOOP_SLOW_APPLIES) ? setting8(chip, POWER_CONFIG) >> 2 & 3 : 0);
 }
 
 static inline void start_timer(struct chip *chip, enum timer timer, int64_t delay_us)
@@ -440,6 +460,7 @@ int sim_bq769x2_lowest_cell_mv(const struct chip *chip, const struct readings *r
 
 /* protect.c */
 void sim_bq769x2_watch(struct chip *chip);
+void sim_bq769x2_watch_loop(struct chip *chip);
 void sim_bq769x2_check_pf(struct chip *chip);
 void sim_bq769x2_fail(struct chip *chip, uint32_t bits);
 void sim_bq769x2_check_armed(struct chip *chip);

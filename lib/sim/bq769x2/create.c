@@ -21,16 +21,6 @@ static const struct {
     {"bq76952", 14, 0x7695}, {"bq76952", 16, 0x7695},
 };
 
-/* A JSON number, or text such as "0x7695". */
-static bool read_value(const json_t *value, double least, double most, double *number)
-{
-    const char *text = json_string_value(value);
-    char *end = NULL;
-
-    *number = text ? (double)strtol(text, &end, 0) : json_number_value(value);
-    return (text ? *text && !*end : json_is_number(value)) && *number >= least && *number <= most;
-}
-
 /* Leaves `*number` as it is if the object has no such member. */
 static bool read_member(const json_t *object, const char *name, int32_t least, int32_t most,
                         int32_t *number, struct otp_error *error)
@@ -40,7 +30,7 @@ static bool read_member(const json_t *object, const char *name, int32_t least, i
 
     if (!value || json_is_null(value))
         return true;
-    if (!read_value(value, least, most, &given) || given != (int32_t)given)
+    if (!sim_read_number(value, least, most, &given) || given != (int32_t)given)
         return otp_fail(error, "bad_request", "\"%s\" must be a whole number from %d to %d.", name,
                         least, most);
     *number = (int32_t)given;
@@ -112,17 +102,6 @@ static void mark_documented(struct chip *chip)
     }
 }
 
-static bool fits(const struct otp_field *field, const json_t *value, uint8_t *bytes)
-{
-    double limit = field->type == OTP_F4 ? 1e38 : UINT16_MAX;
-    double number;
-
-    if (!read_value(value, -limit, limit, &number))
-        return false;
-    otp_field_encode(field, number, bytes);
-    return field->type == OTP_F4 || otp_field_decode(field, bytes) == number;
-}
-
 static bool burn_settings(struct chip *chip, json_t *settings, struct otp_error *error)
 {
     uint8_t presets[MEMORY_SIZE], wanted[MEMORY_SIZE];
@@ -136,7 +115,7 @@ static bool burn_settings(struct chip *chip, json_t *settings, struct otp_error 
 
         if (!field)
             return otp_fail(error, "bad_request", "\"earlier\": there is no field \"%s\".", key);
-        if (!fits(field, value, &wanted[field->address - MEMORY_START]))
+        if (!sim_encode_field(field, value, &wanted[field->address - MEMORY_START]))
             return otp_fail(error, "bad_request", "\"earlier\": \"%s\" cannot hold that.", key);
     }
     for (size_t i = 0; i < MEMORY_SIZE; i++)

@@ -3,8 +3,9 @@
 
 #include <string.h>
 
-#define FRAMING        4   /* the length counts the address, the checksum and itself */
-#define MEMORY_READ_US 200 /* TI gives no time; LibreSolar's driver found this one */
+#define FRAMING        4    /* the length counts the address, the checksum and itself */
+#define MEMORY_READ_US 200  /* TI gives no time; LibreSolar's driver found this one */
+#define SLOW_WRITE_US  2000 /* nor for a write; its example code waits this long */
 #define MEMORY_END     0x9400
 
 static bool is_memory(unsigned word)
@@ -100,13 +101,34 @@ static bool trips_watchdog(const struct chip *chip)
     return chip->ram.settling && shows(chip, WATCHDOG_AFTER_EXIT);
 }
 
+static bool is_deaf(const struct chip *chip)
+{
+    return is_pending(chip, TIMER_BURN) || (chip->ram.storing && chip->now_us < chip->ram.ready_us);
+}
+
+static void take_time_to_store(struct chip *chip)
+{
+    chip->ram.storing = shows(chip, SLOW_WRITES);
+    if (chip->ram.storing)
+        chip->ram.ready_us = chip->now_us + SLOW_WRITE_US;
+}
+
+static bool is_key_word(const struct chip *chip, uint16_t word)
+{
+    for (unsigned at = 0; at < KEYS_SIZE; at += 2) {
+        if (word == setting16(chip, UNSEAL_KEYS + at))
+            return true;
+    }
+    return false;
+}
+
 void sim_bq769x2_address(struct chip *chip, uint16_t word)
 {
     struct ram *ram = &chip->ram;
 
     if (word == SUBCOMMAND_OTP_WRITE)
         sim_bq769x2_count_burn_command(chip);
-    if (is_pending(chip, TIMER_BURN))
+    if (is_deaf(chip))
         return;
     if (trips_watchdog(chip)) {
         sim_bq769x2_boot(chip, ram->is_fixture_driven || chip->excused);
@@ -115,6 +137,7 @@ void sim_bq769x2_address(struct chip *chip, uint16_t word)
         return;
     }
 
+    ram->storing = false;
     ram->stale = ram->mailbox;
     ram->previous_command = ram->command;
     ram->previous_us = ram->addressed_us;
@@ -123,6 +146,8 @@ void sim_bq769x2_address(struct chip *chip, uint16_t word)
     ram->may_be_key = !try_key(chip);
     if (!(is_memory(word) ? load_block(chip) : sim_bq769x2_run(chip)))
         refuse(chip);
+    if (is_key_word(chip, word))
+        take_time_to_store(chip);
 }
 
 static void write_keys(struct chip *chip, const uint8_t *big_endian)
@@ -140,8 +165,10 @@ void sim_bq769x2_commit(struct chip *chip)
         size += 2;
     if (size == 0 || size > BLOCK_SIZE ||
         ram->mailbox.checksum != sim_checksum(ram->command, ram->mailbox.data, size) ||
-        is_pending(chip, TIMER_BURN))
+        is_deaf(chip))
         return;
+
+    take_time_to_store(chip);
 
     bool allowed = ram->security == FULL_ACCESS;
     if (is_memory(ram->command) && (allowed || (ram->security == UNSEALED && ram->config_update)))

@@ -1,11 +1,12 @@
 /* What the chip measures on a resistor ladder or a pack, and when (4). */
 #include "lib/sim/bq769x2/chip.h"
 
-#define PACK_CELL_MV  3700
-#define LATE_US       OTP_MS(500)
-#define USER_VOLTS_CV 0x04 /* in DA Configuration */
-#define CUV           0x04 /* in Enabled Protections A */
-#define DASTATUS1     0x0071
+#define PACK_CELL_MV   3700
+#define STACK_ERROR_MV 500 /* VSTACK(ACC) in SLUSE14B */
+#define LATE_US        OTP_MS(500)
+#define USER_VOLTS_CV  0x04 /* in DA Configuration */
+#define CUV            0x04 /* in Enabled Protections A */
+#define DASTATUS1      0x0071
 
 static int32_t true_stack_mv(const struct chip *chip)
 {
@@ -16,6 +17,21 @@ static int32_t true_stack_mv(const struct chip *chip)
     if (has_fault(chip, LOW_VOLTAGE))
         return 9000;
     return has_fault(chip, HIGH_VOLTAGE) ? 13500 : chip->programming_mv;
+}
+
+static int32_t sensed_stack_mv(const struct chip *chip)
+{
+    int32_t mv = true_stack_mv(chip);
+
+    if (has_fault(chip, STACK_READS_HIGH))
+        return sim_high_stack_mv(mv);
+    return has_fault(chip, STACK_READS_LOW) && mv > STACK_ERROR_MV ? mv - STACK_ERROR_MV : mv;
+}
+
+static int64_t true_cell_mv(const struct chip *chip, unsigned cell)
+{
+    return (int64_t)sim_ladder_mv(true_stack_mv(chip), chip->cells, cell, has_fault(chip, OPEN_TAP),
+                                  has_fault(chip, BRIDGED_TAP));
 }
 
 static int16_t saturate(int64_t value)
@@ -34,8 +50,8 @@ static int64_t apply_gain(const struct chip *chip, unsigned address, int64_t mv)
 
 void sim_bq769x2_measure(const struct chip *chip, struct readings *readings)
 {
-    int32_t stack_mv = true_stack_mv(chip);
-    int32_t pack_mv = chip->ram.fets_on ? stack_mv : 0;
+    int32_t stack_mv = sensed_stack_mv(chip);
+    int32_t pack_mv = chip->ram.fets_on ? true_stack_mv(chip) : 0;
     int64_t unit_mv = setting8(chip, DA_CONFIGURATION) & USER_VOLTS_CV ? 10 : 1;
     int64_t offset_mv = (int16_t)setting16(chip, VDIV_OFFSET) * unit_mv;
     int32_t die = has_fault(chip, HOT) ? 600 : chip->die_decicelsius;
@@ -51,7 +67,7 @@ void sim_bq769x2_measure(const struct chip *chip, struct readings *readings)
     readings->stack = saturate(readings->stack_mv / unit_mv);
     for (unsigned i = 0; i < chip->cells; i++) {
         readings->cells_mv[i] =
-            saturate(apply_gain(chip, CELL_GAINS + 2 * i, stack_mv / chip->cells) -
+            saturate(apply_gain(chip, CELL_GAINS + 2 * i, true_cell_mv(chip, i)) -
                      (int16_t)setting16(chip, VCELL_OFFSET));
     }
 }
@@ -72,15 +88,18 @@ int sim_bq769x2_lowest_cell_mv(const struct chip *chip, const struct readings *r
 /* The raw ADSCAN bit only pulses. The others stay, so they cannot tell of a later scan. */
 void sim_bq769x2_raise_alarm(struct chip *chip, uint16_t bits)
 {
-    chip->ram.alarm_raw |= bits & (uint16_t)~ADSCAN;
-    chip->ram.alarm_status |= bits & chip->ram.alarm_enable;
+    struct ram *ram = &chip->ram;
+    uint16_t *status = shows(chip, LATE_ALARMS) ? &ram->late_alarms : &ram->alarm_status;
+
+    ram->alarm_raw |= bits & (uint16_t)~ADSCAN;
+    *status |= bits & ram->alarm_enable;
 }
 
 static void schedule_scan(struct chip *chip, int64_t until_us)
 {
     struct ram *ram = &chip->ram;
     unsigned seconds = setting8(chip, VOLTAGE_TIME);
-    int64_t period_us = ram->asleep && seconds > 0 ? SECONDS(seconds) : SCAN_US;
+    int64_t period_us = ram->asleep && seconds > 0 ? SECONDS(seconds) : scan_us(chip);
     int64_t periods = (until_us - chip->now_us) / period_us;
 
     /* Once the protections have seen the readings, scans that nobody looks at are all alike. */
@@ -88,7 +107,7 @@ static void schedule_scan(struct chip *chip, int64_t until_us)
         periods = 1;
     start_timer(chip, TIMER_SCAN, periods * period_us);
     if (!ram->asleep)
-        start_timer(chip, TIMER_LOOP, (periods - 1) * period_us + SCAN_US / 3);
+        start_timer(chip, TIMER_LOOP, (periods - 1) * period_us + scan_us(chip) / 3);
 }
 
 void sim_bq769x2_scan(struct chip *chip, int64_t until_us)
@@ -128,11 +147,13 @@ static void fill_summary(const struct chip *chip, uint8_t data[BLOCK_SIZE])
 void sim_bq769x2_reply_counts(struct chip *chip)
 {
     size_t page = chip->ram.command - (size_t)DASTATUS1;
-    int64_t cell_mv = chip->ram.readings.count ? true_stack_mv(chip) / chip->cells : 0;
     uint8_t data[BLOCK_SIZE] = {0};
 
-    for (size_t i = page * 4; i < page * 4 + 4 && i < chip->cells; i++)
+    for (size_t i = page * 4; i < page * 4 + 4 && i < chip->cells; i++) {
+        int64_t cell_mv = chip->ram.readings.count ? true_cell_mv(chip, (unsigned)i) : 0;
+
         sim_put_little_endian(&data[i % 4 * 8], 4, (cell_mv << 24) / chip->trim[i]);
+    }
     if (page == 4)
         fill_summary(chip, data);
     sim_bq769x2_reply(chip, data, sizeof(data));
@@ -141,7 +162,7 @@ void sim_bq769x2_reply_counts(struct chip *chip)
 /* READ_CAL1, with the two bytes that the manual leaves out. */
 void sim_bq769x2_reply_calibration(struct chip *chip)
 {
-    int64_t stack_cv = chip->ram.readings.count ? true_stack_mv(chip) / 10 : 0;
+    int64_t stack_cv = chip->ram.readings.count ? sensed_stack_mv(chip) / 10 : 0;
     unsigned in_use = setting16(chip, VCELL_MODE);
     uint8_t data[14] = {0};
 

@@ -153,7 +153,8 @@ void sim_bq769x2_write_memory(struct chip *chip, unsigned address, const uint8_t
     /* A reset or a stray command may have ended the mode behind the station's back. */
     if (!ram->config_update && !ram->is_fixture_driven)
         violate_unless_excused(chip, WRITE_OUTSIDE_CONFIG_UPDATE);
-    if (!ram->config_update && shows(chip, WRITES_NEED_CONFIG_UPDATE))
+    if (ram->config_update ? ram->locked && shows(chip, LOCK_ALLOWS_CONFIG_UPDATE)
+                           : shows(chip, WRITES_NEED_CONFIG_UPDATE))
         return;
 
     memcpy(before, ram->memory, sizeof(before));

@@ -24,6 +24,11 @@ static struct chip *at(void *state, int64_t now_us)
     return chip;
 }
 
+static bool starts_with_supply(const struct chip *chip)
+{
+    return !shows(chip, WAKE_NEEDS_EDGE) && (chip->wake || !shows(chip, NEEDS_WAKE));
+}
+
 static void supply(void *state, int64_t now_us, enum sim_supply level)
 {
     struct chip *chip = at(state, now_us);
@@ -36,7 +41,7 @@ static void supply(void *state, int64_t now_us, enum sim_supply level)
         sim_bq769x2_power_down(chip);
         chip->burn_sent = false;
         chip->quiet_until_us = 0;
-    } else if (was_off && (chip->wake || !shows(chip, NEEDS_WAKE))) {
+    } else if (was_off && starts_with_supply(chip)) {
         sim_bq769x2_boot(chip, chip->excused);
     } else if (chip->ram.running) {
         chip->ram.is_fixture_driven |= chip->excused;
@@ -67,6 +72,14 @@ static enum otp_bus_status i2c(void *state, int64_t now_us, uint8_t address, con
                                size_t write_length, uint8_t *read, size_t read_length)
 {
     return sim_bq769x2_transfer(at(state, now_us), address, write, write_length, read, read_length);
+}
+
+static bool get_link(void *state, int64_t now_us, struct sim_link *link)
+{
+    const struct ram *ram = &at(state, now_us)->ram;
+
+    *link = (struct sim_link){ram->started_us, ram->address, ram->crc};
+    return ram->running;
 }
 
 static unsigned burn_commands(const void *state)
@@ -117,4 +130,5 @@ const struct sim_model sim_bq769x2 = {
     .burn_commands = burn_commands,
     .excuse = excuse,
     .truth = truth,
+    .link = get_link,
 };

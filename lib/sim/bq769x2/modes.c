@@ -5,6 +5,7 @@
 
 #define SLEEP                 0x0100 /* in Power Config */
 #define FETS_AFTER_SCAN_US    OTP_MS(61)
+#define ALARM_US              OTP_MS(250) /* between updates of Alarm Status (6.9) */
 #define SETTLING_PER_FIELD_US OTP_MS(50)
 
 /* From a wake to each stage, by the data sheets' Startup Timing. */
@@ -22,6 +23,7 @@ static struct startup startup_times(const struct chip *chip)
         times.fullscan_us = OTP_MS(300); /* 7.5 */
     if (shows(chip, CUDEP_DELAYS_START) && setting8(chip, ENABLED_PF) & PF_CUDEP)
         times.fullscan_us += OTP_MS(1000);
+    times.fullscan_us += scan_us(chip) - SCAN_US;
     return times;
 }
 
@@ -44,7 +46,8 @@ void sim_bq769x2_boot(struct chip *chip, bool excused)
     sim_bq769x2_boot_image(chip, ram->memory);
     memcpy(ram->manu_data, chip->otp.manu_data, BLOCK_SIZE);
     sim_bq769x2_apply_link(chip);
-    ram->running = ram->por = ram->starting = true;
+    ram->running = ram->starting = true;
+    ram->por = !has_fault(chip, FLOATING_RST_SHUT);
     ram->is_fixture_driven = excused;
     ram->started_us = chip->now_us;
     ram->watched_since_us = SIM_NEVER;
@@ -61,7 +64,7 @@ void sim_bq769x2_boot(struct chip *chip, bool excused)
     ram->listens_us = chip->now_us + (shows(chip, LATE_I2C) ? OTP_MS(280) : times.initstart_us);
     start_timer(chip, TIMER_SECURITY, shows(chip, LATE_SECURITY) ? OTP_MS(290) : times.initcomp_us);
     start_timer(chip, TIMER_INIT, times.initcomp_us);
-    start_timer(chip, TIMER_LOOP, times.fullscan_us - SCAN_US * 2 / 3);
+    start_timer(chip, TIMER_LOOP, times.fullscan_us - scan_us(chip) * 2 / 3);
     start_timer(chip, TIMER_SCAN, times.fullscan_us);
     start_timer(chip, TIMER_FETS, times.fullscan_us + FETS_AFTER_SCAN_US);
     sim_bq769x2_note_activity(chip);
@@ -111,9 +114,9 @@ void sim_bq769x2_stop_measuring(struct chip *chip)
 void sim_bq769x2_resume(struct chip *chip)
 {
     apply_security(chip);
-    start_timer(chip, TIMER_LOOP, SCAN_US / 3);
-    start_timer(chip, TIMER_SCAN, SCAN_US);
-    start_timer(chip, TIMER_FETS, SCAN_US);
+    start_timer(chip, TIMER_LOOP, scan_us(chip) / 3);
+    start_timer(chip, TIMER_SCAN, scan_us(chip));
+    start_timer(chip, TIMER_FETS, scan_us(chip));
     sim_bq769x2_note_activity(chip);
     sim_bq769x2_check_armed(chip);
     sim_bq769x2_start_manu_data(chip);
@@ -156,6 +159,14 @@ static void leave_config_update(struct chip *chip)
     sim_bq769x2_resume(chip);
 }
 
+static void finish_loop(struct chip *chip)
+{
+    sim_bq769x2_raise_alarm(chip, ADSCAN);
+    sim_bq769x2_watch_loop(chip);
+    if (chip->now_us + scan_us(chip) / 3 < chip->ram.due_us[TIMER_SCAN])
+        start_timer(chip, TIMER_LOOP, scan_us(chip) / 3);
+}
+
 static void expire(struct chip *chip, enum timer timer, int64_t until_us)
 {
     switch (timer) {
@@ -178,9 +189,7 @@ static void expire(struct chip *chip, enum timer timer, int64_t until_us)
         leave_config_update(chip);
         break;
     case TIMER_LOOP:
-        sim_bq769x2_raise_alarm(chip, ADSCAN);
-        if (chip->now_us + SCAN_US / 3 < chip->ram.due_us[TIMER_SCAN])
-            start_timer(chip, TIMER_LOOP, SCAN_US / 3);
+        finish_loop(chip);
         break;
     case TIMER_SCAN:
         sim_bq769x2_scan(chip, until_us);
@@ -199,6 +208,17 @@ static void expire(struct chip *chip, enum timer timer, int64_t until_us)
     }
 }
 
+static void advance(struct chip *chip, int64_t to_us)
+{
+    struct ram *ram = &chip->ram;
+
+    if ((to_us - ram->started_us) / ALARM_US != (chip->now_us - ram->started_us) / ALARM_US) {
+        ram->alarm_status |= ram->late_alarms;
+        ram->late_alarms = 0;
+    }
+    chip->now_us = to_us;
+}
+
 void sim_bq769x2_catch_up(struct chip *chip, int64_t now_us)
 {
     while (chip->ram.running) {
@@ -211,9 +231,9 @@ void sim_bq769x2_catch_up(struct chip *chip, int64_t now_us)
         }
         if (due_us[next] > now_us)
             break;
-        chip->now_us = due_us[next];
+        advance(chip, due_us[next]);
         stop_timer(chip, next);
         expire(chip, next, now_us);
     }
-    chip->now_us = now_us;
+    advance(chip, now_us);
 }

@@ -33,6 +33,11 @@ const char *const sim_bq769x2_faults[] = {
     [LONG_SETTLING] = "long_settling",
     [SHORT_REPLIES] = "short_replies",
     [BAD_REPLY_LENGTH] = "bad_reply_length",
+    [OPEN_TAP] = "open_tap",
+    [BRIDGED_TAP] = "bridged_tap",
+    [STACK_READS_HIGH] = "stack_reads_high",
+    [STACK_READS_LOW] = "stack_reads_low",
+    [FLOATING_RST_SHUT] = "floating_rst_shut",
     [FAULT_COUNT] = NULL,
 };
 
@@ -95,6 +100,12 @@ const char *const sim_bq769x2_behaviours[] = {
     [CUDEP_DELAYS_START] = "cudep_delays_start",
     [LATE_FIRST_MEASUREMENT] = "late_first_measurement",
     [FIXTURE_TRIPS_EVERY_PF] = "fixture_trips_every_pf",
+    [WAKE_NEEDS_EDGE] = "wake_needs_edge",
+    [LOOP_SLOW_APPLIES] = "loop_slow_applies",
+    [SLOW_WRITES] = "slow_writes",
+    [SLOW_MANU_DATA] = "slow_manu_data",
+    [LATE_ALARMS] = "late_alarms",
+    [LOCK_ALLOWS_CONFIG_UPDATE] = "lock_allows_config_update",
     [BEHAVIOUR_COUNT] = NULL,
 };
 

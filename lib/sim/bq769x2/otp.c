@@ -300,7 +300,8 @@ void sim_bq769x2_start_manu_data(struct chip *chip)
 {
     if (sim_bq769x2_manu_data_waits(chip) && sim_bq769x2_may_burn_in_background(chip) &&
         !is_pending(chip, TIMER_MANU_DATA))
-        start_timer(chip, TIMER_MANU_DATA, BACKGROUND_BYTE_US);
+        start_timer(chip, TIMER_MANU_DATA,
+                    shows(chip, SLOW_MANU_DATA) ? SECONDS(5) / BLOCK_SIZE : BACKGROUND_BYTE_US);
 }
 
 void sim_bq769x2_burn_manu_data_byte(struct chip *chip)

@@ -102,9 +102,8 @@ void sim_bq769x2_check_pf(struct chip *chip)
         sim_bq769x2_fail(chip, tripped);
 }
 
-static int64_t shutdown_delay_us(const struct chip *chip)
+static int64_t shutdown_delay_us(const struct chip *chip, const struct readings *readings)
 {
-    const struct readings *readings = &chip->ram.readings;
     int cell_mv = (int16_t)setting16(chip, SHUTDOWN_CELL_VOLTAGE);
     int stack_mv = (int16_t)setting16(chip, SHUTDOWN_STACK_VOLTAGE) * 10;
     int celsius = setting8(chip, SHUTDOWN_TEMPERATURE);
@@ -125,10 +124,25 @@ void sim_bq769x2_watch(struct chip *chip)
     if (chip->ram.watched_since_us != SIM_NEVER)
         return;
 
-    int64_t delay_us = shutdown_delay_us(chip);
+    int64_t delay_us = shutdown_delay_us(chip, &chip->ram.readings);
     chip->ram.watched_since_us = chip->now_us;
     start_timer(chip, TIMER_PF, 0);
-    stop_timer(chip, TIMER_SHUTDOWN);
+    if (delay_us == SIM_NEVER)
+        stop_timer(chip, TIMER_SHUTDOWN);
+    else if (scan_us(chip) == SCAN_US || !is_pending(chip, TIMER_SHUTDOWN))
+        start_timer(chip, TIMER_SHUTDOWN, delay_us);
+}
+
+/* Each loop measures the cells, so with slow loops a shutdown can come before any full scan. */
+void sim_bq769x2_watch_loop(struct chip *chip)
+{
+    struct readings now;
+
+    if (scan_us(chip) == SCAN_US || is_pending(chip, TIMER_SHUTDOWN))
+        return;
+    sim_bq769x2_measure(chip, &now);
+
+    int64_t delay_us = shutdown_delay_us(chip, &now);
     if (delay_us != SIM_NEVER)
         start_timer(chip, TIMER_SHUTDOWN, delay_us);
 }

@@ -26,6 +26,8 @@ enum {
 static unsigned battery_status(const struct chip *chip)
 {
     const struct ram *ram = &chip->ram;
+    bool shutting_down =
+        is_pending(chip, TIMER_SHUTDOWN_COMMAND) || has_fault(chip, FLOATING_RST_SHUT);
     bool blocked =
         ram->config_update ? ram->otp_blocked : !sim_bq769x2_may_burn_in_background(chip);
 
@@ -34,7 +36,7 @@ static unsigned battery_status(const struct chip *chip)
            (sim_bq769x2_manu_data_waits(chip) ? 0x0040U : 0) | (blocked ? 0x0080U : 0) |
            (unsigned)ram->security << 8 | (ram->fuse ? 0x0400U : 0) |
            (ram->undervoltage ? 0x0800U : 0) | (ram->pf ? 0x1000U : 0) |
-           (is_pending(chip, TIMER_SHUTDOWN_COMMAND) ? 0x2000U : 0) | (ram->asleep ? 0x8000U : 0);
+           (shutting_down ? 0x2000U : 0) | (ram->asleep ? 0x8000U : 0);
 }
 
 static unsigned read_word(const struct chip *chip, unsigned reg)

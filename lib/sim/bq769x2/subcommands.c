@@ -188,10 +188,12 @@ static void seal(struct chip *chip)
 static void set_cfgupdate(struct chip *chip)
 {
     struct ram *ram = &chip->ram;
+    bool allowed = ram->locked
+                       ? shows(chip, LOCK_ALLOWS_CONFIG_UPDATE)
+                       : ram->security != UNSEALED || shows(chip, CONFIG_UPDATE_WHEN_UNSEALED);
 
-    if (ram->locked || ram->config_update || is_pending(chip, TIMER_ENTER) ||
-        has_fault(chip, CONFIG_UPDATE_REFUSED) ||
-        (ram->security == UNSEALED && !shows(chip, CONFIG_UPDATE_WHEN_UNSEALED)))
+    if (!allowed || ram->config_update || is_pending(chip, TIMER_ENTER) ||
+        has_fault(chip, CONFIG_UPDATE_REFUSED))
         return;
 
     /* A real chip that was asleep took over 10 ms, and less than 200. */

@@ -40,6 +40,13 @@ enum fault {
     FAULT_POWER_LOST_IN_BURN,
     FAULT_TOP_WRONG_PART,
     FAULT_TOP,
+
+    FAULT_OPEN_TAP = FAULT_TOP + FAULTS_WITH_TOP,
+    FAULT_BRIDGED_TAP,
+    FAULT_STACK_READS_HIGH,
+    FAULT_LARGE_LDOIN_RESISTOR,
+    FAULT_WEAK_CELL,
+    FAULT_COUNT,
 };
 
 enum behaviour {
@@ -62,6 +69,7 @@ enum behaviour {
     BRIDGE_IGNORES_BROADCAST,
     BRIDGE_NEVER_SLEEPS,
     BRIDGE_OTHER_CONF,
+    SIX_BIT_THRESHOLDS,
     BEHAVIOUR_COUNT,
 };
 
@@ -84,6 +92,8 @@ enum {
     DIR1_ADDR_OTP = 0x01,
     DEV_CONF = 0x02,
     ACTIVE_CELL = 0x03,
+    OV_THRESH = 0x09,
+    UV_THRESH = 0x0A,
     PWR_TRANSIT_CONF = 0x18,
     COMM_TIMEOUT_CONF = 0x19,
     CUST_MISC1 = 0x21,
@@ -200,6 +210,7 @@ struct chain {
     uint8_t part; /* an index into the model's parts */
     uint8_t part_id, cells;
     bool has_current_adc, has_bridge;
+    uint16_t programming_cv; /* on each monitor, in 10 mV; 0 for the default */
     uint64_t seed, faults, behaviours, violations;
 
     int64_t now_us;
@@ -270,6 +281,7 @@ int sim_bq7961x_die_celsius(const struct chain *chain, const struct device *devi
 /* Fills in the shadow registers, page statuses and FAULT_OTP of `reg` as a reset does. */
 void sim_bq7961x_load(const struct chain *chain, const struct device *device,
                       struct registers *reg);
+void sim_bq7961x_margin_read(const struct chain *chain, struct device *device);
 void sim_bq7961x_use_up_page(const struct chain *chain, struct page *page);
 bool sim_bq7961x_unlocked(const struct device *device);
 void sim_bq7961x_follow_unlock(const struct chain *chain, struct device *device, unsigned address,

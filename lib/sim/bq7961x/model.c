@@ -14,7 +14,7 @@ static const uint8_t part_ids[] = {0x02, 0x01, 0x21, 0x06, 0x05, 0x04};
 
 #define WITH_TOP(fault, name) [fault] = (name), [FAULT_TOP + (fault)] = ("top_" name)
 
-static const char *const faults[FAULT_TOP + FAULTS_WITH_TOP + 1] = {
+static const char *const faults[FAULT_COUNT + 1] = {
     WITH_TOP(FAULT_FALSE_SUCCESS, "false_success"),
     WITH_TOP(FAULT_DROPS_WRITE, "drops_write"),
     WITH_TOP(FAULT_LOW_VOLTAGE, "low_voltage"),
@@ -39,6 +39,11 @@ static const char *const faults[FAULT_TOP + FAULTS_WITH_TOP + 1] = {
     [FAULT_BROKEN_CHAIN] = "broken_chain",
     [FAULT_POWER_LOST_IN_BURN] = "power_lost_in_burn",
     [FAULT_TOP_WRONG_PART] = "top_wrong_part",
+    [FAULT_OPEN_TAP] = "open_tap",
+    [FAULT_BRIDGED_TAP] = "bridged_tap",
+    [FAULT_STACK_READS_HIGH] = "stack_reads_high",
+    [FAULT_LARGE_LDOIN_RESISTOR] = "large_ldoin_resistor",
+    [FAULT_WEAK_CELL] = "weak_cell",
 };
 
 static const char *const behaviours[BEHAVIOUR_COUNT + 1] = {
@@ -61,6 +66,7 @@ static const char *const behaviours[BEHAVIOUR_COUNT + 1] = {
     [BRIDGE_IGNORES_BROADCAST] = "bridge_ignores_broadcast",
     [BRIDGE_NEVER_SLEEPS] = "bridge_never_sleeps",
     [BRIDGE_OTHER_CONF] = "bridge_other_conf",
+    [SIX_BIT_THRESHOLDS] = "six_bit_thresholds",
 };
 
 static const char *const violations[VIOLATION_COUNT + 1] = {
@@ -81,6 +87,8 @@ static bool create(void *state, const json_t *description, uint64_t seed, struct
     const json_t *options = json_object_get(description, "options");
     const json_t *devices = json_object_get(options, "devices");
     const json_t *bridge = json_object_get(options, "bridge");
+    const json_t *stack = json_object_get(options, "stack_mv");
+    json_int_t stack_mv = json_integer_value(stack);
     json_int_t monitors = devices ? json_integer_value(devices) : 1;
     const char *name = otp_json_text(description, "part");
     int part = name ? otp_name_index(parts, OTP_COUNT(part_ids), name) : -1;
@@ -92,6 +100,9 @@ static bool create(void *state, const json_t *description, uint64_t seed, struct
                         MAX_MONITORS);
     if (bridge && !json_is_boolean(bridge))
         return otp_fail(error, "bad_request", "options.bridge: give true or false");
+    if (stack && (stack_mv < 9000 || stack_mv > 100000))
+        return otp_fail(error, "bad_request",
+                        "options.stack_mv: give a whole number from 9000 to 100000");
     if (json_object_get(description, "earlier"))
         return otp_fail(error, "bad_request", "earlier: for this part, use the fault page1_used");
 
@@ -101,6 +112,7 @@ static bool create(void *state, const json_t *description, uint64_t seed, struct
     chain->has_current_adc = part >= 3;
     chain->has_bridge = json_is_true(bridge);
     chain->count = (unsigned)monitors + chain->has_bridge;
+    chain->programming_cv = (uint16_t)(stack_mv / 10);
     chain->seed = seed;
     return true;
 }

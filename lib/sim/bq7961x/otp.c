@@ -6,7 +6,9 @@
 #define PROG_US      100000 /* tPROG */
 #define SLOW_PROG_US 190000 /* TI gives no maximum */
 #define ECC_BLOCK    8
-#define OV_THRESH    0x09
+
+/* LDOIN needs 8 V, and the NPN 2 V more. The rest is 11.6 mA through 470 ohm (9.2.1.2.2). */
+#define LARGE_RESISTOR_BAT_MV 15450
 
 enum { /* OTP_PROG_STAT */
     OTERR = 0x40,
@@ -116,6 +118,19 @@ void sim_bq7961x_load(const struct chain *chain, const struct device *device, st
     reg->multidrop = reg->shadow[DEV_CONF] & MULTIDROP_EN;
 }
 
+/* Loads the shadow registers again, with a margin that a weakly burnt bit fails (8.3.6.4.4.2). */
+void sim_bq7961x_margin_read(const struct chain *chain, struct device *device)
+{
+    struct registers loaded = {0};
+
+    sim_bq7961x_load(chain, device, &loaded);
+    memcpy(device->reg.shadow, loaded.shadow, IMAGE_SIZE);
+    device->reg.crc_due_us = chain->now_us;
+    device->reg.fault_otp |= loaded.fault_otp;
+    if (suffers(chain, device, FAULT_WEAK_CELL) && page_to_load(chain, device->pages) >= 0)
+        device->reg.fault_otp |= SEC_DET;
+}
+
 bool sim_bq7961x_unlocked(const struct device *device)
 {
     return device->reg.unlock_step == OTP_COUNT(unlock_code);
@@ -143,7 +158,8 @@ static uint8_t error_of_conditions(const struct chain *chain, const struct devic
 
     if (sim_bq7961x_die_celsius(chain, device) > 55)
         return OTERR;
-    if (bat_mv < 11000)
+    if (bat_mv <
+        (suffers(chain, device, FAULT_LARGE_LDOIN_RESISTOR) ? LARGE_RESISTOR_BAT_MV : 11000))
         return SUVERR;
     return bat_mv > 80000 ? SOVERR : 0;
 }

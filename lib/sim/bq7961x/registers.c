@@ -5,6 +5,7 @@
 #define FACT_CRC_US   1600
 #define ADC_SETTLE_US 4000 /* after a wake */
 #define ADC_ROUND_US  192
+#define MARGIN_READ   0x05 /* MARGIN_MODE 2 with MARGIN_GO */
 #define NOT_MEASURED  0x8000
 
 enum {
@@ -20,6 +21,7 @@ enum {
     ADC_CTRL3 = 0x030F,
     FAULT_RST1 = 0x0331,
     FAULT_RST2 = 0x0332,
+    DIAG_OTP_CTRL = 0x0335,
     PARTID = 0x0500,
     DIE_ID1 = 0x0501,
     DIE_ID2 = 0x0502,
@@ -70,7 +72,9 @@ int sim_bq7961x_bat_mv(const struct chain *chain, const struct device *device)
         return 10000; /* enough to talk */
     if (suffers(chain, device, FAULT_HIGH_VOLTAGE))
         return 84000;
-    return chain->supply == SIM_SUPPLY_PACK ? 3700 * chain->cells : 24000;
+    if (chain->supply == SIM_SUPPLY_PACK)
+        return 3700 * chain->cells;
+    return chain->programming_cv ? chain->programming_cv * 10 : 24000;
 }
 
 int sim_bq7961x_die_celsius(const struct chain *chain, const struct device *device)
@@ -89,9 +93,21 @@ static unsigned cell_counts(const struct chain *chain, const struct device *devi
     if (cell > chain->cells || cell > (device->reg.shadow[ACTIVE_CELL] & 0x0FU) + 6)
         return NOT_MEASURED;
 
-    double counts = sim_bq7961x_bat_mv(chain, device) / 0.19073 / chain->cells;
+    double counts = sim_ladder_mv(sim_bq7961x_bat_mv(chain, device), chain->cells, cell - 1,
+                                  suffers(chain, device, FAULT_OPEN_TAP),
+                                  suffers(chain, device, FAULT_BRIDGED_TAP)) /
+                    0.19073;
     counts += own_byte(chain, position(chain, device), 16 + cell) % 11 - 5;
-    return counts < INT16_MAX ? (unsigned)counts : INT16_MAX;
+    return counts < INT16_MAX ? (uint16_t)(int)counts : INT16_MAX;
+}
+
+static unsigned bat_counts(const struct chain *chain, const struct device *device)
+{
+    int mv = sim_bq7961x_bat_mv(chain, device);
+
+    if (suffers(chain, device, FAULT_STACK_READS_HIGH))
+        mv = sim_high_stack_mv(mv);
+    return (unsigned)(mv / 3.05 + 0.5);
 }
 
 /* The 16-bit result whose high byte is at `address`, or 0 if there is no such result. */
@@ -107,9 +123,7 @@ static unsigned read_result(const struct chain *chain, const struct device *devi
         return main_ready ? (unsigned)sim_bq7961x_die_celsius(chain, device) * 40 : NOT_MEASURED;
     if (address != AUX_BAT_HI)
         return 0;
-    return has_result(chain, &device->reg.aux_adc)
-               ? (unsigned)(sim_bq7961x_bat_mv(chain, device) / 3.05 + 0.5)
-               : NOT_MEASURED;
+    return has_result(chain, &device->reg.aux_adc) ? bat_counts(chain, device) : NOT_MEASURED;
 }
 
 static bool factory_crc_done(const struct chain *chain, const struct device *device)
@@ -288,6 +302,8 @@ static void write_shadow(const struct chain *chain, struct device *device, unsig
 
     if (drops(chain, device, address, value))
         return;
+    if ((address == OV_THRESH || address == UV_THRESH) && behaves(chain, SIX_BIT_THRESHOLDS))
+        value &= 0x3F;
     reg->shadow[address] = address == DEV_CONF ? value & 0x7F : value;
     reg->crc_due_us = chain->now_us + CUST_CRC_US;
     if (address == DEV_CONF && behaves(chain, MULTIDROP_AT_ONCE))
@@ -406,6 +422,8 @@ void sim_bq7961x_write(struct chain *chain, struct device *device, unsigned addr
         violate(chain, TI_REGISTER_WRITTEN);
     if (address < IMAGE_SIZE)
         write_shadow(chain, device, address, value);
+    else if (address == DIAG_OTP_CTRL && value == MARGIN_READ)
+        sim_bq7961x_margin_read(chain, device);
     else
         write_control(chain, device, address, value);
 }

@@ -5,5 +5,6 @@ target_compile_options(sim_script PUBLIC -Wno-missing-field-initializers) # a co
 add_unit_test(bq769x2 LIBRARIES sim_script)
 add_unit_test(bq769x2_names LIBRARIES sim_script)
 add_unit_test(fixture LIBRARIES sim_script)
+add_unit_test(setup LIBRARIES sim_script)
 add_unit_test(world LIBRARIES sim_script)
 add_unit_test(threads THREADED LIBRARIES sim_script)

@@ -133,9 +133,21 @@ static void step_line(struct step *step)
 {
     struct otp_line *line = strcmp(step->verb, "power") == 0  ? step->fixture->power
                             : strcmp(step->verb, "pack") == 0 ? step->fixture->pack
+                            : strcmp(step->verb, "hold") == 0 ? step->fixture->hold
+                            : strcmp(step->verb, "busy") == 0 ? step->fixture->busy
                                                               : step->fixture->wake;
 
-    assert_true(line->set(line, strcmp(step->rest, "on") == 0));
+    if (!line->set(line, strcmp(step->rest, "on") == 0))
+        otp_buffer_add_text(&step->given, "fault");
+}
+
+static void step_fixture(struct step *step)
+{
+    json_auto_t *description = quoted_json(step->rest);
+    struct otp_error error;
+
+    if (!sim_world_set_fixture(step->host->world, step->host->slot, description, &error))
+        otp_buffer_add_text(&step->given, error.code);
 }
 
 static void step_presence(struct step *step)
@@ -194,25 +206,17 @@ static const struct verb {
     const char *name;
     void (*run)(struct step *step);
 } verbs[] = {
-    {"write", step_write},
-    {"read", step_read},
-    {"bare", step_bare},
-    {"address", step_address},
-    {"status", step_status},
-    {"send", step_send},
-    {"do", step_do},
-    {"get", step_get},
-    {"set", step_set},
-    {"power", step_line},
-    {"pack", step_line},
-    {"wake", step_line},
-    {"presence", step_presence},
-    {"us", step_sleep},
-    {"ms", step_sleep},
-    {"now", step_now},
-    {"put", step_put},
-    {"insert", step_insert},
-    {"remove", step_remove},
+    {"write", step_write},     {"read", step_read},
+    {"bare", step_bare},       {"address", step_address},
+    {"status", step_status},   {"send", step_send},
+    {"do", step_do},           {"get", step_get},
+    {"set", step_set},         {"power", step_line},
+    {"pack", step_line},       {"wake", step_line},
+    {"hold", step_line},       {"busy", step_line},
+    {"fixture", step_fixture}, {"presence", step_presence},
+    {"us", step_sleep},        {"ms", step_sleep},
+    {"now", step_now},         {"put", step_put},
+    {"insert", step_insert},   {"remove", step_remove},
     {"truth", step_truth},
 };
 

@@ -8,7 +8,7 @@
  *   write BYTES           read REGISTER COUNT    bare COUNT (a read with no write before it)
  *   address ADDRESS       status MASK (of Battery Status)
  *   send WORD             do WORD (and wait)     get WORD COUNT          set WORD BYTES
- *   power|pack|wake on|off                       presence
+ *   power|pack|wake|hold|busy on|off             presence                fixture JSON
  *   us COUNT              ms COUNT               now (in microseconds)
  *   put JSON              insert                 remove                  truth PATH
  *   boot, cycle, enter, exit, unseal, burn       (short for the usual steps)

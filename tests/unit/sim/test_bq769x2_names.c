@@ -5,6 +5,8 @@
 
 #define SPENT "{'part':'bq76952','earlier':{'spent':['Protections:CUV:Threshold']}}"
 
+#define AT_11_V "{'part':'bq76952','options':{'stack_mv':11000}}"
+
 #define READY     "boot; enter; set 9261 8C 01; " /* from 88 00 */
 #define RELOADED  "cycle; get 9261 2 = "
 #define BROWN_OUT READY "do 00A0; send 00A1; ms 400; truth boots = 1 | 2; get 9261 2 = 8C 01 | "
@@ -44,6 +46,11 @@ static const struct contrast faults[] = {
     {"long_settling", READY "do 0092; ms 90; do 0001; truth watchdog_resets = 0 | 1"},
     {"short_replies", "boot; do 0001; read 61 1 = 06 | 05"},
     {"bad_reply_length", "boot; do 0001; read 61 1 = 06 | 03; do 9261; read 61 1 = 24 | F0"},
+    {"open_tap", "boot; read 14 6 = AF 02 AF 02 AF 02 | AF 02 00 00 5F 05", AT_11_V},
+    {"bridged_tap", "boot; read 14 6 = AF 02 AF 02 AF 02 | DD 02 00 00 DD 02", AT_11_V},
+    {"stack_reads_high", "boot; read 34 2 = 4C 04 | 84 05; read 14 2 = AF 02", AT_11_V},
+    {"stack_reads_low", "boot; read 34 2 = 4C 04 | 1A 04", AT_11_V},
+    {"floating_rst_shut", "boot; status 7FFF = 018C | 2184"},
 };
 
 static const struct contrast behaviours[] = {
@@ -124,6 +131,23 @@ static const struct contrast behaviours[] = {
     {"late_first_measurement", "boot; read 35 1 = 04 | 00; ms 300; read 35 1 = 04"},
     {"fixture_trips_every_pf", "boot; ms 6000; read 0B 1 = 00 | 02",
      HOLDING("'Settings:Permanent Failure:Enabled PF A':2")},
+
+    {"wake_needs_edge",
+     "wake on; boot; status 0300 = 0100 | nack; wake off; wake on; ms 300; status 0300 = 0100"},
+    {"loop_slow_applies",
+     "power on; ms 1000; status 0300 = 0100; read 34 2 = 4C 04 | 00 00; ms 540; status 0300 = "
+     "nack; truth boots = 1",
+     "{'part':'bq76952','options':{'stack_mv':11000},'earlier':{'settings':{'Settings:"
+     "Configuration:Power Config':'0x298E','Power:Shutdown:Shutdown Cell Voltage':2000}}}"},
+    {"slow_writes",
+     "boot; enter; set 9261 8C; us 700; set 9262 01; ms 3; get 9261 2 = 8C 01 | 8C 00"},
+    {"slow_manu_data",
+     "boot; set 0070 01 02 03 04; ms 550; status 0040 = 0000 | 0040; ms 100; status 0040 = 0000",
+     HOLDING("'Settings:Manufacturing:Mfg Status Init':192")},
+    {"late_alarms",
+     "power on; ms 30; write 66 80 00; ms 200; read 62 1 = 80 | 00; ms 25; read 62 1 = 80"},
+    {"lock_allows_config_update", "boot; enter; status 0001 = 0000 | 0001; get 9261 1 = 88",
+     HOLDING("'Security:Settings:Security Settings':2")},
 };
 
 static void assert_covered(const char *const *names, const struct contrast *contrasts, size_t count)

@@ -296,9 +296,62 @@ TEST(one_register_drops_its_writes)
     assert_int_equal(peek_word(h, 0, OV_THRESH), 0x3F10);
 }
 
+TEST(only_a_margin_read_finds_a_weak_cell)
+{
+    for (int weak = 0; weak < 2; weak++) {
+        start_board(h, 1, false, weak ? "weak_cell" : "");
+        stage(0, OV_THRESH, 0x28);
+        assert_int_equal(burn(0, 1), 0x01);
+        restart();
+        assert_int_equal(peek(h, 0, FAULT_OTP), 0);
+        stage(0, OV_THRESH, 0x11);
+        poke(h, 0, 0x0335, 0x05);
+        assert_int_equal(peek(h, 0, OV_THRESH), 0x28);
+        assert_int_equal(peek(h, 0, FAULT_OTP) & 0x20, weak ? 0x20 : 0);
+    }
+}
+
+TEST(a_large_ldoin_resistor_needs_more_than_12_volts)
+{
+    start_board(h, 1, false, "large_ldoin_resistor");
+    assert_int_equal(burn(0, 1), 0x01);
+    for (int large = 0; large < 2; large++) {
+        bench_open(&h->bench, &sim_bq7961x,
+                   "{\"part\":\"bq79616\",\"options\":{\"stack_mv\":12000}}", 1,
+                   large ? "large_ldoin_resistor" : "");
+        wake_and_address(h);
+        assert_int_equal(burn(0, 1), large ? 0x08 : 0x01);
+    }
+}
+
+TEST(a_threshold_may_have_only_six_bits)
+{
+    start_board(h, 1, false, "six_bit_thresholds");
+    poke(h, 0, OV_THRESH, 0xE8);
+    assert_int_equal(peek(h, 0, OV_THRESH), 0x28);
+}
+
+TEST(bad_taps_and_a_wrong_stack_show_in_the_readings)
+{
+    start_board(h, 1, false, "open_tap stack_reads_high");
+    poke(h, 0, 0x030D, 0x06);
+    poke(h, 0, 0x030F, 0x06);
+    h->bench.now_us += 5000;
+    assert_in_range(peek_word(h, 0, 0x0586), 7855, 7875); /* cell 1: 1.5 V */
+    assert_in_range((int16_t)peek_word(h, 0, 0x0584) + 5, 0, 10);
+    assert_in_range(peek_word(h, 0, 0x0582), 15720, 15740);
+    assert_in_range(peek_word(h, 0, 0x05B6), 10100, 10110); /* 30.8 V for 24 */
+    bench_configure(&h->bench, "bridged_tap");
+    assert_in_range(peek_word(h, 0, 0x0582), 8380, 8400);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(only_a_margin_read_finds_a_weak_cell),
+        cmocka_unit_test(a_large_ldoin_resistor_needs_more_than_12_volts),
+        cmocka_unit_test(a_threshold_may_have_only_six_bits),
+        cmocka_unit_test(bad_taps_and_a_wrong_stack_show_in_the_readings),
         cmocka_unit_test(replays_the_logs_of_real_burns),
         cmocka_unit_test(computes_the_published_crc_of_the_hardware_defaults),
         cmocka_unit_test(each_fault_has_its_status_and_cost),
