@@ -3,6 +3,8 @@
 #include <assert.h>
 #include <string.h>
 
+#include "lib/hw/i2c_driver.h"
+
 #define WIRE_LIMIT (1 + 2 * BQI2C_TRANSFER_LIMIT)
 
 /* Long enough for a chip that is busy with a subcommand (SLUUBY2B, table 9-2). */
@@ -113,8 +115,8 @@ enum bqi2c_result bqi2c_try_read(struct bqi2c_link *link, uint8_t reg, uint8_t *
     return result;
 }
 
-enum bqi2c_result bqi2c_try_write(struct bqi2c_link *link, uint8_t reg, const uint8_t *data,
-                                  size_t length, uint64_t secret, const char *note)
+static enum bqi2c_result write_at_once(struct bqi2c_link *link, uint8_t reg, const uint8_t *data,
+                                       size_t length, uint64_t secret, const char *note)
 {
     struct wire request = {.bytes = {reg}, .length = 1};
     struct wire reply = {0};
@@ -126,6 +128,22 @@ enum bqi2c_result bqi2c_try_write(struct bqi2c_link *link, uint8_t reg, const ui
             put(&request, bqi2c_crc(i == 0 ? write_lead(link, reg) : 0, data[i]), secret >> i & 1);
     }
     return transfer(link, &request, &reply, false, note);
+}
+
+/*
+ * Only a full buffer with CRCs is too long for some adapters. Halves keep the address at its start
+ * in one transfer, and the checksum and length at its end. No byte is sent twice.
+ */
+enum bqi2c_result bqi2c_try_write(struct bqi2c_link *link, uint8_t reg, const uint8_t *data,
+                                  size_t length, uint64_t secret, const char *note)
+{
+    size_t first = 1 + length * (link->crc ? 2 : 1) > OTP_I2C_WRITE_LIMIT ? length / 2 : length;
+    enum bqi2c_result result = write_at_once(link, reg, data, first, secret, note);
+
+    if (result != BQI2C_OK || first == length)
+        return result;
+    return write_at_once(link, (uint8_t)(reg + first), data + first, length - first,
+                         secret >> first, note);
 }
 
 enum bqi2c_result bqi2c_try_command(struct bqi2c_link *link, uint16_t command, uint64_t secret,

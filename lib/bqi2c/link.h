@@ -43,7 +43,10 @@ uint8_t bqi2c_checksum(uint16_t command, const uint8_t *data, size_t length);
 /* The `secret` mask of a buffer that starts at `start`, for keys at `keys` to `keys + size`. */
 uint64_t bqi2c_secret_mask(uint16_t start, size_t length, uint16_t keys, size_t size);
 
-/* One transfer each. They never retry, and never end the run. */
+/*
+ * One transfer each, or two for a write that is too long for some adapters. They never retry, and
+ * never end the run.
+ */
 enum bqi2c_result bqi2c_try_read(struct bqi2c_link *link, uint8_t reg, uint8_t *data, size_t length,
                                  uint64_t secret, const char *note);
 enum bqi2c_result bqi2c_try_write(struct bqi2c_link *link, uint8_t reg, const uint8_t *data,

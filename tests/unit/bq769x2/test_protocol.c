@@ -67,6 +67,21 @@ TEST(memory_write_with_crc)
     i2c_script_finish(&script);
 }
 
+/* As one transfer it has 69 bytes, and a CP2112 takes 61. */
+TEST(a_full_buffer_with_crc_is_written_in_halves)
+{
+    const uint8_t data[BQI2C_BUFFER_SIZE] = {[31] = 1};
+
+    SCRIPT(true,
+           SEND("3E 70 DA 00 00 00 00 00 00 00 00 00 00 00 00 00 00 "
+                "00 00 00 00 00 00 00 00 00 00 00 00 00 00 00 00 00 00"),
+           SEND("4F 00 3A 00 00 00 00 00 00 00 00 00 00 00 00 00 00 "
+                "00 00 00 00 00 00 00 00 00 00 00 00 00 00 00 00 01 07"),
+           SEND("60 8E F4 24 FC"));
+    assert_true(bqi2c_write_buffer(link, 0x0070, data, sizeof(data), BQI2C_PUBLIC, ""));
+    i2c_script_finish(&script);
+}
+
 TEST(a_refused_write_starts_again_from_the_address)
 {
     SCRIPT(false, SEND("3E 80 91 7A 30"), REFUSED("60 44 06"), SEND("3E 80 91 7A 30"),
@@ -209,6 +224,7 @@ int main(void)
         cmocka_unit_test(crc_mode_is_sensed_by_reading),
         cmocka_unit_test(flags_without_crc_must_read_the_same_twice),
         cmocka_unit_test(memory_write_with_crc),
+        cmocka_unit_test(a_full_buffer_with_crc_is_written_in_halves),
         cmocka_unit_test(a_refused_write_starts_again_from_the_address),
         cmocka_unit_test(device_number_after_a_busy_reply),
         cmocka_unit_test(report_30_a_longer_reply_is_taken_and_an_impossible_length_is_not),
