@@ -33,6 +33,17 @@ struct otp_gpio_chip_info *otp_gpio_chip_info_new(const char *label, unsigned co
     return chip;
 }
 
+/* See cp2112_gpio_direction_output() and mcp_gpio_direction_output() in Linux. */
+static bool drives_early(const char *label)
+{
+    return strcmp(label, "cp2112_gpio") == 0 || strcmp(label, "mcp2221_gpio") == 0;
+}
+
+bool otp_gpio_is_open_drain(const struct otp_gpio_spec *spec, const struct otp_gpio_place *place)
+{
+    return place->drives_early && spec->active_low;
+}
+
 static void search_chip(struct search *search, const char *path)
 {
     const struct otp_gpio_spec *spec = search->spec;
@@ -59,7 +70,8 @@ static void search_chip(struct search *search, const char *path)
         if (spec->name[0] ? strcmp(spec->name, line->name) != 0 : spec->offset != offset)
             continue;
         search->lines++;
-        *search->place = (struct otp_gpio_place){.offset = offset, .used = line->used};
+        *search->place = (struct otp_gpio_place){
+            .offset = offset, .used = line->used, .drives_early = drives_early(chip->label)};
         snprintf(search->place->path, sizeof(search->place->path), "%s", path);
         otp_gpio_copy_name(search->place->consumer, line->consumer);
     }

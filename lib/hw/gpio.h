@@ -34,6 +34,7 @@ struct otp_gpio_place {
     unsigned offset;
     bool used;
     char consumer[OTP_GPIO_NAME_SIZE];
+    bool drives_early; /* its driver makes it an output before it sets the value */
 };
 
 /*
@@ -44,7 +45,8 @@ OTP_MUST_CHECK bool otp_gpio_find(const struct otp_gpio_spec *spec, struct otp_g
                                   struct otp_error *error);
 
 /*
- * Requests a line. An output is off from the moment of the request, in either polarity.
+ * Requests a line. An output is off from the moment of the request, in either polarity. The
+ * exception is an active-high one that `drives_early`, which may be on for a few milliseconds.
  * Closing leaves the level to the kernel. Fails with "line_busy" or "line_refused".
  */
 struct otp_line *otp_gpio_open(const struct otp_gpio_spec *spec, const struct otp_gpio_place *place,

@@ -27,3 +27,9 @@ struct otp_line *otp_gpio_request(const struct otp_gpio_spec *spec,
 /* For the two ports: a zeroed description, and a copy of a name that may be NULL. */
 struct otp_gpio_chip_info *otp_gpio_chip_info_new(const char *label, unsigned count);
 void otp_gpio_copy_name(char name[OTP_GPIO_NAME_SIZE], const char *text);
+
+/*
+ * Whether an output is to be requested as open-drain. The kernel then keeps the pin an input while
+ * the line is off, so a driver that sets the direction first never drives its old value.
+ */
+bool otp_gpio_is_open_drain(const struct otp_gpio_spec *spec, const struct otp_gpio_place *place);

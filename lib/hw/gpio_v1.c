@@ -66,12 +66,14 @@ struct otp_line *otp_gpio_request(const struct otp_gpio_spec *spec,
         [OTP_GPIO_PULL_UP] = GPIOD_LINE_REQUEST_FLAG_BIAS_PULL_UP,
         [OTP_GPIO_PULL_DOWN] = GPIOD_LINE_REQUEST_FLAG_BIAS_PULL_DOWN,
     };
+    bool open_drain = output && otp_gpio_is_open_drain(spec, place);
     const struct gpiod_line_request_config config = {
         .consumer = OTP_GPIO_CONSUMER,
         .request_type =
             output ? GPIOD_LINE_REQUEST_DIRECTION_OUTPUT : GPIOD_LINE_REQUEST_DIRECTION_INPUT,
-        .flags =
-            bias_flags[spec->bias] | (spec->active_low ? GPIOD_LINE_REQUEST_FLAG_ACTIVE_LOW : 0),
+        .flags = bias_flags[spec->bias] |
+                 (spec->active_low ? GPIOD_LINE_REQUEST_FLAG_ACTIVE_LOW : 0) |
+                 (open_drain ? GPIOD_LINE_REQUEST_FLAG_OPEN_DRAIN : 0),
     };
     struct gpiod_chip *chip = gpiod_chip_open(place->path);
 

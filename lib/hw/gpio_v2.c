@@ -75,7 +75,7 @@ struct otp_gpio_chip_info *otp_gpio_describe(const char *path)
 
 /* The first value is logical and part of the request, so no pulse comes before it. */
 static bool apply(struct gpiod_line_settings *settings, const struct otp_gpio_spec *spec,
-                  bool output)
+                  const struct otp_gpio_place *place, bool output)
 {
     static const enum gpiod_line_bias biases[] = {
         [OTP_GPIO_BIAS_AS_IS] = GPIOD_LINE_BIAS_AS_IS,
@@ -84,9 +84,13 @@ static bool apply(struct gpiod_line_settings *settings, const struct otp_gpio_sp
     };
     enum gpiod_line_direction direction =
         output ? GPIOD_LINE_DIRECTION_OUTPUT : GPIOD_LINE_DIRECTION_INPUT;
+    enum gpiod_line_drive drive = output && otp_gpio_is_open_drain(spec, place)
+                                      ? GPIOD_LINE_DRIVE_OPEN_DRAIN
+                                      : GPIOD_LINE_DRIVE_PUSH_PULL;
 
     gpiod_line_settings_set_active_low(settings, spec->active_low);
     return gpiod_line_settings_set_direction(settings, direction) == 0 &&
+           gpiod_line_settings_set_drive(settings, drive) == 0 &&
            gpiod_line_settings_set_bias(settings, biases[spec->bias]) == 0 &&
            gpiod_line_settings_set_output_value(settings, GPIOD_LINE_VALUE_INACTIVE) == 0;
 }
@@ -104,7 +108,7 @@ struct otp_line *otp_gpio_request(const struct otp_gpio_spec *spec,
     struct gpiod_request_config *config = gpiod_request_config_new();
     struct gpiod_line_request *request = NULL;
 
-    if (settings && lines && config && apply(settings, spec, output) &&
+    if (settings && lines && config && apply(settings, spec, place, output) &&
         gpiod_line_config_add_line_settings(lines, &place->offset, 1, settings) == 0) {
         gpiod_request_config_set_consumer(config, OTP_GPIO_CONSUMER);
         request = gpiod_chip_request_lines(chip, config, lines);

@@ -8,15 +8,22 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "lib/base/log.h"
 #include "lib/hw/device.h"
+#include "lib/hw/i2c_driver.h"
+
+/* In units of 10 ms, and as long as i2c-gpio waits. Most drivers would wait 1 s for a held clock.
+ */
+#define TIMEOUT 10UL
 
 struct adapter {
     struct otp_i2c bus;
     int fd;
     char *path;
+    enum otp_i2c_driver driver;
     int logged_fault;
     int free_address; /* the latest that no driver of the kernel had, or -1 */
 };
@@ -24,25 +31,6 @@ struct adapter {
 static struct adapter *adapter_of(struct otp_i2c *bus)
 {
     return OTP_CONTAINER(bus, struct adapter, bus);
-}
-
-/* The kernel's Documentation/i2c/fault-codes.rst asks for ENXIO on a NACK; many drivers differ. */
-static enum otp_bus_status status_of(int cause)
-{
-    switch (cause) {
-    case ENXIO:
-    case EREMOTEIO:
-    case EIO:
-        return OTP_BUS_NACK;
-    case ETIMEDOUT:
-    case EBUSY:
-    case EAGAIN: /* lost arbitration: with one master, a line that is held low */
-    case EPROTO:
-    case EINTR:
-        return OTP_BUS_TIMEOUT;
-    default:
-        return OTP_BUS_FAULT;
-    }
 }
 
 /*
@@ -59,38 +47,60 @@ static bool is_kernels(struct adapter *adapter, uint8_t address)
     return false;
 }
 
+/* The kernel removes the device's file. What a driver returns as its USB device goes varies. */
+static bool is_unplugged(const struct adapter *adapter)
+{
+    struct stat status;
+
+    return fstat(adapter->fd, &status) == 0 && status.st_nlink == 0;
+}
+
+static enum otp_bus_status perform(struct adapter *adapter, struct i2c_msg *messages,
+                                   unsigned count)
+{
+    struct i2c_rdwr_ioctl_data request = {messages, count};
+    int64_t start_us = otp_monotonic_us();
+
+    /* Some drivers, such as i2c-virtio, report a NACK only by counting fewer messages. */
+    int done = ioctl(adapter->fd, I2C_RDWR, &request);
+    if (done >= 0)
+        return (unsigned)done == count ? OTP_BUS_OK : OTP_BUS_NACK;
+
+    int cause = errno;
+    if (is_unplugged(adapter))
+        cause = ENODEV;
+    enum otp_bus_status status =
+        otp_i2c_status(adapter->driver, cause, otp_monotonic_us() - start_us);
+    if (status == OTP_BUS_FAULT && cause != adapter->logged_fault) {
+        otp_log(LOG_ERR, NULL, "%s: %s", adapter->path, strerror(cause));
+        adapter->logged_fault = cause;
+    }
+    return status;
+}
+
 static enum otp_bus_status adapter_transfer(struct otp_i2c *bus, uint8_t address,
                                             const uint8_t *write, size_t write_length,
                                             uint8_t *read, size_t read_length)
 {
     struct adapter *adapter = adapter_of(bus);
     struct i2c_msg messages[2];
-    struct i2c_rdwr_ioctl_data request = {.msgs = messages};
+    unsigned count = 0;
 
     assert(write_length <= UINT16_MAX && read_length <= UINT16_MAX);
     if (is_kernels(adapter, address))
         return OTP_BUS_NACK;
     if (write_length > 0 || read_length == 0)
-        messages[request.nmsgs++] =
-            (struct i2c_msg){address, 0, (uint16_t)write_length, (uint8_t *)write};
+        messages[count++] = (struct i2c_msg){address, 0, (uint16_t)write_length, (uint8_t *)write};
     if (read_length > 0) {
         memset(read, 0, read_length);
-        messages[request.nmsgs++] =
-            (struct i2c_msg){address, I2C_M_RD, (uint16_t)read_length, read};
+        messages[count++] = (struct i2c_msg){address, I2C_M_RD, (uint16_t)read_length, read};
     }
 
-    /* Some drivers, such as i2c-virtio, report a NACK only by counting fewer messages. */
-    int done = ioctl(adapter->fd, I2C_RDWR, &request);
-    if (done >= 0)
-        return (unsigned)done == request.nmsgs ? OTP_BUS_OK : OTP_BUS_NACK;
-
-    int cause = errno;
-    enum otp_bus_status status = status_of(cause);
-    if (status == OTP_BUS_FAULT && cause != adapter->logged_fault) {
-        otp_log(LOG_ERR, NULL, "%s: %s", adapter->path, strerror(cause));
-        adapter->logged_fault = cause;
-    }
-    return status;
+    /* On a CH341 an empty slot would take every write, and answer every read with ones. */
+    enum otp_bus_status status = OTP_BUS_OK;
+    if (adapter->driver == OTP_I2C_CH341)
+        status = perform(adapter, &(struct i2c_msg){.addr = address}, 1);
+    return status == OTP_BUS_OK ? perform(adapter, messages, count) : status;
 }
 
 static void adapter_close(struct otp_i2c *bus)
@@ -115,6 +125,7 @@ static bool prepare(int fd, const char *path, struct otp_error *error)
     if (ioctl(fd, I2C_RETRIES, 0UL) != 0)
         return otp_fail(error, "wrong_bus", "cannot turn off the retries of %s: %s", path,
                         strerror(errno));
+    ioctl(fd, I2C_TIMEOUT, TIMEOUT);
     return true;
 }
 
@@ -156,6 +167,7 @@ struct otp_i2c *otp_i2c_open(const struct otp_i2c_place *place, struct otp_error
     *adapter = (struct adapter){
         .bus = {adapter_transfer, adapter_close},
         .fd = fd,
+        .driver = otp_i2c_driver_named(place->adapter),
         .free_address = -1,
         .path = otp_strdup(place->path),
     };

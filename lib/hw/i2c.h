@@ -12,6 +12,7 @@ struct otp_i2c_place {
     char sysfs[PATH_MAX]; /* its folder, within that of the bus that it branches from; or "" */
     char mux[PATH_MAX];   /* the folder of the multiplexer that it is a channel of, or "" */
     bool mux_stays;       /* that multiplexer leaves a channel connected between transfers */
+    char adapter[64];     /* the name of the adapter that drives the wires, or "" */
 };
 
 /*
@@ -29,7 +30,8 @@ OTP_MUST_CHECK bool otp_i2c_apart(const struct otp_i2c_place *a, const struct ot
                                   struct otp_error *error);
 
 /*
- * Opens and locks the adapter, turns off the kernel's retries on it, and sends nothing.
+ * Opens and locks the adapter, turns off the kernel's retries on it, shortens its time-out, and
+ * sends nothing.
  * An address that belongs to a driver of the kernel is never sent to, and gives a NACK.
  * Fails with "no_such_bus", "no_access", "bus_busy" or "wrong_bus".
  */

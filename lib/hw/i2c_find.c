@@ -5,34 +5,27 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <sys/sysmacros.h>
 
 #include "lib/base/buffer.h"
 #include "lib/hw/device.h"
+#include "lib/hw/sysfs.h"
 
 #define MUX_IDLE_DISCONNECT "-2"
 
-static bool read_attribute(const char *folder, const char *name, char *text, int size)
+/* The folder of a multiplexer's channel lies within that of the bus that it branches from. */
+static void name_adapter(struct otp_i2c_place *place)
 {
-    otp_autofree char *path = otp_format("%s/%s", folder, name);
-    FILE *file = fopen(path, "re");
+    char folder[PATH_MAX];
+    char mux[PATH_MAX];
 
-    if (!file)
-        return false;
-    bool read = fgets(text, size, file) != NULL;
-    fclose(file);
-    if (read)
-        text[strcspn(text, "\n")] = '\0';
-    return read;
-}
-
-static void resolve(const char *folder, const char *link, char resolved[PATH_MAX])
-{
-    otp_autofree char *path = otp_format("%s/%s", folder, link);
-
-    if (!realpath(path, resolved))
-        resolved[0] = '\0';
+    memcpy(folder, place->sysfs, sizeof(folder));
+    for (char *last; (last = strrchr(folder, '/')); *last = '\0') {
+        otp_sysfs_resolve(folder, "mux_device", mux);
+        if (!mux[0]) {
+            otp_sysfs_read(folder, "name", place->adapter, sizeof(place->adapter));
+            return;
+        }
+    }
 }
 
 /* `node` is the folder of the adapter's i2c-dev device. */
@@ -40,24 +33,23 @@ static void describe(const char *node, struct otp_i2c_place *place)
 {
     char idle_state[16];
 
-    resolve(node, "device", place->sysfs);
-    resolve(node, "device/mux_device", place->mux);
+    otp_sysfs_resolve(node, "device", place->sysfs);
+    otp_sysfs_resolve(node, "device/mux_device", place->mux);
     place->mux_stays = place->mux[0] &&
-                       read_attribute(place->mux, "idle_state", idle_state, sizeof(idle_state)) &&
+                       otp_sysfs_read(place->mux, "idle_state", idle_state, sizeof(idle_state)) &&
                        strcmp(idle_state, MUX_IDLE_DISCONNECT) != 0;
+    name_adapter(place);
 }
 
 static bool find_by_path(const char *sys, const char *path, struct otp_i2c_place *place,
                          struct otp_error *error)
 {
-    struct stat status;
+    otp_autofree char *node = otp_sysfs_node(sys, path);
 
-    if (stat(path, &status) != 0) {
+    if (!node) {
         otp_device_error(path, errno, error);
         return false;
     }
-    otp_autofree char *node =
-        otp_format("%s/dev/char/%u:%u", sys, major(status.st_rdev), minor(status.st_rdev));
     snprintf(place->path, sizeof(place->path), "%s", path);
     describe(node, place);
     return true;
@@ -76,7 +68,7 @@ static bool find_by_name(const char *sys, const char *wanted, struct otp_i2c_pla
         const char *node = nodes.gl_pathv[i];
         char name[64];
 
-        if (!read_attribute(node, "name", name, sizeof(name)))
+        if (!otp_sysfs_read(node, "name", name, sizeof(name)))
             continue;
         otp_buffer_printf(&names, "%s\"%s\"", names.length ? ", " : "", name);
         if (strcmp(name, wanted) == 0 && matches++ == 0) {

@@ -35,6 +35,7 @@ struct uart {
     struct otp_uart port;
     int fd;
     struct otp_line *ping_line;
+    bool stalled; /* a failed send may have left bytes in the kernel */
 };
 
 static struct uart *uart_of(struct otp_uart *port)
@@ -95,11 +96,19 @@ static enum otp_bus_status drain(struct uart *uart, int64_t deadline_us)
     }
 }
 
+static bool is_stalled(struct uart *uart)
+{
+    int queued = 0;
+
+    uart->stalled = uart->stalled && (ioctl(uart->fd, TIOCOUTQ, &queued) != 0 || queued > 0);
+    return uart->stalled;
+}
+
 static enum otp_bus_status uart_send(struct otp_uart *port, const uint8_t *bytes, size_t length)
 {
     struct uart *uart = uart_of(port);
     int64_t deadline_us = otp_monotonic_us() + SEND_LIMIT_US;
-    enum otp_bus_status status = OTP_BUS_OK;
+    enum otp_bus_status status = is_stalled(uart) ? OTP_BUS_FAULT : OTP_BUS_OK;
 
     while (length > 0 && status == OTP_BUS_OK) {
         ssize_t count = write(uart->fd, bytes, length);
@@ -115,11 +124,16 @@ static enum otp_bus_status uart_send(struct otp_uart *port, const uint8_t *bytes
     }
     if (status == OTP_BUS_OK)
         status = drain(uart, deadline_us);
+    if (status == OTP_BUS_OK)
+        return status;
 
-    /* What is still queued could be a burn command, and must not leave at some later time. */
-    if (status != OTP_BUS_OK)
-        ioctl(uart->fd, TCFLSH, TCOFLUSH);
-    return status;
+    /*
+     * What is still queued could be a burn command. A ttyUSB ignores the flush, and then nothing
+     * may follow those bytes or change their rate.
+     */
+    ioctl(uart->fd, TCFLSH, TCOFLUSH);
+    uart->stalled = true;
+    return is_stalled(uart) ? OTP_BUS_FAULT : status;
 }
 
 static enum otp_bus_status uart_receive(struct otp_uart *port, uint8_t *bytes, size_t length,
@@ -147,20 +161,23 @@ static void uart_discard(struct otp_uart *port)
     ioctl(uart_of(port)->fd, TCFLSH, TCIFLUSH);
 }
 
+static unsigned ping_rate(int64_t low_us)
+{
+    return (unsigned)((int64_t)LOW_BITS_OF_ZERO * 1000000 / low_us);
+}
+
 static enum otp_bus_status ping_by_rate(struct uart *uart, int64_t low_us)
 {
     static const uint8_t zero;
-    unsigned baud = (unsigned)((int64_t)LOW_BITS_OF_ZERO * 1000000 / low_us);
     enum otp_bus_status status = OTP_BUS_FAULT;
 
     /* The frame before may still be in the adapter, and would leave at the ping's rate. */
     otp_sleep_us(ADAPTER_LAG_US);
-    if (set_rate(uart->fd, baud, PING_TOLERANCE_PERCENT)) {
-        int64_t end_us =
-            otp_monotonic_us() + low_us * BITS_PER_BYTE / LOW_BITS_OF_ZERO + ADAPTER_LAG_US;
-
+    if (set_rate(uart->fd, ping_rate(low_us), PING_TOLERANCE_PERCENT)) {
         status = uart_send(&uart->port, &zero, 1);
-        otp_sleep_us(end_us - otp_monotonic_us());
+
+        /* Some adapters call a byte sent when they have taken it, so it may only start now. */
+        otp_sleep_us(low_us * BITS_PER_BYTE / LOW_BITS_OF_ZERO + ADAPTER_LAG_US);
     }
     return set_rate(uart->fd, DATA_BAUD, DATA_TOLERANCE_PERCENT) ? status : OTP_BUS_FAULT;
 }
@@ -181,6 +198,8 @@ static enum otp_bus_status uart_ping(struct otp_uart *port, int64_t low_us)
 {
     struct uart *uart = uart_of(port);
 
+    if (is_stalled(uart))
+        return OTP_BUS_FAULT;
     if (uart->ping_line && low_us >= SHORTEST_LINE_PING_US)
         return ping_by_line(uart, low_us);
     return ping_by_rate(uart, low_us);
@@ -226,4 +245,25 @@ struct otp_uart *otp_uart_open(const char *path, struct otp_error *error)
 void otp_uart_ping_with(struct otp_uart *port, struct otp_line *line)
 {
     uart_of(port)->ping_line = line;
+}
+
+bool otp_uart_check_pings(struct otp_uart *port, bool has_line, struct otp_error *error)
+{
+    static const struct {
+        const char *name;
+        int64_t low_us;
+    } pings[] = {{"COMM CLEAR", 18}, {"WAKE", 2250}, {"the bridge's WAKE", 2750}};
+    int fd = uart_of(port)->fd;
+    bool fit = true;
+
+    for (size_t i = 0; i < OTP_COUNT(pings) && fit; i++) {
+        bool suits_line = pings[i].low_us >= SHORTEST_LINE_PING_US;
+        unsigned baud = ping_rate(pings[i].low_us);
+
+        fit = (has_line && suits_line) || set_rate(fd, baud, PING_TOLERANCE_PERCENT) ||
+              otp_fail(error, "wrong_bus", "the port cannot run at %u baud, which %s needs: %s",
+                       baud, pings[i].name, suits_line ? "add a ping line" : "use another adapter");
+    }
+    set_rate(fd, DATA_BAUD, DATA_TOLERANCE_PERCENT);
+    return fit;
 }

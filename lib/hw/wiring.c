@@ -125,3 +125,8 @@ void otp_wiring_watch(struct otp_wiring *wiring, struct otp_wiring_slot *slot,
     if (fixture->uart)
         fixture->uart = &slot->uart;
 }
+
+void otp_wiring_forget(struct otp_wiring_slot *slot)
+{
+    slot->proven = false;
+}

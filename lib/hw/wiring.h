@@ -40,3 +40,6 @@ struct otp_wiring_slot {
  */
 void otp_wiring_watch(struct otp_wiring *wiring, struct otp_wiring_slot *slot,
                       struct otp_fixture *fixture);
+
+/* Makes the slot take a turn again, as its adapter may be another one now. */
+void otp_wiring_forget(struct otp_wiring_slot *slot);

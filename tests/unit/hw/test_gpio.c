@@ -147,6 +147,25 @@ TEST(a_busy_line_shows_its_consumer)
     assert_string_equal(error.code, "line_refused");
 }
 
+static bool is_open_drain(struct otp_gpio_spec spec)
+{
+    struct otp_gpio_place place;
+
+    assert_true(otp_gpio_find(&spec, &place, NULL));
+    return otp_gpio_is_open_drain(&spec, &place);
+}
+
+TEST(only_a_driver_that_sets_the_direction_first_gets_open_drain)
+{
+    scratch_write("dev/gpiochip0", "header A");
+    scratch_write("dev/gpiochip1", "cp2112_gpio B");
+    scratch_write("dev/gpiochip2", "mcp2221_gpio C");
+    assert_false(is_open_drain((struct otp_gpio_spec){.name = "A", .active_low = true}));
+    assert_true(is_open_drain((struct otp_gpio_spec){.name = "B", .active_low = true}));
+    assert_true(is_open_drain((struct otp_gpio_spec){.name = "C", .active_low = true}));
+    assert_false(is_open_drain((struct otp_gpio_spec){.name = "C"}));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -156,6 +175,7 @@ int main(void)
         scratch_test(what_is_missing_is_named),
         scratch_test(a_chip_that_may_not_be_opened_is_not_called_missing),
         scratch_test(a_busy_line_shows_its_consumer),
+        scratch_test(only_a_driver_that_sets_the_direction_first_gets_open_drain),
     };
 
     otp_init();

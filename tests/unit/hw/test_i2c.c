@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <linux/i2c-dev.h>
 #include <linux/i2c.h>
+#include <unistd.h>
 
 #include "tests/unit/scratch.h"
 #include "tests/unit/unit.h"
@@ -13,13 +14,22 @@
 static struct kernel {
     unsigned long functions; /* 0 for a file that is no adapter */
     uintptr_t retries;
-    int result; /* of I2C_RDWR: a count, or minus an errno */
+    uintptr_t timeout;
+    int64_t now_us;
+    int64_t takes_us; /* a transfer */
+    int result;       /* of I2C_RDWR: a count, or minus an errno */
     unsigned transfers;
     unsigned count;
     struct i2c_msg messages[2];
 } kernel;
 
 int __wrap_ioctl(int fd, unsigned long request, void *argument);
+int64_t __wrap_otp_monotonic_us(void);
+
+int64_t __wrap_otp_monotonic_us(void)
+{
+    return kernel.now_us;
+}
 
 int __wrap_ioctl(int fd, unsigned long request, void *argument)
 {
@@ -33,6 +43,8 @@ int __wrap_ioctl(int fd, unsigned long request, void *argument)
         *(unsigned long *)argument = kernel.functions;
     if (request == I2C_RETRIES)
         kernel.retries = (uintptr_t)argument;
+    if (request == I2C_TIMEOUT)
+        kernel.timeout = (uintptr_t)argument;
     if (request == I2C_SLAVE && (uintptr_t)argument == MUX_ADDRESS) {
         errno = EBUSY;
         return -1;
@@ -41,6 +53,7 @@ int __wrap_ioctl(int fd, unsigned long request, void *argument)
         return 0;
 
     kernel.transfers++;
+    kernel.now_us += kernel.takes_us;
     kernel.count = data->nmsgs;
     memcpy(kernel.messages, data->msgs, data->nmsgs * sizeof(data->msgs[0]));
     errno = -kernel.result;
@@ -73,6 +86,7 @@ TEST(opening_turns_off_retries_and_sends_nothing)
     struct otp_i2c *bus = open_adapter(I2C_FUNC_I2C, NULL);
 
     assert_int_equal(kernel.retries, 0);
+    assert_int_equal(kernel.timeout, 10);
     assert_int_equal(kernel.transfers, 0);
     bus->close(bus);
 }
@@ -125,12 +139,60 @@ TEST(report_40_each_way_to_report_a_nack_is_one)
 
 TEST(report_40_time_outs_and_adapter_faults_are_no_nack)
 {
-    assert_int_equal(status_after(-ETIMEDOUT), OTP_BUS_TIMEOUT);
     assert_int_equal(status_after(-EAGAIN), OTP_BUS_TIMEOUT);
     assert_int_equal(status_after(-EBUSY), OTP_BUS_TIMEOUT);
     assert_int_equal(status_after(-EINTR), OTP_BUS_TIMEOUT);
     assert_int_equal(status_after(-ENODEV), OTP_BUS_FAULT);
     assert_int_equal(status_after(-EOPNOTSUPP), OTP_BUS_FAULT);
+}
+
+static enum otp_bus_status read_byte(struct otp_i2c *bus, int result, int takes_ms)
+{
+    uint8_t byte = 0x12;
+
+    kernel.result = result;
+    kernel.takes_us = OTP_MS(takes_ms);
+    return bus->transfer(bus, 0x08, &byte, 1, &byte, 1);
+}
+
+TEST(the_time_that_an_error_took_tells_a_nack_from_a_held_clock)
+{
+    struct otp_i2c *bus = open_adapter(I2C_FUNC_I2C, NULL);
+
+    assert_int_equal(read_byte(bus, -ENXIO, 200), OTP_BUS_TIMEOUT);
+    assert_int_equal(read_byte(bus, -ETIMEDOUT, 3), OTP_BUS_NACK);
+    assert_int_equal(read_byte(bus, -ETIMEDOUT, 20), OTP_BUS_TIMEOUT);
+    bus->close(bus);
+}
+
+TEST(any_error_of_an_unplugged_adapter_is_a_fault)
+{
+    struct otp_i2c *bus = open_adapter(I2C_FUNC_I2C, NULL);
+
+    assert_int_equal(unlink("i2c-1"), 0);
+    assert_int_equal(read_byte(bus, -EIO, 0), OTP_BUS_FAULT);
+    assert_int_equal(read_byte(bus, -EPROTO, 0), OTP_BUS_FAULT);
+    bus->close(bus);
+}
+
+TEST(a_ch341_is_asked_whether_anyone_is_there)
+{
+    static const struct otp_i2c_place place = {.path = "i2c-1",
+                                               .adapter = "CH341 I2C USB bus 001 device 004"};
+    const uint8_t command[] = {0x3E, 0xA1, 0x00};
+
+    scratch_write(place.path, "");
+    kernel = (struct kernel){.functions = I2C_FUNC_I2C, .result = -ETIMEDOUT};
+    struct otp_i2c *bus = otp_i2c_open(&place, NULL);
+    assert_int_equal(bus->transfer(bus, 0x08, command, 3, NULL, 0), OTP_BUS_NACK);
+    assert_int_equal(kernel.transfers, 1);
+    assert_int_equal(kernel.messages[0].len, 0);
+
+    kernel.result = 1;
+    assert_int_equal(bus->transfer(bus, 0x08, command, 3, NULL, 0), OTP_BUS_OK);
+    assert_int_equal(kernel.transfers, 3);
+    assert_int_equal(kernel.messages[0].len, 3);
+    bus->close(bus);
 }
 
 TEST(only_a_plain_i2c_adapter_will_do)
@@ -164,12 +226,12 @@ static void add_adapter(const char *folder, const char *name, const char *mux)
     otp_autofree char *name_file = otp_format("class/i2c-dev/%s/name", node);
     otp_autofree char *link = otp_format("class/i2c-dev/%s/device", node);
     otp_autofree char *target = otp_format("../../../devices/%s", folder);
-    otp_autofree char *some_file = otp_format("devices/%s/uevent", folder);
+    otp_autofree char *some_file = otp_format("devices/%s/name", folder);
     otp_autofree char *mux_link = otp_format("devices/%s/mux_device", folder);
     otp_autofree char *line = otp_format("%s\n", name);
 
     scratch_write(name_file, line);
-    scratch_write(some_file, "");
+    scratch_write(some_file, line);
     scratch_link(link, target);
     if (mux)
         scratch_link(mux_link, mux);
@@ -210,6 +272,7 @@ TEST(an_adapter_is_found_by_a_name_that_only_it_has)
 
 TEST(report_42_multiplexers_that_would_join_two_boards_are_refused)
 {
+    static struct otp_i2c_place place;
     struct otp_error error;
 
     add_adapter("soc/i2c-1", "trunk", NULL);
@@ -219,6 +282,9 @@ TEST(report_42_multiplexers_that_would_join_two_boards_are_refused)
     add_adapter("soc/i2c-1/i2c-30", "b0", "../1-0071");
     scratch_write("devices/soc/i2c-1/1-0070/idle_state", "-1\n");
     scratch_write("devices/soc/i2c-1/1-0071/idle_state", "-2\n");
+
+    assert_true(otp_i2c_find(".", "a1", &place, NULL));
+    assert_string_equal(place.adapter, "trunk");
 
     assert_true(apart("trunk", "other", NULL));
     assert_true(apart("a0", "other", NULL));
@@ -240,6 +306,9 @@ int main(void)
         scratch_test(a_device_of_the_kernels_is_sent_nothing),
         scratch_test(report_40_each_way_to_report_a_nack_is_one),
         scratch_test(report_40_time_outs_and_adapter_faults_are_no_nack),
+        scratch_test(the_time_that_an_error_took_tells_a_nack_from_a_held_clock),
+        scratch_test(any_error_of_an_unplugged_adapter_is_a_fault),
+        scratch_test(a_ch341_is_asked_whether_anyone_is_there),
         scratch_test(only_a_plain_i2c_adapter_will_do),
         scratch_test(an_adapter_has_one_owner_at_a_time),
         scratch_test(an_adapter_is_found_by_a_name_that_only_it_has),

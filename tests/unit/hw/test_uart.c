@@ -18,9 +18,12 @@ static struct bench {
     struct otp_uart *port;
     struct otp_line line;
     unsigned fastest; /* what the driver can do */
+    unsigned slowest;
     unsigned baud;
     size_t write_at_most;
     int write_error;
+    int stuck_bytes;  /* in the kernel, where no flush reaches them, as on a ttyUSB */
+    int64_t slept_us; /* the latest sleep */
     struct otp_buffer events;
 } bench;
 
@@ -28,14 +31,26 @@ int __real_ioctl(int fd, unsigned long request, void *argument);
 int __wrap_ioctl(int fd, unsigned long request, void *argument);
 ssize_t __real_write(int fd, const void *bytes, size_t length);
 ssize_t __wrap_write(int fd, const void *bytes, size_t length);
+void __wrap_otp_sleep_us(int64_t duration_us);
+
+void __wrap_otp_sleep_us(int64_t duration_us)
+{
+    bench.slept_us = duration_us;
+}
 
 int __wrap_ioctl(int fd, unsigned long request, void *argument)
 {
+    if (request == TIOCOUTQ && bench.stuck_bytes) {
+        *(int *)argument = bench.stuck_bytes;
+        return 0;
+    }
     if (request == TCSETS2) {
         struct termios2 *settings = argument;
 
         if (settings->c_ospeed > bench.fastest)
             settings->c_ispeed = settings->c_ospeed = bench.fastest;
+        if (settings->c_ospeed < bench.slowest)
+            settings->c_ispeed = settings->c_ospeed = bench.slowest;
         bench.baud = settings->c_ospeed;
     }
     if (request == TCFLSH && (unsigned)(uintptr_t)argument == TCOFLUSH)
@@ -172,6 +187,40 @@ TEST(a_failed_send_leaves_nothing_queued)
     assert_string_equal(bench.events.data, "flush;");
 }
 
+TEST(nothing_follows_bytes_that_cannot_be_taken_back)
+{
+    bench.stuck_bytes = 2;
+    assert_int_equal(bench.port->send(bench.port, (const uint8_t *)"go", 2), OTP_BUS_FAULT);
+    assert_int_equal(bench.port->send(bench.port, (const uint8_t *)"!", 1), OTP_BUS_FAULT);
+    assert_int_equal(bench.port->ping(bench.port, 2250), OTP_BUS_FAULT);
+    assert_string_equal(bench.events.data, "67 at 1000000;flush;flush;");
+
+    bench.stuck_bytes = 0;
+    assert_int_equal(bench.port->ping(bench.port, 2250), OTP_BUS_OK);
+}
+
+TEST(a_ping_gets_its_whole_time_after_the_adapter_has_taken_it)
+{
+    assert_int_equal(bench.port->ping(bench.port, 2250), OTP_BUS_OK);
+    assert_int_equal(bench.slept_us, 2500 + 2000);
+}
+
+TEST(a_check_names_the_ping_that_the_port_cannot_make)
+{
+    struct otp_error error;
+
+    assert_true(otp_uart_check_pings(bench.port, false, NULL));
+    bench.slowest = 4000;
+    assert_false(otp_uart_check_pings(bench.port, false, &error));
+    assert_contains(error.message, "3272 baud, which the bridge's WAKE needs: add a ping line");
+    assert_true(otp_uart_check_pings(bench.port, true, NULL));
+    bench.slowest = 921600;
+    assert_false(otp_uart_check_pings(bench.port, true, &error));
+    assert_contains(error.message, "500000 baud, which COMM CLEAR needs");
+    assert_int_equal(bench.baud, 1000000);
+    assert_int_equal(bench.events.length, 0);
+}
+
 TEST(an_unplugged_adapter_is_a_fault)
 {
     uint8_t byte = 0;
@@ -214,6 +263,9 @@ int main(void)
         port_test(a_line_makes_every_ping_but_comm_clear),
         port_test(a_ping_of_the_wrong_width_is_not_sent),
         port_test(a_failed_send_leaves_nothing_queued),
+        port_test(nothing_follows_bytes_that_cannot_be_taken_back),
+        port_test(a_ping_gets_its_whole_time_after_the_adapter_has_taken_it),
+        port_test(a_check_names_the_ping_that_the_port_cannot_make),
         port_test(an_unplugged_adapter_is_a_fault),
         port_test(an_unfit_port_is_refused_with_the_reason),
     };
