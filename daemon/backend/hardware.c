@@ -4,29 +4,69 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "daemon/backend/plug.h"
 #include "lib/base/log.h"
 #include "lib/hw/i2c.h"
+#include "lib/hw/i2c_driver.h"
+#include "lib/hw/identity.h"
 #include "lib/hw/uart.h"
+
+enum {
+    I2C_BUS,
+    UART_BUS,
+    BUSES
+};
+
+struct bus {
+    struct plug plug;
+    dev_t number; /* when it was claimed, as is `identity`; 0 for none */
+    struct otp_identity identity;
+};
 
 struct slot {
     const struct config_slot *config;
     struct otp_fixture fixture;
-    struct otp_i2c_place *i2c_place;
-    dev_t bus_numbers[2]; /* of the I2C adapter and the serial port; 0 for none */
-    struct otp_gpio_place places[CONFIG_ROLES];
-    struct otp_line *lines[CONFIG_ROLES];
+    struct bus buses[BUSES];
+    struct otp_i2c_place *i2c_place;            /* NULL while it has no adapter */
+    struct otp_gpio_place places[CONFIG_ROLES]; /* when they were claimed */
+    struct plug lines[CONFIG_ROLES];
+    struct otp_error missing; /* why a device cannot be opened again, as it was last logged */
 };
 
 struct hardware {
     const struct config *config;
     FILE *report; /* set for a check, which goes on after a failure */
+    pthread_mutex_t i2c_places_lock;
     struct slot slots[];
 };
 
-enum {
-    I2C_BUS,
-    UART_BUS
-};
+static const char *const bus_keys[BUSES] = {"i2c", "uart"};
+
+static const struct config_bus *bus_config(const struct slot *slot, int bus)
+{
+    return bus == I2C_BUS ? &slot->config->i2c : &slot->config->uart;
+}
+
+static void init_slot(struct slot *slot, const struct config_slot *config)
+{
+    slot->config = config;
+    slot->fixture = (struct otp_fixture){
+        .clock = otp_clock_system(),
+        .i2c = config->i2c.line ? &slot->buses[I2C_BUS].plug.i2c : NULL,
+        .uart = config->uart.line ? &slot->buses[UART_BUS].plug.uart : NULL,
+        .power_off_ms = config->power_off_ms,
+        .power_on_ms = config->power_on_ms,
+    };
+    plug_init(&slot->buses[I2C_BUS].plug, PLUG_I2C);
+    plug_init(&slot->buses[UART_BUS].plug, PLUG_UART);
+    for (size_t role = 0; role < CONFIG_ROLES; role++)
+        plug_init(&slot->lines[role], PLUG_LINE);
+}
+
+static struct otp_line *line_of(struct slot *slot, size_t role)
+{
+    return slot->config->gpio[role].line ? &slot->lines[role].line : NULL;
+}
 
 static struct hardware *hardware_new(const struct config *config, FILE *report)
 {
@@ -35,11 +75,9 @@ static struct hardware *hardware_new(const struct config *config, FILE *report)
 
     hardware->config = config;
     hardware->report = report;
-    for (size_t i = 0; i < config->slot_count; i++) {
-        hardware->slots[i].config = &config->slots[i];
-        hardware->slots[i].fixture.clock = otp_clock_system();
-        hardware->slots[i].fixture.power_off_ms = config->slots[i].power_off_ms;
-    }
+    pthread_mutex_init(&hardware->i2c_places_lock, NULL);
+    for (size_t i = 0; i < config->slot_count; i++)
+        init_slot(&hardware->slots[i], &config->slots[i]);
     return hardware;
 }
 
@@ -60,36 +98,66 @@ static bool is_first_use(struct hardware *hardware, struct slot *slot, int bus, 
     if (stat(path, &status) != 0 || !S_ISCHR(status.st_mode))
         return true; /* opening it will say what is wrong */
     for (const struct slot *other = hardware->slots; other < slot; other++) {
-        if (other->bus_numbers[bus] == status.st_rdev)
+        if (other->buses[bus].number == status.st_rdev)
             return otp_fail(error, "bad_config", "%s is used twice: slot %s has it on line %d",
-                            path, other->config->id,
-                            bus == I2C_BUS ? other->config->i2c.line : other->config->uart.line);
+                            path, other->config->id, bus_config(other, bus)->line);
     }
-    slot->bus_numbers[bus] = status.st_rdev;
+    slot->buses[bus].number = status.st_rdev;
+    slot->buses[bus].identity = otp_identity_of("/sys", path);
     return true;
+}
+
+static void forget_i2c_place(struct hardware *hardware, struct slot *slot)
+{
+    pthread_mutex_lock(&hardware->i2c_places_lock);
+    free(slot->i2c_place);
+    slot->i2c_place = NULL;
+    pthread_mutex_unlock(&hardware->i2c_places_lock);
+}
+
+static bool open_i2c(struct hardware *hardware, struct slot *slot,
+                     const struct otp_i2c_place *place, struct otp_error *error)
+{
+    bool apart = true;
+
+    pthread_mutex_lock(&hardware->i2c_places_lock);
+    for (size_t i = 0; i < hardware->config->slot_count && apart; i++) {
+        const struct otp_i2c_place *other = hardware->slots[i].i2c_place;
+
+        apart = !other || otp_i2c_apart(other, place, error);
+    }
+    if (apart)
+        slot->i2c_place = memcpy(otp_alloc(1, sizeof(*place)), place, sizeof(*place));
+    pthread_mutex_unlock(&hardware->i2c_places_lock);
+    return apart &&
+           plug_attach(&slot->buses[I2C_BUS].plug, otp_i2c_open(place, error), place->path);
+}
+
+static bool open_uart(struct slot *slot, const char *path, struct otp_error *error)
+{
+    struct otp_uart *port = otp_uart_open(path, error);
+
+    if (port)
+        otp_uart_ping_with(port, line_of(slot, CONFIG_PING));
+    return plug_attach(&slot->buses[UART_BUS].plug, port, path);
 }
 
 static bool claim_i2c(struct hardware *hardware, struct slot *slot, struct otp_error *error)
 {
-    struct otp_i2c_place *place = slot->i2c_place = otp_alloc(1, sizeof(*place));
+    struct otp_i2c_place place;
 
-    if (!otp_i2c_find("/sys", slot->config->i2c.device, place, error) ||
-        !is_first_use(hardware, slot, I2C_BUS, place->path, error))
-        return false;
-    for (const struct slot *other = hardware->slots; other < slot; other++) {
-        if (other->i2c_place && !otp_i2c_apart(other->i2c_place, place, error))
-            return false;
-    }
-    slot->fixture.i2c = otp_i2c_open(place, error);
-    return slot->fixture.i2c != NULL;
+    return otp_i2c_find("/sys", slot->config->i2c.device, &place, error) &&
+           is_first_use(hardware, slot, I2C_BUS, place.path, error) &&
+           open_i2c(hardware, slot, &place, error);
 }
 
 static bool claim_uart(struct hardware *hardware, struct slot *slot, struct otp_error *error)
 {
-    if (!is_first_use(hardware, slot, UART_BUS, slot->config->uart.device, error))
-        return false;
-    slot->fixture.uart = otp_uart_open(slot->config->uart.device, error);
-    return slot->fixture.uart != NULL;
+    const char *path = slot->config->uart.device;
+
+    return is_first_use(hardware, slot, UART_BUS, path, error) && open_uart(slot, path, error) &&
+           (!hardware->report || otp_uart_check_pings(slot->buses[UART_BUS].plug.device,
+                                                      line_of(slot, CONFIG_PING) != NULL, error));
 }
 
 static bool claim_line(struct hardware *hardware, struct slot *slot, size_t role,
@@ -133,6 +201,30 @@ static bool conclude(const struct hardware *hardware, const struct slot *slot, i
     return found != NULL;
 }
 
+static void warn(const struct hardware *hardware, const struct slot *slot, const char *key,
+                 const char *text)
+{
+    if (hardware->report)
+        fprintf(hardware->report, "warn   slot %s: %s: %s\n", slot->config->id, key, text);
+    else
+        otp_log(LOG_WARNING, &(struct otp_log_about){.slot = slot->config->id}, "%s: %s", key,
+                text);
+}
+
+static void warn_of_drivers(const struct hardware *hardware, const struct slot *slot)
+{
+    if (slot->i2c_place && otp_i2c_driver_named(slot->i2c_place->adapter) == OTP_I2C_BCM2835)
+        warn(hardware, slot, "i2c",
+             "this controller can misread a chip that stretches the clock: use i2c-gpio");
+    for (size_t role = 0; role < CONFIG_ROLES; role++) {
+        if (role != CONFIG_PRESENCE && slot->places[role].drives_early &&
+            !slot->config->gpio[role].spec.active_low)
+            warn(hardware, slot, config_role_names[role],
+                 "this adapter can turn an active-high output on for a moment when the station "
+                 "starts: wire it active-low, with a pull-up");
+    }
+}
+
 static bool claim_slot(struct hardware *hardware, struct slot *slot, struct otp_error *error)
 {
     const struct config_slot *config = slot->config;
@@ -161,6 +253,7 @@ static bool claim_slot(struct hardware *hardware, struct slot *slot, struct otp_
         fit &= conclude(hardware, slot, config->gpio[role].line, config_role_names[role], found,
                         error);
     }
+    warn_of_drivers(hardware, slot);
     return fit;
 }
 
@@ -202,6 +295,21 @@ bool hardware_check(const struct config *config, FILE *report)
     return fit;
 }
 
+/* It looks for the line anew, as its chip may have another number by now. */
+static bool open_line(struct hardware *hardware, struct slot *slot, size_t role,
+                      struct otp_error *error)
+{
+    const struct config_gpio *gpio = &slot->config->gpio[role];
+    struct otp_gpio_place place;
+
+    if (otp_gpio_find(&gpio->spec, &place, error) &&
+        plug_attach(&slot->lines[role],
+                    otp_gpio_open(&gpio->spec, &place, role != CONFIG_PRESENCE, error), place.path))
+        return true;
+    add_place(hardware, slot, gpio->line, config_role_names[role], error);
+    return false;
+}
+
 const struct otp_fixture *hardware_open_slot(struct hardware *hardware, size_t index,
                                              struct otp_error *error)
 {
@@ -213,45 +321,113 @@ const struct otp_fixture *hardware_open_slot(struct hardware *hardware, size_t i
 
     /* The relays come first, and stay held and off if a later line fails. */
     for (size_t role = 0; role < CONFIG_ROLES; role++) {
-        const struct config_gpio *gpio = &slot->config->gpio[role];
-
-        if (!gpio->line || slot->lines[role])
-            continue;
-        slot->lines[role] =
-            otp_gpio_open(&gpio->spec, &slot->places[role], role != CONFIG_PRESENCE, error);
-        if (!slot->lines[role]) {
-            add_place(hardware, slot, gpio->line, config_role_names[role], error);
+        if (line_of(slot, role) && !slot->lines[role].device &&
+            !open_line(hardware, slot, role, error))
             return NULL;
-        }
     }
 
-    fixture->power = slot->lines[CONFIG_POWER];
-    fixture->pack = slot->lines[CONFIG_PACK];
-    fixture->wake = slot->lines[CONFIG_WAKE];
-    fixture->presence = slot->lines[CONFIG_PRESENCE];
-    fixture->pass_lamp = slot->lines[CONFIG_PASS_LAMP];
-    fixture->fail_lamp = slot->lines[CONFIG_FAIL_LAMP];
-    if (fixture->uart)
-        otp_uart_ping_with(fixture->uart, slot->lines[CONFIG_PING]);
+    fixture->power = line_of(slot, CONFIG_POWER);
+    fixture->pack = line_of(slot, CONFIG_PACK);
+    fixture->wake = line_of(slot, CONFIG_WAKE);
+    fixture->presence = line_of(slot, CONFIG_PRESENCE);
+    fixture->pass_lamp = line_of(slot, CONFIG_PASS_LAMP);
+    fixture->fail_lamp = line_of(slot, CONFIG_FAIL_LAMP);
+    fixture->hold = line_of(slot, CONFIG_HOLD);
+    fixture->busy = line_of(slot, CONFIG_BUSY);
     return fixture;
+}
+
+/* Whether the adapter at `path`, to which the configuration leads, may replace the slot's own. */
+static bool may_replace(const struct hardware *hardware, const struct slot *slot, int bus,
+                        const char *path, struct otp_error *error)
+{
+    const struct otp_identity *own = &slot->buses[bus].identity;
+    struct otp_identity found = otp_identity_of("/sys", path);
+    struct stat status;
+
+    for (size_t i = 0; i < hardware->config->slot_count; i++) {
+        const struct slot *other = &hardware->slots[i];
+
+        if (otp_identity_belongs_to(&found, own, &other->buses[bus].identity))
+            return otp_fail(error, "wrong_bus", "%s is now the adapter of slot %s", path,
+                            other->config->id);
+    }
+
+    /* A link or a name says which adapter is meant. The kernel's number says nothing. */
+    if (own->socket[0] && strcmp(own->socket, found.socket) != 0 &&
+        lstat(bus_config(slot, bus)->device, &status) == 0 && !S_ISLNK(status.st_mode))
+        return otp_fail(error, "wrong_bus", "%s is now another adapter than that in USB port %s",
+                        path, own->socket);
+    return true;
+}
+
+static bool reopen_bus(struct hardware *hardware, struct slot *slot, int bus,
+                       struct otp_error *error)
+{
+    char path[PATH_MAX];
+    bool is_back = otp_identity_find("/sys", &slot->buses[bus].identity, path);
+    const char *device = is_back ? path : bus_config(slot, bus)->device;
+    struct otp_i2c_place place;
+
+    if (bus == UART_BUS)
+        return (is_back || may_replace(hardware, slot, bus, device, error)) &&
+               open_uart(slot, device, error);
+
+    forget_i2c_place(hardware, slot);
+    return otp_i2c_find("/sys", device, &place, error) &&
+           (is_back || may_replace(hardware, slot, bus, place.path, error)) &&
+           open_i2c(hardware, slot, &place, error);
+}
+
+/* Logs only a change. */
+static void note_missing(struct slot *slot, const struct otp_error *missing)
+{
+    const struct otp_log_about about = {.slot = slot->config->id};
+
+    if (strcmp(missing->message, slot->missing.message) == 0)
+        return;
+    slot->missing = *missing;
+    if (missing->code)
+        otp_log(LOG_ERR, &about, "waiting for a device: %s", missing->message);
+    else
+        otp_log(LOG_NOTICE, &about, "every device is open again");
+}
+
+bool hardware_reopen(struct hardware *hardware, size_t index)
+{
+    struct slot *slot = &hardware->slots[index];
+    struct otp_error missing = {0};
+    bool opened = false;
+
+    /* The relays come first, as closing a serial port may take long. */
+    for (size_t role = 0; role < CONFIG_ROLES; role++) {
+        if (plug_needs_device(&slot->lines[role]))
+            opened |= open_line(hardware, slot, role, &missing);
+    }
+    for (int bus = 0; bus < BUSES; bus++) {
+        if (!plug_needs_device(&slot->buses[bus].plug))
+            continue;
+        if (reopen_bus(hardware, slot, bus, &missing))
+            opened = true;
+        else
+            add_place(hardware, slot, bus_config(slot, bus)->line, bus_keys[bus], &missing);
+    }
+    note_missing(slot, &missing);
+    return opened;
 }
 
 static void close_slot(struct slot *slot)
 {
     for (size_t role = 0; role < CONFIG_ROLES; role++) {
-        struct otp_line *line = slot->lines[role];
+        struct otp_line *line = slot->lines[role].device;
 
-        if (!line)
-            continue;
-        if (role != CONFIG_PRESENCE && !line->set(line, false))
+        if (line && role != CONFIG_PRESENCE && !line->set(line, false))
             otp_log(LOG_ERR, &(struct otp_log_about){.slot = slot->config->id},
                     "cannot turn off the %s line", config_role_names[role]);
-        line->close(line);
+        plug_release(&slot->lines[role]);
     }
-    if (slot->fixture.uart)
-        slot->fixture.uart->close(slot->fixture.uart);
-    if (slot->fixture.i2c)
-        slot->fixture.i2c->close(slot->fixture.i2c);
+    for (int bus = 0; bus < BUSES; bus++)
+        plug_release(&slot->buses[bus].plug);
     free(slot->i2c_place);
 }
 

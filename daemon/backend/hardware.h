@@ -26,6 +26,14 @@ struct hardware *hardware_claim(const struct config *config, struct otp_error *e
 const struct otp_fixture *hardware_open_slot(struct hardware *hardware, size_t index,
                                              struct otp_error *error);
 
+/*
+ * For a slot's own thread, between attempts: closes each device that has failed or been unplugged,
+ * and opens each that is back, with its outputs off. The fixture stays the same. Returns whether it
+ * opened any. Call it often: Linux cannot finish removing an I2C adapter that is still open, and
+ * until then sees nothing new on that USB hub. It may block for 30 s.
+ */
+bool hardware_reopen(struct hardware *hardware, size_t index);
+
 /* Turns off the outputs of each slot that was opened, and releases everything. */
 void hardware_close(struct hardware *hardware);
 

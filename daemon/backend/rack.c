@@ -21,12 +21,18 @@ static const struct otp_fixture *open_real(struct rack *rack, size_t slot, struc
     return hardware_open_slot(back_end_of(rack)->hardware, slot, error);
 }
 
+static bool reopen_real(struct rack *rack, size_t slot)
+{
+    return hardware_reopen(back_end_of(rack)->hardware, slot);
+}
+
 struct rack *rack_real(const struct config *config, struct hardware *hardware)
 {
     struct back_end *real = otp_alloc(1, sizeof(*real));
 
     real->hardware = hardware;
-    real->rack = (struct rack){.slot_count = config->slot_count, .open = open_real};
+    real->rack =
+        (struct rack){.slot_count = config->slot_count, .open = open_real, .reopen = reopen_real};
     for (size_t i = 0; i < config->slot_count; i++) {
         const struct config_slot *slot = &config->slots[i];
 

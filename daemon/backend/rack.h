@@ -25,6 +25,12 @@ struct rack {
     const struct otp_fixture *(*open)(struct rack *rack, size_t slot, struct otp_error *error);
 
     /*
+     * Between attempts, opens again what was unplugged and is back, and returns whether there was
+     * any. Only a real rack has it. It may block.
+     */
+    bool (*reopen)(struct rack *rack, size_t slot);
+
+    /*
      * Does what hands do at a real fixture, so only a simulated rack has it: puts this serial's
      * board in the slot. `recipe`, which may be NULL, says what kind a new board is.
      */

@@ -14,7 +14,7 @@
 #define MAX_FILE_SIZE ((size_t)256 * 1024)
 
 const char *const config_role_names[CONFIG_ROLES] = {
-    "power", "pack", "wake", "presence", "pass_lamp", "fail_lamp", "ping",
+    "power", "pack", "wake", "presence", "pass_lamp", "fail_lamp", "ping", "hold", "busy",
 };
 
 bool config_read_file(const char *path, struct otp_buffer *content, struct otp_error *error)

@@ -22,6 +22,8 @@ enum config_role {
     CONFIG_PASS_LAMP,
     CONFIG_FAIL_LAMP,
     CONFIG_PING,
+    CONFIG_HOLD,
+    CONFIG_BUSY,
     CONFIG_ROLES,
 };
 
@@ -40,6 +42,7 @@ struct config_slot {
     struct config_bus uart;
     struct config_gpio gpio[CONFIG_ROLES];
     unsigned power_off_ms;
+    unsigned power_on_ms;
 };
 
 struct config_webhook {

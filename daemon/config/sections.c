@@ -191,6 +191,9 @@ const struct section config_sections[SECTIONS] = {
         {"pass_lamp", GPIO, IN_SLOT(gpio[CONFIG_PASS_LAMP])},
         {"fail_lamp", GPIO, IN_SLOT(gpio[CONFIG_FAIL_LAMP])},
         {"ping", GPIO, IN_SLOT(gpio[CONFIG_PING])},
+        {"hold", GPIO, IN_SLOT(gpio[CONFIG_HOLD])},
+        {"busy", GPIO, IN_SLOT(gpio[CONFIG_BUSY])},
+        {"power_on_ms", NUMBER, IN_SLOT(power_on_ms), .max = 2000},
         {"power_off_ms", NUMBER, IN_SLOT(power_off_ms), .min = 10, .max = 10000},
     }},
     [WEBHOOK] = {"webhook", add_webhook, finish_webhook, {

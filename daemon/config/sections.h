@@ -5,7 +5,7 @@
 #include "daemon/config/ini_file.h"
 #include "lib/base/buffer.h"
 
-#define MAX_KEYS 10 /* in one section */
+#define MAX_KEYS 16 /* in one section */
 
 enum kind {
     TEXT,

@@ -13,6 +13,9 @@
  */
 #define SLACK_A_SLOT_NS 2000UL
 
+/* How often an idle slot looks for adapters that have gone or come back. */
+#define REOPEN_PERIOD_US OTP_MS(500)
+
 static void kick_after(const struct worker *worker, int64_t duration_us)
 {
     struct slot *slot = worker->slot;
@@ -49,11 +52,32 @@ static void sleep_us(struct otp_clock *clock, int64_t duration_us)
     watchdog_kick(worker);
 }
 
+static bool set_lamp(struct otp_line *lamp, bool on)
+{
+    return !lamp || lamp->set(lamp, on);
+}
+
+static void reopen_devices(struct worker *worker)
+{
+    struct rack *rack = worker->slot->station->options.rack;
+
+    if (!rack->reopen)
+        return;
+    watchdog_pause(worker);
+    if (rack->reopen(rack, worker->slot->index)) {
+        otp_wiring_forget(&worker->guarded);
+        set_lamp(worker->fixture.pass_lamp, worker->pass_lamp);
+        set_lamp(worker->fixture.fail_lamp, worker->fail_lamp);
+    }
+    watchdog_kick(worker);
+}
+
 bool worker_open(struct worker *worker, struct otp_error *error)
 {
     struct slot *slot = worker->slot;
     struct rack *rack = slot->station->options.rack;
 
+    reopen_devices(worker);
     if (worker->fixture.clock)
         return true;
     watchdog_kick(worker);
@@ -103,11 +127,6 @@ static bool open_lines(struct worker *worker)
     if (opened)
         worker->slot->should_open = false;
     return true;
-}
-
-static bool set_lamp(struct otp_line *lamp, bool on)
-{
-    return !lamp || lamp->set(lamp, on);
 }
 
 static bool show_verdict(struct worker *worker)
@@ -206,6 +225,21 @@ static bool seat_waiting_board(struct worker *worker)
     return true;
 }
 
+static void await_work(struct worker *worker)
+{
+    struct station *station = worker->slot->station;
+    int64_t due_us = otp_monotonic_us() + REOPEN_PERIOD_US;
+    struct timespec due = {due_us / 1000000, due_us % 1000000 * 1000};
+
+    if (!station->options.rack->reopen) {
+        pthread_cond_wait(&worker->slot->work, &station->lock);
+    } else if (pthread_cond_clockwait(&worker->slot->work, &station->lock, CLOCK_MONOTONIC, &due)) {
+        station_unlock(station);
+        reopen_devices(worker);
+        station_lock(station);
+    }
+}
+
 static void tune_thread(const struct slot *slot)
 {
     char name[16];
@@ -231,7 +265,7 @@ void *worker_main(void *argument)
             continue;
         if (station->ending)
             break;
-        pthread_cond_wait(&worker.slot->work, &station->lock);
+        await_work(&worker);
     }
     station_unlock(station);
     return NULL;

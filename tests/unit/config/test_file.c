@@ -48,7 +48,7 @@ TEST(every_key_reaches_its_member)
               "min_free_mib = 1\nclient_timeout_s = 3\n"
               "[slot A-1]\ni2c = i2c-1-mux (chan_id 0)\nuart = /dev/ttyUSB0\npower_off_ms = 500\n"
               "power = c:0\npack = c:1\nwake = c:2\npresence = c:3\npass_lamp = c:4\n"
-              "fail_lamp = c:5\nping = c:6\n"
+              "fail_lamp = c:5\nping = c:6\nhold = c:7\nbusy = c:8\npower_on_ms = 25\n"
               "[webhook mes]\nurl = https://mes.example/a?b=c#d\nsecret = " SECRET "\n"
               "ca_file = ca.pem\ntimeout_s = 4\n"
               "[mirror]\nconnection = host=db password='a b'\ntimeout_s = 5\n");
@@ -74,6 +74,7 @@ TEST(every_key_reaches_its_member)
     assert_string_equal(config->slots[0].i2c.device, "i2c-1-mux (chan_id 0)");
     assert_string_equal(config->slots[0].uart.device, "/dev/ttyUSB0");
     assert_int_equal(config->slots[0].power_off_ms, 500);
+    assert_int_equal(config->slots[0].power_on_ms, 25);
     for (unsigned role = 0; role < CONFIG_ROLES; role++)
         assert_int_equal(config->slots[0].gpio[role].spec.offset, role);
     assert_string_equal(config->webhooks[0].name, "mes");

@@ -2,9 +2,11 @@
 #include "daemon/backend/hardware.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "lib/base/buffer.h"
 #include "lib/hw/i2c.h"
+#include "tests/unit/scratch.h"
 #include "tests/unit/unit.h"
 
 /* Two device files that every machine has stand in for adapters. */
@@ -17,7 +19,10 @@ static struct bench {
     struct otp_buffer events;
     struct otp_line lines[8];
     const char *consumers[8];
+    bool chip_gone;
+    bool drives_early;
     bool buses_busy;
+    enum otp_bus_status bus_status;
     int open_buses;
 } bench;
 
@@ -33,9 +38,10 @@ bool __wrap_otp_gpio_find(const struct otp_gpio_spec *spec, struct otp_gpio_plac
 {
     unsigned offset = spec->name[0] ? (unsigned)(spec->name[1] - '0') : spec->offset;
 
-    if (offset >= OTP_COUNT(bench.lines))
+    if (offset >= OTP_COUNT(bench.lines) || bench.chip_gone)
         return otp_fail(error, "no_such_line", "no such line");
-    *place = (struct otp_gpio_place){"chip", offset, bench.consumers[offset] != NULL, ""};
+    *place = (struct otp_gpio_place){"chip", offset, bench.consumers[offset] != NULL, "",
+                                     bench.drives_early};
     if (place->used)
         snprintf(place->consumer, sizeof(place->consumer), "%s", bench.consumers[offset]);
     return true;
@@ -44,7 +50,7 @@ bool __wrap_otp_gpio_find(const struct otp_gpio_spec *spec, struct otp_gpio_plac
 static bool line_set(struct otp_line *line, bool on)
 {
     otp_buffer_printf(&bench.events, "%s %td;", on ? "on" : "off", line - bench.lines);
-    return true;
+    return !bench.chip_gone;
 }
 
 static void line_close(struct otp_line *line)
@@ -66,6 +72,14 @@ struct otp_line *__wrap_otp_gpio_open(const struct otp_gpio_spec *spec,
     return &bench.lines[place->offset];
 }
 
+static enum otp_bus_status bus_transfer(struct otp_i2c *bus, uint8_t address, const uint8_t *write,
+                                        size_t write_length, uint8_t *read, size_t read_length)
+{
+    (void)bus, (void)address, (void)write, (void)write_length;
+    memset(read, 0, read_length);
+    return bench.bus_status;
+}
+
 static void bus_close(struct otp_i2c *bus)
 {
     (void)bus;
@@ -74,7 +88,7 @@ static void bus_close(struct otp_i2c *bus)
 
 struct otp_i2c *__wrap_otp_i2c_open(const struct otp_i2c_place *place, struct otp_error *error)
 {
-    static struct otp_i2c bus = {.close = bus_close};
+    static struct otp_i2c bus = {bus_transfer, bus_close};
 
     if (bench.buses_busy) {
         otp_error_set(error, "bus_busy", "%s is in use", place->path);
@@ -142,8 +156,9 @@ TEST(a_slots_lines_are_untouched_until_it_is_opened)
     const struct otp_fixture *fixture = hardware_open_slot(hardware, 0, NULL);
     assert_ptr_equal(hardware_open_slot(hardware, 0, NULL), fixture);
     assert_events("output 0;input 1;");
-    assert_ptr_equal(fixture->power, &bench.lines[0]);
-    assert_ptr_equal(fixture->presence, &bench.lines[1]);
+    assert_true(fixture->power->set(fixture->power, true));
+    assert_events("on 0;");
+    assert_non_null(fixture->presence);
     assert_null(fixture->pack);
     assert_int_equal(fixture->power_off_ms, OTP_DEFAULT_POWER_OFF_MS);
 
@@ -214,6 +229,93 @@ TEST(a_check_passes_beside_a_running_station)
     assert_contains(report, "held by a running otpstationd");
 }
 
+TEST(hold_busy_and_the_time_to_settle_reach_the_fixture)
+{
+    struct hardware *hardware = hardware_claim(
+        configure(
+            "[slot 1]\ni2c = /dev/null\npower = L0\nhold = L1\nbusy = L2\npower_on_ms = 30\n"),
+        NULL);
+    const struct otp_fixture *fixture = hardware_open_slot(hardware, 0, NULL);
+
+    assert_true(fixture->busy->set(fixture->busy, true));
+    assert_true(fixture->hold->set(fixture->hold, true));
+    assert_events("output 0;output 1;output 2;on 2;on 1;");
+    assert_int_equal(fixture->power_on_ms, 30);
+    hardware_close(hardware);
+}
+
+TEST(a_check_warns_of_an_output_that_can_click)
+{
+    bench.drives_early = true;
+
+    otp_autofree char *report =
+        check("[slot 1]\ni2c = /dev/null\npower = L0\npack = L1 active-low\npresence = L2\n", true);
+    assert_contains(report, "warn   slot 1: power: this adapter can turn an active-high output on");
+    assert_null(strstr(strstr(report, "warn") + 1, "warn"));
+}
+
+static enum otp_bus_status read_byte(const struct otp_fixture *fixture)
+{
+    uint8_t byte = 0;
+
+    return fixture->i2c->transfer(fixture->i2c, 0x08, &byte, 1, &byte, 1);
+}
+
+TEST(an_adapter_is_closed_when_it_goes_and_opened_when_it_is_back)
+{
+    otp_autofree char *text = otp_format("[slot 1]\ni2c = %s/link\npower = L0\n", (char *)*state);
+
+    scratch_link("link", "/dev/null");
+    struct hardware *hardware = hardware_claim(configure(text), NULL);
+    const struct otp_fixture *fixture = hardware_open_slot(hardware, 0, NULL);
+    assert_false(hardware_reopen(hardware, 0));
+
+    assert_int_equal(unlink("link"), 0);
+    assert_false(hardware_reopen(hardware, 0));
+    assert_int_equal(bench.open_buses, 0);
+    assert_int_equal(read_byte(fixture), OTP_BUS_FAULT);
+
+    scratch_link("link", "/dev/zero");
+    assert_int_equal(read_byte(fixture), OTP_BUS_FAULT);
+    assert_true(hardware_reopen(hardware, 0));
+    assert_int_equal(read_byte(fixture), OTP_BUS_OK);
+    assert_events("output 0;");
+    hardware_close(hardware);
+    assert_int_equal(teardown(state), 0);
+}
+
+TEST(only_a_fault_makes_an_adapter_be_opened_again)
+{
+    struct hardware *hardware = hardware_claim(configure(TWO_SLOTS), NULL);
+    const struct otp_fixture *fixture = hardware_open_slot(hardware, 0, NULL);
+
+    for (bench.bus_status = OTP_BUS_OK; bench.bus_status <= OTP_BUS_FAULT; bench.bus_status++) {
+        assert_int_equal(read_byte(fixture), bench.bus_status);
+        assert_int_equal(hardware_reopen(hardware, 0), bench.bus_status == OTP_BUS_FAULT);
+    }
+    assert_false(hardware_reopen(hardware, 1));
+    assert_events("output 0;input 1;");
+    hardware_close(hardware);
+}
+
+TEST(a_line_is_requested_again_when_its_chip_is_back)
+{
+    struct hardware *hardware = hardware_claim(configure(TWO_SLOTS), NULL);
+    struct otp_line *power = hardware_open_slot(hardware, 0, NULL)->power;
+
+    bench.chip_gone = true;
+    assert_false(power->set(power, true));
+    assert_false(hardware_reopen(hardware, 0));
+    assert_false(power->set(power, true));
+    assert_events("output 0;input 1;on 0;close 0;");
+
+    bench.chip_gone = false;
+    assert_true(hardware_reopen(hardware, 0));
+    assert_true(power->set(power, true));
+    assert_events("output 0;on 0;");
+    hardware_close(hardware);
+}
+
 #define bench_test(name) cmocka_unit_test_teardown(name, teardown)
 
 int main(void)
@@ -226,6 +328,11 @@ int main(void)
         bench_test(a_real_station_needs_a_slot),
         bench_test(a_check_reports_every_device),
         bench_test(a_check_passes_beside_a_running_station),
+        bench_test(hold_busy_and_the_time_to_settle_reach_the_fixture),
+        bench_test(a_check_warns_of_an_output_that_can_click),
+        scratch_test(an_adapter_is_closed_when_it_goes_and_opened_when_it_is_back),
+        bench_test(only_a_fault_makes_an_adapter_be_opened_again),
+        bench_test(a_line_is_requested_again_when_its_chip_is_back),
     };
 
     otp_init();
