@@ -175,7 +175,7 @@ static enum otp_bus_status path_to(struct sim_slot *slot, bool uart)
         return OTP_BUS_FAULT;
     if (!uart && !sim_slot_has_pull_ups(slot))
         return OTP_BUS_TIMEOUT;
-    if (!sim_board_is_seated(board) || (uart ? !model->uart : !model->i2c))
+    if (!board || !sim_board_is_seated(board) || (uart ? !model->uart : !model->i2c))
         return OTP_BUS_NACK;
     if (board->bus_stuck || sim_board_has(board, SIM_SHORTED_BUS))
         return OTP_BUS_TIMEOUT;
