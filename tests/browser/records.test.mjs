@@ -89,13 +89,13 @@ test('an export that a proxy ends early is not saved', async (t) => {
   let downloads = 0;
 
   page.on('download', () => downloads++);
-  await page.route('**/records.csv*', async (route) => {
+  await page.route('**/records.ndjson*', async (route) => {
     const response = await route.fetch();
-    const [header, row] = (await response.text()).split('\n');
-    await route.fulfill({ response, body: `${header}\n${row}\n` });
+    const [line] = (await response.text()).split('\n');
+    await route.fulfill({ response, body: `${line}\n` });
   });
-  await press(page, 'Export CSV');
-  await shows(page.locator('body'), 'The download was cut short');
+  await press(page, 'Signed NDJSON');
+  await shows(page.locator('main'), 'The download was cut short');
   assert.equal(downloads, 0);
 });
 

@@ -240,9 +240,9 @@ describe('the mirror', () => {
 
       await program(station, ['B1', 'B2']);
       await caughtUp(station);
-      await assertMirrored(database, station);
       assert.equal(await pooled.run('SHOW statement_timeout'), '0\n');
       assert.equal(await pooled.run('SHOW lock_timeout'), '0\n');
+      await assertMirrored(database, station);
     });
   }
 
