@@ -1,11 +1,26 @@
 /* otpstationd. It exits with 0, with 1 after a failure, or with 2 for a wrong command line. */
 #include <stdlib.h>
+#include <sys/auxv.h>
+#include <unistd.h>
 
 #include "daemon/check.h"
 #include "daemon/offline.h"
 #include "daemon/serve.h"
 
 #define EXIT_USAGE 2
+
+/*
+ * glibc keeps freed blocks of up to 1 KiB for each thread, and never takes them back. With 64 slots
+ * they slowly add up to 8 MiB, scattered over the heap. Only the environment can lower that size,
+ * so the daemon starts itself again with it. If that fails, it goes on as it is.
+ */
+static void limit_thread_caches(char **argv)
+{
+    if (getenv("GLIBC_TUNABLES") || getauxval(AT_SECURE))
+        return;
+    setenv("GLIBC_TUNABLES", "glibc.malloc.tcache_max=128", true);
+    execv((const char *)getauxval(AT_EXECFN), argv); /* NOLINT(performance-no-int-to-ptr) */
+}
 
 /* The command line outranks the file. */
 static struct config *configure(const struct options *options, struct otp_error *error)
@@ -66,6 +81,8 @@ static bool run(int argc, char **argv, struct otp_error *error)
 
     if (!options_parse(argc, argv, &options, error))
         return false;
+    if (options.command == COMMAND_SERVE)
+        limit_thread_caches(argv);
 
     struct config *config = configure(&options, error);
     if (!config)

@@ -101,6 +101,20 @@ describe('otpstationd', { concurrency: true }, () => {
     assert.deepEqual(await outcomes(station, job), ['interrupted', 'queued']);
   });
 
+  test("limits glibc's caches for its threads, unless the administrator has tuned glibc", async (t) => {
+    for (const [given, used] of [
+      [undefined, 'glibc.malloc.tcache_max=128'],
+      ['glibc.malloc.tcache_max=64', 'glibc.malloc.tcache_max=64'],
+    ]) {
+      const station = await startStation({ env: { GLIBC_TUNABLES: given } });
+      const read = (name) => readFileSync(`/proc/${station.pid}/${name}`, 'utf8');
+
+      t.after(() => station.stop());
+      assert.ok(read('environ').split('\0').includes(`GLIBC_TUNABLES=${used}`));
+      assert.equal(read('comm'), 'otpstationd\n');
+    }
+  });
+
   test('stops in good order when its terminal closes, unless it runs under nohup', async (t) => {
     const [plain, kept] = await Promise.all([startStation(), startStation({ wrapper: ['nohup'] })]);
     t.after(() => kept.stop());

@@ -20,8 +20,8 @@ import { descriptors, peakMiB, processorMs, residentMiB } from '../support/usage
 
 const DISK_ROUNDS = 10;
 const LARGEST_JOB = 10_000;
-const SOAK_UNITS = 50_000;
-const SOAK_PARTS = 5;
+const SOAK_UNITS = Number(process.env.OTP_SOAK_UNITS ?? 50_000);
+const SOAK_PART = 10_000;
 const MEMORY_TARGET = ['at most', 48];
 const IDLE_MS = 10_000;
 
@@ -92,19 +92,19 @@ export async function memory() {
 
 /** The medians of a part of the soak, sampled after each job. */
 async function soakPart(station) {
-  const samples = await repeat(Math.ceil(SOAK_UNITS / SOAK_PARTS / SLOTS), async () => {
+  const samples = await repeat(Math.ceil(SOAK_PART / SLOTS), async () => {
     await runJob(station, everySlot);
     return { memory: residentMiB(station), files: descriptors(station) };
   });
-  return {
-    memory: median(samples.map(({ memory }) => memory)),
-    files: median(samples.map(({ files }) => files)),
-  };
+  const memory = median(samples.map(({ memory }) => memory));
+
+  console.error(`soak: ${memory.toFixed(2)} MiB over the last ${SOAK_PART} units`);
+  return { memory, files: median(samples.map(({ files }) => files)) };
 }
 
 export async function soak() {
   const { parts, peak } = await withLine({ virtualClock: true }, async (station) => {
-    const parts = await repeat(SOAK_PARTS, () => soakPart(station));
+    const parts = await repeat(Math.ceil(SOAK_UNITS / SOAK_PART), () => soakPart(station));
 
     assert.ok((await station.get('/status')).totals.pass >= SOAK_UNITS);
     return { parts, peak: peakMiB(station) };
@@ -118,7 +118,7 @@ export async function soak() {
       value: growth('memory'),
       unit: 'MiB',
       target: ['under', 1],
-      details: [`by fifths: ${parts.map(({ memory }) => mib(memory)).join(', ')}`],
+      details: [`by parts: ${parts.map(({ memory }) => mib(memory)).join(', ')}`],
     },
     {
       measure: `peak memory, ${SLOTS} slots over that soak`,
@@ -133,7 +133,7 @@ export async function soak() {
       unit: 'files',
       digits: 0,
       target: ['at most', 0],
-      details: [`by fifths: ${parts.map(({ files }) => files).join(', ')}`],
+      details: [`by parts: ${parts.map(({ files }) => files).join(', ')}`],
     },
   ];
 }
