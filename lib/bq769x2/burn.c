@@ -203,13 +203,19 @@ bool bq769x2_step_check(void *context)
     struct bq769x2_otp_reply reply;
     uint16_t status;
 
-    if (!sync_intent(flow) || !bq769x2_otp_check(&flow->chip.link, &reply, &flow->burn_sent))
+    if (!sync_intent(flow))
+        return false;
+
+    bool was_sent = bq769x2_otp_check(&flow->chip.link, &reply, &flow->burn_sent);
+    /* With no reply to go by, the check may have been the burn. */
+    if (!reply.valid && !flow->chip.link.crc)
+        flow->run->holds = OTP_HOLDS_UNKNOWN;
+    if (!was_sent)
         return false;
     if (flow->burn_sent) {
         otp_run_count_burn(flow->run);
         return true;
     }
-    /* With no reply to go by, the check may have been the burn. */
     if (!reply.valid && flow->run->intent.arms)
         flow->may_be_armed = true;
     if (!bq769x2_still_in_config(&flow->chip, &status) || !read_check_result(flow, &reply))

@@ -60,6 +60,7 @@ LINE_TEST(report_04_a_busy_check_is_waited_for_and_never_taken_for_success)
 {
     expect_pass_despite(line, "slow_otp_check");
     expect_fault(line, "check_never_ends", "no_valid_result", 0);
+    assert_report(line, "otp", "'unknown'"); /* without CRC, the check may have been the burn */
 }
 
 LINE_TEST(report_05_a_zero_or_stale_check_is_no_result)
