@@ -40,6 +40,7 @@ static const struct problem {
     {"backup_running", 409},
     {"consent_required", 409},
     {"job_finished", 409},
+    {"no_damage", 409},
     {"no_readback", 409},
     {"not_waiting", 409},
     {"recipe_not_approved", 409},
@@ -61,6 +62,7 @@ static const struct problem {
     {"too_many_listeners", 429},
 
     {"keys_missing", 500},
+    {"record_damaged", 500},
     {"busy", 503},
     {"stopping", 503},
     {"storage_failed", 503},

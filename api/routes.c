@@ -85,6 +85,9 @@ const struct api_route api_routes[] = {
     {"POST",   V1 "/tokens",                                   api_post_token,            API_WRITE,  API_ADMIN,    NULL},
     {"DELETE", V1 "/tokens/{name}",                            api_delete_token,          API_WRITE,  API_ADMIN,    NULL},
     {"GET",    V1 "/backup",                                   api_get_backup,            API_SLOW,   API_ADMIN,    NULL},
+    {"GET",    V1 "/store/check",                              api_get_check,             API_READ,   READERS,      NULL},
+    {"POST",   V1 "/store/check",                              api_start_check,           API_WRITE,  API_QUALITY,  NULL},
+    {"POST",   V1 "/store/accept-damage",                      api_accept_damage,         API_WRITE,  API_QUALITY,  NULL},
 
     {"PUT",    V1 "/sim/boards/{serial}",                      api_put_board,             API_WRITE,  LOADERS,      NULL},
     {"GET",    V1 "/sim/boards/{serial}",                      api_get_board,             API_READ,   READERS,      NULL},

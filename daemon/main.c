@@ -64,7 +64,7 @@ static bool carry_out(const struct options *options, const struct config *config
     case COMMAND_BACKUP:
         return offline_backup(folder, options->argument, error);
     case COMMAND_RESTORE:
-        return offline_restore(folder, options->argument, error);
+        return offline_restore(folder, options->argument, options->accept_damage, error);
     case COMMAND_HELP:
         options_print_help(stdout);
         break;

@@ -33,7 +33,14 @@ bool offline_new_token(const char *folder, const char *spec, struct otp_error *e
         return otp_fail(error, "bad_usage", "--new-token takes NAME:ROLE, such as line-1:mes.");
     *colon = '\0';
 
+    bool is_new = !db_exists(folder);
     struct db *db = open_folder(folder, error);
+    if (db && is_new)
+        fprintf(stderr,
+                "otpstationd: %s held no station, so a new, empty one was made there. If you meant "
+                "an existing station, check the folder's name.\n",
+                folder);
+
     json_auto_t *token = db ? db_token_create(db, name, colon + 1, ACTOR, error) : NULL;
     db_close(db);
     if (token)
@@ -46,6 +53,9 @@ bool offline_backup(const char *folder, const char *target, struct otp_error *er
     /* Opening would make a misspelt folder, and its backup would look like a good one. */
     if (access(folder, F_OK) != 0)
         return otp_fail(error, "bad_state_folder", "%s: %s.", folder, strerror(errno));
+    if (!db_exists(folder))
+        return otp_fail(error, "bad_state_folder", "%s holds no station. Check the folder's name.",
+                        folder);
 
     struct db *db = open_folder(folder, error);
     json_auto_t *result = db ? db_backup_all(db, target, ACTOR, error) : NULL;
@@ -53,21 +63,28 @@ bool offline_backup(const char *folder, const char *target, struct otp_error *er
     if (result)
         printf("Copied to %s: records %lld, key sets %lld. It holds the keys: keep it secret.\n",
                target, count(result, "records"), count(result, "key_sets"));
+    if (count(result, "missing_key_sets") > 0)
+        printf("Key sets that the station lacks, and so the backup too: %lld.\n",
+               count(result, "missing_key_sets"));
     return result != NULL;
 }
 
-bool offline_restore(const char *folder, const char *backup, struct otp_error *error)
+bool offline_restore(const char *folder, const char *backup, bool accept_damage,
+                     struct otp_error *error)
 {
-    json_auto_t *result = db_restore(backup, folder, error);
+    json_auto_t *result = db_restore(backup, folder, accept_damage, error);
 
     if (!result)
         return false;
     printf("Restored to %s: records %lld, key sets %lld.\n", folder, count(result, "records"),
            count(result, "key_sets"));
     if (count(result, "missing_key_sets") > 0)
-        printf("Key sets that the backup lacks: %lld. Their recipes cannot run; upload them "
-               "again.\n",
-               count(result, "missing_key_sets"));
+        printf("Key sets that the backup lacks: %lld. Their recipes cannot run until you copy the "
+               "files of a backup's keys folder to %s/keys, with cp -a.\n",
+               count(result, "missing_key_sets"), folder);
+    if (count(result, "faults") > 0)
+        printf("The backup is damaged. Faults: %lld. \"otpctl store check\" lists them.\n",
+               count(result, "faults"));
     if (json_is_true(json_object_get(result, "new_signing_key")))
         puts("The backup has no signing key, so new records are signed with a new one.");
     return true;

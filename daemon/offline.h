@@ -7,5 +7,5 @@
 OTP_MUST_CHECK bool offline_new_token(const char *folder, const char *spec,
                                       struct otp_error *error);
 OTP_MUST_CHECK bool offline_backup(const char *folder, const char *target, struct otp_error *error);
-OTP_MUST_CHECK bool offline_restore(const char *folder, const char *backup,
+OTP_MUST_CHECK bool offline_restore(const char *folder, const char *backup, bool accept_damage,
                                     struct otp_error *error);

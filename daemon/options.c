@@ -12,6 +12,7 @@ enum {
     OPTION_CONFIG = 0x100,
     OPTION_STATE_DIR,
     OPTION_LISTEN,
+    OPTION_ACCEPT_DAMAGE,
     OPTION_DEMO,
     /* The rest are for a demo only. */
     OPTION_SLOTS,
@@ -27,6 +28,7 @@ static const struct option known[] = {
     {"new-token", required_argument, NULL, COMMAND_NEW_TOKEN},
     {"backup", required_argument, NULL, COMMAND_BACKUP},
     {"restore", required_argument, NULL, COMMAND_RESTORE},
+    {"accept-damage", no_argument, NULL, OPTION_ACCEPT_DAMAGE},
     {"help", no_argument, NULL, COMMAND_HELP},
     {"version", no_argument, NULL, COMMAND_VERSION},
     {"config", required_argument, NULL, OPTION_CONFIG},
@@ -68,6 +70,7 @@ void options_print_help(FILE *stream)
           "                         engineer, quality or admin\n"
           "  --backup FOLDER        copy the records, recipes and keys to a new FOLDER\n"
           "  --restore PATH         make the state folder from a backup, a folder or a file\n"
+          "  --accept-damage        restore what is intact of a damaged backup\n"
           "  --help, --version\n",
           stream);
 }
@@ -98,6 +101,9 @@ static bool apply(struct options *options, const struct option *option, struct o
         break;
     case OPTION_LISTEN:
         options->listen = optarg;
+        break;
+    case OPTION_ACCEPT_DAMAGE:
+        options->accept_damage = true;
         break;
     case OPTION_DEMO:
         options->demo = true;
@@ -172,5 +178,7 @@ bool options_parse(int argc, char **argv, struct options *options, struct otp_er
     if (needs_demo && !options->demo)
         return otp_fail(error, "bad_usage", "--%s is for a simulated station: add --demo.",
                         needs_demo);
+    if (options->accept_damage && options->command != COMMAND_RESTORE)
+        return otp_fail(error, "bad_usage", "--accept-damage is for --restore.");
     return is_complete(options, error);
 }

@@ -25,6 +25,7 @@ struct options {
     const char *state_dir;
     const char *listen;
 
+    bool accept_damage;
     bool demo;
     struct sim_options sim; /* all but its directory */
 };

@@ -12,7 +12,7 @@
 #include "daemon/backend/hardware.h"
 #include "daemon/delivery/delivery.h"
 #include "daemon/supervise.h"
-#include "db/db.h"
+#include "db/monitor.h"
 #include "lib/base/log.h"
 
 struct daemon {
@@ -69,6 +69,7 @@ static void add_alarms(void *context, json_t *alarms)
 {
     const struct daemon *daemon = context;
 
+    db_add_alarms(daemon->db, alarms);
     delivery_add_alarms(daemon->delivery, alarms);
     api_server_add_alarms(daemon->server, alarms);
 }

@@ -3,19 +3,25 @@
 #include "db/private/rows.h"
 #include "lib/base/text.h"
 
-void db_audit_write(struct sql *sql, const char *actor, const char *action, const char *subject,
-                    json_t *detail)
+void db_audit_write_at(struct sql *sql, int64_t id, const char *actor, const char *action,
+                       const char *subject, json_t *detail)
 {
     otp_autofree char *clean = otp_strdup(subject);
 
     if (clean)
         otp_utf8_repair(clean); /* a path may hold any bytes */
     sql_run(sql,
-            "INSERT INTO audit (logged_at, actor, action, subject, detail)"
-            " VALUES (?, ?, ?, ?, ifnull(?, '{}'))",
-            SQL_INT(otp_time_now()), SQL_TEXT(actor), SQL_TEXT(action), SQL_TEXT(clean),
-            SQL_JSON(detail));
+            "INSERT INTO audit (id, logged_at, actor, action, subject, detail)"
+            " VALUES (nullif(?, 0), ?, ?, ?, ?, ifnull(?, '{}'))",
+            SQL_INT(id), SQL_INT(otp_time_now()), SQL_TEXT(actor), SQL_TEXT(action),
+            SQL_TEXT(clean), SQL_JSON(detail));
     json_decref(detail);
+}
+
+void db_audit_write(struct sql *sql, const char *actor, const char *action, const char *subject,
+                    json_t *detail)
+{
+    db_audit_write_at(sql, 0, actor, action, subject, detail);
 }
 
 bool db_audit_add(struct db *db, const char *actor, const char *action, const char *subject,

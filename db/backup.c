@@ -1,9 +1,8 @@
 #include "db/backup.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdatomic.h>
-#include <string.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -11,62 +10,90 @@
 #include "db/engine/files.h"
 #include "db/engine/schema.h"
 #include "db/engine/snapshot.h"
+#include "db/private/check.h"
+#include "db/private/id_jumps.h"
 #include "db/private/keys.h"
-#include "db/private/record_store.h"
 #include "db/private/rows.h"
 #include "lib/base/log.h"
 #include "lib/base/text.h"
 
 #define CACHE_KIB 1024
 
-static int copy_to_no_name(struct db *db, uint64_t *size, struct otp_error *error)
+struct db_download {
+    struct db *db;
+    struct db_snapshot *snapshot;
+};
+
+/* A disk that can no longer be written is when a backup is needed most. */
+static void audit(struct db *db, const char *actor, const char *action, const char *subject,
+                  const json_t *detail)
 {
-    otp_autofree char *path = db_path_in(db->options.folder, DB_PARTIAL_FILE);
-    struct stat status;
+    struct otp_error cause;
 
-    if (!db_has_room(db, db_size(db), error) || !db_snapshot_save(db->path, path, NULL, error))
-        return -1;
-
-    int descriptor = stat(path, &status) == 0 ? open(path, O_RDONLY | O_CLOEXEC) : -1;
-    if (descriptor >= 0)
-        *size = (uint64_t)status.st_size;
-    else
-        db_file_fail(error, "read", path);
-    unlink(path);
-    return descriptor;
+    if (!db_audit_add(db, actor, action, subject, detail, &cause))
+        otp_log(LOG_WARNING, NULL, "The backup for %s is not in the audit log. %s",
+                actor ? actor : "a client", cause.message);
 }
 
-int db_backup_records(struct db *db, const char *actor, uint64_t *size, struct otp_error *error)
+/* Where there is room, a slow client reads a copy with no name, so that the log need not grow. */
+static struct db_snapshot *snapshot_for_client(struct db *db, struct otp_error *error)
+{
+    otp_autofree char *partial = db_path_in(db->options.folder, DB_PARTIAL_FILE);
+    bool has_copy =
+        db_has_room(db, db_size(db), NULL) && db_snapshot_save(db->path, partial, NULL, NULL);
+    struct db_snapshot *snapshot = db_snapshot_open(has_copy ? partial : db->path, error);
+
+    unlink(partial);
+    return snapshot;
+}
+
+struct db_download *db_download_open(struct db *db, const char *actor, uint64_t *size,
+                                     struct otp_error *error)
 {
     if (atomic_exchange(&db->backing_up, true)) {
         otp_error_set(error, "backup_running", "Another backup is being made. Try again after it.");
-        return -1;
+        return NULL;
     }
 
-    int descriptor = copy_to_no_name(db, size, error);
-    db->backing_up = false;
-    if (descriptor >= 0 && !db_audit_add(db, actor, "backup.records", NULL, NULL, error)) {
-        close(descriptor);
-        return -1;
+    struct db_download *download = otp_alloc(1, sizeof(*download));
+    *download = (struct db_download){db, snapshot_for_client(db, error)};
+    if (!download->snapshot) {
+        db_download_free(download);
+        return NULL;
     }
-    return descriptor;
+    *size = db_snapshot_size(download->snapshot);
+    audit(db, actor, "backup.records", NULL, NULL);
+    return download;
 }
 
-/* {"records", "key_sets", "missing_key_sets"} of a database and the keys in a folder. */
+bool db_download_read(struct db_download *download, struct otp_buffer *bytes,
+                      struct otp_error *error)
+{
+    return db_snapshot_read(download->snapshot, bytes, error);
+}
+
+void db_download_free(struct db_download *download)
+{
+    db_snapshot_free(download->snapshot);
+    download->db->backing_up = false;
+    free(download);
+}
+
+/* {"records", "key_sets", "missing_key_sets"} of a database, of any version, and a folder's keys.
+ */
 static json_t *count_contents(struct sql *sql, const char *folder)
 {
     sqlite3_stmt *query = sql_query(sql, "SELECT key_set FROM recipes WHERE key_set IS NOT NULL");
     int present = 0;
-    int missing = 0;
+    int named = 0;
 
-    while (sql_step(sql, query)) {
-        json_auto_t *keys = db_key_set_load(folder, sql_text(query, 0), NULL);
-        present += keys != NULL;
-        missing += keys == NULL;
-    }
-    return json_pack("{sI si si}", "records",
-                     (json_int_t)sql_int(sql, "SELECT max(id) FROM records"), "key_sets", present,
-                     "missing_key_sets", missing);
+    for (; sql_step(sql, query); named++)
+        present += db_key_set_is_readable(folder, sql_text(query, 0), NULL);
+
+    json_int_t records = sql_int(sql, "SELECT count(*) FROM records");
+    sql_forgive_damage(sql);
+    return json_pack("{sI si si}", "records", records, "key_sets", present, "missing_key_sets",
+                     named - present);
 }
 
 /* The keys are copied second, so the copy of the database names none that they lack. */
@@ -99,32 +126,20 @@ json_t *db_backup_all(struct db *db, const char *folder, const char *actor, stru
 
     if (!contents)
         otp_error_set(error, "bad_backup", "Cannot back up to %s. %s", folder, cause.message);
-    /* A disk that can no longer be written is when a backup is needed most. */
-    else if (!db_audit_add(db, actor, "backup.keys", folder, contents, &cause))
-        otp_log(LOG_WARNING, NULL, "The backup is whole, but is not in the audit log. %s",
-                cause.message);
+    else
+        audit(db, actor, "backup.keys", folder, contents);
     return contents;
 }
 
-/* Each record must unpack to its checksum, and follow the one before it. */
-static void check_chain(struct sql *sql)
+static bool fail_as_damaged(const char *path, struct otp_error *error)
 {
-    db_auto_stored stored = {0};
-    uint8_t previous[OTP_HASH_SIZE] = {0};
-    int64_t count = sql_int(sql, "SELECT max(id) FROM records");
-
-    for (int64_t id = 1; id <= count && !sql->failure.code; id++) {
-        if (!db_stored_read(sql, id, &stored) ||
-            memcmp(stored.link.previous_hash, previous, sizeof(previous)) != 0)
-            sql_damaged(sql, "a record");
-        memcpy(previous, stored.link.hash, sizeof(previous));
-    }
+    return otp_fail(error, "bad_backup", "%s is damaged or cut off. Use another backup.", path);
 }
 
-static bool check_backup(const char *path, struct otp_error *error)
+static bool check_kind(const char *path, struct otp_error *error)
 {
     sql_auto sql = {0};
-    struct otp_error cause;
+    struct otp_error cause = {0};
 
     if (access(path, R_OK) != 0) {
         db_file_fail(&cause, "read", path);
@@ -132,18 +147,13 @@ static bool check_backup(const char *path, struct otp_error *error)
     }
 
     sql_open(&sql, path, CACHE_KIB);
-    bool is_ours = db_schema_version(&sql, path, &cause) >= 0;
-    if (!is_ours && otp_error_is(&cause, "schema_too_new"))
+    if (db_schema_version(&sql, path, &cause) > 0)
+        return true;
+    if (otp_error_is(&cause, "schema_too_new"))
         return otp_fail(error, cause.code, "%s", cause.message);
-    if (is_ours ? sql_int(&sql, "PRAGMA user_version") == 0 : !db_is_storage_error(&cause))
-        return otp_fail(error, "bad_backup", "%s is not a backup of otpstation.", path);
-
-    sqlite3_stmt *verdict = sql_first(&sql, "PRAGMA integrity_check(1)");
-    bool is_whole = is_ours && verdict && otp_text_equal(sql_text(verdict, 0), "ok");
-    if (is_whole)
-        check_chain(&sql);
-    return (sql_settle(&sql, NULL) && is_whole) ||
-           otp_fail(error, "bad_backup", "%s is damaged or cut off. Use another backup.", path);
+    if (cause.code && db_is_storage_error(&cause))
+        return fail_as_damaged(path, error);
+    return otp_fail(error, "bad_backup", "%s is not a backup of otpstation.", path);
 }
 
 /* A log that an earlier database left behind would be played into the restored one. */
@@ -165,46 +175,98 @@ static bool make_state_folder(const char *folder, struct otp_error *error)
     return true;
 }
 
-/* Makes the copy at `path` agree with the folder's signing key, and notes the restore in it. */
-static json_t *finish_restore(const char *path, const char *folder, const char *backup,
+struct restore {
+    const char *backup, *source, *folder;
+    const char *partial; /* the copy that is worked on */
+    bool has_keys, accept_damage;
+    struct sql sql;
+};
+
+/* Today's SQL needs today's schema. The backup itself is the copy that an upgrade would make. */
+static bool copy_and_upgrade(struct restore *restore, struct otp_error *error)
+{
+    _Atomic bool met_damage = false;
+
+    if (!db_snapshot_save(restore->source, restore->partial, NULL, error))
+        return false;
+    sql_open(&restore->sql, restore->partial, CACHE_KIB);
+    restore->sql.met_damage = &met_damage;
+
+    bool upgraded =
+        db_schema_upgrade(&restore->sql, &(struct db_upgrade){.migrations = db_migrations}, error);
+    restore->sql.met_damage = NULL;
+    return upgraded || (met_damage && fail_as_damaged(restore->source, error));
+}
+
+/* Damage that the station had found is in all its later backups, so no other would be better. */
+static json_t *check_copy(struct restore *restore, struct otp_error *error)
+{
+    json_auto_t *known = db_check_load(&restore->sql);
+
+    sql_settle(&restore->sql, NULL);
+
+    json_auto_t *report = db_check_run(restore->partial, NULL, error);
+    int64_t faults = db_member(report, "faults");
+    if (faults > db_member(known, "faults") && !restore->accept_damage) {
+        otp_error_set(
+            error, "bad_backup",
+            "%s is damaged. %s Faults in all: %" PRId64 ". Use another backup, or add "
+            "--accept-damage to restore all the rest.",
+            restore->source,
+            otp_json_text(json_array_get(json_object_get(report, "findings"), 0), "message"),
+            faults);
+        return NULL;
+    }
+    return json_incref(report);
+}
+
+/* Makes the copy agree with the folder's signing key, and notes the restore in it. */
+static json_t *finish_restore(struct restore *restore, const json_t *report,
                               struct otp_error *error)
 {
+    struct sql *sql = &restore->sql;
     struct otp_signer signer;
-    sql_auto sql = {0};
 
-    if ((!db_signing_key_exists(folder) && !db_signing_key_create(folder, error)) ||
-        !db_signing_key_load(folder, &signer, error))
+    if ((restore->has_keys && !db_keys_copy(restore->backup, restore->folder, error)) ||
+        !db_signing_key_load_or_create(restore->folder, &signer, error))
         return NULL;
     sodium_memzero(signer.secret, sizeof(signer.secret));
 
-    sql_open(&sql, path, CACHE_KIB);
-    bool is_new = sql_run(&sql,
+    bool is_new = sql_run(sql,
                           "INSERT INTO public_keys (hex) SELECT ?1"
-                          " WHERE ?1 IS NOT (SELECT hex FROM public_keys ORDER BY id DESC)",
+                          " WHERE ?1 NOT IN (SELECT hex FROM public_keys)",
                           SQL_TEXT(signer.public_key)) > 0;
-    json_auto_t *contents = count_contents(&sql, folder);
+    json_auto_t *contents = count_contents(sql, restore->folder);
     json_object_set_new(contents, "new_signing_key", json_boolean(is_new));
-    db_audit_write(&sql, NULL, "backup.restore", backup, json_incref(contents));
-    return sql_settle(&sql, error) ? json_incref(contents) : NULL;
+    json_object_set(contents, "faults", json_object_get(report, "faults"));
+    db_check_store(sql, report);
+    db_ids_jump(sql, restore->backup, contents);
+    return sql_settle(sql, error) && db_schema_make_durable(sql, restore->partial, error)
+               ? json_incref(contents)
+               : NULL;
 }
 
-json_t *db_restore(const char *backup, const char *folder, struct otp_error *error)
+json_t *db_restore(const char *backup, const char *folder, bool accept_damage,
+                   struct otp_error *error)
 {
     struct stat status;
     bool is_folder = stat(backup, &status) == 0 && S_ISDIR(status.st_mode);
+    bool folder_was_there = access(folder, F_OK) == 0;
     otp_autofree char *source = is_folder ? db_path_in(backup, DB_FILE) : db_path_of(backup);
     otp_autofree char *partial = db_path_in(folder, DB_PARTIAL_FILE);
     otp_autofree char *target = db_path_in(folder, DB_FILE);
-    bool has_keys = is_folder && db_signing_key_exists(backup);
+    struct restore restore = {backup, source, folder, partial, is_folder, accept_damage, {0}};
 
-    if (!check_backup(source, error) || !make_state_folder(folder, error) ||
-        (has_keys && !db_keys_copy(backup, folder, error)) ||
-        !db_snapshot_save(source, partial, NULL, error))
+    if (!check_kind(source, error) || !make_state_folder(folder, error))
         return NULL;
 
-    json_auto_t *contents = finish_restore(partial, folder, backup, error);
+    json_auto_t *report = copy_and_upgrade(&restore, error) ? check_copy(&restore, error) : NULL;
+    json_auto_t *contents = report ? finish_restore(&restore, report, error) : NULL;
+    sql_close(&restore.sql);
     if (contents && db_file_publish(partial, target, error))
         return json_incref(contents);
     unlink(partial);
+    if (!folder_was_there)
+        rmdir(folder);
     return NULL;
 }

@@ -2,25 +2,33 @@
 #pragma once
 
 #include "db/db.h"
+#include "lib/base/buffer.h"
 
-/*
- * Copies the database, which has no keys in it, to a file with no name, and returns a descriptor
- * at its start for the caller to close, or -1. It takes as long as the copy does. Fails with
- * "storage_full" if that would eat into the reserve, or with "backup_running".
- */
-int db_backup_records(struct db *db, const char *actor, uint64_t *size, struct otp_error *error);
+/* The bytes of a copy of the database, which has no keys in it. It needs no free disk space. */
+struct db_download;
+
+/* There is one at a time: it fails with "backup_running". It may take as long as a copy does. */
+struct db_download *db_download_open(struct db *db, const char *actor, uint64_t *size,
+                                     struct otp_error *error);
+
+/* Appends the next piece, or nothing at the end. */
+OTP_MUST_CHECK bool db_download_read(struct db_download *download, struct otp_buffer *bytes,
+                                     struct otp_error *error);
+void db_download_free(struct db_download *download);
 
 /*
  * Copies the database and the keys to a new or empty local folder. Never offer this over HTTP.
- * Returns {"records", "key_sets"}, two counts. Fails with "bad_backup".
+ * Returns {"records", "key_sets", "missing_key_sets"}, three counts. Fails with "bad_backup".
  */
 json_t *db_backup_all(struct db *db, const char *folder, const char *actor,
                       struct otp_error *error);
 
 /*
- * Checks a backup of either kind, a folder or a file, and makes a state folder of it. That folder
- * must have no database; keys in it are kept. Without the signing key a new one is made.
- * Returns {"records", "key_sets", "missing_key_sets", "new_signing_key"}. Fails with "bad_backup",
- * "bad_state_folder" or "schema_too_new".
+ * Checks a backup of either kind, a folder or a file, and makes a state folder of it, with today's
+ * schema. That folder must have no database; keys in it are kept. Without the signing key a new
+ * one is made. Damage that the station had not found before the backup needs `accept_damage`.
+ * Returns {"records", "key_sets", "missing_key_sets", "new_signing_key", "faults"}. Fails with
+ * "bad_backup", "bad_state_folder" or "schema_too_new".
  */
-json_t *db_restore(const char *backup, const char *folder, struct otp_error *error);
+json_t *db_restore(const char *backup, const char *folder, bool accept_damage,
+                   struct otp_error *error);

@@ -14,6 +14,7 @@
 #include "db/engine/files.h"
 #include "db/engine/packing.h"
 #include "db/engine/schema.h"
+#include "db/private/id_jumps.h"
 #include "db/private/keys.h"
 #include "db/private/rows.h"
 #include "lib/base/text.h"
@@ -40,6 +41,17 @@ bool db_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex,
                    const struct timespec *deadline)
 {
     return pthread_cond_clockwait(condition, mutex, CLOCK_MONOTONIC, deadline) != ETIMEDOUT;
+}
+
+bool db_thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *context,
+                     struct otp_error *error)
+{
+    int fault = pthread_create(thread, NULL, run, context);
+
+    if (fault != 0)
+        return otp_fail(error, "storage_failed", "Cannot start a thread: %s.", strerror(fault));
+    pthread_setname_np(*thread, name);
+    return true;
 }
 
 static bool lock(int descriptor, unsigned limit_ms, const char *folder, struct otp_error *error)
@@ -95,22 +107,40 @@ static bool claim_kind(struct db *db, const char *found, struct otp_error *error
                     db->options.folder, found, kind);
 }
 
-static bool load_signer(struct db *db, const char *public_key, struct otp_error *error)
+static bool make_signer(struct db *db, struct otp_error *error)
+{
+    return db_signing_key_load_or_create(db->options.folder, &db->signer, error) &&
+           write_once(db, "INSERT INTO public_keys (hex) VALUES (?)", db->signer.public_key, error);
+}
+
+/* Any of the station's keys will do: the first may be put back after a restore made another. */
+static bool load_signer(struct db *db, struct otp_error *error)
 {
     const char *folder = db->options.folder;
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
+    json_auto_t *public_keys = sql_array(sql, "SELECT hex FROM public_keys");
+    struct otp_error cause;
 
-    if (!public_key && !db_signing_key_exists(folder) && !db_signing_key_create(folder, error))
+    if (!db_read_end(sql, error))
         return false;
-    if (!db_signing_key_load(folder, &db->signer, error))
-        return false;
-    if (!public_key)
-        return write_once(db, "INSERT INTO public_keys (hex) VALUES (?)", db->signer.public_key,
-                          error);
-    return otp_text_equal(public_key, db->signer.public_key) ||
-           otp_fail(error, "keys_missing",
-                    "The signing key in %s/keys is not the one that this database is signed with. "
-                    "Put the keys folder back from a backup.",
-                    folder);
+    if (json_array_size(public_keys) == 0)
+        return make_signer(db, error);
+    if (db->options.use == DB_USE_TOOL)
+        return true; /* it signs nothing, and a backup must work when a key is lost */
+    if (db_signing_key_load(folder, &db->signer, &cause)) {
+        for (size_t i = 0; i < json_array_size(public_keys); i++) {
+            if (otp_text_equal(otp_json_text(json_array_get(public_keys, i), "hex"),
+                               db->signer.public_key))
+                return true;
+        }
+        otp_error_set(&cause, "keys_missing",
+                      "The signing key in %s/keys is not the one that this database is signed "
+                      "with. Put this station's signing.key back.",
+                      folder);
+    }
+    return otp_fail(error, "keys_missing",
+                    "%s If the key is lost, make a --backup and --restore it to a new folder.",
+                    cause.message);
 }
 
 /* Starting afresh would forget which boards are armed, and sign a second record 1. */
@@ -133,7 +163,17 @@ static bool prepare_schema(struct db *db, struct sql *sql, struct otp_error *err
         return false;
     if (version > 0 && db->options.use == DB_USE_TOOL)
         return true;
-    return db_schema_make_durable(sql, db->path, error) && db_schema_upgrade(sql, &upgrade, error);
+    if (version == 0 || sql_has_wal(sql))
+        return db_schema_make_durable(sql, db->path, error) &&
+               db_schema_upgrade(sql, &upgrade, error);
+
+    /* Only a backup has no log. This one was put in place by hand, or by the first release. */
+    if (!db_schema_upgrade(sql, &upgrade, error))
+        return false;
+    sql_run(sql, "BEGIN IMMEDIATE");
+    db_ids_jump(sql, NULL, NULL);
+    sql_run(sql, "COMMIT");
+    return sql_settle(sql, error) && db_schema_make_durable(sql, db->path, error);
 }
 
 /* A start that has nothing to change writes nothing, so it works on a full or locked disk. */
@@ -147,18 +187,16 @@ static bool open_database(struct db *db, struct otp_error *error)
     if (!prepare_schema(db, &setup, error))
         return false;
     db->writer = db_writer_new(db, error);
-    db->readers = db->writer ? db_readers_new(db->path, error) : NULL;
+    db->readers = db->writer ? db_readers_new(db, error) : NULL;
     if (!db->readers)
         return false;
 
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
-    json_auto_t *station =
-        sql_object(sql, "SELECT kind, (SELECT hex FROM public_keys ORDER BY id DESC) AS public_key"
-                        " FROM station");
+    json_auto_t *station = sql_object(sql, "SELECT kind FROM station");
     return db_read_end(sql, error) &&
            (db->options.use == DB_USE_TOOL ||
             claim_kind(db, otp_json_text(station, "kind"), error)) &&
-           load_signer(db, otp_json_text(station, "public_key"), error);
+           load_signer(db, error);
 }
 
 static bool open_folder(struct db *db, struct otp_error *error)
@@ -183,6 +221,13 @@ static bool open_folder(struct db *db, struct otp_error *error)
     return opened;
 }
 
+static bool start_threads(struct db *db, struct otp_error *error)
+{
+    if (db_checkpointer_start(db, error))
+        db->monitor = db_monitor_start(db, error);
+    return db->monitor != NULL;
+}
+
 struct db *db_open(const struct db_options *options, struct otp_error *error)
 {
     struct db *db = otp_alloc(1, sizeof(*db));
@@ -195,7 +240,7 @@ struct db *db_open(const struct db_options *options, struct otp_error *error)
     db->lock = -1;
     db->recipes = db_recipe_cache_new();
     db->packer = db_packer_new();
-    if (open_folder(db, error) && (options->use == DB_USE_TOOL || db_checkpointer_start(db, error)))
+    if (open_folder(db, error) && (options->use == DB_USE_TOOL || start_threads(db, error)))
         return db;
     db_close(db);
     return NULL;
@@ -249,7 +294,8 @@ bool db_can_open(const struct db_options *options, bool *in_use, struct otp_erro
     json_auto_t *station = sql_object(sql, "SELECT kind FROM station");
     const char *kind = otp_json_text(station, "kind");
     db->options.use = options->use;
-    bool fits = db_read_end(sql, error) && (!kind || claim_kind(db, kind, error));
+    bool fits =
+        db_read_end(sql, error) && (!kind || claim_kind(db, kind, error)) && load_signer(db, error);
     db_close(db);
     return fits;
 }
@@ -258,6 +304,7 @@ void db_close(struct db *db)
 {
     if (!db)
         return;
+    db_monitor_stop(db->monitor);
     db_checkpointer_stop(db->checkpointer);
     db_readers_free(db->readers);
     db_writer_free(db->writer);
@@ -270,6 +317,13 @@ void db_close(struct db *db)
     free((char *)db->options.station);
     free((char *)db->options.folder);
     free(db);
+}
+
+bool db_exists(const char *folder)
+{
+    otp_autofree char *path = db_path_in(folder, DB_FILE);
+
+    return access(path, F_OK) == 0 || errno != ENOENT;
 }
 
 const char *db_public_key(const struct db *db)

@@ -70,6 +70,9 @@ OTP_MUST_CHECK bool db_can_open(const struct db_options *options, bool *in_use,
 /* No other call may be under way, and all that was acquired must be released. Accepts NULL. */
 void db_close(struct db *db);
 
+/* Whether the folder has a database. Without one, db_open() makes a new station. */
+bool db_exists(const char *folder);
+
 /* The Ed25519 key that verifies new records, in hex. The database owns it. */
 const char *db_public_key(const struct db *db);
 

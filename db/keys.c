@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "db/engine/files.h"
+#include "lib/base/log.h"
 
 #define SIGNING_KEY   "signing.key"
 #define KEY_SET_BYTES 8
@@ -28,9 +29,11 @@ static bool write_key(const char *folder, const char *name, const char *text,
     return db_folder_make(keys, error) && db_file_write(path, text, error);
 }
 
+/* Replacing the folder would lose the keys that are newer than the backup. */
 static bool fail_as_missing(struct otp_error *error, const struct otp_error *cause)
 {
-    return otp_fail(error, "keys_missing", "%s Put the keys folder back from a backup.",
+    return otp_fail(error, "keys_missing",
+                    "%s Copy the files of a backup's keys folder there, with cp -a.",
                     cause->message);
 }
 
@@ -41,7 +44,7 @@ bool db_signing_key_exists(const char *folder)
     return access(path, F_OK) == 0 || errno != ENOENT;
 }
 
-bool db_signing_key_create(const char *folder, struct otp_error *error)
+static bool create_signing_key(const char *folder, struct otp_error *error)
 {
     uint8_t seed[OTP_SEED_SIZE];
     char text[2 * sizeof(seed) + 1];
@@ -71,6 +74,13 @@ bool db_signing_key_load(const char *folder, struct otp_signer *signer, struct o
     otp_signer_init(signer, seed);
     sodium_memzero(seed, sizeof(seed));
     return true;
+}
+
+bool db_signing_key_load_or_create(const char *folder, struct otp_signer *signer,
+                                   struct otp_error *error)
+{
+    return (db_signing_key_exists(folder) || create_signing_key(folder, error)) &&
+           db_signing_key_load(folder, signer, error);
 }
 
 char *db_key_set_create(const char *folder, const json_t *keys, struct otp_error *error)
@@ -104,6 +114,26 @@ json_t *db_key_set_load(const char *folder, const char *id, struct otp_error *er
     return NULL;
 }
 
+bool db_key_set_is_readable(const char *folder, const char *id, struct otp_error *error)
+{
+    json_auto_t *keys = db_key_set_load(folder, id, error);
+
+    return keys != NULL;
+}
+
+/* A damaged key would stop a restore from making a new one. */
+static bool has_signing_key(const char *folder)
+{
+    struct otp_signer signer;
+    struct otp_error cause;
+    bool loaded = db_signing_key_load(folder, &signer, &cause);
+
+    sodium_memzero(&signer, sizeof(signer));
+    if (!loaded)
+        otp_log(LOG_WARNING, NULL, "The signing key is left out. %s", cause.message);
+    return loaded;
+}
+
 static bool copy_key(const char *from, const char *to, const char *name, struct otp_error *error)
 {
     otp_autofree char *source = key_path(from, name);
@@ -126,9 +156,9 @@ bool db_keys_copy(const char *from, const char *to, struct otp_error *error)
     DIR *folder = opendir(path);
 
     if (!folder)
-        return db_file_fail(error, "read", path);
+        return errno == ENOENT || db_file_fail(error, "read", path);
 
-    bool ok = copy_key(from, to, SIGNING_KEY, error);
+    bool ok = !has_signing_key(from) || copy_key(from, to, SIGNING_KEY, error);
     for (const struct dirent *entry; ok && (entry = readdir(folder));) {
         if (fnmatch("*.json", entry->d_name, FNM_PERIOD) == 0)
             ok = copy_key(from, to, entry->d_name, error);

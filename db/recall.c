@@ -22,6 +22,8 @@ struct recall_query {
     struct sql *sql;
     struct db_search *search;
     struct db_stored stored;
+    int64_t current;          /* the record whose turn it is */
+    bool is_damaged;          /* that one */
     struct otp_buffer member; /* the field, as it stands before its value in a record's text */
     json_t *by_recipe;        /* {"NAME/VERSION": what that version sets the field to} */
 };
@@ -123,12 +125,10 @@ static double intended(const struct recall_query *query, int64_t id)
 }
 
 /* Parsing a whole record would take twenty times as long. A chain has a read-back for each chip. */
-static bool was_read_back(struct recall_query *query, int64_t id)
+static bool was_read_back(const struct recall_query *query)
 {
-    if (!db_stored_read(query->sql, id, &query->stored))
-        return false;
-
     const struct otp_buffer *text = &query->stored.content;
+
     for (const char *at = text->data; (at = strstr(at, query->member.data));) {
         at += query->member.length;
 
@@ -144,7 +144,11 @@ static enum match match_field(struct recall_query *query, int64_t id)
 {
     double meant = intended(query, id);
 
-    if (was_read_back(query, id))
+    if (!db_stored_read(query->sql, id, &query->stored)) {
+        query->is_damaged |= id == query->current;
+        return PERHAPS;
+    }
+    if (was_read_back(query))
         return isnan(meant) || is_sought(query, meant) ? YES : PERHAPS;
     return is_sought(query, meant) ? PERHAPS : NO;
 }
@@ -189,20 +193,28 @@ static json_t *collect(struct recall_query *query, const struct db_page *page)
 {
     struct db_filter filter = {.recipe = query->recall->recipe, .version = query->recall->version};
     json_t *serials = json_array();
+    json_t *list = json_pack("{so sn}", "serials", serials, "next");
     json_int_t last = 0;
 
     query->search = db_search_new(query->sql, &filter, page);
-    for (int64_t id; (id = db_search_next(&query->sql, query->search)) != 0;) {
-        json_auto_t *entry = entry_for(query, id);
+    while ((query->current = db_search_next(&query->sql, query->search)) != 0) {
+        query->is_damaged = false;
 
-        if (!entry)
+        json_auto_t *entry = entry_for(query, query->current);
+        bool is_unreadable = sql_forgive_damage(query->sql);
+        if (!entry && !is_unreadable)
             continue;
-        if (page->limit > 0 && json_array_size(serials) == page->limit)
-            return json_pack("{so sI}", "serials", serials, "next", last);
-        json_array_append(serials, entry);
-        last = id;
+        if (page->limit > 0 && json_array_size(serials) == page->limit) {
+            json_object_set_new(list, "next", json_integer(last));
+            break;
+        }
+        if (!is_unreadable)
+            json_array_append(serials, entry);
+        if (is_unreadable || query->is_damaged)
+            db_list_damaged(query->sql, list, query->current);
+        last = query->current;
     }
-    return json_pack("{so sn}", "serials", serials, "next");
+    return list;
 }
 
 json_t *db_recall(struct db *db, const struct db_recall *recall, const struct db_page *page,

@@ -16,7 +16,7 @@
 static bool unpack_column(struct sql *sql, sqlite3_stmt *row, int column,
                           const struct otp_buffer *base, struct otp_buffer *text)
 {
-    const void *packed = row ? sqlite3_column_blob(row, column) : NULL;
+    const void *packed = sqlite3_column_blob(row, column);
 
     if (packed && db_unpack(packed, (size_t)sqlite3_column_bytes(row, column), base, text))
         return true;
@@ -24,24 +24,40 @@ static bool unpack_column(struct sql *sql, sqlite3_stmt *row, int column,
     return false;
 }
 
-static bool read_base(struct sql *sql, int64_t id, struct otp_buffer *content)
+enum db_row db_unpack_row(struct sql *sql, enum db_packed kind, int64_t id, struct otp_buffer *text)
 {
-    sqlite3_stmt *row =
-        sql_first(sql, "SELECT content FROM signed_records WHERE record = ?", SQL_INT(id));
+    static const char *const queries[] = {
+        [DB_TRACE] = "SELECT text FROM traces WHERE record = ?",
+        [DB_DICTIONARY] = "SELECT content FROM dictionaries WHERE record = ?",
+        [DB_BASE_RECORD] = "SELECT content FROM signed_records WHERE record = ?",
+    };
+    sqlite3_stmt *row = sql_first(sql, queries[kind], SQL_INT(id));
 
-    return unpack_column(sql, row, 0, NULL, content);
+    if (row && unpack_column(sql, row, 0, NULL, text))
+        return DB_ROW_READ;
+    return sql_forgive_damage(sql) ? DB_ROW_DAMAGED : DB_ROW_ABSENT;
 }
 
-static bool copy_column(struct sql *sql, sqlite3_stmt *row, int column, uint8_t *bytes, size_t size)
+static bool copy_column(sqlite3_stmt *row, int column, uint8_t *bytes, size_t size)
 {
     const void *stored = sqlite3_column_blob(row, column);
+    bool fits = (size_t)sqlite3_column_bytes(row, column) == size;
 
-    if ((size_t)sqlite3_column_bytes(row, column) != size) {
-        sql_damaged(sql, "the chain of records");
-        return false;
+    if (fits)
+        memcpy(bytes, stored, size);
+    return fits;
+}
+
+/* Either copy of the base will do. */
+static bool load_base(struct sql *sql, int64_t base, struct db_stored *stored)
+{
+    if (base != stored->base) {
+        bool is_read =
+            db_unpack_row(sql, DB_DICTIONARY, base, &stored->base_content) == DB_ROW_READ ||
+            db_unpack_row(sql, DB_BASE_RECORD, base, &stored->base_content) == DB_ROW_READ;
+        stored->base = is_read ? base : 0;
     }
-    memcpy(bytes, stored, size);
-    return true;
+    return base == stored->base;
 }
 
 bool db_stored_read(struct sql *sql, int64_t id, struct db_stored *stored)
@@ -53,13 +69,36 @@ bool db_stored_read(struct sql *sql, int64_t id, struct db_stored *stored)
                                   SQL_INT(id));
     int64_t base = sql_int_of(row);
 
-    if (base != 0 && base != stored->base)
-        stored->base = read_base(sql, base, &stored->base_content) ? base : 0;
     link->id = id;
-    return row && copy_column(sql, row, 1, link->previous_hash, sizeof(link->previous_hash)) &&
-           copy_column(sql, row, 2, link->hash, sizeof(link->hash)) &&
-           copy_column(sql, row, 3, link->signature, sizeof(link->signature)) &&
-           unpack_column(sql, row, 4, base ? &stored->base_content : NULL, &stored->content);
+    if (row && (base == 0 || load_base(sql, base, stored)) &&
+        copy_column(row, 1, link->previous_hash, sizeof(link->previous_hash)) &&
+        copy_column(row, 2, link->hash, sizeof(link->hash)) &&
+        copy_column(row, 3, link->signature, sizeof(link->signature)) &&
+        unpack_column(sql, row, 4, base ? &stored->base_content : NULL, &stored->content))
+        return true;
+    sql_damaged(sql, "a record");
+    sql_forgive_damage(sql);
+    return false;
+}
+
+json_t *db_damaged_record(struct sql *sql, int64_t id)
+{
+    json_t *record = sql_object(sql, DB_SELECT_SUMMARY " WHERE id = ?", SQL_INT(id));
+
+    if (sql_forgive_damage(sql) || !record) {
+        json_decref(record);
+        record = json_pack("{sI}", "id", (json_int_t)id);
+    }
+    json_object_set_new(record, "damaged", json_true());
+    json_object_set_new(record, "message", json_sprintf(DB_DAMAGED_MESSAGE, id));
+    return record;
+}
+
+void db_list_damaged(struct sql *sql, json_t *list, int64_t id)
+{
+    if (!json_object_get(list, "damaged"))
+        json_object_set_new(list, "damaged", json_array());
+    json_array_append_new(json_object_get(list, "damaged"), db_damaged_record(sql, id));
 }
 
 void db_stored_release(struct db_stored *stored)
@@ -86,13 +125,13 @@ bool db_draft_pack(struct db *db, struct db_draft *draft, const struct otp_buffe
     draft->kind = kind_of(draft->content);
     draft->base =
         sql_int(sql, "SELECT record FROM record_bases WHERE kind = ?", SQL_TEXT(draft->kind));
-    bool has_base = draft->base != 0 && read_base(sql, draft->base, &base);
 
-    /* Damage to an old record must not keep a new one from being stored. */
-    if (draft->base != 0 && !has_base) {
-        sql_settle(sql, NULL);
+    /* A base that is down to one copy gets no more records: this one becomes the next base. */
+    bool has_base = db_unpack_row(sql, DB_BASE_RECORD, draft->base, &base) == DB_ROW_READ &&
+                    db_unpack_row(sql, DB_DICTIONARY, draft->base, &base) == DB_ROW_READ;
+    sql_forgive_damage(sql);
+    if (!has_base)
         draft->base = 0;
-    }
     if (!db_read_end(sql, error))
         return false;
 
@@ -219,14 +258,23 @@ static void insert_trace(struct sql *sql, int64_t id, const struct db_draft *dra
                 SQL_INT(number - passes_kept), SQL_INT(TRACES_DROPPED_AT_ONCE));
 }
 
+static void insert_base(struct sql *sql, int64_t id, const struct db_draft *draft)
+{
+    sql_run(sql, "INSERT INTO dictionaries (record, content) VALUES (?, ?)", SQL_INT(id),
+            SQL_BLOB(draft->packed.data, draft->packed.length));
+    sql_run(sql, "REPLACE INTO record_bases (kind, record) VALUES (?, ?)", SQL_TEXT(draft->kind),
+            SQL_INT(id));
+}
+
 int64_t db_draft_append(struct db *db, struct sql *sql, const struct db_draft *draft)
 {
     sqlite3_stmt *last =
-        sql_first(sql, "SELECT record, hash FROM signed_records ORDER BY record DESC LIMIT 1");
-    struct otp_link link = {.id = sql_int_of(last) + 1};
+        sql_first(sql, "SELECT hash FROM signed_records ORDER BY record DESC LIMIT 1");
+    struct otp_link link = {.id = sql_int(sql, "SELECT" DB_NEXT_ID("records"))};
 
+    /* A damaged hash breaks the chain there, and must not keep a verdict from being stored. */
     if (last)
-        copy_column(sql, last, 1, link.previous_hash, sizeof(link.previous_hash));
+        copy_column(last, 0, link.previous_hash, sizeof(link.previous_hash));
     otp_link_sign(&link, draft->content_hash, &db->signer);
 
     insert_summary(sql, link.id, draft);
@@ -238,8 +286,7 @@ int64_t db_draft_append(struct db *db, struct sql *sql, const struct db_draft *d
             SQL_BLOB(link.signature, sizeof(link.signature)), SQL_INT(draft->base),
             SQL_BLOB(draft->packed.data, draft->packed.length));
     if (draft->base == 0)
-        sql_run(sql, "REPLACE INTO record_bases (kind, record) VALUES (?, ?)",
-                SQL_TEXT(draft->kind), SQL_INT(link.id));
+        insert_base(sql, link.id, draft);
     insert_trace(sql, link.id, draft, db->options.traces_kept);
     return link.id;
 }

@@ -3,8 +3,9 @@
 #include <assert.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
-#include "db/engine/packing.h"
+#include "db/private/id_jumps.h"
 #include "db/private/record_store.h"
 #include "db/private/rows.h"
 #include "db/private/search.h"
@@ -15,24 +16,27 @@ struct db_cursor {
     struct db *db;
     struct db_search *search;
     unsigned limit;
+    unsigned intact; /* of those given so far: only they count towards the limit */
+    bool gave_stand_in;
     int64_t upcoming; /* found one ahead, so that the last record is known to be the last */
     struct db_stored stored;
     struct otp_digest digest; /* of those given so far */
     json_t *seal;             /* not yet signed; or NULL */
 };
 
-static void fail_as_unknown(int64_t id, struct otp_error *error)
+static bool check_exists(struct sql *sql, int64_t id, struct otp_error *error)
 {
-    otp_error_set(error, "unknown_record", "There is no record %" PRId64 ".", id);
+    return sql_first(sql, "SELECT 1 FROM records WHERE id = ?", SQL_INT(id)) ||
+           sql_forgive_damage(sql) ||
+           otp_fail(error, "unknown_record", "There is no record %" PRId64 ".", id);
 }
 
-static json_t *parse(const struct otp_buffer *text, struct otp_error *error)
+static json_t *parse(const struct otp_buffer *text, int64_t id, struct otp_error *error)
 {
     json_t *record = json_loadb(text->data, text->length, 0, NULL);
 
     if (!record)
-        otp_error_set(error, "storage_failed",
-                      "The database is damaged: a record is not JSON. Restore a backup.");
+        otp_error_set(error, "record_damaged", DB_DAMAGED_MESSAGE, id);
     return record;
 }
 
@@ -41,35 +45,29 @@ json_t *db_record_get(struct db *db, int64_t id, struct otp_error *error)
     db_auto_stored stored = {0};
     otp_auto_buffer text = {0};
     struct sql *sql = db_read(db, DB_POOL_CLIENTS);
-    bool found = db_stored_read(sql, id, &stored);
+    bool found =
+        check_exists(sql, id, error) && (db_stored_read(sql, id, &stored) ||
+                                         otp_fail(error, "record_damaged", DB_DAMAGED_MESSAGE, id));
 
-    if (!found)
-        fail_as_unknown(id, error);
     if (!db_read_end(sql, error) || !found)
         return NULL;
     otp_record_text(&text, &stored.link, stored.content.data, stored.content.length, NULL);
-    return parse(&text, error);
+    return parse(&text, id, error);
 }
 
 static bool read_trace(struct sql *sql, int64_t id, struct otp_buffer *text,
                        struct otp_error *error)
 {
-    sqlite3_stmt *row = sql_first(
-        sql, "SELECT text FROM records LEFT JOIN traces ON record = id WHERE id = ?", SQL_INT(id));
-
-    if (!row) {
-        fail_as_unknown(id, error);
+    if (!check_exists(sql, id, error))
         return false;
-    }
 
-    const void *packed = sqlite3_column_blob(row, 0);
-    if (!packed)
-        return otp_fail(error, "trace_gone",
-                        "Record %" PRId64 " is a pass, and only the latest passes keep a trace.",
-                        id);
-    if (!db_unpack(packed, (size_t)sqlite3_column_bytes(row, 0), NULL, text))
-        sql_damaged(sql, "a trace");
-    return true;
+    enum db_row row = db_unpack_row(sql, DB_TRACE, id, text);
+    if (row == DB_ROW_DAMAGED)
+        return otp_fail(error, "record_damaged",
+                        "The trace of record %" PRId64 " is damaged on the station's disk.", id);
+    return row == DB_ROW_READ ||
+           otp_fail(error, "trace_gone",
+                    "Record %" PRId64 " is a pass, and only the latest passes keep a trace.", id);
 }
 
 json_t *db_record_trace(struct db *db, int64_t id, struct otp_error *error)
@@ -89,36 +87,45 @@ json_t *db_records_summaries(struct db *db, const struct db_filter *filter,
     struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     struct db_search *search = db_search_new(sql, filter, page);
     json_t *records = json_array();
+    json_t *list = json_pack("{so}", "records", records);
     int64_t last = 0;
     int64_t id = db_search_next(&sql, search);
 
     while (id != 0 && (page->limit == 0 || json_array_size(records) < page->limit)) {
-        json_array_append_new(records,
-                              sql_object(sql, DB_SELECT_SUMMARY " WHERE id = ?", SQL_INT(id)));
+        json_auto_t *summary = sql_object(sql, DB_SELECT_SUMMARY " WHERE id = ?", SQL_INT(id));
+
+        if (sql_forgive_damage(sql))
+            db_list_damaged(sql, list, id);
+        else
+            json_array_append(records, summary);
         last = id;
         id = db_search_next(&sql, search);
     }
     db_search_free(search);
-    return db_read_result(
-        sql, json_pack("{so so?}", "records", records, "next", id ? json_integer(last) : NULL),
-        error);
+    json_object_set_new(list, "next", id ? json_integer(last) : json_null());
+    return db_read_result(sql, list, error);
 }
 
+/* The first release's verifier takes a jump in a "full" export for a missing record. */
 static json_t *draft_seal(struct db *db, struct sql *sql, const struct db_filter *filter,
                           const struct db_page *page)
 {
     json_t *conditions = db_filter_json(filter);
     json_t *former_keys = json_array();
-    sqlite3_stmt *query = sql_query(sql, "SELECT hex FROM public_keys WHERE hex != ? ORDER BY id",
-                                    SQL_TEXT(db->signer.public_key));
+    json_auto_t *jumps = db_id_jumps(sql);
+    sqlite3_stmt *query =
+        sql_query(sql, "SELECT hex FROM public_keys WHERE hex != ? GROUP BY hex ORDER BY min(id)",
+                  SQL_TEXT(db->signer.public_key));
 
     while (sql_step(sql, query))
         json_array_append_new(former_keys, json_string(sql_text(query, 0)));
     if (page->after != 0)
         json_object_set_new(conditions, "after", json_integer(page->after));
-    return json_pack("{sb so ss so so}", "full", json_object_size(conditions) == 0, "filter",
+    return json_pack("{sb so ss so so sO*}", "full",
+                     json_object_size(conditions) == 0 && json_array_size(jumps) == 0, "filter",
                      conditions, "order", page->newest_first ? "desc" : "asc", "exported_at",
-                     otp_json_time(otp_time_now()), "former_keys", former_keys);
+                     otp_json_time(otp_time_now()), "former_keys", former_keys, "id_jumps",
+                     json_array_size(jumps) > 0 ? jumps : NULL);
 }
 
 struct db_cursor *db_cursor_open(struct db *db, const struct db_filter *filter,
@@ -141,17 +148,24 @@ struct db_cursor *db_cursor_open(struct db *db, const struct db_filter *filter,
 
 bool db_cursor_done(const struct db_cursor *cursor)
 {
-    return cursor->upcoming == 0 || (cursor->limit > 0 && cursor->digest.count == cursor->limit);
+    return cursor->upcoming == 0 || (cursor->limit > 0 && cursor->intact == cursor->limit);
 }
 
 static void sign_seal(struct db_cursor *cursor)
 {
-    if (cursor->upcoming != 0) {
+    if (cursor->upcoming != 0 || cursor->intact < cursor->digest.count)
         json_object_set_new(cursor->seal, "full", json_false());
+    if (cursor->upcoming != 0)
         json_object_set_new(json_object_get(cursor->seal, "filter"), "limit",
                             json_integer(cursor->limit));
-    }
     otp_seal_sign(cursor->seal, &cursor->digest, &cursor->db->signer);
+}
+
+static void add_stand_in(struct otp_buffer *text, json_t *stand_in, json_t *seal)
+{
+    if (seal)
+        json_object_set(stand_in, "export", seal);
+    otp_json_compact(text, stand_in);
 }
 
 bool db_cursor_text(struct db_cursor *cursor, struct otp_buffer *text, struct otp_error *error)
@@ -161,20 +175,26 @@ bool db_cursor_text(struct db_cursor *cursor, struct otp_buffer *text, struct ot
     assert(!db_cursor_done(cursor));
 
     struct sql *sql = db_read(cursor->db, DB_POOL_CLIENTS);
-    if (!db_stored_read(sql, cursor->upcoming, stored))
-        sql_damaged(sql, "a record");
-
+    json_auto_t *stand_in = db_stored_read(sql, cursor->upcoming, stored)
+                                ? NULL
+                                : db_damaged_record(sql, cursor->upcoming);
     int64_t following = db_search_next(&sql, cursor->search);
     if (!db_read_end(sql, error))
         return false;
     cursor->upcoming = following;
+    cursor->intact += !stand_in;
+    cursor->gave_stand_in = stand_in != NULL;
+    if (stand_in)
+        memset(stored->link.hash, 0, sizeof(stored->link.hash));
     otp_digest_add(&cursor->digest, &stored->link);
 
-    bool seals = cursor->seal && db_cursor_done(cursor);
-    if (seals)
+    json_t *seal = db_cursor_done(cursor) ? cursor->seal : NULL;
+    if (seal)
         sign_seal(cursor);
-    otp_record_text(text, &stored->link, stored->content.data, stored->content.length,
-                    seals ? cursor->seal : NULL);
+    if (stand_in)
+        add_stand_in(text, stand_in, seal);
+    else
+        otp_record_text(text, &stored->link, stored->content.data, stored->content.length, seal);
     return true;
 }
 
@@ -182,7 +202,14 @@ json_t *db_cursor_record(struct db_cursor *cursor, struct otp_error *error)
 {
     otp_auto_buffer text = {0};
 
-    return db_cursor_text(cursor, &text, error) ? parse(&text, error) : NULL;
+    if (!db_cursor_text(cursor, &text, error))
+        return NULL;
+    return parse(&text, cursor->stored.link.id, error);
+}
+
+bool db_cursor_gave_stand_in(const struct db_cursor *cursor)
+{
+    return cursor->gave_stand_in;
 }
 
 int64_t db_cursor_next_page(const struct db_cursor *cursor)

@@ -1,5 +1,6 @@
 /*
- * Reading records; attempts.h writes them. Ids count from 1, with no gaps, in the order of commit.
+ * Reading records; attempts.h writes them. Ids count from 1 in the order of commit, and jump
+ * ahead after a restore.
  *
  * A record is the flow's report (lib/flow/attempt.h) and
  *
@@ -12,6 +13,9 @@
  *
  *   {"id", "job", "serial", "slot", "mode", "verdict", "code", "otp", "burns", "attempt",
  *    "work_order", "lot", "recipe": {"name", "version"}, "finished_at", "duration_ms"}
+ *
+ * What stands in for a damaged record is its summary, or if that is damaged too its "id", with
+ * "damaged": true and a "message". A list has these apart in "damaged", if there are any.
  */
 #pragma once
 
@@ -26,10 +30,10 @@ struct db_filter {
     int64_t since, until; /* since <= finished_at < until, in milliseconds since 1970 */
 };
 
-/* Fails with "unknown_record". */
+/* Fails with "unknown_record" or "record_damaged". */
 json_t *db_record_get(struct db *db, int64_t id, struct otp_error *error);
 
-/* {"transfers": as otp_trace_json() gives them}. Fails with "unknown_record" or "trace_gone". */
+/* {"transfers": as otp_trace_json() gives them}. Fails as above, or with "trace_gone". */
 json_t *db_record_trace(struct db *db, int64_t id, struct otp_error *error);
 
 /* {"records": [summaries], "next"}. For whole records, which are large, use a cursor. */
@@ -54,6 +58,9 @@ OTP_MUST_CHECK bool db_cursor_text(struct db_cursor *cursor, struct otp_buffer *
 
 /* The next record as a value. */
 json_t *db_cursor_record(struct db_cursor *cursor, struct otp_error *error);
+
+/* Whether the latest of those was a stand-in for a damaged record. */
+bool db_cursor_gave_stand_in(const struct db_cursor *cursor);
 
 /* Once it is done: the `after` of the next page, or 0 if this was the last. */
 int64_t db_cursor_next_page(const struct db_cursor *cursor);

@@ -281,6 +281,12 @@ static bool is_within(const struct db_search *search, int64_t id)
 
 static int64_t seek_all(struct sql *sql, const struct db_search *search, int64_t id)
 {
+    static seek_queries any = {"SELECT id FROM records WHERE id >= ? ORDER BY id LIMIT 1",
+                               "SELECT id FROM records WHERE id <= ? ORDER BY id DESC LIMIT 1"};
+
+    /* Not every id is a record's: they jump after a restore. Each condition knows that itself. */
+    if (search->term_count == 0 && !search->has_ranges && is_within(search, id))
+        return sql_int(sql, any[search->downwards], SQL_INT(id));
     if (search->listed && is_within(search, id))
         id = seek_listed(search, id);
     for (size_t i = 0; i < search->term_count && is_within(search, id); i++)

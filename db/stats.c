@@ -9,6 +9,7 @@
 #include <string.h>
 #include <sys/param.h>
 
+#include "db/private/id_jumps.h"
 #include "db/private/record_store.h"
 #include "db/private/rows.h"
 #include "db/private/search.h"
@@ -41,7 +42,8 @@ struct slot_tally {
 struct totals {
     struct sql *sql;
     struct db_search *search;
-    uint8_t *endings; /* an enum cause_count for each record's id */
+    uint8_t *endings; /* an enum cause_count for each record, by its rank */
+    bool ids_jump;
 
     struct db_tally total;
     struct db_timeline timeline;
@@ -117,11 +119,18 @@ static void count_samples(struct totals *totals, sqlite3_stmt *row, int column)
     }
 }
 
+static uint8_t *ending_of(const struct totals *totals, int64_t id)
+{
+    int64_t rank = totals->ids_jump ? db_records_rank(totals->sql, id) : id;
+
+    return &totals->endings[totals->sql->failure.code ? 0 : rank];
+}
+
 /* Counts the board if this is its first matching attempt; else tells the one before how it ended.
  */
 static void count_board(struct totals *totals, int64_t id, int64_t earlier, struct db_tally *part)
 {
-    uint8_t cause_count = totals->endings[id];
+    uint8_t cause_count = *ending_of(totals, id);
 
     if (cause_count == NOT_KNOWN)
         cause_count = part->pass ? PASSED : DID_NOT_PASS;
@@ -130,7 +139,7 @@ static void count_board(struct totals *totals, int64_t id, int64_t earlier, stru
             sql_int(totals->sql, "SELECT retry_of FROM records WHERE id = ?1 AND retry_of < ?1",
                     SQL_INT(earlier));
     if (earlier != 0) {
-        totals->endings[earlier] = cause_count;
+        *ending_of(totals, earlier) = cause_count;
         return;
     }
     part->units = 1;
@@ -284,10 +293,12 @@ static struct totals *totals_new(struct db *db, const struct db_filter *filter, 
 {
     struct totals *totals = otp_alloc(1, sizeof(*totals));
     struct sql *sql = db_read(db, DB_POOL_CLIENTS);
+    int64_t records = db_records_count(sql);
 
     totals->sql = sql;
     totals->search = db_search_new(sql, filter, &(struct db_page){.newest_first = true});
-    totals->endings = otp_alloc((size_t)sql_int(sql, "SELECT max(id) FROM records") + 1, 1);
+    totals->endings = otp_alloc((size_t)records + 1, 1);
+    totals->ids_jump = records != sql_int(sql, "SELECT max(id) FROM records");
     totals->timeline.width_s = MAX(0, MIN(bucket_s, BUCKET_LIMIT_S));
     totals->causes = json_object();
     totals->cycles_by_ms = otp_alloc(CYCLE_LIMIT_MS + 1, sizeof(*totals->cycles_by_ms));

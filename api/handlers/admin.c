@@ -1,13 +1,11 @@
-/* Tokens, the audit log and the backup. */
+/* Tokens, the audit log, the backup and the check of the store. */
 #include "api/handlers/handlers.h"
-
-#include <stdlib.h>
-#include <unistd.h>
 
 #include "api/access.h"
 #include "api/input.h"
 #include "db/audit.h"
 #include "db/backup.h"
+#include "db/monitor.h"
 #include "db/tokens.h"
 #include "lib/base/text.h"
 
@@ -55,35 +53,50 @@ bool api_delete_token(struct api_request *request)
         db_token_revoke(request->db, request->path[0], request->caller.name, &request->error));
 }
 
-static void close_copy(void *state)
+static void free_download(void *download)
 {
-    close(*(int *)state);
-    free(state);
+    db_download_free(download);
 }
 
-static bool send_copy(struct api_request *request)
+static bool send_download(struct api_request *request)
 {
-    char piece[API_PIECE_SIZE];
-    ssize_t size = read(*(int *)request->state, piece, sizeof(piece));
+    size_t before = request->reply.body.length;
 
-    if (size < 0)
-        return api_fail(request, "storage_failed", "Cannot read the backup: %m. Check the disk.");
-    otp_buffer_add(&request->reply.body, piece, (size_t)size);
-    if (size > 0)
-        request->next = send_copy;
+    if (!db_download_read(request->state, &request->reply.body, &request->error))
+        return false;
+    if (request->reply.body.length > before)
+        request->next = send_download;
     return true;
 }
 
 bool api_get_backup(struct api_request *request)
 {
-    int copy = db_backup_records(request->db, request->caller.name, &request->reply.length,
-                                 &request->error);
-
-    if (copy < 0)
+    request->state = db_download_open(request->db, request->caller.name, &request->reply.length,
+                                      &request->error);
+    if (!request->state)
         return false;
-    request->state = otp_alloc(1, sizeof(copy));
-    request->free_state = close_copy;
-    *(int *)request->state = copy;
+    request->free_state = free_download;
     return api_reply_file(request, "application/vnd.sqlite3", "otpstation-records.db") &&
-           send_copy(request);
+           send_download(request);
+}
+
+bool api_get_check(struct api_request *request)
+{
+    return api_reply_json(request, 200, db_check_state(request->db));
+}
+
+bool api_start_check(struct api_request *request)
+{
+    return api_read_body(request, NULL) &&
+           api_reply_json(request, 202, db_check_start(request->db, request->caller.name));
+}
+
+bool api_accept_damage(struct api_request *request)
+{
+    static const struct api_member members[] = {{"reason", API_TEXT, true}, {0}};
+
+    return api_read_body(request, members) &&
+           api_reply_json(request, 200,
+                          db_check_accept(request->db, request->caller.name,
+                                          otp_json_text(request->json, "reason"), &request->error));
 }

@@ -34,7 +34,8 @@ api_handler api_list_records, api_export_csv, api_export_ndjson, api_get_record,
     api_get_serial, api_get_recall, api_get_stats;
 
 /* admin.c */
-api_handler api_list_audit, api_list_tokens, api_post_token, api_delete_token, api_get_backup;
+api_handler api_list_audit, api_list_tokens, api_post_token, api_delete_token, api_get_backup,
+    api_get_check, api_start_check, api_accept_damage;
 
 /* deliveries.c */
 api_handler api_list_deliveries, api_set_message_aside, api_replay_messages, api_enable_delivery;

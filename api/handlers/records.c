@@ -58,14 +58,17 @@ struct format {
 struct walk {
     const struct format *format;
     struct db_cursor *cursor;
-    json_t *fields; /* of a CSV export */
-    size_t count;
+    json_t *fields;                    /* of a CSV export */
+    struct otp_buffer listed, damaged; /* of a list: one record; the stand-ins so far */
+    bool has_listed;
 };
 
 static void free_walk(void *state)
 {
     struct walk *walk = state;
 
+    otp_buffer_release(&walk->damaged);
+    otp_buffer_release(&walk->listed);
     json_decref(walk->fields);
     db_cursor_free(walk->cursor);
     free(walk);
@@ -76,7 +79,7 @@ static bool send_piece(struct api_request *request)
     struct walk *walk = request->state;
     struct otp_buffer *body = &request->reply.body;
 
-    for (; !db_cursor_done(walk->cursor); walk->count++) {
+    while (!db_cursor_done(walk->cursor)) {
         if (body->length >= API_PIECE_SIZE) {
             request->next = send_piece;
             return true;
@@ -104,14 +107,25 @@ static bool send_records(struct api_request *request, const struct format *forma
 
 static bool add_list_item(struct walk *walk, struct otp_buffer *body, struct otp_error *error)
 {
-    otp_buffer_add_text(body, walk->count > 0 ? "," : "");
-    return db_cursor_text(walk->cursor, body, error);
+    walk->listed.length = 0;
+    if (!db_cursor_text(walk->cursor, &walk->listed, error))
+        return false;
+    if (db_cursor_gave_stand_in(walk->cursor)) {
+        otp_buffer_printf(&walk->damaged, "%s%s", walk->damaged.data ? "," : "", walk->listed.data);
+        return true;
+    }
+    otp_buffer_add_text(body, walk->has_listed ? "," : "");
+    otp_buffer_add(body, walk->listed.data, walk->listed.length);
+    walk->has_listed = true;
+    return true;
 }
 
 static void add_list_end(const struct walk *walk, struct otp_buffer *body)
 {
     int64_t next = db_cursor_next_page(walk->cursor);
 
+    if (walk->damaged.data)
+        otp_buffer_printf(body, "],\"damaged\":[%s", walk->damaged.data);
     if (next > 0)
         otp_buffer_printf(body, "],\"next\":%" PRId64 "}\n", next);
     else

@@ -2,7 +2,6 @@
 #include "db/engine/store.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "db/engine/wal.h"
 
@@ -127,12 +126,9 @@ bool db_checkpointer_start(struct db *db, struct otp_error *error)
     sql_open(&checkpointer->reader, db->path, CACHE_KIB);
     if (sql_settle(&checkpointer->sql, error) && sql_settle(&checkpointer->reader, error)) {
         sqlite3_busy_timeout(checkpointer->sql.sqlite, READERS_LIMIT_MS);
-        int fault = pthread_create(&checkpointer->thread, NULL, run_checkpointer, checkpointer);
-        if (fault == 0) {
-            pthread_setname_np(checkpointer->thread, "db-checkpoint");
+        if (db_thread_start(&checkpointer->thread, "db-checkpoint", run_checkpointer, checkpointer,
+                            error))
             return true;
-        }
-        otp_error_set(error, "storage_failed", "Cannot start a thread: %s.", strerror(fault));
     }
     release(checkpointer);
     return false;

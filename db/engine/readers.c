@@ -28,7 +28,7 @@ struct db_readers {
     struct reader readers[OTP_COUNT(pools)];
 };
 
-struct db_readers *db_readers_new(const char *path, struct otp_error *error)
+struct db_readers *db_readers_new(struct db *db, struct otp_error *error)
 {
     struct db_readers *all = otp_alloc(1, sizeof(*all));
 
@@ -38,7 +38,8 @@ struct db_readers *db_readers_new(const char *path, struct otp_error *error)
 
         reader->all = all;
         reader->pool = pools[i];
-        sql_open(&reader->sql, path, CACHE_KIB);
+        sql_open(&reader->sql, db->path, CACHE_KIB);
+        reader->sql.met_damage = &db->met_damage;
         /* The query opens the log now, while descriptors are sure to be had. */
         sql_script(&reader->sql, "PRAGMA query_only = ON; SELECT id FROM station");
         if (!sql_settle(&reader->sql, error)) {

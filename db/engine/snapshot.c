@@ -152,10 +152,21 @@ static bool write_out(struct db_snapshot *snapshot, int descriptor, const char *
     return true;
 }
 
+/* What a killed process left beside an earlier copy would be played into this one. */
+static void remove_with_logs(const char *path)
+{
+    static const char *const endings[] = {"", "-journal", "-wal"};
+
+    for (size_t i = 0; i < OTP_COUNT(endings); i++) {
+        otp_autofree char *file = otp_format("%s%s", path, endings[i]);
+        unlink(file);
+    }
+}
+
 bool db_snapshot_save(const char *path, const char *target,
                       const struct db_snapshot_progress *progress, struct otp_error *error)
 {
-    unlink(target);
+    remove_with_logs(target);
 
     struct db_snapshot *snapshot = db_snapshot_open(path, error);
     int descriptor = snapshot ? db_file_open(target, error) : -1;

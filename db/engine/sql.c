@@ -31,6 +31,10 @@ bool sql_check(struct sql *sql, int code)
         return !sql->failure.code;
 
     int cause = system_cause(sql, code);
+    if (primary == SQLITE_CORRUPT) {
+        sql_damaged(sql, "a part of it");
+        return false;
+    }
     if (primary == SQLITE_FULL || cause == ENOSPC || cause == EDQUOT)
         return otp_fail(&sql->failure, "storage_full",
                         "The disk of the state folder is full. Free some space on it.");
@@ -46,9 +50,24 @@ bool sql_check(struct sql *sql, int code)
 
 void sql_damaged(struct sql *sql, const char *what)
 {
-    if (!sql->failure.code)
-        otp_error_set(&sql->failure, "storage_failed",
-                      "The database is damaged: %s cannot be read. Restore a backup.", what);
+    if (sql->failure.code)
+        return;
+    otp_error_set(&sql->failure, "storage_failed",
+                  "The database is damaged: %s cannot be read. \"otpctl store check\" tells more.",
+                  what);
+    sql->failure_is_damage = true;
+    if (sql->met_damage)
+        *sql->met_damage = true;
+}
+
+bool sql_forgive_damage(struct sql *sql)
+{
+    bool was_damage = sql->failure_is_damage;
+
+    if (was_damage)
+        sql->failure.code = NULL;
+    sql->failure_is_damage = false;
+    return was_damage;
 }
 
 void sql_script(struct sql *sql, const char *text)
@@ -105,17 +124,23 @@ void sql_close(struct sql *sql)
     *sql = (struct sql){0};
 }
 
-bool sql_settle(struct sql *sql, struct otp_error *error)
+void sql_end_queries(struct sql *sql)
 {
-    bool ok = !sql->failure.code;
-
     for (size_t i = 0; i < SQL_STATEMENT_LIMIT; i++) {
         if (sql->cache[i].statement && sqlite3_stmt_busy(sql->cache[i].statement))
             sqlite3_reset(sql->cache[i].statement);
     }
+}
+
+bool sql_settle(struct sql *sql, struct otp_error *error)
+{
+    bool ok = !sql->failure.code;
+
+    sql_end_queries(sql);
     if (!ok && error)
         *error = sql->failure;
     sql->failure.code = NULL;
+    sql->failure_is_damage = false;
     return ok;
 }
 

@@ -21,7 +21,9 @@
 
 struct sql {
     sqlite3 *sqlite;
-    struct otp_error failure;   /* its code is NULL while all is well */
+    struct otp_error failure; /* its code is NULL while all is well */
+    bool failure_is_damage;
+    _Atomic bool *met_damage;   /* set when it does; may be NULL */
     bool holds_checkpoint_lock; /* see db/engine/wal.h */
     struct {
         const char *text;
@@ -85,6 +87,11 @@ bool sql_check(struct sql *sql, int code);
 
 /* Notes that what was stored cannot be right. */
 void sql_damaged(struct sql *sql, const char *what);
+
+/* Clears a failure that is damage, so that a reader can go on past it. Returns whether it was. */
+bool sql_forgive_damage(struct sql *sql);
+
+void sql_end_queries(struct sql *sql);
 
 /* Ends every query, and clears the failure. Returns false, and fills in `error`, if it had one. */
 bool sql_settle(struct sql *sql, struct otp_error *error);

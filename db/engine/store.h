@@ -21,7 +21,9 @@ struct db {
     struct db_checkpointer *checkpointer;
     struct db_recipe_cache *recipes;
     struct db_packer *packer;
+    struct db_monitor *monitor;
     _Atomic bool backing_up;
+    _Atomic bool met_damage; /* since the latest check */
 };
 
 /* Each has connections of its own, so that a client's query never holds up a slot or a login. */
@@ -32,7 +34,7 @@ enum db_pool {
     DB_POOLS,
 };
 
-struct db_readers *db_readers_new(const char *path, struct otp_error *error);
+struct db_readers *db_readers_new(struct db *db, struct otp_error *error);
 void db_readers_free(struct db_readers *readers);
 
 /* Starts a read transaction. Keep it to milliseconds, and begin no other inside it. */
@@ -82,6 +84,10 @@ OTP_MUST_CHECK bool db_has_room(struct db *db, uint64_t bytes, struct otp_error 
 
 /* Of the database and its log, in bytes. */
 uint64_t db_size(const struct db *db);
+
+/* Fails with "storage_failed". */
+OTP_MUST_CHECK bool db_thread_start(pthread_t *thread, const char *name, void *(*run)(void *),
+                                    void *context, struct otp_error *error);
 
 /* For waits that a step of the wall clock must not upset. */
 struct timespec db_deadline(unsigned ms);

@@ -1,6 +1,8 @@
 /* A record's way into the tables, and out again. */
 #pragma once
 
+#include <inttypes.h>
+
 #include "db/engine/store.h"
 #include "db/private/standing.h"
 
@@ -35,11 +37,37 @@ struct db_stored {
     struct otp_buffer base_content;
 };
 
-/* False if there is no such record, or the database failed. */
+/* For a record that exists. False if the database failed, or else if the record is damaged. */
 bool db_stored_read(struct sql *sql, int64_t id, struct db_stored *stored);
 void db_stored_release(struct db_stored *stored);
 
 #define db_auto_stored __attribute__((cleanup(db_stored_release))) struct db_stored
+
+#define DB_DAMAGED_MESSAGE                                                                         \
+    "Record %" PRId64                                                                              \
+    " is damaged on the station's disk. Take it from a backup, an export or the mirror."
+
+/* What stands in for a damaged record, as db/records.h describes it. */
+json_t *db_damaged_record(struct sql *sql, int64_t id);
+
+/* Adds that to the list's "damaged". */
+void db_list_damaged(struct sql *sql, json_t *list, int64_t id);
+
+/* What is stored for a record, and compressed with no dictionary. */
+enum db_packed {
+    DB_TRACE,
+    DB_BASE_RECORD, /* the content of a record that others are compressed against */
+    DB_DICTIONARY,  /* a second copy of that, so that damage to it costs no other record */
+};
+
+enum db_row {
+    DB_ROW_READ,
+    DB_ROW_ABSENT, /* or the database failed */
+    DB_ROW_DAMAGED,
+};
+
+enum db_row db_unpack_row(struct sql *sql, enum db_packed kind, int64_t id,
+                          struct otp_buffer *text);
 
 /* One entry of the column records.measurements. */
 struct db_sample {

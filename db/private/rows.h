@@ -49,6 +49,14 @@ static inline int64_t db_member(const json_t *object, const char *member)
 void db_audit_write(struct sql *sql, const char *actor, const char *action, const char *subject,
                     json_t *detail);
 
+/* The same with this id, which the next entries follow. */
+void db_audit_write_at(struct sql *sql, int64_t id, const char *actor, const char *action,
+                       const char *subject, json_t *detail);
+
+/* The thread of db/monitor.h. Stopping accepts NULL. */
+struct db_monitor *db_monitor_start(struct db *db, struct otp_error *error);
+void db_monitor_stop(struct db_monitor *monitor);
+
 /* The id of a version, or 0. Fails as db_recipe_get() does. */
 int64_t db_recipe_find(struct sql *sql, const char *name, int64_t version, struct otp_error *error);
 

@@ -32,6 +32,8 @@ struct check {
     int64_t first_line, last_line;
     struct step first_not_up, first_not_down;
     struct place gap; /* the first id that is left out between two records */
+    struct place first_damaged;
+    int64_t damaged;
     struct {
         char text[OTP_PUBLIC_KEY_TEXT];
         struct place first;
@@ -82,6 +84,11 @@ static void note_key(struct check *check, struct place place, const char *key)
     check->keys[check->key_count++].first = place;
 }
 
+static bool is_stand_in(const struct otp_link *link)
+{
+    return sodium_is_zero(link->hash, sizeof(link->hash));
+}
+
 static void check_sequence(struct check *check, struct place place, const struct otp_link *link)
 {
     const struct otp_link *last = &check->last;
@@ -94,11 +101,14 @@ static void check_sequence(struct check *check, struct place place, const struct
     if (link->id >= last->id && check->first_not_down.to.id == 0)
         check->first_not_down = (struct step){place, last->id};
 
+    /* Ids jump after a restore, but the chain goes on. A stand-in has no place in the chain. */
+    if (memcmp(later->previous_hash, earlier->hash, OTP_HASH_SIZE) == 0 || is_stand_in(last) ||
+        is_stand_in(link))
+        return;
     if (later->id - earlier->id > 1) {
         if (check->gap.id == 0)
             check->gap = (struct place){place.line, last->id + direction};
-    } else if (later->id > earlier->id &&
-               memcmp(later->previous_hash, earlier->hash, OTP_HASH_SIZE) != 0) {
+    } else if (later->id > earlier->id) {
         report_record(check, place, "chain_broken",
                       "is from another chain than the record on the line before");
     }
@@ -113,8 +123,11 @@ static void check_record(struct check *check, const json_t *record, int64_t line
 
     if (authentic)
         note_key(check, place, otp_json_text(record, "public_key"));
-    else
+    else if (link.id == 0 || !is_stand_in(&link) ||
+             !json_is_true(json_object_get(record, "damaged")))
         report_record(check, place, error.code, error.message);
+    else if (check->damaged++ == 0)
+        check->first_damaged = place;
 
     if (check->digest.count == 0) {
         check->result->first_id = link.id;
@@ -183,16 +196,53 @@ static bool check_order(struct check *check, const json_t *seal)
     return wrong.to.id == 0;
 }
 
+static int64_t id_in(const json_t *object, const char *member)
+{
+    double id = json_number_value(json_object_get(object, member));
+
+    return id > 0 && id < 0x1p53 ? (int64_t)id : 0;
+}
+
+/* `id`, or if a restore left that out, the next one in this direction. */
+static int64_t past_jump(const json_t *seal, int64_t id, bool rising)
+{
+    json_t *jump;
+    size_t i;
+
+    json_array_foreach (json_object_get(seal, "id_jumps"), i, jump) {
+        if (id > id_in(jump, "from") && id < id_in(jump, "to"))
+            return id_in(jump, rising ? "to" : "from");
+    }
+    return id;
+}
+
+/* The id of the station's record with this place in the chain. */
+static int64_t id_of_rank(const json_t *seal, int64_t rank)
+{
+    int64_t id = rank;
+    json_t *jump;
+    size_t i;
+
+    json_array_foreach (json_object_get(seal, "id_jumps"), i, jump) {
+        if (id > id_in(jump, "from") && id < (int64_t)0x1p53 &&
+            id_in(jump, "to") > id_in(jump, "from"))
+            id += id_in(jump, "to") - id_in(jump, "from") - 1;
+    }
+    return id;
+}
+
 /* Lines that change places also leave a gap, which then is not the fault to name. */
 static void check_completeness(struct check *check, const json_t *seal, bool in_order)
 {
     struct otp_verification *result = check->result;
     double sealed = json_number_value(json_object_get(seal, "count"));
     bool rising = should_rise(check, seal);
-    int64_t start = rising ? 1 : (int64_t)(sealed > 0 && sealed < 0x1p53 ? sealed : 0);
+    int64_t start = rising ? past_jump(seal, 1, true) : id_of_rank(seal, id_in(seal, "count"));
     struct place missing =
         result->first_id == start ? check->gap : (struct place){check->first_line, start};
 
+    if (missing.id != 0)
+        missing.id = past_jump(seal, missing.id, rising);
     if (result->full && missing.id != 0 && in_order)
         report(check, missing, "record_missing",
                "Record %" PRId64 " is missing: it belongs before line %" PRId64 ".", missing.id,
@@ -225,7 +275,9 @@ static void check_end(struct check *check)
     result->count = check->digest.count;
     result->last_id = check->last.id;
     result->sealed = seal != NULL;
-    result->full = json_is_true(json_object_get(seal, "full"));
+    result->full = json_is_true(json_object_get(seal, "full")) ||
+                   (json_object_get(seal, "id_jumps") &&
+                    json_object_size(json_object_get(seal, "filter")) == 0);
     check_keys(check, seal);
 
     bool in_order = check_order(check, seal);
@@ -240,6 +292,17 @@ static void check_end(struct check *check)
                "last record is missing.",
                last.id, last.line);
     }
+}
+
+/* It is named last, so that its message can say that there is no other fault. */
+static void report_damage(struct check *check)
+{
+    struct place first = check->first_damaged;
+
+    report(check, first, "record_damaged",
+           "Record %" PRId64 " (line %" PRId64 ") was damaged on the station, so the export has a "
+           "gap. Damaged records: %" PRId64 ". The other %" PRId64 " are intact.",
+           first.id, first.line, check->damaged, check->digest.count - check->damaged);
 }
 
 static void read_records(struct check *check, FILE *file)
@@ -281,6 +344,8 @@ bool otp_export_verify(FILE *file, const struct otp_verify_options *options,
     else if (!check.fault.code)
         otp_error_set(&check.fault, "no_records",
                       "The file holds no records, so it proves nothing.");
+    if (check.damaged > 0 && !check.fault.code)
+        report_damage(&check);
     json_decref(check.seal);
 
     return !check.fault.code || otp_fail(error, check.fault.code, "%s", check.fault.message);

@@ -5,6 +5,9 @@
  *
  *   "export": {"full", "filter", "order", "exported_at", "former_keys", "count", "digest",
  *              "public_key", "signature"}
+ *
+ * After a restore it also has "id_jumps": [{"from", "to"}], and "full" is false for the sake of
+ * older verifiers. A line with "damaged": true stands in for a record that the station cannot read.
  */
 #pragma once
 
@@ -35,7 +38,8 @@ struct otp_verification {
 /*
  * The message names the first bad record. Fails with "record_changed", "bad_signature",
  * "record_missing", "out_of_order", "chain_broken", "wrong_key", "bad_seal", "cut_off",
- * "not_a_record", "not_json", "no_records" or "cannot_read"; or "bad_request" for the key.
+ * "record_damaged", "not_a_record", "not_json", "no_records" or "cannot_read"; or
+ * "bad_request" for the key.
  */
 OTP_MUST_CHECK bool otp_export_verify(FILE *file, const struct otp_verify_options *options,
                                       struct otp_verification *result, struct otp_error *error);

@@ -97,6 +97,7 @@ static json_t *fetch_pages(const struct ctl_args *args, struct ctl_request reque
                            const char *member, int64_t wanted)
 {
     json_auto_t *rows = json_array();
+    json_auto_t *damaged = json_array();
 
     request.query = query;
     for (;;) {
@@ -107,9 +108,11 @@ static json_t *fetch_pages(const struct ctl_args *args, struct ctl_request reque
 
         json_t *more = json_object_get(page, member), *next = json_object_get(page, "next");
         json_array_extend(rows, more);
+        json_array_extend(damaged, json_object_get(page, "damaged"));
         wanted -= (int64_t)json_array_size(more);
         if (wanted <= 0 || !json_is_integer(next))
-            return json_pack("{sO sO?}", member, rows, "next", next);
+            return json_pack("{sO sO? sO*}", member, rows, "next", next, "damaged",
+                             json_array_size(damaged) > 0 ? damaged : NULL);
         json_object_set_new(query, "after", json_sprintf("%lld", json_integer_value(next)));
     }
 }
@@ -126,7 +129,10 @@ enum ctl_status ctl_show_list(const struct ctl_args *args, const struct ctl_requ
 
     json_t *list = fetch_pages(args, *request, query, member, wanted);
     json_int_t next = json_integer_value(json_object_get(list, "next"));
+    json_auto_t *damaged = json_incref(json_object_get(list, "damaged"));
     enum ctl_status status = ctl_show_table(args, list, member, columns);
+    for (size_t i = 0; i < json_array_size(damaged); i++)
+        status = ctl_fail(CTL_FAILED, "%s", otp_json_text(json_array_get(damaged, i), "message"));
     if (next > 0 && !args->json)
         return ctl_fail(status, "there are more: go on with --after %lld", next);
     return status;

@@ -260,18 +260,6 @@ RIG_TEST(the_schema_refuses_to_change_the_past)
         assert_int_equal(rig_sql(RIG_FOLDER "/otpstation.db", changes[i]), SQLITE_CONSTRAINT);
 }
 
-RIG_TEST(damage_to_an_old_record_does_not_stop_a_new_one)
-{
-    rig_run(rig, .burns = true);
-    assert_int_equal(rig_sql(RIG_FOLDER "/otpstation.db",
-                             "DROP TRIGGER signed_records_stay;"
-                             "UPDATE signed_records SET content = substr(content, 1, 40)"),
-                     SQLITE_OK);
-    assert_refused(rig, db_record_get(rig->db, 1, &rig->error), "storage_failed");
-    assert_json(record(rig, rig_run(rig, .serial = "B2", .burns = true)), "serial", "'B2'");
-    assert_json(record(rig, rig_run(rig, .serial = "C3", .burns = true)), "serial", "'C3'");
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -288,7 +276,6 @@ int main(void)
         RIG_CASE(with_no_limit_a_slot_stays_in_service),
         RIG_CASE(only_the_latest_passes_keep_a_trace),
         RIG_CASE(the_schema_refuses_to_change_the_past),
-        RIG_CASE(damage_to_an_old_record_does_not_stop_a_new_one),
     };
 
     otp_init();

@@ -1,10 +1,9 @@
-#include <fcntl.h>
 #include <sqlite3.h>
-#include <sys/sendfile.h>
 #include <unistd.h>
 
 #include "db/audit.h"
 #include "db/backup.h"
+#include "db/stats.h"
 #include "lib/record/verify.h"
 #include "tests/unit/db/rig.h"
 #include "tests/unit/scratch.h"
@@ -24,19 +23,23 @@ static void work(struct rig *rig)
 static off_t download(struct rig *rig, const char *path)
 {
     uint64_t size = 0;
-    int source = db_backup_records(rig->db, "quinn", &size, &rig->error);
-    int target = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+    struct db_download *source = db_download_open(rig->db, "quinn", &size, &rig->error);
+    FILE *target = fopen(path, "wbe");
+    otp_auto_buffer bytes = {0};
 
-    assert_true(source >= 0);
-    assert_int_equal(sendfile(target, source, NULL, size + 1), size);
-    close(target);
-    close(source);
+    assert_non_null(source);
+    assert_refused(rig, db_download_open(rig->db, "quinn", &size, &rig->error), "backup_running");
+    while (bytes.length < size)
+        assert_true(db_download_read(source, &bytes, &rig->error));
+    assert_int_equal(fwrite(bytes.data, 1, bytes.length, target), size);
+    fclose(target);
+    db_download_free(source);
     return (off_t)size;
 }
 
 static json_t *restore_and_open(struct rig *rig, const char *backup, const char *folder)
 {
-    json_t *report = rig_keep(rig, db_restore(backup, folder, &rig->error));
+    json_t *report = rig_keep(rig, db_restore(backup, folder, false, &rig->error));
 
     rig->options.folder = folder;
     rig_reopen(rig);
@@ -83,8 +86,9 @@ RIG_TEST(a_full_backup_brings_back_the_records_the_queue_and_both_kinds_of_key)
     json_t *keys = keys_of_a_unit(rig);
     assert_json(rig_keep(rig, db_backup_all(rig->db, "safe", "root", &rig->error)), "key_sets",
                 "1");
-    assert_json(restore_and_open(rig, "safe", "restored"), "",
-                "{'records':2,'key_sets':1,'missing_key_sets':0,'new_signing_key':false}");
+    assert_json(
+        restore_and_open(rig, "safe", "restored"), "",
+        "{'records':2,'key_sets':1,'missing_key_sets':0,'new_signing_key':false,'faults':0}");
 
     assert_true(json_equal(keys_of_a_unit(rig), keys));
     rig_finish(rig, rig_begin(rig, "1", "C3"), &otp_cause_programmed);
@@ -99,8 +103,9 @@ RIG_TEST(a_download_has_no_keys_so_its_restore_signs_with_a_new_one)
     download(rig, "file:records.db");
     assert_false(rig_file_contains("file:records.db", "c0ffee"));
     assert_int_equal(access(RIG_FOLDER "/otpstation.db.partial", F_OK), -1);
-    assert_json(restore_and_open(rig, "file:records.db", "restored"), "",
-                "{'records':2,'key_sets':0,'missing_key_sets':1,'new_signing_key':true}");
+    assert_json(
+        restore_and_open(rig, "file:records.db", "restored"), "",
+        "{'records':2,'key_sets':0,'missing_key_sets':1,'new_signing_key':true,'faults':0}");
 
     assert_refused(rig, rig_begin(rig, "1", "C3"), "keys_missing");
     rig_run(rig, .serial = "D4");
@@ -111,16 +116,38 @@ RIG_TEST(a_download_goes_back_beside_the_keys_that_are_there)
 {
     work(rig);
     download(rig, "records.db");
-    assert_refused(rig, db_restore("records.db", RIG_FOLDER, &rig->error), "bad_state_folder");
+    assert_refused(rig, db_restore("records.db", RIG_FOLDER, false, &rig->error),
+                   "bad_state_folder");
 
     db_close(rig->db);
     rig->db = NULL;
     assert_int_equal(unlink(RIG_FOLDER "/otpstation.db"), 0);
     scratch_write(RIG_FOLDER "/otpstation.db-wal", "left behind");
-    assert_refused(rig, db_restore("records.db", RIG_FOLDER, &rig->error), "bad_state_folder");
+    assert_refused(rig, db_restore("records.db", RIG_FOLDER, false, &rig->error),
+                   "bad_state_folder");
     assert_int_equal(unlink(RIG_FOLDER "/otpstation.db-wal"), 0);
-    assert_json(restore_and_open(rig, "records.db", RIG_FOLDER), "",
-                "{'records':2,'key_sets':1,'missing_key_sets':0,'new_signing_key':false}");
+    assert_json(
+        restore_and_open(rig, "records.db", RIG_FOLDER), "",
+        "{'records':2,'key_sets':1,'missing_key_sets':0,'new_signing_key':false,'faults':0}");
+}
+
+RIG_TEST(ids_jump_after_a_restore_even_if_the_clock_is_in_1970)
+{
+    work(rig);
+    download(rig, "records.db");
+    rig_set_time(1);
+    restore_and_open(rig, "records.db", "restored");
+
+    const json_t *job =
+        rig_job(rig, "{'recipe': 'pack', 'units': [{'serial': 'D4'}, {'serial': 'E5'}]}");
+    assert_int_equal(json_integer_value(json_at(job, "id")), RIG_START);
+    assert_int_equal(json_integer_value(json_at(job, "units/1/id")), RIG_START + 1);
+    assert_int_equal(rig_finish(rig, rig_begin(rig, "1", "D4"), &otp_cause_too_hot), RIG_START);
+    assert_int_equal(rig_run(rig, .serial = "D4"), RIG_START + 1);
+
+    const json_t *stats = rig_keep(rig, db_stats(rig->db, RIG_ANY_RECORD, 0, &rig->error));
+    assert_json(stats, "first_pass", "2");
+    assert_json(stats, "final_pass", "3");
 }
 
 RIG_TEST(a_backup_overwrites_nothing)
@@ -135,7 +162,7 @@ RIG_TEST(a_restore_never_replaces_another_stations_key)
 {
     rig_keep(rig, db_backup_all(rig->db, "safe", NULL, &rig->error));
     scratch_write("other/keys/signing.key", "theirs");
-    assert_refused(rig, db_restore("safe", "other", &rig->error), "bad_state_folder");
+    assert_refused(rig, db_restore("safe", "other", false, &rig->error), "bad_state_folder");
     assert_true(rig_file_contains("other/keys/signing.key", "theirs"));
 }
 
@@ -154,7 +181,7 @@ RIG_TEST(a_bad_backup_is_refused_before_anything_is_made)
                      SQLITE_OK);
 
     for (size_t i = 0; i < OTP_COUNT(bad); i++) {
-        assert_refused(rig, db_restore(bad[i], "restored", &rig->error), "bad_backup");
+        assert_refused(rig, db_restore(bad[i], "restored", false, &rig->error), "bad_backup");
         assert_contains(rig->error.message, bad[i]);
         assert_int_equal(access("restored", F_OK), -1);
     }
@@ -164,7 +191,7 @@ RIG_TEST(a_backup_from_a_newer_version_says_so)
 {
     download(rig, "newer");
     assert_int_equal(rig_sql("newer", "PRAGMA user_version = 999"), SQLITE_OK);
-    assert_refused(rig, db_restore("newer", "restored", &rig->error), "schema_too_new");
+    assert_refused(rig, db_restore("newer", "restored", false, &rig->error), "schema_too_new");
 }
 
 int main(void)
@@ -173,6 +200,7 @@ int main(void)
         RIG_CASE(a_full_backup_brings_back_the_records_the_queue_and_both_kinds_of_key),
         RIG_CASE(a_download_has_no_keys_so_its_restore_signs_with_a_new_one),
         RIG_CASE(a_download_goes_back_beside_the_keys_that_are_there),
+        RIG_CASE(ids_jump_after_a_restore_even_if_the_clock_is_in_1970),
         RIG_CASE(a_backup_overwrites_nothing),
         RIG_CASE(a_restore_never_replaces_another_stations_key),
         RIG_CASE(a_bad_backup_is_refused_before_anything_is_made),

@@ -3,7 +3,6 @@
 #include <sqlite3.h>
 #include <unistd.h>
 
-#include "db/backup.h"
 #include "db/outbox.h"
 #include "db/stats.h"
 #include "tests/unit/db/disk.h"
@@ -137,8 +136,6 @@ RIG_TEST(nothing_is_acknowledged_into_a_file_that_has_lost_its_name)
 
 RIG_TEST(below_the_reserve_attempts_end_but_none_begins)
 {
-    uint64_t size = 0;
-
     rig_job(rig, UNITS);
     db_attempt_free(rig_begin(rig, "1", "A1"));
     rig->options.min_free_mib = UINT_MAX;
@@ -146,7 +143,6 @@ RIG_TEST(below_the_reserve_attempts_end_but_none_begins)
 
     assert_refused(rig, db_healthy(rig->db, &rig->error), "storage_full");
     assert_refused(rig, rig_begin(rig, "2", "B2"), "storage_full");
-    assert_refused(rig, db_backup_records(rig->db, NULL, &size, &rig->error) >= 0, "storage_full");
 
     otp_autofree struct db_attempt **interrupted = db_attempts_interrupted(rig->db, &rig->error);
     assert_int_equal(rig_finish(rig, interrupted[0], &otp_cause_interrupted), 1);

@@ -2,6 +2,7 @@
 #include <iconv.h>
 #include <stdlib.h>
 
+#include "db/backup.h"
 #include "lib/record/verify.h"
 #include "tests/unit/db/rig.h"
 
@@ -75,7 +76,7 @@ static const char *fault(struct rig *rig, const char *text)
 
     assert_false(verify_bytes(rig, text, strlen(text), (struct otp_verify_options){0}, &result));
     return json_string_value(
-        rig_keep(rig, json_sprintf("%s %d", rig->error.code, (int)result.bad_id)));
+        rig_keep(rig, json_sprintf("%s %lld", rig->error.code, (long long)result.bad_id)));
 }
 
 RIG_TEST(a_full_export_verifies_in_either_order)
@@ -89,6 +90,47 @@ RIG_TEST(a_full_export_verifies_in_either_order)
     const char *falling = rig_export(rig, RIG_ANY_RECORD, &(struct db_page){.newest_first = true});
     assert_true(accepted(rig, falling).full);
     assert_string_equal(fault(rig, pick(rig, falling, "2345")), "record_missing 5");
+}
+
+RIG_TEST(a_jump_of_the_ids_is_no_gap_and_hides_none)
+{
+    fill(rig);
+    rig_keep(rig, db_backup_all(rig->db, "backup", NULL, &rig->error));
+    rig->options.folder = "backup";
+    rig_reopen(rig);
+    rig_run(rig, .serial = "A1");
+    rig_run(rig, .serial = "B2");
+
+    const char *rising = rig_export(rig, RIG_ANY_RECORD, RIG_ALL);
+    const char *falling = rig_export(rig, RIG_ANY_RECORD, &(struct db_page){.newest_first = true});
+    assert_true(accepted(rig, rising).full && accepted(rig, falling).full);
+    assert_contains(rising, "\"full\":false"); /* or the first release would not verify it */
+    assert_string_equal(fault(rig, pick(rig, rising, "123467")), "record_missing 5");
+    assert_string_equal(fault(rig, pick(rig, rising, "123457")), "record_missing 1798761600000");
+    assert_string_equal(fault(rig, pick(rig, falling, "234567")), "record_missing 1798761600001");
+    assert_string_equal(fault(rig, pick(rig, falling, "124567")), "record_missing 5");
+    assert_false(accepted(rig, rig_export(rig, &(struct db_filter){.lot = "odd"}, RIG_ALL)).full);
+}
+
+RIG_TEST(an_export_with_a_damaged_record_never_verifies)
+{
+    const char *whole = full_export(rig);
+
+    assert_int_equal(rig_sql(RIG_FOLDER "/otpstation.db",
+                             "DROP TRIGGER signed_records_stay;"
+                             "UPDATE signed_records SET content = x'00' WHERE record IN (2, 5)"),
+                     0);
+
+    const char *export = rig_export(rig, RIG_ANY_RECORD, RIG_ALL);
+    assert_string_equal(fault(rig, export), "record_damaged 2");
+    assert_contains(rig->error.message, "The other 3 are intact");
+    assert_string_equal(fault(rig, pick(rig, export, "1345")), "record_missing 0");
+    assert_string_equal(fault(rig, edit(rig, export, 3, "d\":82", "d\":83")), "record_changed 3");
+
+    /* Only the station can say that a record was damaged. */
+    assert_string_equal(
+        fault(rig, edit(rig, pick(rig, whole, "1345"), 1, "\n", "\n{\"id\":2,\"damaged\":true}\n")),
+        "bad_seal 0");
 }
 
 RIG_TEST(a_changed_record_is_named)
@@ -241,6 +283,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         RIG_CASE(a_full_export_verifies_in_either_order),
+        RIG_CASE(a_jump_of_the_ids_is_no_gap_and_hides_none),
+        RIG_CASE(an_export_with_a_damaged_record_never_verifies),
         RIG_CASE(a_changed_record_is_named),
         RIG_CASE(a_dropped_record_is_named),
         RIG_CASE(a_moved_or_repeated_record_is_named),

@@ -1,11 +1,15 @@
-/* Tokens, the audit log and the backup. */
+/* Tokens, the audit log, the backup and the check of the store. */
 #include "tools/otpctl/commands/commands.h"
 
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "lib/base/text.h"
+#include "lib/hw/clock.h"
 #include "tools/otpctl/remote.h"
+
+#define CHECK_POLL_MS 200
 
 static enum ctl_status list_audit(const struct ctl_args *args)
 {
@@ -71,6 +75,49 @@ static enum ctl_status save_backup(const struct ctl_args *args)
     return ctl_download(args, &(struct ctl_request){.path = "/backup", .slow = true}, path);
 }
 
+static void print_report(const json_t *state)
+{
+    static const struct ctl_column fields[] = {{"Finished", "finished_at"},
+                                               {"Records", "records"},
+                                               {"Faults", "faults"},
+                                               {"Accepted", "accepted"},
+                                               {0}};
+    static const struct ctl_column findings[] = {{"RECORD", "record"}, {"FINDING", "message"}, {0}};
+    const json_t *report = json_object_get(state, "report");
+
+    ctl_print_fields(report, fields);
+    ctl_print_section(report, "findings", findings);
+}
+
+static enum ctl_status check_store(const struct ctl_args *args)
+{
+    json_auto_t *state = CTL_CALL(args, .method = "POST", .path = "/store/check");
+
+    while (json_is_true(json_object_get(state, "running"))) {
+        json_decref(state);
+        otp_sleep_us(OTP_MS(CHECK_POLL_MS));
+        state = CTL_CALL(args, .path = "/store/check");
+    }
+    if (!state)
+        return ctl_failure(args);
+    if (otp_json_text(state, "error"))
+        return ctl_fail(CTL_TROUBLE, "the check did not finish: %s", otp_json_text(state, "error"));
+
+    const json_t *report = json_object_get(state, "report");
+    ctl_show(args, json_incref(state), print_report);
+    return json_integer_value(json_object_get(report, "faults")) > 0 ? CTL_FAILED : CTL_OK;
+}
+
+static enum ctl_status accept_damage(const struct ctl_args *args)
+{
+    json_auto_t *body = json_object();
+
+    ctl_set_text(body, "reason", args->operands[0]);
+    return ctl_show(args,
+                    CTL_CALL(args, .method = "POST", .path = "/store/accept-damage", .body = body),
+                    print_report);
+}
+
 static const struct ctl_option audit_options[] = {
     {"actor", "NAME", "only what this token did", 0},
     {"action", "ACTION", "only this action, such as recipe.approve", 0},
@@ -98,6 +145,13 @@ const struct ctl_command ctl_admin_commands[] = {
         .operands = "FILE",
         .summary = "Save a copy of the database, which has no keys in it",
         .run = save_backup,
+    },
+    {.name = "store check", .summary = "Check all stored data for damage", .run = check_store},
+    {
+        .name = "store accept-damage",
+        .operands = "REASON",
+        .summary = "End the alarm for the damage that was found",
+        .run = accept_damage,
     },
     {0},
 };

@@ -1,0 +1,307 @@
+#include "db/monitor.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <sys/param.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "db/private/check.h"
+#include "db/private/keys.h"
+#include "db/private/rows.h"
+#include "lib/base/log.h"
+#include "lib/base/text.h"
+#include "lib/hw/clock.h"
+
+#define ROUND_MS 1000
+#define NICENESS 19
+
+/* Known damage is met again by every export. */
+#define RECHECK_MS (60 * 60 * 1000)
+
+struct db_monitor {
+    struct db *db;
+    pthread_t thread;
+    int64_t keys_due_us, recheck_due_us; /* the thread's own */
+
+    pthread_mutex_t mutex;
+    pthread_cond_t wake;
+    bool stopping;
+    char *keys_alarm; /* or NULL */
+    bool checking;    /* or about to */
+    char *actor;      /* who asked for that check */
+    unsigned percent;
+    struct otp_error failure; /* of the latest check */
+    json_t *report;           /* or NULL */
+};
+
+static char *describe_missing_keys(struct db *db)
+{
+    const char *folder = db->options.folder;
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
+    json_auto_t *recipes =
+        sql_array(sql, "SELECT name || '/' || version AS name, key_set FROM recipes"
+                       " WHERE key_set IS NOT NULL AND state != 'retired'");
+    struct otp_signer signer;
+    struct otp_error cause;
+    const char *first = NULL;
+    size_t missing = 0;
+
+    if (!db_read_end(sql, NULL))
+        json_array_clear(recipes); /* the disk has an alarm of its own */
+    for (size_t i = json_array_size(recipes); i-- > 0;) {
+        const json_t *recipe = json_array_get(recipes, i);
+
+        if (!db_key_set_is_readable(folder, otp_json_text(recipe, "key_set"), &cause)) {
+            first = otp_json_text(recipe, "name");
+            missing++;
+        }
+    }
+    if (missing > 0)
+        return otp_format("Recipes that cannot run without their keys: %zu, such as %s. %s Or "
+                          "retire them, and upload them again.",
+                          missing, first, cause.message);
+
+    bool can_sign = db_signing_key_load(folder, &signer, &cause);
+    sodium_memzero(&signer, sizeof(signer));
+    return can_sign ? NULL : otp_format("The station cannot start again. %s", cause.message);
+}
+
+static void look_for_keys(struct db_monitor *monitor)
+{
+    if (otp_monotonic_us() < monitor->keys_due_us)
+        return;
+
+    char *alarm = describe_missing_keys(monitor->db);
+    if (alarm)
+        otp_utf8_repair(alarm);
+    if (alarm && !otp_text_equal(alarm, monitor->keys_alarm))
+        otp_log(LOG_ERR, NULL, "%s", alarm);
+    pthread_mutex_lock(&monitor->mutex);
+    free(monitor->keys_alarm);
+    monitor->keys_alarm = alarm;
+    pthread_mutex_unlock(&monitor->mutex);
+    monitor->keys_due_us = otp_monotonic_us() + OTP_MS(ROUND_MS);
+}
+
+static bool go_on(void *context, unsigned percent)
+{
+    struct db_monitor *monitor = context;
+
+    look_for_keys(monitor);
+    pthread_mutex_lock(&monitor->mutex);
+    monitor->percent = percent;
+    bool stopping = monitor->stopping;
+    pthread_mutex_unlock(&monitor->mutex);
+    return !stopping;
+}
+
+/* Takes the reference to `detail`. */
+static bool store_report(struct db *db, const json_t *report, const char *actor, const char *action,
+                         json_t *detail, struct otp_error *error)
+{
+    struct sql *sql = db_write(db, error);
+
+    if (!sql) {
+        json_decref(detail);
+        return false;
+    }
+    db_check_store(sql, report);
+    db_audit_write(sql, actor, action, NULL, detail);
+    return db_write_end(sql, true, error);
+}
+
+static json_t *latest_report(struct db_monitor *monitor)
+{
+    pthread_mutex_lock(&monitor->mutex);
+    json_t *report = json_deep_copy(monitor->report);
+    pthread_mutex_unlock(&monitor->mutex);
+    return report;
+}
+
+/* A report that cannot be stored still raises its alarm until the daemon stops. */
+static void conclude(struct db_monitor *monitor, json_t *report)
+{
+    json_auto_t *before = latest_report(monitor);
+    json_int_t faults = db_member(report, "faults");
+    json_t *finding;
+    size_t i;
+
+    json_object_set_new(report, "accepted",
+                        json_integer(MIN(db_member(before, "accepted"), faults)));
+    json_array_foreach (json_object_get(report, "findings"), i, finding)
+        otp_log(LOG_ERR, NULL, "%s", otp_json_text(finding, "message"));
+    store_report(
+        monitor->db, report, monitor->actor, "store.check",
+        json_pack("{sO sI}", "records", json_object_get(report, "records"), "faults", faults),
+        NULL);
+}
+
+static void run_check(struct db_monitor *monitor)
+{
+    struct otp_error failure = {0};
+    json_t *report =
+        db_check_run(monitor->db->path, &(struct db_check_progress){go_on, monitor}, &failure);
+
+    if (report)
+        conclude(monitor, report);
+    if (db_member(report, "faults") > 0 || monitor->db->met_damage)
+        monitor->recheck_due_us = otp_monotonic_us() + OTP_MS(RECHECK_MS);
+
+    pthread_mutex_lock(&monitor->mutex);
+    if (report) {
+        json_decref(monitor->report);
+        monitor->report = report;
+        monitor->db->met_damage = false;
+    }
+    monitor->failure = failure;
+    monitor->checking = false;
+    free(monitor->actor);
+    monitor->actor = NULL;
+    pthread_mutex_unlock(&monitor->mutex);
+}
+
+static void *run_monitor(void *context)
+{
+    struct db_monitor *monitor = context;
+
+    setpriority(PRIO_PROCESS, (id_t)gettid(), NICENESS);
+    for (;;) {
+        struct timespec deadline = db_deadline(ROUND_MS);
+
+        pthread_mutex_lock(&monitor->mutex);
+        if (!monitor->stopping && !monitor->checking)
+            db_wait_until(&monitor->wake, &monitor->mutex, &deadline);
+        if (monitor->db->met_damage && otp_monotonic_us() >= monitor->recheck_due_us)
+            monitor->checking = true;
+        bool stopping = monitor->stopping;
+        bool checking = monitor->checking;
+        pthread_mutex_unlock(&monitor->mutex);
+
+        if (stopping)
+            return NULL;
+        look_for_keys(monitor);
+        if (checking)
+            run_check(monitor);
+    }
+}
+
+static void release(struct db_monitor *monitor)
+{
+    json_decref(monitor->report);
+    free(monitor->actor);
+    free(monitor->keys_alarm);
+    pthread_cond_destroy(&monitor->wake);
+    pthread_mutex_destroy(&monitor->mutex);
+    free(monitor);
+}
+
+struct db_monitor *db_monitor_start(struct db *db, struct otp_error *error)
+{
+    struct db_monitor *monitor = otp_alloc(1, sizeof(*monitor));
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
+
+    monitor->db = db;
+    pthread_mutex_init(&monitor->mutex, NULL);
+    pthread_cond_init(&monitor->wake, NULL);
+    monitor->report = db_read_result(sql, db_check_load(sql), NULL);
+    look_for_keys(monitor);
+    if (db_thread_start(&monitor->thread, "db-monitor", run_monitor, monitor, error))
+        return monitor;
+    release(monitor);
+    return NULL;
+}
+
+void db_monitor_stop(struct db_monitor *monitor)
+{
+    if (!monitor)
+        return;
+    pthread_mutex_lock(&monitor->mutex);
+    monitor->stopping = true;
+    pthread_cond_signal(&monitor->wake);
+    pthread_mutex_unlock(&monitor->mutex);
+    pthread_join(monitor->thread, NULL);
+    release(monitor);
+}
+
+json_t *db_check_state(struct db *db)
+{
+    struct db_monitor *monitor = db->monitor;
+
+    pthread_mutex_lock(&monitor->mutex);
+    json_t *state = json_pack("{sb so? ss? so?}", "running", monitor->checking, "percent",
+                              monitor->checking ? json_integer(monitor->percent) : NULL, "error",
+                              monitor->failure.code ? monitor->failure.message : NULL, "report",
+                              json_deep_copy(monitor->report));
+    pthread_mutex_unlock(&monitor->mutex);
+    return state;
+}
+
+json_t *db_check_start(struct db *db, const char *actor)
+{
+    struct db_monitor *monitor = db->monitor;
+
+    pthread_mutex_lock(&monitor->mutex);
+    if (!monitor->checking) {
+        monitor->checking = true;
+        monitor->percent = 0;
+        monitor->actor = otp_strdup(actor);
+        pthread_cond_signal(&monitor->wake);
+    }
+    pthread_mutex_unlock(&monitor->mutex);
+    return db_check_state(db);
+}
+
+json_t *db_check_accept(struct db *db, const char *actor, const char *reason,
+                        struct otp_error *error)
+{
+    struct db_monitor *monitor = db->monitor;
+    json_auto_t *report = latest_report(monitor);
+    json_int_t faults = db_member(report, "faults");
+
+    if (faults == 0) {
+        otp_error_set(error, "no_damage", "No check has found damage, so there is none to accept.");
+        return NULL;
+    }
+    json_object_set_new(report, "accepted", json_integer(faults));
+    if (!store_report(db, report, actor, "store.accept_damage",
+                      json_pack("{sI ss}", "faults", faults, "reason", reason), error))
+        return NULL;
+
+    pthread_mutex_lock(&monitor->mutex);
+    json_object_set_new(monitor->report, "accepted", json_integer(faults));
+    pthread_mutex_unlock(&monitor->mutex);
+    return db_check_state(db);
+}
+
+static void add_alarm(json_t *alarms, const char *code, const char *severity, const char *message)
+{
+    if (message)
+        json_array_append_new(alarms, json_pack("{ss ss ss sn}", "code", code, "severity", severity,
+                                                "message", message, "slot"));
+}
+
+static char *describe_damage(const struct db_monitor *monitor)
+{
+    const json_t *first = json_array_get(json_object_get(monitor->report, "findings"), 0);
+    int64_t faults = db_member(monitor->report, "faults");
+
+    if (faults > db_member(monitor->report, "accepted"))
+        return otp_format("The stored data is damaged. %s Faults in all: %" PRId64 ". Make a "
+                          "backup, keep the older ones, and check the disk.",
+                          otp_json_text(first, "message"), faults);
+    if (faults == 0 && monitor->db->met_damage)
+        return otp_strdup("The stored data is damaged. A check of the store will tell where.");
+    return NULL;
+}
+
+void db_add_alarms(struct db *db, json_t *alarms)
+{
+    struct db_monitor *monitor = db->monitor;
+
+    pthread_mutex_lock(&monitor->mutex);
+    otp_autofree char *damage = describe_damage(monitor);
+    add_alarm(alarms, "keys_missing", "error", monitor->keys_alarm);
+    add_alarm(alarms, "store_damaged", "warning", damage);
+    pthread_mutex_unlock(&monitor->mutex);
+}

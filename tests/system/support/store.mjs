@@ -1,0 +1,15 @@
+// A station's stored data, as an administrator's tools see it.
+import { execFileSync } from 'node:child_process';
+
+import { runProgram } from './daemon.mjs';
+
+/** Runs commands in the sqlite3 shell, and gives what it printed. */
+export function sqlite(file, ...commands) {
+  return execFileSync('sqlite3', [file, '.timeout 10000', ...commands], { encoding: 'utf8' }).trim();
+}
+
+/** What `otpctl records verify --json` says of an export. */
+export async function verify(input, ...args) {
+  const command = ['records', 'verify', '-', '--json', ...args];
+  return JSON.parse((await runProgram('otpctl', command, { input })).stdout);
+}
