@@ -5,9 +5,11 @@
  * The test sends one JSON object a line on standard input, and gets one back:
  *
  *     slot, insert, remove   put the board with this serial in the slot, or take its board out
+ *     variant                of the board that is inserted
  *     board                  a serial, whose truth the answer then has
  *     nack                   the errno that reports a NACK; 0 is a short count
  *     unplugged, crossed     every transfer gives ENODEV; the two buses are swapped
+ *     shorted                SCL is held low
  *     at_burn                what becomes of the next burn command: see `burn_fates`
  *     resume                 deliver the transfer that was delayed
  *
@@ -41,6 +43,7 @@ struct bridge {
     int nack;
     int unplugged;
     int crossed;
+    int shorted;
     enum burn_fate at_burn;
     bool caught;
     struct rig_message delayed;
@@ -61,6 +64,8 @@ static int deliver(struct bridge *bridge, struct rig_message *message)
 
     if (bridge->unplugged)
         return -ENODEV;
+    if (bridge->shorted)
+        return -ETIMEDOUT;
     switch (bus->transfer(bus, (uint8_t)message->value, message->write, message->write_length,
                           message->read, message->read_length)) {
     case OTP_BUS_OK:
@@ -133,7 +138,7 @@ static void serve_module(struct bridge *bridge)
 
 static void obey(struct bridge *bridge, json_t *command)
 {
-    json_auto_t *recipe = json_pack("{ss}", "part", "bq76952");
+    const char *variant = NULL;
     const char *insert = NULL;
     const char *board = NULL;
     const char *at_burn = NULL;
@@ -142,11 +147,14 @@ static void obey(struct bridge *bridge, json_t *command)
     int resume = false;
     struct otp_error error;
 
-    if (json_unpack(command, "{s?i s?s s?b s?s s?i s?b s?b s?s s?b !}", "slot", &slot, "insert",
-                    &insert, "remove", &remove, "board", &board, "nack", &bridge->nack, "unplugged",
-                    &bridge->unplugged, "crossed", &bridge->crossed, "at_burn", &at_burn, "resume",
-                    &resume) != 0)
+    if (json_unpack(command, "{s?i s?s s?b s?s s?i s?b s?b s?s s?b s?b s?s !}", "slot", &slot,
+                    "insert", &insert, "remove", &remove, "board", &board, "nack", &bridge->nack,
+                    "unplugged", &bridge->unplugged, "crossed", &bridge->crossed, "at_burn",
+                    &at_burn, "resume", &resume, "shorted", &bridge->shorted, "variant",
+                    &variant) != 0)
         errx(1, "bad command");
+
+    json_auto_t *recipe = json_pack("{ss ss*}", "part", "bq76952", "variant", variant);
     if (insert && !sim_world_insert(bridge->world, (size_t)slot - 1, insert, recipe, &error))
         errx(1, "%s", error.message);
     if (remove)

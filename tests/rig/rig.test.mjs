@@ -13,6 +13,8 @@ const CHECK = `${AS_SERVICE} otpstationd --config ${CONFIG} --check`;
 // The guest's package database is empty; tests/package checks the dependencies.
 const DPKG = 'dpkg --force-depends --force-confdef';
 
+const MANU_DATA = [{ field: 'serial', length: 24 }, { field: 'crc16' }];
+
 let guest;
 let api;
 let derailed = false;
@@ -35,6 +37,8 @@ async function lineEvents() {
   return guest.events.splice(0);
 }
 
+const eventsOf = async (line) => new Set((await lineEvents()).filter((e) => e.startsWith(line)));
+
 /** Slot 2 has the presence switch, which must be seen to open between two boards. */
 async function emptySlot2() {
   await guest.bench({ slot: 2, remove: true });
@@ -42,10 +46,10 @@ async function emptySlot2() {
 }
 
 /** Seats each board of `{slot: serial}`, and posts a job for them. */
-async function post(boards, more = {}) {
+async function post(boards, { variant, ...more } = {}) {
   if (boards[2]) await emptySlot2();
   for (const [slot, insert] of Object.entries(boards)) {
-    await guest.bench({ slot: Number(slot), insert });
+    await guest.bench({ slot: Number(slot), insert, variant });
   }
   const units = Object.entries(boards).map(([slot, serial]) => unit(serial, slot));
   return (await api.post('/jobs', { recipe: 'pack', units, ...more })).id;
@@ -73,6 +77,20 @@ async function assertWillNotStart(reason) {
   assert.equal(check.status, 1);
   assert.match(check.output, reason);
   assert.deepEqual(await lineEvents(), []);
+}
+
+/** The module refuses to plug it in while the old one is still open. */
+function plugCp2112(plugged) {
+  const command = `echo ${Number(plugged)} >/sys/module/otp_rig/parameters/cp2112`;
+  return until(async () => (await guest.attempt(command)).status === 0, 'the CP2112');
+}
+
+/** With CRCs, this recipe's MANU_DATA does not fit in one write of a CP2112. */
+async function assertBurnsOnCp2112(serial) {
+  const [record] = await run({ 2: serial }, { recipe: 'crc', variant: 'bq7695202' });
+
+  assert.equal(outcome(record), 'pass programmed', record.message);
+  assert.equal(await burnsOf(serial), 1);
 }
 
 /** A test that is skipped once an earlier one has failed. */
@@ -134,7 +152,7 @@ describe('the package on a real kernel', () => {
 
   step('report_44: starts with each output off in either polarity, and never on', async () => {
     await guest.run('systemctl enable --now otpstation');
-    await api.approvedRecipe({ manu_data: [{ field: 'serial', length: 24 }, { field: 'crc16' }] });
+    await api.approvedRecipe({ manu_data: MANU_DATA });
 
     const outputs = ['power', 'pack', 'wake', 'pass', 'fail'];
     const expected = outputs.flatMap((line) => [`${line}1 off`, `${line}2 off`]);
@@ -218,6 +236,14 @@ describe('the package on a real kernel', () => {
 
     assert.equal(outcome(record), 'error adapter_fault');
     assert.equal((await lineEvents()).at(-1), 'fail1 on');
+  });
+
+  step('takes a late ENXIO, as i2c-gpio gives it, for a held clock', async () => {
+    await guest.bench({ shorted: true });
+    const [record] = await run({ 1: 'B2' });
+    await guest.bench({ shorted: false });
+
+    assert.equal(outcome(record), 'error bus_stuck', record.message);
   });
 
   step('report_41: keeps the kernel from sending a burn command again', async () => {
@@ -310,5 +336,28 @@ describe('the package on a real kernel', () => {
       ${DPKG} --install /rig/otpstation.deb
       cp /rig/otpstation.conf ${CONFIG}; systemctl start otpstation`);
     assert.equal(await api.get('/records.csv'), records);
+  });
+
+  step('starts on a CP2112 with no click of a relay, and burns a board', async () => {
+    await plugCp2112(true);
+    await guest.run(`systemctl stop otpstation; udevadm settle
+      sed -i -e 's|/dev/i2c-2|/dev/i2c-10|' -e 's/POWER2/cp2112_gpio:0/' ${CONFIG}`);
+    await lineEvents();
+    await guest.run('systemctl start otpstation');
+    await api.approvedRecipe({ name: 'crc', variant: 'bq7695202', manu_data: MANU_DATA });
+    assert.deepEqual(await eventsOf('power2'), new Set(['power2 off']));
+
+    await assertBurnsOnCp2112('H1');
+  });
+
+  step('lets go of an unplugged CP2112, and finds it under its new number', async () => {
+    await plugCp2112(false);
+    await lineEvents();
+    await plugCp2112(true);
+    await until(async () => (await journal('-n 9')).some((e) => /open again/.test(e.MESSAGE)));
+    await guest.run('test -e /dev/i2c-11; test ! -e /dev/i2c-10');
+    assert.deepEqual(await eventsOf('power2'), new Set(['power2 off']));
+
+    await assertBurnsOnCp2112('H2');
   });
 });

@@ -2,14 +2,17 @@
 /*
  * A fixture's hardware for the kernel rig: an I2C adapter for slot 1, a multiplexer's channel for
  * slot 2, and a GPIO chip. It hands every operation, in order, to the reader of /dev/otp-rig.
- * It is for a throw-away guest, and cannot be unloaded.
+ * A CP2112 can be plugged in, with the same wires as slot 2. It is for a throw-away guest, and
+ * cannot be unloaded.
  */
+#include <linux/delay.h>
 #include <linux/gpio/driver.h>
 #include <linux/i2c-mux.h>
 #include <linux/i2c.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/pinctrl/pinconf-generic.h>
+#include <linux/platform_device.h>
 #include <linux/poll.h>
 #include <linux/version.h>
 
@@ -105,12 +108,10 @@ static struct miscdevice bridge = {
     .fops = &bridge_operations,
 };
 
-static struct i2c_adapter adapters[RIG_SLOTS];
-
 /* Like some real adapters, it can do only a write, or a write and then a read. */
-static int transfer(struct i2c_adapter *adapter, struct i2c_msg *parts, int count)
+static int ask_bus(unsigned int slot, struct i2c_msg *parts, int count)
 {
-    struct call call = {.message = {.kind = RIG_TRANSFER, .index = adapter - adapters}};
+    struct call call = {.message = {.kind = RIG_TRANSFER, .index = slot}};
     struct rig_message *message = &call.message;
     int result;
 
@@ -127,6 +128,19 @@ static int transfer(struct i2c_adapter *adapter, struct i2c_msg *parts, int coun
     if (result == 2)
         memcpy(parts[1].buf, message->read, parts[1].len);
     return result;
+}
+
+static struct i2c_adapter adapters[RIG_SLOTS];
+
+/* As i2c-algo-bit.c, it takes a held clock for a NACK, after two waits of 100 ms. */
+static int transfer(struct i2c_adapter *adapter, struct i2c_msg *parts, int count)
+{
+    int result = ask_bus(adapter - adapters, parts, count);
+
+    if (result != -ETIMEDOUT)
+        return result;
+    msleep(200);
+    return -ENXIO;
 }
 
 static u32 functionality(struct i2c_adapter *adapter)
@@ -225,6 +239,122 @@ static int add_channel(struct i2c_adapter *trunk)
 #endif
 }
 
+/* The CP2112 answers as hid-cp2112.c does. */
+static bool plugged;
+static struct platform_device *usb_interface;
+static struct i2c_adapter cp2112_bus;
+static struct gpio_chip cp2112_gpio;
+
+static int cp2112_transfer(struct i2c_adapter *adapter, struct i2c_msg *parts, int count)
+{
+    int result;
+
+    if (!plugged)
+        return -ENODEV;
+    if (parts[0].len > 61)
+        return -EINVAL;
+    result = ask_bus(1, parts, count);
+    if (result == -ETIMEDOUT)
+        msleep(20);
+    return result == count ? count : -ETIMEDOUT;
+}
+
+static const struct i2c_algorithm cp2112_algorithm = {
+    .master_xfer = cp2112_transfer,
+    .functionality = functionality,
+};
+
+static int cp2112_get(struct gpio_chip *chip, unsigned int line)
+{
+    return line_get(chip, RIG_LINES_PER_SLOT + line);
+}
+
+static void cp2112_set(struct gpio_chip *chip, unsigned int line, int level)
+{
+    line_set(chip, RIG_LINES_PER_SLOT + line, level);
+}
+
+/* The direction comes first, and the pin drives what it last held: at worst, low. */
+static int cp2112_output(struct gpio_chip *chip, unsigned int line, int level)
+{
+    cp2112_set(chip, line, 0);
+    cp2112_set(chip, line, level);
+    return 0;
+}
+
+static int cp2112_input(struct gpio_chip *chip, unsigned int line)
+{
+    cp2112_set(chip, line, 1);
+    return 0;
+}
+
+/* i2c_del_adapter() returns only when no program has the adapter open. */
+static void remove_cp2112(struct work_struct *work)
+{
+    gpiochip_remove(&cp2112_gpio);
+    i2c_del_adapter(&cp2112_bus);
+}
+
+static DECLARE_WORK(removal, remove_cp2112);
+
+static int add_cp2112(void)
+{
+    static int number = 10;
+
+    cp2112_bus = (struct i2c_adapter){
+        .owner = THIS_MODULE,
+        .algo = &cp2112_algorithm,
+        .dev.parent = &usb_interface->dev,
+        .nr = number++,
+        .name = "CP2112 SMBus Bridge on hidraw0",
+    };
+    cp2112_gpio = (struct gpio_chip){
+        .owner = THIS_MODULE,
+        .label = "cp2112_gpio",
+        .base = -1,
+        .ngpio = 3,
+        .can_sleep = true,
+        .get = cp2112_get,
+        .set = cp2112_set,
+        .direction_output = cp2112_output,
+        .direction_input = cp2112_input,
+    };
+    return i2c_add_numbered_adapter(&cp2112_bus) ?: gpiochip_add_data(&cp2112_gpio, NULL);
+}
+
+/* As on a USB hub, nothing can be plugged in until the last removal has ended. */
+static int plug(const char *value, const struct kernel_param *parameter)
+{
+    bool wanted = value[0] == '1';
+
+    if (wanted == plugged || work_busy(&removal))
+        return -EBUSY;
+    plugged = wanted;
+    if (wanted)
+        return add_cp2112();
+    schedule_work(&removal);
+    return 0;
+}
+
+static const struct kernel_param_ops plug_operations = {.set = plug};
+module_param_cb(cp2112, &plug_operations, NULL, 0200);
+
+/* This file is what marks a folder in /sys as a USB interface. */
+static ssize_t bInterfaceNumber_show(struct device *device, struct device_attribute *attribute,
+                                     char *text)
+{
+    return sysfs_emit(text, "00\n");
+}
+
+static DEVICE_ATTR_RO(bInterfaceNumber);
+
+static int add_usb_interface(void)
+{
+    usb_interface = platform_device_register_simple("rig-usb", PLATFORM_DEVID_NONE, NULL, 0);
+    return PTR_ERR_OR_ZERO(usb_interface)
+               ?: device_create_file(&usb_interface->dev, &dev_attr_bInterfaceNumber);
+}
+
 static int __init rig_init(void)
 {
     int error = misc_register(&bridge);
@@ -233,6 +363,8 @@ static int __init rig_init(void)
         error = i2c_add_adapter(&adapters[i]);
     if (!error)
         error = add_channel(&adapters[1]);
+    if (!error)
+        error = add_usb_interface();
     return error ? error : gpiochip_add_data(&gpio, NULL);
 }
 module_init(rig_init);
