@@ -3,6 +3,7 @@
 # docs/testing.md describes the suites.
 #
 #     tools/test.sh [unit] [campaign] [system] [browser] [threads] [fuzz] [package] [rig]
+#     tools/test.sh debian13     # long, so it runs only when it is named
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source tools/suites.sh
@@ -101,6 +102,15 @@ suite_rig() {
     node --test-reporter=spec tests/rig/rig.test.mjs
 }
 
+suite_debian13() {
+    if ((EUID != 0)) || ! has_rig; then
+        echo "This suite needs root on an x86-64 machine."
+        return "$SKIPPED"
+    fi
+    tools/install-packages.sh debian13
+    tests/debian13/run.sh "$PWD/build-debian13"
+}
+
 # Suites spend much of their time waiting, so those with builds of their own run beside the others.
 run_two_lanes() {
     local status=0
@@ -119,7 +129,7 @@ run_two_lanes() {
     return "$status"
 }
 
-choose "${MAIN_LANE[*]} ${SIDE_LANE[*]}" "$@"
+choose "${MAIN_LANE[*]} ${SIDE_LANE[*]} debian13" "$@"
 tools/install-packages.sh build test package npm
 if (($# > 0)); then
     run_chosen
