@@ -1,13 +1,15 @@
-// A mirror outlives releases and restores. data/ has the SQL of the first release, unchanged.
+// A mirror outlives releases, restores and damage. data/ has the SQL of the first release.
 import assert from 'node:assert/strict';
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 
-import { root, runProgram, scratchFolder } from './support/index.mjs';
+import { root, runProgram, scratchFolder, until } from './support/index.mjs';
 import { assertMirrored, config, count, verifyCopy } from './support/mirror.mjs';
 import { caughtUp, plantStation, program } from './support/plant.mjs';
 import { PASSWORD, startPostgres } from './support/postgres.mjs';
+import { startReceiver } from './support/receiver.mjs';
+import { sqlite } from './support/store.mjs';
 
 const read = (path) => readFileSync(join(root, path), 'utf8');
 const SCHEMA = read('db/plant/schema.sql');
@@ -158,3 +160,39 @@ for (const [kind, backUp] of Object.entries(BACKUPS)) {
     assert.deepEqual(await yieldOf(database), [5, 4, 3, 4]);
   });
 }
+
+test('the mirror and a webhook go on past a damaged record, and name it', async (t) => {
+  const [database, receiver] = [await server.database(), await startReceiver(t)];
+  const station = await plantStation(t, '[station]\nname = line\n');
+  const damage = (record) =>
+    sqlite(
+      join(station.stateDir, 'otpstation.db'),
+      '.dbconfig enable_trigger off',
+      `UPDATE signed_records SET content = substr(content, 1, 40) WHERE record = ${record}`,
+    );
+  const allSent = () =>
+    until(async () => {
+      const { deliveries } = await station.get('/deliveries');
+      return deliveries.every(({ backlog }) => backlog === 0) && deliveries;
+    });
+
+  await program(station, ['D1', 'D2', 'D3']);
+  damage(2);
+  await station.restart({ config: config(database.connection()) + receiver.section() });
+  await station.post('/deliveries/mes/replay', { from: 1, to: 3 });
+  for (const { kind, name, set_aside } of await allSent()) {
+    assert.deepEqual(
+      set_aside.map(({ record, reason }) => [record, reason]),
+      [[2, 'The record is damaged.']],
+    );
+    await until(() => station.log.includes(`${kind}:${name} does not get record 2,`));
+  }
+
+  // The mirror is asked about the last record that it got, which is now damaged too.
+  damage(3);
+  await program(station, ['D4']);
+  await allSent();
+  assert.deepEqual(receiver.serials(), ['D1', 'D3', 'D4']);
+  assert.equal(await database.run('SELECT id FROM otpstation.records ORDER BY id'), '1\n3\n4\n');
+  assert.equal(verifyCopy(database).status, 0);
+});
