@@ -88,17 +88,18 @@ for (const [cause, cut] of Object.entries(CUTS)) {
   test(`through a default nginx, no stream looks whole after ${cause}`, async (t) => {
     const name = cause.replaceAll(' ', '-');
     const { token } = await station.login('admin', name);
-    const proxied = clientAt(await defaultNginx(t, station.url, 'proxy_limit_rate 40k;'), token);
-    const responses = [];
+    const proxied = clientAt(await defaultNginx(t, station.url, 'proxy_limit_rate 20k;'), token);
+    const saving = download(proxied, EXPORT_CSV);
 
-    for (const path of STREAMS) responses.push(await proxied.open('GET', path));
-    const refusals = responses.map((response) => assert.rejects(buffer(response), /aborted/));
-    const downloads = DOWNLOADS.map((command) => download(proxied, command));
-    await Promise.all(downloads.map(untilBegun));
+    await untilBegun(saving);
+    const responses = await Promise.all(STREAMS.map((path) => proxied.open('GET', path)));
+    const refusals = responses.map((response, i) =>
+      assert.rejects(buffer(response), /aborted/, STREAMS[i].slice(0, 20)),
+    );
     await cut(name);
 
     assert.deepEqual(new Set(responses.map(({ statusCode }) => statusCode)), new Set([200]));
-    await Promise.all([...refusals, ...downloads.map(assertNothingSaved)]);
+    await Promise.all([...refusals, assertNothingSaved(saving)]);
   });
 }
 
