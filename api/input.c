@@ -137,6 +137,32 @@ char *api_clean_serial(struct api_request *request, const char *member, const ch
     return serial;
 }
 
+bool api_take_serial(struct api_request *request, json_t *object, const char *where,
+                     const char *member, const char **serial)
+{
+    const char *given = otp_json_text(object, member);
+    otp_autofree char *place = place_of(where, member);
+    otp_autofree char *clean = given ? api_clean_serial(request, place, given) : NULL;
+
+    if (clean)
+        json_object_set_new(object, member, json_string(clean));
+    *serial = otp_json_text(object, member);
+    return clean || !given;
+}
+
+bool api_read_key(struct api_request *request, json_t *body, struct db_request_key *key)
+{
+    const char *text = request->headers.idempotency_key;
+
+    key->key = text;
+    if (text)
+        otp_json_hash(body, key->body_hash);
+    json_decref(body);
+    return !text ||
+           (*text && strlen(text) <= API_KEY_LIMIT && otp_utf8_valid(text, strlen(text))) ||
+           api_refuse(request, "Idempotency-Key", "must be text of 1 to %d bytes.", API_KEY_LIMIT);
+}
+
 static bool parse_integer(const char *text, int64_t *value)
 {
     char *end;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "api/request.h"
+#include "db/request_keys.h"
 
 enum api_type {
     API_TEXT,   /* of at most API_TEXT_LIMIT bytes */
@@ -38,6 +39,14 @@ OTP_MUST_CHECK bool api_check_name(struct api_request *request, const char *memb
 
 /* A scanned serial, cleaned, for the caller to free; or NULL. */
 char *api_clean_serial(struct api_request *request, const char *member, const char *scanned);
+
+/* Cleans a member in place, and points `*serial` at it; or at NULL if the object lacks it. */
+OTP_MUST_CHECK bool api_take_serial(struct api_request *request, json_t *object, const char *where,
+                                    const char *member, const char **serial);
+
+/* Reads the header Idempotency-Key. If there is one, it hashes `body`, which it steals. */
+OTP_MUST_CHECK bool api_read_key(struct api_request *request, json_t *body,
+                                 struct db_request_key *key);
 
 /* A parameter of the path as an id. For anything but a number from 1 it fails with `code`. */
 OTP_MUST_CHECK bool api_path_id(struct api_request *request, size_t index, const char *code,

@@ -1,26 +1,38 @@
 #include "api/orders.h"
 
-#include <string.h>
-
 #include "api/access.h"
 #include "api/input.h"
+#include "db/orders.h"
 #include "lib/base/text.h"
 
-/* The standing order has all but the first. */
+/* The standing order has all but the first two. */
 static const struct api_member job_members[] = {
-    {"units", API_ARRAY, true},      {"recipe", API_TEXT, true},
-    {"version", API_ID, false},      {"mode", API_TEXT, false},
-    {"work_order", API_TEXT, false}, {"lot", API_TEXT, false},
-    {"operator", API_TEXT, false},   {0},
+    {"units", API_ARRAY, true}, {"replace", API_BOOLEAN, false}, {"recipe", API_TEXT, true},
+    {"version", API_ID, false}, {"mode", API_TEXT, false},       {"work_order", API_TEXT, false},
+    {"lot", API_TEXT, false},   {"operator", API_TEXT, false},   {0},
 };
 
 static const struct api_member unit_members[] = {
-    {"serial", API_STRING, true},    {"slot", API_TEXT, false}, {"loaded", API_BOOLEAN, false},
-    {"settings", API_OBJECT, false}, {"data", API_TEXT, false}, {0},
+    {"serial", API_STRING, true},   {"slot", API_TEXT, false},
+    {"loaded", API_BOOLEAN, false}, {"settings", API_OBJECT, false},
+    {"data", API_TEXT, false},      {"panel", API_STRING, false},
+    {"position", API_ID, false},    {0},
 };
 
+/* These are often scanned, and then come with a scanner's line end. */
+static const char *read_trimmed(json_t *body, const char *member)
+{
+    const char *given = otp_json_text(body, member);
+    otp_autofree char *trimmed = given ? otp_scan_trim(given) : NULL;
+
+    if (!trimmed || !*trimmed)
+        return NULL;
+    json_object_set_new(body, member, json_string(trimmed));
+    return otp_json_text(body, member);
+}
+
 /* False if the mode is unknown. */
-static bool read_order(const json_t *body, struct db_order *order)
+static bool read_order(json_t *body, struct db_order *order)
 {
     const char *mode = otp_json_text(body, "mode");
     const json_t *version = json_object_get(body, "version");
@@ -29,8 +41,8 @@ static bool read_order(const json_t *body, struct db_order *order)
         .recipe = otp_json_text(body, "recipe"),
         .version = version ? json_integer_value(version) : DB_LATEST_APPROVED,
         .mode = OTP_MODE_PROGRAM,
-        .work_order = otp_json_text(body, "work_order"),
-        .lot = otp_json_text(body, "lot"),
+        .work_order = read_trimmed(body, "work_order"),
+        .lot = read_trimmed(body, "lot"),
         .operator_name = otp_json_text(body, "operator"),
     };
     return !mode || otp_mode_parse(mode, &order->mode);
@@ -38,34 +50,43 @@ static bool read_order(const json_t *body, struct db_order *order)
 
 bool api_read_standing_order(struct api_request *request, struct db_order *order)
 {
-    if (!api_read_body(request, &job_members[1]))
+    if (!api_read_body(request, &job_members[2]))
         return false;
     return (read_order(request->json, order) && order->mode != OTP_MODE_REWORK) ||
            api_refuse(request, "mode",
                       "must be program, dry_run or verify. For rework, post a job.");
 }
 
+static bool read_panel(struct api_request *request, json_t *row, const char *where,
+                       struct db_unit_request *unit)
+{
+    json_int_t position = json_integer_value(json_object_get(row, "position"));
+    otp_autofree char *member = otp_format("%s.position", where);
+
+    if (!api_take_serial(request, row, where, "panel", &unit->panel))
+        return false;
+    unit->position = (unsigned)position;
+    if (position > API_POSITION_LIMIT)
+        return api_refuse(request, member, "may be %d at most.", API_POSITION_LIMIT);
+    return !unit->panel == !position ||
+           api_refuse(request, member, "and \"panel\" go together. Give both, or neither.");
+}
+
 static bool read_unit(struct api_request *request, json_t *row, size_t index,
                       struct db_unit_request *unit)
 {
     otp_autofree char *where = otp_format("units[%zu]", index);
-    otp_autofree char *member = otp_format("%s.serial", where);
 
     if (!api_check_members(request, row, where, unit_members))
         return false;
-
-    otp_autofree char *serial = api_clean_serial(request, member, otp_json_text(row, "serial"));
-    if (!serial)
-        return false;
-    json_object_set_new(row, "serial", json_string(serial));
     *unit = (struct db_unit_request){
-        .serial = otp_json_text(row, "serial"),
         .slot = otp_json_text(row, "slot"),
         .settings = json_object_get(row, "settings"),
         .data = otp_json_text(row, "data"),
         .loaded = json_is_true(json_object_get(row, "loaded")),
     };
-    return true;
+    return api_take_serial(request, row, where, "serial", &unit->serial) &&
+           read_panel(request, row, where, unit);
 }
 
 static bool read_units(struct api_request *request, struct db_job_request *job)
@@ -89,20 +110,31 @@ static bool read_units(struct api_request *request, struct db_job_request *job)
     return true;
 }
 
+/* The key's hash is of the body with clean serials, and with no other change. */
 bool api_read_job(struct api_request *request, struct db_job_request *job)
 {
-    const char *key = request->headers.idempotency_key;
-
-    *job = (struct db_job_request){.actor = request->caller.name, .idempotency_key = key};
+    *job = (struct db_job_request){.actor = request->caller.name};
     if (!api_read_body(request, job_members))
         return false;
-    job->body = request->json;
+
+    json_auto_t *sent = json_copy(request->json);
+    job->replace = json_is_true(json_object_get(sent, "replace"));
     if (!read_order(request->json, &job->order))
         return api_refuse(request, "mode", "must be one of: " API_MODES ".");
     if (job->order.mode == OTP_MODE_REWORK && !api_require(request, API_REWORKERS, "Rework"))
         return api_blame(request, "mode");
-    if (!read_units(request, job))
+    return read_units(request, job) && api_read_key(request, json_incref(sent), &job->key);
+}
+
+/* Version 1 stored these untrimmed, and its records must still be found. */
+bool api_trim_query(struct api_request *request, const char *name)
+{
+    const char *given = api_query(request, name);
+    otp_autofree char *trimmed = given ? otp_scan_trim(given) : NULL;
+    bool stored = true;
+
+    if (!otp_text_equal(given, trimmed) &&
+        !db_has_order_name(request->db, given, &stored, &request->error))
         return false;
-    return !key || (*key && strlen(key) <= API_KEY_LIMIT && otp_utf8_valid(key, strlen(key))) ||
-           api_refuse(request, "Idempotency-Key", "must be text of 1 to %d bytes.", API_KEY_LIMIT);
+    return stored || json_object_set_new(request->query, name, json_string(trimmed)) == 0;
 }

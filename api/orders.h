@@ -9,3 +9,6 @@ OTP_MUST_CHECK bool api_read_standing_order(struct api_request *request, struct 
 
 /* The caller frees `job->units`, after a failure too. */
 OTP_MUST_CHECK bool api_read_job(struct api_request *request, struct db_job_request *job);
+
+/* Trims a work order or a lot in the query, as it was trimmed when it was stored. */
+OTP_MUST_CHECK bool api_trim_query(struct api_request *request, const char *name);

@@ -13,6 +13,7 @@
 #define READERS    API_EVERY_ROLE
 #define LOADERS    (API_OPERATOR | API_MES | API_ENGINEER)
 #define SENDERS    (API_MES | API_ENGINEER)
+#define HOLDERS    (API_QUALITY | API_ENGINEER)
 #define SLOT_USERS (API_OPERATOR | API_ENGINEER)
 
 #define PAGE "order, limit, after"
@@ -50,6 +51,7 @@ const struct api_route api_routes[] = {
     {"GET",    V1 "/jobs",                                     api_list_jobs,             API_READ,   READERS,      "state, work_order, " PAGE},
     {"GET",    V1 "/jobs/{id}",                                api_get_job,               API_READ,   READERS,      "wait"},
     {"POST",   V1 "/jobs/{id}/cancel",                         api_cancel_job,            API_WRITE,  SENDERS,      NULL},
+    {"POST",   V1 "/jobs/{id}/units/{serial}/cancel",         api_cancel_unit,           API_WRITE,  SENDERS,      NULL},
 
     {"GET",    V1 "/slots",                                    api_list_slots,            API_READ,   READERS,      NULL},
     {"GET",    V1 "/slots/{id}",                               api_get_slot,              API_READ,   READERS,      NULL},
@@ -60,6 +62,9 @@ const struct api_route api_routes[] = {
     {"POST",   V1 "/slots/{id}/reset-cycles",                  api_reset_cycles,          API_WRITE,  API_ENGINEER, NULL},
     {"POST",   V1 "/slots/{id}/probe",                 api_probe_slot,            API_BOARD,  API_ENGINEER, NULL},
     {"POST",   V1 "/slots/{id}/sequence",              api_run_sequence,          API_BOARD,  API_ENGINEER, "serial"},
+    {"GET",    V1 "/groups",                                  api_list_groups,           API_READ,   READERS,      NULL},
+    {"POST",   V1 "/groups/{id}/load",                        api_load_group,            API_WRITE,  LOADERS,      NULL},
+    {"POST",   V1 "/scans",                                   api_post_scan,             API_WRITE,  LOADERS,      NULL},
     {"GET",    V1 "/standing-order",                           api_get_standing_order,    API_READ,   READERS,      NULL},
     {"PUT",    V1 "/standing-order",                           api_put_standing_order,    API_WRITE,  LOADERS,      NULL},
     {"DELETE", V1 "/standing-order",                           api_delete_standing_order, API_WRITE,  LOADERS,      NULL},
@@ -72,6 +77,9 @@ const struct api_route api_routes[] = {
     {"GET",    V1 "/records/{id}/fields",                      api_get_record_fields,     API_READ,   READERS,      "device"},
     {"GET",    V1 "/records/{id}/readback.gg.csv",             api_export_readback,       API_READ,   READERS,      "device"},
     {"GET",    V1 "/serials/{serial}",                         api_get_serial,            API_READ,   READERS,      NULL},
+    {"POST",   V1 "/serials/{serial}/hold",                   api_hold_serial,           API_WRITE,  HOLDERS,      NULL},
+    {"POST",   V1 "/serials/{serial}/release",                api_release_serial,        API_WRITE,  HOLDERS,      NULL},
+    {"GET",    V1 "/holds",                                   api_list_holds,            API_READ,   READERS,      PAGE},
     {"GET",    V1 "/recall",                                   api_get_recall,            API_SLOW,   READERS,      "recipe, version, field, value, " PAGE},
     {"GET",    V1 "/stats",                                    api_get_stats,             API_SLOW,   READERS,      FILTER ", bucket"},
 
@@ -91,6 +99,7 @@ const struct api_route api_routes[] = {
 
     {"PUT",    V1 "/sim/boards/{serial}",                      api_put_board,             API_WRITE,  LOADERS,      NULL},
     {"GET",    V1 "/sim/boards/{serial}",                      api_get_board,             API_READ,   READERS,      NULL},
+    {"PUT",    V1 "/sim/slots/{id}",                          api_put_sim_slot,          API_WRITE,  LOADERS,      NULL},
     {0},
 };
 /* clang-format on */

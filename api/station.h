@@ -5,17 +5,15 @@
  */
 #pragma once
 
+#include "api/loads.h"
 #include "db/jobs.h"
 
 struct otp_sequence;
 
 struct api_station {
-    /*
-     * [{"id", "state", "buses", "serial", "job", "step", "percent", "note", "cycles",
-     *   "disabled_reason", "result": {"record", "verdict", "code", "message", "advice"}}],
-     * with null for what does not apply. `note` says what a loaded slot is waiting for.
-     */
+    /* Arrays of "Slot" and of "Group", as openapi.json describes them. */
     json_t *(*slots)(struct api_station *station);
+    json_t *(*groups)(struct api_station *station);
 
     /* [{"code", "severity", "message", "slot"}]: disk, slots out of service, undelivered results */
     json_t *(*alarms)(struct api_station *station);
@@ -32,10 +30,26 @@ struct api_station {
                       struct otp_error *error);
     json_t *(*cancel)(struct api_station *station, int64_t job, const char *actor,
                       struct otp_error *error);
+    json_t *(*cancel_unit)(struct api_station *station, int64_t job, const char *serial,
+                           const char *actor, struct otp_error *error);
 
-    /* These return the slot. `serial` is clean. */
-    json_t *(*load)(struct api_station *station, const char *slot, const char *serial,
-                    const char *actor, struct otp_error *error);
+    /* db_hold(), and stops what that forbids. */
+    bool (*hold)(struct api_station *station, const char *serial, const char *reason,
+                 const char *actor, struct otp_error *error);
+
+    /* Takes one scan, and makes the load if it completes one. It moves `scanner` on. */
+    void (*scan)(struct api_station *station, const struct api_scan *scan,
+                 struct api_scanner *scanner, const struct api_loader *loader,
+                 struct api_scan_reply *reply);
+
+    /* Loads all or none, and returns the group's slots. */
+    json_t *(*load_group)(struct api_station *station, const char *group,
+                          const struct api_panel *panel, const struct api_loader *loader,
+                          struct otp_error *error);
+
+    /* These return the slot. */
+    json_t *(*load)(struct api_station *station, const char *slot, const struct api_board *board,
+                    const struct api_loader *loader, struct otp_error *error);
     json_t *(*unload)(struct api_station *station, const char *slot, struct otp_error *error);
     json_t *(*disable)(struct api_station *station, const char *slot, const char *reason,
                        const char *actor, struct otp_error *error);
@@ -54,6 +68,6 @@ struct api_station {
     json_t *(*sequence)(struct api_station *station, const char *slot, const char *serial,
                         struct otp_sequence *sequence, const char *actor, struct otp_error *error);
 
-    /* Tells the workers that the standing order has changed. */
+    /* Tells the workers that the standing order, or another order, has changed. */
     void (*wake)(struct api_station *station);
 };

@@ -7,9 +7,11 @@ add_subdirectory(delivery)
 
 add_library(otp_daemon STATIC
     check.c offline.c options.c serve.c supervise.c backend/rack.c
-    station/admission.c station/attempt.c station/bringup.c station/loads.c station/requests.c
+    station/attempt.c station/bringup.c station/load_requests.c station/loads.c station/requests.c
     station/slot.c station/station.c station/submit.c station/view.c station/watch.c
-    station/worker.c)
+    station/worker.c
+    station/admission/interlock.c station/admission/job.c station/admission/panel.c
+    station/admission/plan.c station/admission/scan.c station/admission/slot.c)
 target_link_libraries(otp_daemon PUBLIC otp_api otp_config otp_delivery)
 
 add_executable(otpstationd main.c)

@@ -20,6 +20,7 @@ enum {
     OPTION_NO_PACK_RELAY,
     OPTION_NO_WAKE_LINE,
     OPTION_PRESENCE_SWITCH,
+    OPTION_BOARDS_BY_HAND,
     OPTION_DROP_RELEASED_LINES,
 };
 
@@ -40,6 +41,7 @@ static const struct option known[] = {
     {"no-pack-relay", no_argument, NULL, OPTION_NO_PACK_RELAY},
     {"no-wake-line", no_argument, NULL, OPTION_NO_WAKE_LINE},
     {"presence-switch", no_argument, NULL, OPTION_PRESENCE_SWITCH},
+    {"boards-by-hand", no_argument, NULL, OPTION_BOARDS_BY_HAND},
     {"drop-released-lines", no_argument, NULL, OPTION_DROP_RELEASED_LINES},
     {0},
 };
@@ -64,6 +66,7 @@ void options_print_help(FILE *stream)
           "  --no-pack-relay        simulate slots with no pack-voltage relay\n"
           "  --no-wake-line         simulate slots with no wake line\n"
           "  --presence-switch      simulate slots with a presence switch\n"
+          "  --boards-by-hand       move simulated boards only by PUT /sim/slots/ID\n"
           "  --drop-released-lines  open the simulated relays when the daemon is killed\n"
           "\n"
           "  --new-token NAME:ROLE  print a new bearer token. ROLE is viewer, operator, mes,\n"
@@ -121,6 +124,9 @@ static bool apply(struct options *options, const struct option *option, struct o
         break;
     case OPTION_PRESENCE_SWITCH:
         options->sim.presence_switch = true;
+        break;
+    case OPTION_BOARDS_BY_HAND:
+        options->boards_by_hand = true;
         break;
     case OPTION_DROP_RELEASED_LINES:
         options->sim.drop_released_lines = true;

@@ -28,6 +28,7 @@ struct options {
     bool accept_damage;
     bool demo;
     struct sim_options sim; /* all but its directory */
+    bool boards_by_hand;
 };
 
 /* Fails with "bad_usage". */

@@ -11,6 +11,7 @@
 
 #include "daemon/backend/hardware.h"
 #include "daemon/delivery/delivery.h"
+#include "daemon/delivery/interlock.h"
 #include "daemon/supervise.h"
 #include "db/monitor.h"
 #include "lib/base/log.h"
@@ -72,6 +73,13 @@ static void add_alarms(void *context, json_t *alarms)
     db_add_alarms(daemon->db, alarms);
     delivery_add_alarms(daemon->delivery, alarms);
     api_server_add_alarms(daemon->server, alarms);
+}
+
+static json_t *ask_mes(void *context, const json_t *question, struct otp_error *error)
+{
+    const struct daemon *daemon = context;
+
+    return interlock_ask(daemon->config, question, error);
 }
 
 static bool choose_folder(struct daemon *daemon, struct otp_error *error)
@@ -137,7 +145,8 @@ static bool open_world(struct daemon *daemon, struct otp_error *error)
     options.directory = directory;
     daemon->world = sim_world_open(&options, error);
     if (daemon->world)
-        daemon->rack = rack_simulated(daemon->world, options.slots);
+        daemon->rack =
+            rack_simulated(daemon->world, options.slots, daemon->options->boards_by_hand);
     return daemon->world != NULL;
 }
 
@@ -166,14 +175,21 @@ static bool make_delivery(struct daemon *daemon, struct otp_error *error)
 
 static bool make_station(struct daemon *daemon, struct otp_error *error)
 {
+    const struct config *config = daemon->config;
     const struct station_options options = {
         .db = daemon->db,
         .rack = daemon->rack,
         .hang_limit_us = supervise_hang_limit_us(),
+        .label_separator = config->label_separator,
+        .retest_limit = config->retest_limit,
+        .load_limit_us = OTP_MS(config->load_timeout_s) * 1000,
+        .groups = config->groups,
+        .group_count = config->group_count,
         .context = daemon,
         .on_change = on_change,
         .add_deliveries = add_deliveries,
         .add_alarms = add_alarms,
+        .ask_mes = config->interlock.url ? ask_mes : NULL,
     };
 
     daemon->station = station_new(&options, error);

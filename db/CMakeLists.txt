@@ -10,11 +10,10 @@ endforeach()
 file(CONFIGURE OUTPUT migrations.inc CONTENT "@entries@" @ONLY)
 
 add_library(otp_db STATIC
-    attempts.c audit.c backup.c db.c history.c jobs.c keys.c plans.c recall.c
-    recipe_cache.c recipes.c record_store.c records.c search.c serials.c slots.c standing.c
-    standing_order.c stats.c status.c tally.c tokens.c
-    outbox.c outbox_admin.c
-    check.c id_jumps.c monitor.c
+    attempts.c audit.c backup.c check.c db.c history.c holds.c id_jumps.c jobs.c keys.c monitor.c
+    orders.c outbox.c outbox_admin.c plans.c recall.c recipe_cache.c recipes.c record_store.c
+    records.c request_keys.c search.c serials.c slots.c standing.c standing_order.c stats.c status.c
+    tally.c tokens.c
     engine/checkpointer.c engine/files.c engine/packing.c engine/readers.c engine/schema.c
     engine/snapshot.c engine/sql.c engine/wal.c engine/writer.c)
 target_include_directories(otp_db PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

@@ -10,9 +10,7 @@
 
 struct attempt {
     struct db_attempt shared;
-    struct db_plan plan;
-    char *loaded_by;
-    int64_t number; /* among the serial's attempts */
+    json_t *load; /* {"loaded_by", "scan", "panel", "position", "interlock"} */
     int64_t finished_at;
     struct otp_history *history;
 };
@@ -22,18 +20,33 @@ static struct attempt *attempt_of(const struct db_attempt *shared)
     return OTP_CONTAINER(shared, struct attempt, shared);
 }
 
+static json_t *describe_load(const struct db_load *load, const struct db_plan *plan)
+{
+    unsigned position = load->panel ? load->position : plan->position;
+
+    return json_pack("{ss? ss? ss? so? so?}", "loaded_by", load->actor, "scan", load->scan, "panel",
+                     load->panel ? load->panel : plan->panel, "position",
+                     position ? json_integer(position) : NULL, "interlock",
+                     json_deep_copy(load->interlock));
+}
+
+static const char *loaded_by(const struct attempt *attempt)
+{
+    return otp_json_text(attempt->load, "loaded_by");
+}
+
 /* Makes all but the unit. */
-static struct attempt *attempt_new(struct db *db, const struct db_plan *plan, const char *slot,
-                                   const char *loaded_by, struct otp_error *error)
+static struct attempt *attempt_new(struct db *db, const struct db_plan *plan,
+                                   const struct db_load *load, struct otp_error *error)
 {
     struct attempt *attempt = otp_alloc(1, sizeof(*attempt));
     struct db_attempt *shared = &attempt->shared;
 
-    attempt->plan = db_plan_copy(plan);
-    attempt->loaded_by = otp_strdup(loaded_by);
+    attempt->load = describe_load(load, plan);
+    shared->plan = db_plan_copy(plan);
     shared->unit_id = plan->unit;
     shared->job = plan->job;
-    shared->slot = otp_strdup(slot);
+    shared->slot = otp_strdup(load->slot);
     shared->serial = otp_strdup(plan->serial);
     shared->mode = plan->order.mode;
     shared->recipe = db_plan_recipe(db, plan, error);
@@ -59,8 +72,8 @@ void db_attempt_free(struct db_attempt *attempt)
     db_recipe_release(attempt->recipe);
     free(attempt->serial);
     free(attempt->slot);
-    free(whole->loaded_by);
-    db_plan_release(&whole->plan);
+    db_plan_release(&attempt->plan);
+    json_decref(whole->load);
     free(whole);
 }
 
@@ -74,7 +87,7 @@ static bool check_idle(struct sql *sql, const struct attempt *attempt, struct ot
 
     /* An attempt that has ended since the history was read makes that history stale. */
     if (sql_first(sql, "SELECT 1 FROM attempts WHERE serial = ?", SQL_TEXT(shared->serial)) ||
-        db_standing_read(sql, shared->serial).attempts + 1 != attempt->number)
+        db_standing_read(sql, shared->serial).attempts + 1 != shared->number)
         return otp_fail(error, "serial_running",
                         "The serial %s is running in another slot. Two boards may have one label.",
                         shared->serial);
@@ -84,9 +97,21 @@ static bool check_idle(struct sql *sql, const struct attempt *attempt, struct ot
 static bool make_job(struct sql *sql, struct attempt *attempt, struct otp_error *error)
 {
     struct db_attempt *shared = &attempt->shared;
-    struct db_unit_request unit = {.serial = shared->serial};
+    const struct db_plan *plan = &shared->plan;
+    struct db_unit_request unit = {
+        .serial = plan->serial,
+        .settings = plan->settings,
+        .data = plan->data,
+        .panel = otp_json_text(attempt->load, "panel"),
+        .position = (unsigned)db_member(attempt->load, "position"),
+    };
     const struct db_job_request request = {
-        .order = attempt->plan.order, .units = &unit, .unit_count = 1, .actor = attempt->loaded_by};
+        .order = plan->order,
+        .units = &unit,
+        .unit_count = 1,
+        .actor = loaded_by(attempt),
+        .origin = plan->origin,
+    };
     const struct db_job_ids ids = db_job_insert(sql, &request, error);
 
     shared->job = ids.job;
@@ -113,16 +138,16 @@ static bool start(struct sql *sql, struct attempt *attempt, struct otp_error *er
     sql_run(sql, "UPDATE jobs SET queued = queued - 1, running = running + 1 WHERE id = ?",
             SQL_INT(shared->job));
     sql_run(sql,
-            "INSERT INTO attempts (unit, slot, serial, attempt, started_at, slot_cycles, loaded_by)"
-            " VALUES (?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO attempts (unit, slot, serial, attempt, started_at, slot_cycles, loaded_by,"
+            " load) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             SQL_INT(shared->unit_id), SQL_TEXT(shared->slot), SQL_TEXT(shared->serial),
-            SQL_INT(attempt->number), SQL_INT(shared->started_at), SQL_INT(shared->slot_cycles),
-            SQL_TEXT(attempt->loaded_by));
+            SQL_INT(shared->number), SQL_INT(shared->started_at), SQL_INT(shared->slot_cycles),
+            SQL_TEXT(loaded_by(attempt)), SQL_JSON(attempt->load));
     return true;
 }
 
-struct db_attempt *db_attempt_begin(struct db *db, const struct db_plan *plan, const char *slot,
-                                    const char *loaded_by, struct otp_error *error)
+struct db_attempt *db_attempt_begin(struct db *db, const struct db_plan *plan,
+                                    const struct db_load *load, struct otp_error *error)
 {
     assert(db->options.use != DB_USE_TOOL);
     if (!db_has_room(db, 0, error))
@@ -130,13 +155,12 @@ struct db_attempt *db_attempt_begin(struct db *db, const struct db_plan *plan, c
 
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
     int64_t number = db_standing_read(sql, plan->serial).attempts + 1;
-    struct attempt *attempt =
-        db_read_end(sql, error) ? attempt_new(db, plan, slot, loaded_by, error) : NULL;
+    struct attempt *attempt = db_read_end(sql, error) ? attempt_new(db, plan, load, error) : NULL;
     if (!attempt)
         return NULL;
 
     struct db_attempt *shared = &attempt->shared;
-    attempt->number = number;
+    shared->number = number;
     shared->started_at = otp_time_now();
     shared->unit = db_plan_unit(plan, shared->recipe, shared->started_at, error);
     sql = shared->unit ? db_write(db, error) : NULL;
@@ -156,30 +180,30 @@ bool db_attempt_intend(struct db *db, const struct db_attempt *attempt,
     sql_run(sql,
             "INSERT INTO intents (serial, attempt, number, arms, unit, started_at)"
             " VALUES (?, ?, ?, ?, ?, ?)",
-            SQL_TEXT(attempt->serial), SQL_INT(attempt_of(attempt)->number),
-            SQL_INT(intent->number), SQL_INT(intent->arms), SQL_INT(attempt->unit_id),
-            SQL_INT(attempt->started_at));
+            SQL_TEXT(attempt->serial), SQL_INT(attempt->number), SQL_INT(intent->number),
+            SQL_INT(intent->arms), SQL_INT(attempt->unit_id), SQL_INT(attempt->started_at));
     return db_write_end(sql, true, error);
 }
 
 static json_t *compose(const struct db *db, const struct attempt *attempt, json_int_t intents,
-                       json_t *report)
+                       unsigned failed_burns, json_t *report)
 {
     const struct db_attempt *shared = &attempt->shared;
-    const struct db_order *order = &attempt->plan.order;
+    const struct db_order *order = &shared->plan.order;
+    int64_t first_job = shared->plan.origin.retry_of;
 
     /* clang-format off */
     json_t *content = json_pack(
-        "{sI ss ss ss ss? ss? ss? ss sI so so ss s{ss sI ss} ss? sb sI sI ss}",
+        "{sI ss ss ss ss? ss? ss? ss sI so so ss s{ss sI ss} ss? sb sI sI si so? ss}",
         "job", (json_int_t)shared->job,
         "serial", shared->serial,
         "slot", shared->slot,
         "mode", otp_mode_name(shared->mode),
         "work_order", order->work_order,
         "lot", order->lot,
-        "operator", order->operator_name ? order->operator_name : attempt->loaded_by,
+        "operator", order->operator_name ? order->operator_name : loaded_by(attempt),
         "station", db->options.station ? db->options.station : "",
-        "attempt", (json_int_t)attempt->number,
+        "attempt", (json_int_t)shared->number,
         "started_at", otp_json_time(shared->started_at),
         "finished_at", otp_json_time(attempt->finished_at),
         "software_version", OTP_VERSION,
@@ -189,10 +213,13 @@ static json_t *compose(const struct db *db, const struct attempt *attempt, json_
         "simulated", db->options.use == DB_USE_SIMULATED,
         "slot_cycles", (json_int_t)shared->slot_cycles,
         "intents", intents,
+        "failed_burns", (int)failed_burns,
+        "retry_of", first_job ? json_integer(first_job) : NULL,
         "public_key", db->signer.public_key);
     /* clang-format on */
 
     assert(content);
+    json_object_update(content, attempt->load);
     json_object_update_missing(content, report);
     return content;
 }
@@ -231,12 +258,13 @@ bool db_attempt_finish(struct db *db, struct db_attempt *attempt, const struct o
 
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
     int64_t intents = sql_int(sql, "SELECT count(*) FROM intents WHERE serial = ? AND attempt = ?",
-                              SQL_TEXT(attempt->serial), SQL_INT(whole->number));
+                              SQL_TEXT(attempt->serial), SQL_INT(attempt->number));
+    outcome->failed_burns = db_standing_read(sql, attempt->serial).failed_burns;
     if (!db_read_end(sql, error))
         return false;
 
     struct db_draft draft = {
-        .content = compose(db, whole, intents, result->report),
+        .content = compose(db, whole, intents, outcome->failed_burns, result->report),
         .ending = {attempt->mode, result, attempt->recipe->recipe->hash, intents},
         .unit = attempt->unit_id,
         .finished_at = whole->finished_at,
@@ -254,15 +282,17 @@ static struct db_attempt *resume(struct db *db, const json_t *row, struct otp_er
 {
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
     db_auto_plan plan = db_plan_read(sql, db_member(row, "unit"));
+    const struct db_load load = {.slot = plan.slot, .actor = otp_json_text(row, "loaded_by")};
     struct attempt *attempt = NULL;
 
     if (db_read_end(sql, error))
-        attempt = attempt_new(db, &plan, plan.slot, otp_json_text(row, "loaded_by"), error);
+        attempt = attempt_new(db, &plan, &load, error);
     if (!attempt)
         return NULL;
 
     struct db_attempt *shared = &attempt->shared;
-    attempt->number = db_member(row, "attempt");
+    json_object_update(attempt->load, json_object_get(row, "load"));
+    shared->number = db_member(row, "attempt");
     shared->started_at = db_member(row, "started_ms");
     shared->slot_cycles = db_member(row, "slot_cycles");
     shared->open_intents = (unsigned)db_member(row, "intents");
@@ -275,6 +305,7 @@ struct db_attempt **db_attempts_interrupted(struct db *db, struct otp_error *err
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
     json_auto_t *rows =
         sql_array(sql, "SELECT unit, attempt, started_at AS started_ms, slot_cycles, loaded_by,"
+                       " load AS \"load:json\","
                        " (SELECT count(*) FROM intents WHERE serial = attempts.serial"
                        "  AND attempt = attempts.attempt) AS intents FROM attempts");
 

@@ -6,8 +6,20 @@
 
 #include "db/plans.h"
 
+/* What the record will say of the load. All but `slot` may be NULL or 0. */
+struct db_load {
+    const char *slot;
+    const char *actor; /* also the record's operator, if the plan names none */
+    const char *scan;
+    const char *panel; /* with `position`, in place of the plan's */
+    unsigned position;
+    const json_t *interlock; /* the MES's answer */
+};
+
 /* The attempt owns all that it points to. */
 struct db_attempt {
+    struct db_plan plan;
+    int64_t number; /* among the serial's attempts, from 1 */
     int64_t unit_id;
     int64_t job;
     char *slot;
@@ -25,14 +37,14 @@ struct db_attempt {
 
 /*
  * Marks the plan's unit as running, and counts a cycle of the slot. A plan with no unit first
- * becomes a job of one. `loaded_by` is the record's operator, if the plan names none.
+ * becomes a job of one.
  *
  * Fails with "not_queued" if the unit was cancelled meanwhile, "slot_running", "serial_running",
  * "slot_disabled", "keys_missing", as otp_unit_new() does, or with "storage_full" while free space
  * is below the reserve.
  */
-struct db_attempt *db_attempt_begin(struct db *db, const struct db_plan *plan, const char *slot,
-                                    const char *loaded_by, struct otp_error *error);
+struct db_attempt *db_attempt_begin(struct db *db, const struct db_plan *plan,
+                                    const struct db_load *load, struct otp_error *error);
 
 /* For struct otp_order's sync_intent. Intents are kept for good. */
 OTP_MUST_CHECK bool db_attempt_intend(struct db *db, const struct db_attempt *attempt,
@@ -40,6 +52,7 @@ OTP_MUST_CHECK bool db_attempt_intend(struct db *db, const struct db_attempt *at
 
 struct db_outcome {
     int64_t record;
+    unsigned failed_burns;     /* of the serial, before this attempt */
     char disabled_reason[256]; /* empty, unless this attempt took its slot out of service */
 };
 

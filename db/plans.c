@@ -1,7 +1,5 @@
 #include "db/plans.h"
 
-#include <stdlib.h>
-
 #include "db/private/rows.h"
 #include "lib/base/text.h"
 
@@ -16,11 +14,17 @@ static struct db_plan plan_of(struct sql *sql, json_t *row)
                   .work_order = otp_json_text(row, "work_order"),
                   .lot = otp_json_text(row, "lot"),
                   .operator_name = otp_json_text(row, "operator")},
+        .ordered_by = otp_json_text(row, "ordered_by"),
         .job = db_member(row, "job"),
         .unit = db_member(row, "unit"),
+        .origin = {db_member(row, "from_standing_order"), db_member(row, "retry_of")},
+        .cancelled = db_member(row, "cancelled"),
+        .released = db_member(row, "released"),
         .slot = otp_json_text(row, "slot"),
         .settings = json_is_object(settings) ? settings : NULL,
         .data = otp_json_text(row, "data"),
+        .panel = otp_json_text(row, "panel"),
+        .position = (unsigned)db_member(row, "position"),
         .row = row,
     };
 
@@ -31,12 +35,29 @@ static struct db_plan plan_of(struct sql *sql, json_t *row)
 
 struct db_plan db_plan_read(struct sql *sql, int64_t unit)
 {
-    return plan_of(sql,
-                   sql_object(sql,
-                              "SELECT units.id AS unit, job, serial, slot, data, name, version,"
-                              " settings AS \"settings:json\", mode, work_order, lot, operator"
-                              " FROM" DB_UNIT_TABLES " WHERE units.id = ?",
-                              SQL_INT(unit)));
+    json_t *row = sql_object(
+        sql,
+        "SELECT units.id AS unit, job, serial, slot, settings AS \"settings:json\", data, panel,"
+        " position, released, name, version, mode, work_order, lot, operator, from_standing_order,"
+        " retry_of, jobs.created_by AS ordered_by, units.state = 'cancelled' OR"
+        " (EXISTS (SELECT 1 FROM records WHERE id = record AND verdict != 'pass') AND"
+        "  EXISTS (SELECT 1 FROM jobs AS own WHERE id IN (jobs.id, jobs.retry_of)"
+        "          AND cancelled_at IS NOT NULL)) AS cancelled"
+        " FROM" DB_UNIT_TABLES " WHERE units.id = ?",
+        SQL_INT(unit));
+
+    return plan_of(sql, row);
+}
+
+struct db_plan db_plan_of_standing_order(struct sql *sql, const char *serial)
+{
+    json_t *row = sql_object(
+        sql,
+        "SELECT ? AS serial, name, version, mode, work_order, lot, operator, set_by AS ordered_by,"
+        " 1 AS from_standing_order FROM standing_order JOIN recipes ON recipes.id = recipe",
+        SQL_TEXT(serial));
+
+    return plan_of(sql, row);
 }
 
 struct db_plan db_plan_copy(const struct db_plan *plan)
@@ -57,6 +78,14 @@ const struct db_recipe *db_plan_recipe(struct db *db, const struct db_plan *plan
     return db_recipe_acquire(db, plan->order.recipe, plan->order.version, error);
 }
 
+bool db_plan_check_recipe(struct db *db, const struct db_plan *plan, struct otp_error *error)
+{
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
+    bool may_run = db_recipe_for(sql, &plan->order, error) != 0;
+
+    return db_read_end(sql, error) && may_run;
+}
+
 struct otp_unit *db_plan_unit(const struct db_plan *plan, const struct db_recipe *recipe,
                               int64_t started_at, struct otp_error *error)
 {
@@ -69,33 +98,4 @@ struct otp_unit *db_plan_unit(const struct db_plan *plan, const struct db_recipe
     };
 
     return db_recipe_unit(recipe, &request, error);
-}
-
-bool db_orders_read(struct db *db, const char *serial, struct db_orders *orders,
-                    struct otp_error *error)
-{
-    struct sql *sql = db_read(db, DB_POOL_SLOTS);
-    sqlite3_stmt *queued =
-        sql_query(sql, "SELECT id FROM units WHERE serial = ? AND state = 'queued' ORDER BY id",
-                  SQL_TEXT(serial));
-
-    while (sql_step(sql, queued)) {
-        orders->queued =
-            otp_realloc(orders->queued, orders->queued_count + 1, sizeof(*orders->queued));
-        orders->queued[orders->queued_count++] = db_plan_read(sql, sql_int_of(queued));
-    }
-    orders->standing =
-        plan_of(sql, sql_object(sql,
-                                "SELECT ? AS serial, name, version, mode, work_order, lot, operator"
-                                " FROM standing_order JOIN recipes ON recipes.id = recipe",
-                                SQL_TEXT(serial)));
-    return db_read_end(sql, error);
-}
-
-void db_orders_release(struct db_orders *orders)
-{
-    for (size_t i = 0; i < orders->queued_count; i++)
-        db_plan_release(&orders->queued[i]);
-    free(orders->queued);
-    db_plan_release(&orders->standing);
 }

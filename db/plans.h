@@ -1,4 +1,4 @@
-/* What has been ordered for a board, from the queue and from the standing order. */
+/* The plan of one board: a unit of a job, or what the standing order would make of it. */
 #pragma once
 
 #include "db/recipes.h"
@@ -12,16 +12,28 @@ struct db_order {
     const char *work_order, *lot, *operator_name;
 };
 
+/* Where a job comes from. {0} is a job that was posted. */
+struct db_origin {
+    bool standing_order;
+    int64_t retry_of; /* the first job, whose `standing_order` a retry keeps; or 0 */
+};
+
 /* All that is needed to run one board. {0} is no plan. */
 struct db_plan {
     const char *serial;
     struct db_order order;
-    int64_t job, unit; /* 0 under the standing order */
+    const char *ordered_by; /* a token's name, or NULL */
+    int64_t job, unit;      /* 0 if the station is to make a job for it */
+    struct db_origin origin;
+    bool cancelled; /* the unit was, or its job was before the unit had passed */
+    bool released;  /* see db/holds.h */
 
     /* The unit's own. Each may be NULL. */
     const char *slot;
     const json_t *settings;
     const char *data;
+    const char *panel;
+    unsigned position; /* in the panel, from 1 */
 
     json_t *row; /* owns what the other members point to */
 };
@@ -35,20 +47,10 @@ void db_plan_release(struct db_plan *plan);
 const struct db_recipe *db_plan_recipe(struct db *db, const struct db_plan *plan,
                                        struct otp_error *error);
 
+/* Whether the plan's recipe may still run in its mode. Fails as db_job_create() does. */
+OTP_MUST_CHECK bool db_plan_check_recipe(struct db *db, const struct db_plan *plan,
+                                         struct otp_error *error);
+
 /* The unit that the plan gave, or gives, to an attempt that starts at this time. */
 struct otp_unit *db_plan_unit(const struct db_plan *plan, const struct db_recipe *recipe,
                               int64_t started_at, struct otp_error *error);
-
-/* All that is ordered for one serial, at one moment. Admission chooses among these. */
-struct db_orders {
-    struct db_plan *queued; /* oldest first */
-    size_t queued_count;
-    struct db_plan standing;
-};
-
-#define db_auto_orders __attribute__((cleanup(db_orders_release))) struct db_orders
-
-/* `orders` starts as {0}, and must be released after a failure too. */
-OTP_MUST_CHECK bool db_orders_read(struct db *db, const char *serial, struct db_orders *orders,
-                                   struct otp_error *error);
-void db_orders_release(struct db_orders *orders);

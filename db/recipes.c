@@ -100,12 +100,51 @@ static json_t *read_whole(struct sql *sql, int64_t id)
     return recipe;
 }
 
-json_t *db_recipe_create(struct db *db, const char *name, const struct otp_import *import,
-                         const char *actor, struct otp_error *error)
+static int64_t insert(struct sql *sql, const char *name, const struct otp_import *import,
+                      const char *key_set, const char *actor)
 {
     const struct otp_recipe *recipe = import->recipe;
     json_auto_t *document = otp_recipe_document(recipe);
+    int64_t id = sql_int(
+        sql,
+        "INSERT INTO recipes (name, version, hash, part, key_set, created_at, created_by, findings,"
+        " document, checksum) SELECT ?1, ifnull(max(version), 0) + 1, ?2, ?3, ?4, ?5, ?6,"
+        " ifnull(?7, '[]'), ?8, sha256(?8) FROM recipes WHERE name = ?1 RETURNING id",
+        SQL_TEXT(name), SQL_TEXT(recipe->hash), SQL_TEXT(recipe->part->name), SQL_TEXT(key_set),
+        SQL_INT(otp_time_now()), SQL_TEXT(actor), SQL_JSON(import->findings), SQL_JSON(document));
+
+    db_recipe_audit(sql, id, actor, "recipe.upload", json_pack("{ss}", "hash", recipe->hash));
+    return id;
+}
+
+/* An upload may hold chip keys, and a plain hash of it would let a reader of the database try some.
+ */
+static struct db_request_key conceal(const struct db *db, const struct db_request_key *key)
+{
+    struct db_request_key concealed = {.key = key ? key->key : NULL};
+
+    if (concealed.key)
+        crypto_generichash(concealed.body_hash, OTP_HASH_SIZE, key->body_hash, OTP_HASH_SIZE,
+                           db->signer.secret, sizeof(db->signer.secret));
+    return concealed;
+}
+
+json_t *db_recipe_create(struct db *db, const char *name, const struct otp_import *import,
+                         const char *actor, const struct db_request_key *key,
+                         struct otp_error *error)
+{
+    const struct db_request_key concealed = conceal(db, key);
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     otp_autofree char *key_set = NULL;
+    int64_t id;
+
+    /* A repeat is looked for twice: first, so that it leaves no second file of keys. */
+    if (!db_request_find(sql, DB_REQUEST_RECIPE, &concealed, &id, error))
+        return db_read_result(sql, NULL, error);
+    if (id)
+        return db_read_result(sql, read_whole(sql, id), error);
+    if (!db_read_end(sql, error))
+        return NULL;
 
     /* The keys stay if the write fails, as a commit whose sync failed may outlive a restart. */
     if (import->keys) {
@@ -113,20 +152,15 @@ json_t *db_recipe_create(struct db *db, const char *name, const struct otp_impor
         if (!key_set)
             return NULL;
     }
-
-    struct sql *sql = db_write(db, error);
+    sql = db_write(db, error);
     if (!sql)
         return NULL;
-
-    int64_t id = sql_int(
-        sql,
-        "INSERT INTO recipes (name, version, hash, part, key_set, created_at, created_by, findings,"
-        " document, checksum) SELECT ?1, ifnull(max(version), 0) + 1, ?2, ?3, ?4, ?5, ?6, "
-        "ifnull(?7, '[]'),"
-        " ?8, sha256(?8) FROM recipes WHERE name = ?1 RETURNING id",
-        SQL_TEXT(name), SQL_TEXT(recipe->hash), SQL_TEXT(recipe->part->name), SQL_TEXT(key_set),
-        SQL_INT(otp_time_now()), SQL_TEXT(actor), SQL_JSON(import->findings), SQL_JSON(document));
-    db_recipe_audit(sql, id, actor, "recipe.upload", json_pack("{ss}", "hash", recipe->hash));
+    if (!db_request_find(sql, DB_REQUEST_RECIPE, &concealed, &id, error))
+        return db_write_result(sql, NULL, error);
+    if (!id) {
+        id = insert(sql, name, import, key_set, actor);
+        db_request_store(sql, DB_REQUEST_RECIPE, &concealed, id);
+    }
     return db_write_result(sql, read_whole(sql, id), error);
 }
 

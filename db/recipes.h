@@ -11,16 +11,20 @@
  */
 #pragma once
 
-#include "db/db.h"
+#include "db/request_keys.h"
 #include "lib/recipe/recipe.h"
 
 /* In place of a version. */
 #define DB_LATEST_APPROVED 0
 #define DB_LATEST          (-1)
 
-/* Stores an import that has a recipe as the name's next version, and its keys apart from it. */
+/*
+ * Stores an import that has a recipe as the name's next version, and its keys apart from it. `key`
+ * may be NULL. A repeated one gives the first version as it is now.
+ */
 json_t *db_recipe_create(struct db *db, const char *name, const struct otp_import *import,
-                         const char *actor, struct otp_error *error);
+                         const char *actor, const struct db_request_key *key,
+                         struct otp_error *error);
 
 /* Fails with "unknown_recipe", or for DB_LATEST_APPROVED with "recipe_not_approved". */
 json_t *db_recipe_get(struct db *db, const char *name, int64_t version, struct otp_error *error);

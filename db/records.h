@@ -6,7 +6,8 @@
  *
  *   id, job, serial, slot, mode, work_order, lot, operator, station, attempt, started_at,
  *   finished_at, software_version, recipe {name, version, hash}, key_set, simulated, slot_cycles,
- *   intents, public_key, previous_hash, hash, signature
+ *   intents, failed_burns, retry_of, loaded_by, scan, panel, position, interlock,
+ *   public_key, previous_hash, hash, signature
  *
  * Every member is signed, so a record must be passed on with none added or left out. A summary,
  * which is far cheaper to read, is

@@ -15,21 +15,25 @@ static const char *const effect_names[] = {"holds", "doubt", "blank"};
 struct evidence {
     int64_t id;
     enum effect effect;
-    bool is_dry_run, is_retest, passed_without_otp, counts_for_yield;
+    enum otp_verdict verdict;
+    bool is_dry_run, is_retest, passed_without_otp, counts_for_yield, burnt;
 };
 
 static struct evidence evidence_of(sqlite3_stmt *row)
 {
     const char *effect = sql_text(row, 1);
+    enum otp_verdict verdict;
 
     return (struct evidence){
         .id = sql_int_of(row),
         .effect =
             effect ? otp_name_index(effect_names, OTP_COUNT(effect_names), effect) : NO_EFFECT,
+        .verdict = otp_verdict_parse(sql_text(row, 6), &verdict) ? verdict : OTP_VERDICT_ERROR,
         .is_dry_run = sqlite3_column_int(row, 2),
         .is_retest = sqlite3_column_int(row, 3),
         .passed_without_otp = sqlite3_column_int(row, 4),
         .counts_for_yield = sqlite3_column_int(row, 5),
+        .burnt = sqlite3_column_int(row, 7),
     };
 }
 
@@ -62,7 +66,8 @@ struct db_standing db_standing_read(struct sql *sql, const char *serial)
     sqlite3_stmt *rows =
         sql_query(sql,
                   "SELECT id, effect, mode = 'dry_run', mode = 'verify' OR code = ?,"
-                  " otp = 'none' AND verdict = 'pass', retry_of IS NOT NULL"
+                  " otp = 'none' AND verdict = 'pass', retry_of IS NOT NULL, verdict,"
+                  " burns > 0 OR (code = 'interrupted' AND effect IS NOT NULL)"
                   " FROM records WHERE serial = ? ORDER BY id",
                   SQL_TEXT(otp_cause_already_programmed.code), SQL_TEXT(serial));
 
@@ -70,6 +75,9 @@ struct db_standing db_standing_read(struct sql *sql, const char *serial)
         const struct evidence record = evidence_of(rows);
 
         standing.attempts++;
+        standing.failed_burns += record.burnt && record.verdict != OTP_VERDICT_PASS;
+        if (record.counts_for_yield || record.verdict == OTP_VERDICT_FAIL)
+            standing.last_passed = record.verdict == OTP_VERDICT_PASS;
         if (record.counts_for_yield)
             standing.last_counted = record.id;
         if (!record.is_dry_run || record.effect != NO_EFFECT) {

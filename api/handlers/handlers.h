@@ -19,11 +19,11 @@ api_handler api_get_recipe_fields, api_diff_recipe, api_export_recipe, api_expor
     api_get_record_fields, api_export_readback;
 
 /* jobs.c */
-api_handler api_post_job, api_list_jobs, api_get_job, api_cancel_job;
+api_handler api_post_job, api_list_jobs, api_get_job, api_cancel_job, api_cancel_unit;
 
 /* slots.c */
-api_handler api_list_slots, api_get_slot, api_load_slot, api_unload_slot, api_disable_slot,
-    api_enable_slot, api_reset_cycles;
+api_handler api_list_slots, api_get_slot, api_load_slot, api_list_groups, api_load_group,
+    api_post_scan, api_unload_slot, api_disable_slot, api_enable_slot, api_reset_cycles;
 api_handler api_get_standing_order, api_put_standing_order, api_delete_standing_order;
 
 /* bringup.c */
@@ -31,7 +31,8 @@ api_handler api_probe_slot, api_run_sequence;
 
 /* records.c */
 api_handler api_list_records, api_export_csv, api_export_ndjson, api_get_record, api_get_trace,
-    api_get_serial, api_get_recall, api_get_stats;
+    api_get_serial, api_hold_serial, api_release_serial, api_list_holds, api_get_recall,
+    api_get_stats;
 
 /* admin.c */
 api_handler api_list_audit, api_list_tokens, api_post_token, api_delete_token, api_get_backup,
@@ -41,4 +42,4 @@ api_handler api_list_audit, api_list_tokens, api_post_token, api_delete_token, a
 api_handler api_list_deliveries, api_set_message_aside, api_replay_messages, api_enable_delivery;
 
 /* sim.c */
-api_handler api_put_board, api_get_board;
+api_handler api_put_sim_slot, api_put_board, api_get_board;

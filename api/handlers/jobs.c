@@ -31,7 +31,7 @@ bool api_list_jobs(struct api_request *request)
     struct db_page page;
 
     return api_query_choice(request, "state", "queued, running, done, cancelled", &state) &&
-           api_query_page(request, &page) &&
+           api_query_page(request, &page) && api_trim_query(request, "work_order") &&
            api_reply_json(request, 200,
                           db_jobs_list(request->db, state, api_query(request, "work_order"), &page,
                                        &request->error));
@@ -70,4 +70,16 @@ bool api_cancel_job(struct api_request *request)
     return api_path_id(request, 0, "unknown_job", &id) && api_read_body(request, NULL) &&
            api_reply_json(request, 200,
                           station->cancel(station, id, request->caller.name, &request->error));
+}
+
+bool api_cancel_unit(struct api_request *request)
+{
+    struct api_station *station = request->station;
+    otp_autofree char *serial = api_clean_serial(request, "serial", request->path[1]);
+    int64_t id;
+
+    return serial && api_path_id(request, 0, "unknown_job", &id) && api_read_body(request, NULL) &&
+           api_reply_json(
+               request, 200,
+               station->cancel_unit(station, id, serial, request->caller.name, &request->error));
 }

@@ -102,13 +102,25 @@ static json_t *checked_json(const char *name, const struct otp_import *import)
     return recipe;
 }
 
+static bool read_key(struct api_request *request, const struct otp_buffer *file,
+                     struct db_request_key *key)
+{
+    uint8_t hash[OTP_HASH_SIZE];
+
+    crypto_hash_sha256(hash, (const uint8_t *)(file->data ? file->data : ""), file->length);
+    return api_read_key(request, json_pack("[Oo]", request->json, otp_json_hex(hash, sizeof(hash))),
+                        key);
+}
+
 bool api_post_recipe(struct api_request *request)
 {
     __attribute__((cleanup(otp_import_release))) struct otp_import import = {0};
     otp_auto_buffer file = {0};
+    struct db_request_key key;
     bool only_check = false;
 
-    if (!api_query_flag(request, "check", &only_check) || !read_upload(request, &file))
+    if (!api_query_flag(request, "check", &only_check) || !read_upload(request, &file) ||
+        !read_key(request, &file, &key))
         return false;
 
     otp_autofree char *name = otp_strdup(otp_json_text(request->json, "name"));
@@ -125,7 +137,7 @@ bool api_post_recipe(struct api_request *request)
         return api_reply_json(request, 200, checked_json(name, &import));
     return api_reply_json(
         request, 201,
-        db_recipe_create(request->db, name, &import, request->caller.name, &request->error));
+        db_recipe_create(request->db, name, &import, request->caller.name, &key, &request->error));
 }
 
 /* With a name in the path, the versions of that recipe. */

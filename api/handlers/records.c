@@ -7,29 +7,22 @@
 
 #include "api/csv.h"
 #include "api/input.h"
+#include "api/orders.h"
 #include "db/recipes.h"
 #include "db/serials.h"
 #include "db/stats.h"
 #include "lib/base/text.h"
 
-/* A serial that was scanned into a search has the same blanks and line ends as any other. */
-static bool clean_query_serial(struct api_request *request)
-{
-    const char *scanned = api_query(request, "serial");
-
-    if (!scanned)
-        return true;
-
-    otp_autofree char *serial = api_clean_serial(request, "serial", scanned);
-    return serial && json_object_set_new(request->query, "serial", json_string(serial)) == 0;
-}
-
+/* What was scanned into a search has the same blanks and line ends as any other scan. */
 static bool read_filter(struct api_request *request, struct db_filter *filter)
 {
-    if (!clean_query_serial(request))
+    const char *serial;
+
+    if (!api_take_serial(request, request->query, NULL, "serial", &serial) ||
+        !api_trim_query(request, "work_order") || !api_trim_query(request, "lot"))
         return false;
     *filter = (struct db_filter){
-        .serial = api_query(request, "serial"),
+        .serial = serial,
         .serial_prefix = api_query(request, "serial_prefix"),
         .work_order = api_query(request, "work_order"),
         .lot = api_query(request, "lot"),

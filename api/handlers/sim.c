@@ -2,16 +2,20 @@
 #include "api/handlers/handlers.h"
 
 #include "api/input.h"
+#include "lib/base/text.h"
 #include "lib/sim/world.h"
+
+static bool check_simulated(struct api_request *request)
+{
+    return request->api->options.sim ||
+           api_fail(request, "not_simulated",
+                    "This station has real boards. Only otpstationd --demo simulates them.");
+}
 
 /* The path's serial, for the caller to free. */
 static char *board_serial(struct api_request *request)
 {
-    if (request->api->options.sim)
-        return api_clean_serial(request, "serial", request->path[0]);
-    otp_error_set(&request->error, "not_simulated",
-                  "This station has real boards. Only otpstationd --demo simulates them.");
-    return NULL;
+    return check_simulated(request) ? api_clean_serial(request, "serial", request->path[0]) : NULL;
 }
 
 static bool reply_board(struct api_request *request, const char *serial)
@@ -36,4 +40,35 @@ bool api_get_board(struct api_request *request)
     otp_autofree char *serial = board_serial(request);
 
     return serial && reply_board(request, serial);
+}
+
+static bool find_slot(struct api_request *request, size_t *index)
+{
+    json_auto_t *slots = request->station->slots(request->station);
+
+    for (*index = 0; *index < json_array_size(slots); ++*index) {
+        if (otp_text_equal(otp_json_text(json_array_get(slots, *index), "id"), request->path[0]))
+            return true;
+    }
+    return api_fail(request, "unknown_slot", "There is no slot \"%s\". GET /slots lists them.",
+                    request->path[0]);
+}
+
+/* What an operator's hands do. The station learns of it only through a presence switch. */
+bool api_put_sim_slot(struct api_request *request)
+{
+    static const struct api_member members[] = {{"board", API_STRING, false}, {0}};
+    struct sim_world *world = request->api->options.sim;
+    const char *serial;
+    size_t slot;
+
+    if (!check_simulated(request) || !find_slot(request, &slot) ||
+        !api_read_body(request, members) ||
+        !api_take_serial(request, request->json, NULL, "board", &serial))
+        return false;
+    if (!serial)
+        sim_world_remove(world, slot);
+    return (!serial || sim_world_insert(world, slot, serial, NULL, &request->error)) &&
+           api_reply_json(request, 200,
+                          json_pack("{ss ss?}", "slot", request->path[0], "board", serial));
 }

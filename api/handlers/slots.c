@@ -25,21 +25,6 @@ bool api_get_slot(struct api_request *request)
                     request->path[0]);
 }
 
-bool api_load_slot(struct api_request *request)
-{
-    static const struct api_member members[] = {{"serial", API_STRING, true}, {0}};
-    struct api_station *station = request->station;
-
-    if (!api_read_body(request, members))
-        return false;
-
-    otp_autofree char *serial =
-        api_clean_serial(request, "serial", otp_json_text(request->json, "serial"));
-    return serial && api_reply_json(request, 200,
-                                    station->load(station, request->path[0], serial,
-                                                  request->caller.name, &request->error));
-}
-
 bool api_unload_slot(struct api_request *request)
 {
     struct api_station *station = request->station;

@@ -77,13 +77,22 @@ static bool seat_simulated(struct rack *rack, size_t slot, const char *serial,
     return sim_world_insert(back_end_of(rack)->world, slot, serial, chip, error);
 }
 
-struct rack *rack_simulated(struct sim_world *world, size_t slot_count)
+static void take_out_simulated(struct rack *rack, size_t slot)
+{
+    sim_world_remove(back_end_of(rack)->world, slot);
+}
+
+struct rack *rack_simulated(struct sim_world *world, size_t slot_count, bool by_hand)
 {
     struct back_end *simulated = otp_alloc(1, sizeof(*simulated));
 
     simulated->world = world;
     simulated->rack =
-        (struct rack){.slot_count = slot_count, .open = open_simulated, .seat = seat_simulated};
+        (struct rack){.slot_count = slot_count, .simulated = true, .open = open_simulated};
+    if (!by_hand) {
+        simulated->rack.seat = seat_simulated;
+        simulated->rack.take_out = take_out_simulated;
+    }
     for (size_t i = 0; i < slot_count; i++) {
         const struct otp_fixture *fixture = sim_world_fixture(world, i);
 

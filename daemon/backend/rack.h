@@ -20,6 +20,7 @@ struct rack_slot {
 struct rack {
     struct rack_slot slots[CONFIG_MAX_SLOTS];
     size_t slot_count;
+    bool simulated;
 
     /* Takes hold of the slot's lines, which turns them off. The rack owns the result. */
     const struct otp_fixture *(*open)(struct rack *rack, size_t slot, struct otp_error *error);
@@ -31,15 +32,17 @@ struct rack {
     bool (*reopen)(struct rack *rack, size_t slot);
 
     /*
-     * Does what hands do at a real fixture, so only a simulated rack has it: puts this serial's
-     * board in the slot. `recipe`, which may be NULL, says what kind a new board is.
+     * These do what an operator does at a real fixture, so only a simulated rack may have them. The
+     * first puts this serial's board in the slot; `recipe`, which may be NULL, says what kind a new
+     * board is. Any thread may call the second.
      */
     bool (*seat)(struct rack *rack, size_t slot, const char *serial,
                  const struct otp_recipe *recipe, struct otp_error *error);
+    void (*take_out)(struct rack *rack, size_t slot);
 };
 
-/* Both borrow their arguments. */
+/* Both borrow their arguments. With `by_hand`, no load moves a simulated board. */
 struct rack *rack_real(const struct config *config, struct hardware *hardware);
-struct rack *rack_simulated(struct sim_world *world, size_t slot_count);
+struct rack *rack_simulated(struct sim_world *world, size_t slot_count, bool by_hand);
 
 void rack_free(struct rack *rack);

@@ -69,7 +69,7 @@ static bool on_section(struct ini_visitor *visitor, const char *title, struct ot
     if (index == SECTIONS || (*name && !config_sections[index].add))
         return config_fail(error,
                            "unknown section [%s]: there are [station], [http], [limits], "
-                           "[slot ID], [webhook NAME] and [mirror]",
+                           "[slot ID], [group ID], [interlock], [webhook NAME] and [mirror]",
                            title);
 
     const struct section *section = &config_sections[index];
@@ -170,6 +170,8 @@ static bool set_value(struct reader *reader, const struct key *key, const char *
         return config_value_events(text, place, error);
     case LISTEN:
         return config_value_listen(text, place, error);
+    case IDS:
+        return config_value_ids(text, place, error);
     case I2C:
         return set_bus(reader, place, otp_strdup(text), error);
     case UART:
@@ -214,6 +216,9 @@ struct config *config_defaults(void)
     config->name = otp_strdup(host[0] ? host : "otpstation");
     config->traces_kept = 10000;
     config->errors_in_a_row = 5;
+    config->retest_limit = 3;
+    config->load_timeout_s = 300;
+    config->interlock_timeout_ms = 3000;
     config->listen = (struct config_listen){"127.0.0.1", 8740, true};
     config->connections = config->connections_per_address = 512;
     config->client_timeout_s = 20;
@@ -234,7 +239,8 @@ static struct config *parse(const char *path, const char *bytes, size_t length, 
     struct otp_error cause = {0};
 
     reader.config->path = otp_strdup(path);
-    if (ini_file_visit(bytes, length, &reader.visitor, &cause) && finish_section(&reader, &cause))
+    if (ini_file_visit(bytes, length, &reader.visitor, &cause) && finish_section(&reader, &cause) &&
+        config_check_groups(&reader, &cause))
         return reader.config;
 
     if (reader.visitor.line)
@@ -271,6 +277,15 @@ bool config_set_listen(struct config *config, const char *address, struct otp_er
     return true;
 }
 
+static void release_webhook(struct config_webhook *webhook)
+{
+    free(webhook->name);
+    free(webhook->url);
+    free(webhook->secret);
+    free(webhook->secret_file);
+    free(webhook->ca_file);
+}
+
 void config_free(struct config *config)
 {
     if (!config)
@@ -280,13 +295,15 @@ void config_free(struct config *config)
         free(config->slots[i].i2c.device);
         free(config->slots[i].uart.device);
     }
-    for (size_t i = 0; i < config->webhook_count; i++) {
-        free(config->webhooks[i].name);
-        free(config->webhooks[i].url);
-        free(config->webhooks[i].secret);
-        free(config->webhooks[i].secret_file);
-        free(config->webhooks[i].ca_file);
+    for (size_t i = 0; i < config->group_count; i++) {
+        for (size_t slot = 0; slot < config->groups[i].slots.count; slot++)
+            free(config->groups[i].slots.ids[slot]);
+        free(config->groups[i].id);
     }
+    for (size_t i = 0; i < config->webhook_count; i++)
+        release_webhook(&config->webhooks[i]);
+    release_webhook(&config->interlock);
+    free(config->label_separator);
     free(config->mirror);
     free(config->tls_key);
     free(config->tls_certificate);

@@ -45,6 +45,17 @@ struct config_slot {
     unsigned power_on_ms;
 };
 
+struct config_ids {
+    char *ids[CONFIG_MAX_SLOTS];
+    size_t count;
+};
+
+struct config_group {
+    int line;
+    char *id;
+    struct config_ids slots; /* in the order of a panel's positions */
+};
+
 struct config_webhook {
     int line;
     char *name;
@@ -71,6 +82,9 @@ struct config {
     char *state_dir; /* NULL if not given; a real station then uses CONFIG_DEFAULT_STATE_DIR */
     unsigned traces_kept;
     unsigned errors_in_a_row; /* 0 never takes a slot out of service */
+    unsigned retest_limit;    /* 0 for none */
+    unsigned load_timeout_s;  /* likewise */
+    char *label_separator;    /* NULL if not given */
 
     /* [http] */
     struct config_listen listen;
@@ -88,6 +102,10 @@ struct config {
 
     struct config_slot slots[CONFIG_MAX_SLOTS]; /* in the order of the file */
     size_t slot_count;
+    struct config_group groups[CONFIG_MAX_SLOTS];
+    size_t group_count;
+    struct config_webhook interlock; /* only its url, secret and authority; no url for none */
+    unsigned interlock_timeout_ms;
     struct config_webhook webhooks[CONFIG_MAX_WEBHOOKS];
     size_t webhook_count;
     char *mirror; /* a libpq connection string, or NULL. It may hold a password: never log it */

@@ -97,6 +97,60 @@ static bool finish_slot(struct reader *reader, struct otp_error *error)
     return true;
 }
 
+static void *add_group(struct reader *reader, const char *id, struct otp_error *error)
+{
+    struct config *config = reader->config;
+
+    for (size_t i = 0; i < config->group_count; i++) {
+        if (strcasecmp(config->groups[i].id, id) == 0) {
+            otp_error_set(error, "bad_config", "group %s is already on line %d", id,
+                          config->groups[i].line);
+            return NULL;
+        }
+    }
+    if (config->group_count == OTP_COUNT(config->groups)) {
+        otp_error_set(error, "bad_config", "a station has at most %d groups", CONFIG_MAX_SLOTS);
+        return NULL;
+    }
+
+    struct config_group *group = &config->groups[config->group_count++];
+    *group = (struct config_group){.line = reader->visitor.line, .id = otp_strdup(id)};
+    return group;
+}
+
+static bool finish_group(struct reader *reader, struct otp_error *error)
+{
+    const struct config_group *group = reader->target;
+
+    return group->slots.count > 0 || refuse(reader, NULL, error, "group %s needs slots", group->id);
+}
+
+static bool has_slot(const struct config *config, const char *id)
+{
+    for (size_t i = 0; i < config->slot_count; i++) {
+        if (strcmp(config->slots[i].id, id) == 0)
+            return true;
+    }
+    return false;
+}
+
+bool config_check_groups(struct reader *reader, struct otp_error *error)
+{
+    const struct config *config = reader->config;
+
+    for (size_t g = 0; config->slot_count > 0 && g < config->group_count; g++) {
+        const struct config_group *group = &config->groups[g];
+
+        reader->visitor.line = group->line;
+        for (size_t i = 0; i < group->slots.count; i++) {
+            if (!has_slot(config, group->slots.ids[i]))
+                return config_fail(error, "group %s has the slot %s, which is not in this file",
+                                   group->id, group->slots.ids[i]);
+        }
+    }
+    return true;
+}
+
 static void *add_webhook(struct reader *reader, const char *name, struct otp_error *error)
 {
     struct config *config = reader->config;
@@ -134,19 +188,30 @@ static bool read_secret(struct config_webhook *webhook, struct otp_error *error)
     return config_fail(error, "%s: %s", webhook->secret_file, error->message);
 }
 
-static bool finish_webhook(struct reader *reader, struct otp_error *error)
+static bool finish_receiver(struct reader *reader, struct config_webhook *webhook,
+                            const char *title, struct otp_error *error)
 {
-    struct config_webhook *webhook = reader->target;
-
     if (!webhook->url)
-        return refuse(reader, NULL, error, "webhook %s needs a url", webhook->name);
+        return refuse(reader, NULL, error, "%s needs a url", title);
     if (!webhook->secret == !webhook->secret_file)
-        return refuse(reader, "secret_file", error, "webhook %s needs either secret or secret_file",
-                      webhook->name);
+        return refuse(reader, "secret_file", error, "%s needs either secret or secret_file", title);
     if (!can_read(reader, "ca_file", webhook->ca_file, error))
         return false;
     return webhook->secret || !reader->opens_files || read_secret(webhook, error) ||
            blame(reader, "secret_file");
+}
+
+static bool finish_webhook(struct reader *reader, struct otp_error *error)
+{
+    struct config_webhook *webhook = reader->target;
+    otp_autofree char *title = otp_format("webhook %s", webhook->name);
+
+    return finish_receiver(reader, webhook, title, error);
+}
+
+static bool finish_interlock(struct reader *reader, struct otp_error *error)
+{
+    return finish_receiver(reader, &reader->config->interlock, "[interlock]", error);
 }
 
 static bool finish_mirror(struct reader *reader, struct otp_error *error)
@@ -165,6 +230,9 @@ const struct section config_sections[SECTIONS] = {
         {"state_dir", PATH, IN_CONFIG(state_dir)},
         {"traces_kept", NUMBER, IN_CONFIG(traces_kept), .max = 100000000},
         {"errors_in_a_row", NUMBER, IN_CONFIG(errors_in_a_row), .max = 1000},
+        {"retest_limit", NUMBER, IN_CONFIG(retest_limit), .max = 1000},
+        {"load_timeout_s", NUMBER, IN_CONFIG(load_timeout_s), .max = 86400},
+        {"label_separator", TEXT, IN_CONFIG(label_separator), .check = config_value_separator},
     }},
     [HTTP] = {"http", .finish = finish_http, .keys = {
         {"listen", LISTEN, IN_CONFIG(listen)},
@@ -195,6 +263,16 @@ const struct section config_sections[SECTIONS] = {
         {"busy", GPIO, IN_SLOT(gpio[CONFIG_BUSY])},
         {"power_on_ms", NUMBER, IN_SLOT(power_on_ms), .max = 2000},
         {"power_off_ms", NUMBER, IN_SLOT(power_off_ms), .min = 10, .max = 10000},
+    }},
+    [GROUP] = {"group", add_group, finish_group, {
+        {"slots", IDS, .offset = offsetof(struct config_group, slots)},
+    }},
+    [INTERLOCK] = {"interlock", .finish = finish_interlock, .keys = {
+        {"url", TEXT, IN_CONFIG(interlock.url), .check = config_value_url},
+        {"secret", TEXT, IN_CONFIG(interlock.secret), .check = config_value_secret},
+        {"secret_file", PATH, IN_CONFIG(interlock.secret_file)},
+        {"ca_file", PATH, IN_CONFIG(interlock.ca_file)},
+        {"timeout_ms", NUMBER, IN_CONFIG(interlock_timeout_ms), .min = 100, .max = 10000},
     }},
     [WEBHOOK] = {"webhook", add_webhook, finish_webhook, {
         {"url", TEXT, IN_WEBHOOK(url), .check = config_value_url},

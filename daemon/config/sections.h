@@ -14,6 +14,7 @@ enum kind {
     SWITCH,
     EVENTS,
     LISTEN,
+    IDS,
     I2C,
     UART,
     GPIO
@@ -43,6 +44,8 @@ enum {
     HTTP,
     LIMITS,
     SLOT,
+    GROUP,
+    INTERLOCK,
     WEBHOOK,
     MIRROR,
     SECTIONS
@@ -71,3 +74,6 @@ OTP_MUST_CHECK bool config_read_file(const char *path, struct otp_buffer *conten
 OTP_MUST_CHECK bool config_check_exposure(const struct config *config,
                                           const struct config_listen *listen,
                                           struct otp_error *error);
+
+/* For the file's end. A demo's slots are not in its file, so the station checks those. */
+OTP_MUST_CHECK bool config_check_groups(struct reader *reader, struct otp_error *error);

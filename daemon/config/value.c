@@ -195,6 +195,29 @@ bool config_value_id(const char *text, struct otp_error *error)
     return true;
 }
 
+bool config_value_ids(const char *text, struct config_ids *list, struct otp_error *error)
+{
+    otp_autofree char *copy = otp_strdup(text);
+    char *rest = copy;
+
+    for (const char *id; (id = strtok_r(rest, ", \t", &rest));) {
+        if (!config_value_id(id, error))
+            return false;
+        if (otp_name_index((const char *const *)list->ids, list->count, id) >= 0)
+            return config_fail(error, "slot %s is there twice", id);
+        if (list->count == OTP_COUNT(list->ids))
+            return config_fail(error, "a station has at most %d slots", CONFIG_MAX_SLOTS);
+        list->ids[list->count++] = otp_strdup(id);
+    }
+    return list->count > 0 || config_fail(error, "expected slots, such as 1, 2, 3");
+}
+
+bool config_value_separator(const char *text, struct otp_error *error)
+{
+    return (strlen(text) <= MAX_ID && text[strspn(text, ALPHANUMERICS "-./")] != '\0') ||
+           config_fail(error, "expected a short text that no serial has, such as ~ or {GS}");
+}
+
 bool config_value_station(const char *text, struct otp_error *error)
 {
     return strlen(text) <= MAX_STATION_NAME ||

@@ -37,3 +37,8 @@ struct config_key {
 
 OTP_MUST_CHECK bool config_value_key(const char *text, struct config_key *key,
                                      struct otp_error *error);
+
+/* Ids of slots, between commas or blanks, each once. */
+OTP_MUST_CHECK bool config_value_ids(const char *text, struct config_ids *list,
+                                     struct otp_error *error);
+OTP_MUST_CHECK bool config_value_separator(const char *text, struct otp_error *error);

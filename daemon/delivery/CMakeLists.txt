@@ -11,5 +11,5 @@ endforeach()
 file(CONFIGURE OUTPUT statements.c CONTENT "@source@" @ONLY)
 
 add_library(otp_delivery STATIC
-    delivery.c mirror.c postgres.c sender.c signed_post.c webhook.c statements.c)
+    delivery.c interlock.c mirror.c postgres.c sender.c signed_post.c webhook.c statements.c)
 target_link_libraries(otp_delivery PUBLIC otp_config otp_db PRIVATE PkgConfig::CURL PkgConfig::PQ)

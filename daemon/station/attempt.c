@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "daemon/station/admission.h"
+#include "daemon/station/admission/admission.h"
 #include "daemon/station/worker.h"
 #include "lib/base/log.h"
 #include "lib/base/text.h"
@@ -97,9 +97,9 @@ static bool store(const struct work *work, const struct otp_result *result,
 
         int64_t retry_us = otp_monotonic_us() + STORE_RETRY_US;
         station_lock(station);
-        slot_set_note(slot, otp_format("Leave the board in: its result is shown once it is stored. "
-                                       "%s",
-                                       error.message));
+        otp_error_set(&slot->note, "result_not_stored",
+                      "Leave the board in: its result is shown once it is stored. %s",
+                      error.message);
         slot_changed(slot);
         while (!station->ending && station_wait_until(station, &slot->work, retry_us))
             continue;
@@ -119,17 +119,20 @@ static void publish(struct slot *slot, const struct otp_result *result,
 
     /* By now another board may be in the slot, and the verdict is not that one's. */
     if (slot->pulled) {
-        char *note = otp_format("%s was taken out before its verdict. See record %" PRId64 ".",
-                                slot->load.serial, outcome->record);
+        struct otp_error note;
+
+        otp_error_set(&note, "board_removed",
+                      "%s was taken out before its verdict. See record %" PRId64 ".",
+                      slot->load.serial, outcome->record);
         loads_void(slot);
-        slot_set_note(slot, note);
+        slot->note = note;
     } else {
         slot->verdict = result->cause->verdict;
-        slot->result =
-            json_pack("{sI ss ss ss ss}", "record", (json_int_t)outcome->record, "verdict",
-                      otp_verdict_name(slot->verdict), "code", result->cause->code, "message",
-                      result->message, "advice", result->cause->advice);
-        slot_set_note(slot, NULL);
+        slot->result = json_pack("{sI ss ss ss ss si}", "record", (json_int_t)outcome->record,
+                                 "verdict", otp_verdict_name(slot->verdict), "code",
+                                 result->cause->code, "message", result->message, "advice",
+                                 result->cause->advice, "failed_burns", (int)outcome->failed_burns);
+        slot->note.code = NULL;
         slot_enter(slot, SLOT_DONE);
     }
     station_unlock(slot->station);
@@ -161,48 +164,62 @@ static void finish(struct work *work, struct otp_result *result)
     db_attempt_free(work->attempt);
 }
 
-/* The board is untouched. After a fault of the disk its load is still good; else it is void. */
+/*
+ * The board is untouched. After a fault of the disk its load is still good. With no `error`, its
+ * orders have changed, and it consults them again. It may unlock.
+ */
 static void undo_start(struct slot *slot, const struct otp_error *error)
 {
-    if (db_is_storage_error(error) && !slot->stop) {
-        slot->load.deferred = true;
+    if (slot->stop) {
+        loads_void(slot);
+    } else if (error && !db_is_storage_error(error)) {
+        loads_refuse(slot, error);
+    } else {
+        slot->load.deferred = error != NULL;
         slot_enter(slot, SLOT_LOADED);
-        return;
+        if (!error)
+            loads_look_again(slot->station);
     }
-
-    char *note =
-        slot->stop ? NULL : otp_format("%s did not start. %s", slot->load.serial, error->message);
-    loads_void(slot);
-    slot_set_note(slot, note);
 }
 
-/*
- * The orders may have changed while the load waited, so admission chooses once more. While a slot
- * is running, only its worker changes its load's names.
- */
+static void note_start(struct slot *slot, const struct db_attempt *attempt)
+{
+    slot->load.job = attempt->job;
+    slot->load.attempt = attempt->number;
+    slot->cycles = attempt->slot_cycles;
+    if (slot->config->has_presence && !slot->pulled) {
+        free(slot->occupant);
+        slot->occupant = otp_strdup(attempt->serial);
+    }
+    slot_enter(slot, SLOT_ATTEMPTING);
+}
+
+/* The orders may have changed while the load waited, so admission chooses once more. */
 static struct db_attempt *begin(struct slot *slot)
 {
     struct station *station = slot->station;
-    struct db *db = station->options.db;
-    const struct load *load = &slot->load;
-    struct db_attempt *attempt = NULL;
-    db_auto_plan plan = {0};
-    struct otp_error error;
-
-    if (admission_choose(db, slot->config->id, load, &plan, &error))
-        attempt = db_attempt_begin(db, &plan, slot->config->id, load->actor, &error);
-    if (!attempt)
-        otp_log(LOG_WARNING, &(struct otp_log_about){0, slot->config->id, load->serial},
-                "did not start: %s", error.message);
 
     station_lock(station);
-    if (attempt) {
-        slot->load.job = attempt->job;
-        slot->cycles = attempt->slot_cycles;
-        slot_enter(slot, SLOT_ATTEMPTING);
-    } else {
-        undo_start(slot, &error);
-    }
+    auto_load load = load_copy(&slot->load);
+    station_unlock(station);
+
+    const struct db_load said = {slot->config->id, load.actor,    load.scan,
+                                 load.panel,       load.position, load.permit};
+    db_auto_plan plan = {0};
+    struct otp_error error;
+    bool is_current =
+        admission_plan(slot, &load, &plan, &error) && admission_same_plan(&plan, &load.plan);
+    struct db_attempt *attempt =
+        is_current ? db_attempt_begin(station->options.db, &plan, &said, &error) : NULL;
+
+    if (is_current && !attempt)
+        otp_log(LOG_WARNING, &(struct otp_log_about){0, said.slot, load.serial},
+                "did not start: %s", error.message);
+    station_lock(station);
+    if (attempt)
+        note_start(slot, attempt);
+    else
+        undo_start(slot, is_current ? &error : NULL);
     station_unlock(station);
     return attempt;
 }

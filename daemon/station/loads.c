@@ -6,16 +6,35 @@
  */
 #include <stdlib.h>
 
-#include "daemon/station/admission.h"
+#include "daemon/station/admission/admission.h"
 #include "db/records.h"
 #include "lib/base/text.h"
 
 /* A worker needs microseconds from its commit to its slot's new state. */
 #define CATCH_UP_LIMIT_US OTP_MS(1000)
 
+/* A simulated switch needs a few readings to open. */
+#define TAKE_OUT_LIMIT_US OTP_MS(5000)
+
+struct load load_copy(const struct load *load)
+{
+    struct load copy = *load;
+
+    copy.serial = otp_strdup(load->serial);
+    copy.actor = otp_strdup(load->actor);
+    copy.scan = otp_strdup(load->scan);
+    copy.panel = otp_strdup(load->panel);
+    copy.plan = db_plan_copy(&load->plan);
+    json_incref(copy.permit);
+    return copy;
+}
+
 void load_release(struct load *load)
 {
+    json_decref(load->permit);
     db_plan_release(&load->plan);
+    free(load->panel);
+    free(load->scan);
     free(load->serial);
     free(load->actor);
     *load = (struct load){0};
@@ -24,10 +43,19 @@ void load_release(struct load *load)
 void loads_void(struct slot *slot)
 {
     load_release(&slot->load);
-    slot_set_note(slot, NULL);
+    slot->note.code = NULL;
     json_decref(slot->result);
     slot->result = NULL;
     slot_enter(slot, SLOT_EMPTY);
+}
+
+void loads_refuse(struct slot *slot, const struct otp_error *why)
+{
+    struct otp_error note;
+
+    otp_error_set(&note, why->code, "%s did not start. %s", slot->load.serial, why->message);
+    loads_void(slot);
+    slot->note = note;
 }
 
 void loads_withdraw(struct slot *slot, const struct otp_cause *cause)
@@ -82,6 +110,34 @@ static bool must_wait(const struct station *station, const struct claim *claims,
     return false;
 }
 
+static bool is_in_the_way(const struct slot *slot, const struct claim *claims, size_t count)
+{
+    for (size_t i = 0; slot->occupant && !slot_is_running(slot) && i < count; i++) {
+        if (claims[i].serial &&
+            (slot == claims[i].slot) != otp_text_equal(slot->occupant, claims[i].serial))
+            return true;
+    }
+    return false;
+}
+
+/* A simulated operator takes the last board out first. Admission learns that from the switch. */
+static void take_out_simulated_boards(struct station *station, const struct claim *claims,
+                                      size_t count)
+{
+    struct rack *rack = station->options.rack;
+    int64_t deadline_us = otp_monotonic_us() + TAKE_OUT_LIMIT_US;
+
+    for_each_slot (slot, station) {
+        if (is_in_the_way(slot, claims, count))
+            rack->take_out(rack, slot->index);
+    }
+    for_each_slot (slot, station) {
+        while (is_in_the_way(slot, claims, count) &&
+               station_wait_until(station, &station->settled, deadline_us))
+            continue;
+    }
+}
+
 bool loads_reserve(struct station *station, const struct claim *claims, size_t count,
                    struct otp_error *error)
 {
@@ -91,6 +147,8 @@ bool loads_reserve(struct station *station, const struct claim *claims, size_t c
                 slot_catch_up(slot);
         }
     }
+    if (station->options.rack->take_out)
+        take_out_simulated_boards(station, claims, count);
     while (must_wait(station, claims, count))
         pthread_cond_wait(&station->settled, &station->lock);
 
@@ -125,6 +183,9 @@ void loads_place(struct slot *slot, struct load *load)
         return;
     }
     slot->load = *load;
+    slot->load.made_us = otp_monotonic_us();
+    slot->load.job = load->plan.job;
+    slot->load.unit = load->unit ? load->unit : load->plan.unit;
     slot->load.look_again = true; /* a job may have come since its plan was chosen */
     slot_enter(slot, SLOT_LOADED);
     *load = (struct load){0};
@@ -139,41 +200,58 @@ static void end_reservation(struct slot *slot)
     pthread_cond_broadcast(&slot->station->settled);
 }
 
+/*
+ * A load that has a plan keeps it, or takes a unit that was posted since. It never passes to
+ * another standing order, since its board was scanned under the first.
+ */
+static void take_plan(struct slot *slot, const struct db_plan *plan, const struct otp_error *error)
+{
+    struct load *load = &slot->load;
+    bool is_bound = load->plan.serial || load->unit || load->retry;
+
+    load->deferred = db_is_storage_error(error);
+    if (plan->serial &&
+        (!load->plan.serial || plan->unit || admission_same_plan(plan, &load->plan))) {
+        if (plan->unit)
+            json_decrefp(&load->permit);
+        db_plan_release(&load->plan);
+        load->plan = db_plan_copy(plan);
+        load->job = plan->job;
+        load->unit = plan->unit;
+    } else if (is_bound && !load->deferred) {
+        static const struct otp_error changed = {"order_changed",
+                                                 "Its order has changed. Scan it again."};
+
+        loads_refuse(slot, plan->serial || admission_may_wait(error) ? &changed : error);
+        return;
+    }
+    slot->note = *error;
+    slot_changed(slot);
+}
+
 /* While the slot is reserved its load may be voided, but no other can take its place. */
 static void match_again(struct slot *slot)
 {
-    struct load found = {.serial = otp_strdup(slot->load.serial),
-                         .actor = otp_strdup(slot->load.actor),
-                         .unit = slot->load.unit};
+    auto_load load = load_copy(&slot->load);
+    db_auto_plan plan = {0};
     struct otp_error error = {0};
 
     slot->load.look_again = false;
     slot->reserved = true;
     station_unlock(slot->station);
-    bool ok = admission_plan(slot, &found, &error);
+    if (admission_plan(slot, &load, &plan, &error))
+        error.code = NULL;
     station_lock(slot->station);
     end_reservation(slot);
-
-    if (slot->state != SLOT_LOADED) {
-        load_release(&found);
-        return;
-    }
-
-    const char *wait = admission_wait_reason(&error);
-    found.deferred = db_is_storage_error(&error);
-    found.look_again = slot->load.look_again;
-    load_release(&slot->load);
-    slot->load = found;
-    slot_set_note(slot, ok ? NULL : otp_strdup(wait ? wait : error.message));
-    slot_changed(slot);
+    if (slot->state == SLOT_LOADED)
+        take_plan(slot, &plan, &error);
 }
 
 /* A slot that someone else has reserved is left for them to match as they release it. */
 static void match_and_start(struct station *station)
 {
     for_each_slot (slot, station) {
-        while (slot->state == SLOT_LOADED && slot->load.look_again && !slot->load.plan.unit &&
-               !slot->reserved)
+        while (slot->state == SLOT_LOADED && slot->load.look_again && !slot->reserved)
             match_again(slot);
     }
     loads_start_ready(station);
@@ -200,19 +278,21 @@ static bool is_ready(const struct slot *slot)
 
     return slot->state == SLOT_LOADED && load->plan.serial && (load->unit || !load->look_again) &&
            !slot->reserved && !slot->task_call && !is_reserved(slot->station, load->serial) &&
-           !admission_obstacle(slot);
+           admission_is_clear(slot, NULL);
 }
 
 void loads_start_ready(struct station *station)
 {
     for_each_slot (slot, station) {
+        if (admission_must_ask(slot))
+            pthread_cond_signal(&slot->work);
         if (!is_ready(slot))
             continue;
         slot->step = "start";
         slot->percent = 0;
         slot->stop = NULL;
         slot->pulled = false;
-        slot_set_note(slot, NULL);
+        slot->note.code = NULL;
         slot_enter(slot, SLOT_STARTING);
     }
 }

@@ -2,17 +2,16 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "daemon/station/admission.h"
-#include "db/jobs.h"
+#include "daemon/station/admission/admission.h"
+#include "db/holds.h"
 #include "db/slots.h"
 #include "lib/base/log.h"
 #include "lib/base/text.h"
 
-static struct slot *reserve(struct api_station *api, const char *id, const char *serial,
-                            struct otp_error *error)
+static struct slot *reserve(struct api_station *api, const char *id, struct otp_error *error)
 {
     struct station *station = station_of(api);
-    const struct claim claim = {station_find_slot(station, id, error), serial};
+    const struct claim claim = {station_find_slot(station, id, error), NULL};
 
     if (!claim.slot)
         return NULL;
@@ -30,41 +29,9 @@ static void release(struct slot *slot)
     station_unlock(slot->station);
 }
 
-/* Under the standing order, a run has no job until it has started. */
-static void await_job(struct slot *slot)
-{
-    while (slot->state == SLOT_STARTING && !slot->load.job)
-        pthread_cond_wait(&slot->station->settled, &slot->station->lock);
-}
-
-static json_t *load(struct api_station *api, const char *id, const char *serial, const char *actor,
-                    struct otp_error *error)
-{
-    struct slot *slot = reserve(api, id, serial, error);
-
-    if (!slot)
-        return NULL;
-
-    struct load fresh = {.serial = otp_strdup(serial), .actor = otp_strdup(actor)};
-    bool ok = admission_plan(slot, &fresh, error) || admission_wait_reason(error);
-
-    station_lock(slot->station);
-    if (ok)
-        loads_place(slot, &fresh);
-    load_release(&fresh);
-    release(slot);
-    if (!ok)
-        return NULL;
-
-    station_lock(slot->station);
-    await_job(slot);
-    station_unlock(slot->station);
-    return view_slot(slot);
-}
-
 static json_t *unload(struct api_station *api, const char *id, struct otp_error *error)
 {
-    struct slot *slot = reserve(api, id, NULL, error);
+    struct slot *slot = reserve(api, id, error);
 
     if (!slot)
         return NULL;
@@ -84,7 +51,7 @@ static void log_change(struct otp_log_about about, const char *change, const cha
 static json_t *disable(struct api_station *api, const char *id, const char *reason,
                        const char *actor, struct otp_error *error)
 {
-    struct slot *slot = reserve(api, id, NULL, error);
+    struct slot *slot = reserve(api, id, error);
 
     if (!slot)
         return NULL;
@@ -106,7 +73,7 @@ static json_t *disable(struct api_station *api, const char *id, const char *reas
 static json_t *enable(struct api_station *api, const char *id, const char *actor,
                       struct otp_error *error)
 {
-    struct slot *slot = reserve(api, id, NULL, error);
+    struct slot *slot = reserve(api, id, error);
 
     if (!slot)
         return NULL;
@@ -131,7 +98,7 @@ static json_t *enable(struct api_station *api, const char *id, const char *actor
 static json_t *reset_cycles(struct api_station *api, const char *id, const char *actor,
                             struct otp_error *error)
 {
-    struct slot *slot = reserve(api, id, NULL, error);
+    struct slot *slot = reserve(api, id, error);
 
     if (!slot)
         return NULL;
@@ -160,8 +127,8 @@ static json_t *cancel(struct api_station *api, int64_t id, const char *actor,
         return NULL;
     station_lock(station);
     for_each_slot (slot, station) {
-        await_job(slot);
-        if (slot->load.job == id)
+        slot_await_job(slot);
+        if (slot->load.job == id || slot->load.plan.origin.retry_of == id)
             loads_withdraw(slot, &otp_cause_cancelled);
     }
     station_unlock(station);
@@ -181,15 +148,58 @@ static void wake(struct api_station *api)
     station_unlock(station);
 }
 
+static json_t *cancel_unit(struct api_station *api, int64_t id, const char *serial,
+                           const char *actor, struct otp_error *error)
+{
+    json_t *job = db_job_cancel_unit(station_of(api)->options.db, id, serial, actor, error);
+
+    if (job) {
+        wake(api);
+        station_announce(station_of(api), id);
+        log_change((struct otp_log_about){.job = id, .serial = serial}, "unit cancelled", actor);
+    }
+    return job;
+}
+
+/* An attempt that has not reached its burn stops. */
+static bool hold(struct api_station *api, const char *serial, const char *reason, const char *actor,
+                 struct otp_error *error)
+{
+    struct station *station = station_of(api);
+    struct otp_error why;
+
+    if (!db_hold(station->options.db, serial, reason, actor, error))
+        return false;
+    station_lock(station);
+    for_each_slot (slot, station) {
+        if (!otp_text_equal(slot->load.serial, serial) ||
+            admission_check_hold(serial, reason, slot->load.plan.order.mode, &why))
+            continue;
+        if (slot->state == SLOT_LOADED)
+            loads_refuse(slot, &why);
+        else
+            loads_withdraw(slot, &otp_cause_serial_held);
+    }
+    station_unlock(station);
+    station_announce(station, 0);
+    log_change((struct otp_log_about){.serial = serial}, "put on hold", actor);
+    return true;
+}
+
 void requests_fill_table(struct api_station *api)
 {
     *api = (struct api_station){
         .slots = view_slots,
+        .groups = view_groups,
         .alarms = view_alarms,
         .deliveries = view_deliveries,
         .submit = submit_job,
         .cancel = cancel,
-        .load = load,
+        .cancel_unit = cancel_unit,
+        .hold = hold,
+        .load = load_slot,
+        .load_group = load_group,
+        .scan = load_scan,
         .unload = unload,
         .disable = disable,
         .enable = enable,
@@ -217,7 +227,7 @@ bool station_run_task(struct station *station, const char *id, const struct slot
                       struct otp_error *error)
 {
     struct task_call call = {.task = task, .error = error};
-    struct slot *slot = reserve(&station->api, id, NULL, error);
+    struct slot *slot = reserve(&station->api, id, error);
 
     if (!slot)
         return false;

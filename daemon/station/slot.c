@@ -2,7 +2,6 @@
 #include "daemon/station/slot.h"
 
 #include <assert.h>
-#include <stdlib.h>
 
 static const struct {
     enum slot_state from, to;
@@ -11,7 +10,7 @@ static const struct {
     {SLOT_LOADED, SLOT_STARTING},     /* admission has a plan for it, and sees no obstacle */
     {SLOT_LOADED, SLOT_EMPTY},        /* the load is replaced, withdrawn or void */
     {SLOT_STARTING, SLOT_ATTEMPTING}, /* the start is stored */
-    {SLOT_STARTING, SLOT_LOADED},     /* the disk refused the start, which is tried again */
+    {SLOT_STARTING, SLOT_LOADED},     /* the disk refused the start, or the orders have changed */
     {SLOT_STARTING, SLOT_EMPTY},      /* the start was refused for good */
     {SLOT_ATTEMPTING, SLOT_STORING},  /* the flow has ended */
     {SLOT_STORING, SLOT_DONE},        /* the record is stored, so the verdict is shown */
@@ -61,8 +60,8 @@ void slot_changed(struct slot *slot)
     station_announce(slot->station, 0);
 }
 
-void slot_set_note(struct slot *slot, char *note)
+void slot_await_job(struct slot *slot)
 {
-    free(slot->note);
-    slot->note = note;
+    while (slot->state == SLOT_STARTING && !slot->load.job)
+        pthread_cond_wait(&slot->station->settled, &slot->station->lock);
 }

@@ -1,10 +1,10 @@
 /*
  * The inside of the station, for the files that make it up:
  *
- *   station.c   its life            requests.c   what clients ask   worker.c    a slot's thread
- *   slot.c      a slot's states     admission.c  what may run       attempt.c   start to record
- *   loads.c     the load rule       submit.c     a job's loads      bringup.c   two tasks
- *   watch.c     switches and disk   view.c       what clients see
+ *   station.c  its life            requests.c       what clients ask   worker.c   a slot's thread
+ *   slot.c     a slot's states     load_requests.c  their loads        attempt.c  start to record
+ *   loads.c    the load rule       submit.c         a job's loads      bringup.c  two tasks
+ *   watch.c    switches and disk   view.c           what clients see   admission/ what may run
  *
  * One lock guards all that changes. It is not held across a query, a write, a device or the log;
  * only across db_healthy(), which asks the file system for its free space. A request that has to
@@ -22,6 +22,7 @@
 #include "daemon/station/station.h"
 #include "db/attempts.h"
 #include "lib/hw/wiring.h"
+#include "lib/recipe/label.h"
 
 /* slot.c lists the transitions. */
 enum slot_state {
@@ -35,18 +36,32 @@ enum slot_state {
 
 /* A statement that this board is in this slot. It stays with the slot until the board is gone. */
 struct load {
+    /* What was said. All but the serial may be NULL or 0. */
     char *serial;
     char *actor;
+    char *scan; /* of the board's label, or else of its panel's */
+    bool has_label;
+    struct otp_label label;
+    char *panel;
+    unsigned position;
+    bool retry, may_rework;
+    int64_t unit;    /* it is for this unit, and no other */
+    int64_t made_us; /* this also tells it from the slot's other loads */
 
-    int64_t job, unit;   /* once it is bound to a unit */
     struct db_plan plan; /* what it is to run, once admission has found that */
+    json_t *permit;      /* the MES's yes to that plan */
+    int64_t job;         /* the plan's, or the one that was made for it */
+    int64_t attempt;     /* its number, once it has started */
 
-    bool look_again; /* the queue has changed since it was matched */
+    bool look_again; /* the orders have changed since its plan was chosen */
     bool deferred;   /* the disk refused to start it; the watch lets it try again */
     bool seated;     /* a simulated rack has put the board in */
 };
 
+#define auto_load __attribute__((cleanup(load_release))) struct load
+
 struct presence {
+    bool known;      /* it has been steady since the start */
     bool closed;     /* debounced */
     bool reading;    /* the latest */
     unsigned streak; /* of readings like it */
@@ -67,9 +82,10 @@ struct slot {
 
     enum slot_state state;
     struct load load;
-    char *last_serial; /* outlasts its load, since the board may still be in */
-    char *note;
-    json_t *result; /* while it is done */
+    char *last_serial;     /* outlasts its load, since the board may still be in */
+    char *occupant;        /* the same, for a board that has run, until its presence switch opens */
+    struct otp_error note; /* its code is NULL if there is none */
+    json_t *result;        /* while it is done */
     enum otp_verdict verdict;
     int64_t last_record;
     int64_t cycles;
@@ -97,6 +113,13 @@ struct slot {
     _Atomic int64_t hung_at_us; /* when it counts as hung; 0 while it rests or waits for the disk */
 };
 
+/* Slots that take one panel, in the order of its positions. */
+struct group {
+    const char *id;
+    struct slot *slots[CONFIG_MAX_SLOTS];
+    size_t slot_count;
+};
+
 struct station {
     struct api_station api;
     struct station_options options;
@@ -106,6 +129,8 @@ struct station {
     pthread_cond_t settled; /* a reservation has ended, or a slot's state has changed */
     struct slot slots[CONFIG_MAX_SLOTS];
     size_t slot_count;
+    struct group *groups;
+    size_t group_count;
     bool stopping;
     bool ending;
 
@@ -120,10 +145,12 @@ struct station {
          (each)++)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
-/* station.c. The first three need no lock. */
+/* station.c. The first four need no lock. */
 
 struct station *station_of(struct api_station *api);
 struct slot *station_find_slot(struct station *station, const char *id, struct otp_error *error);
+const struct group *station_find_group(struct station *station, const char *id,
+                                       struct otp_error *error);
 void station_announce(const struct station *station, int64_t job);
 
 void station_lock(struct station *station);
@@ -143,8 +170,8 @@ bool slot_is_hung(const struct slot *slot); /* needs no lock */
 /* Tells the worker, waiting requests and clients that the slot has changed. */
 void slot_changed(struct slot *slot);
 
-/* Takes `note`, which may be NULL. */
-void slot_set_note(struct slot *slot, char *note);
+/* A run that the station starts by itself has no job until it has started. It may unlock. */
+void slot_await_job(struct slot *slot);
 
 /* loads.c */
 
@@ -170,7 +197,7 @@ void loads_locate(struct slot *slot, const char *serial);
 /* Makes `load`, which it takes, the load of a slot that is reserved for its serial. */
 void loads_place(struct slot *slot, struct load *load);
 
-/* Has each load that has no unit consult the queue again. It may unlock. */
+/* Has each load that waits consult the orders again. It may unlock. */
 void loads_look_again(struct station *station);
 
 /* Starts each matched load that has nothing left to wait for. */
@@ -179,9 +206,14 @@ void loads_start_ready(struct station *station);
 /* Voids the load, and leaves the slot empty. */
 void loads_void(struct slot *slot);
 
+/* The same, with a note that the board did not start, and why. */
+void loads_refuse(struct slot *slot, const struct otp_error *why);
+
 /* Voids a load that waits, and stops an attempt that has not reached its burn. */
 void loads_withdraw(struct slot *slot, const struct otp_cause *cause);
 
+/* These two need no lock. */
+struct load load_copy(const struct load *load);
 void load_release(struct load *load);
 
 /* A slot whose record can be read is not running: lets its worker say so. It may unlock. */
@@ -194,6 +226,12 @@ void *watch_main(void *argument);  /* watch.c; takes the station */
 
 json_t *submit_job(struct api_station *api, const struct db_job_request *request, char **member,
                    struct otp_error *error);
+json_t *load_slot(struct api_station *api, const char *id, const struct api_board *board,
+                  const struct api_loader *loader, struct otp_error *error);
+json_t *load_group(struct api_station *api, const char *id, const struct api_panel *panel,
+                   const struct api_loader *loader, struct otp_error *error);
+void load_scan(struct api_station *api, const struct api_scan *scan, struct api_scanner *scanner,
+               const struct api_loader *loader, struct api_scan_reply *reply);
 void requests_fill_table(struct api_station *api);
 
 json_t *bringup_probe(struct api_station *api, const char *id, const char *serial,
@@ -203,5 +241,7 @@ json_t *bringup_sequence(struct api_station *api, const char *id, const char *se
 
 json_t *view_slot(struct slot *slot);
 json_t *view_slots(struct api_station *api);
+json_t *view_groups(struct api_station *api);
+json_t *view_group_slots(const struct group *group);
 json_t *view_alarms(struct api_station *api);
 json_t *view_deliveries(struct api_station *api);

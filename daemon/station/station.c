@@ -36,6 +36,18 @@ struct slot *station_find_slot(struct station *station, const char *id, struct o
     return NULL;
 }
 
+const struct group *station_find_group(struct station *station, const char *id,
+                                       struct otp_error *error)
+{
+    for (size_t i = 0; i < station->group_count; i++) {
+        if (otp_text_equal(station->groups[i].id, id))
+            return &station->groups[i];
+    }
+    otp_error_set(error, "unknown_group",
+                  "This station has no group \"%s\". GET /groups lists them.", id);
+    return NULL;
+}
+
 void station_announce(const struct station *station, int64_t job)
 {
     if (station->options.on_change)
@@ -67,7 +79,28 @@ static bool restore_slot(struct slot *slot, struct otp_error *error)
         return false;
     slot->cycles = json_integer_value(json_object_get(stored, "cycles"));
     slot->last_serial = otp_strdup(otp_json_text(stored, "last_serial"));
+    if (slot->config->has_presence)
+        slot->occupant = otp_strdup(slot->last_serial); /* until the switch is seen open */
     slot->disabled_reason = otp_strdup(otp_json_text(stored, "disabled_reason"));
+    return true;
+}
+
+static bool make_groups(struct station *station, struct otp_error *error)
+{
+    station->groups = otp_alloc(station->options.group_count, sizeof(*station->groups));
+    for (; station->group_count < station->options.group_count; station->group_count++) {
+        const struct config_group *config = &station->options.groups[station->group_count];
+        struct group *group = &station->groups[station->group_count];
+
+        *group = (struct group){.id = config->id, .slot_count = config->slots.count};
+        for (size_t i = 0; i < group->slot_count; i++) {
+            group->slots[i] = station_find_slot(station, config->slots.ids[i], NULL);
+            if (!group->slots[i])
+                return otp_fail(error, "bad_config",
+                                "Group %s has the slot %s, and this station does not.", group->id,
+                                config->slots.ids[i]);
+        }
+    }
     return true;
 }
 
@@ -105,7 +138,10 @@ static bool take_over_attempts(struct station *station, struct otp_error *error)
             slot->interrupted = attempt;
             slot->state = SLOT_ATTEMPTING; /* its first state, so no transition */
             slot->step = "recover";
-            slot->load = (struct load){.serial = otp_strdup(attempt->serial), .job = attempt->job};
+            slot->load = (struct load){.serial = otp_strdup(attempt->serial),
+                                       .plan = db_plan_copy(&attempt->plan),
+                                       .job = attempt->job,
+                                       .attempt = attempt->number};
             slot->should_open = false;
         } else {
             ok = ok && end_without_slot(station, attempt, error);
@@ -135,7 +171,7 @@ struct station *station_new(const struct station_options *options, struct otp_er
         pthread_cond_init(&slot->work, NULL);
         ok = ok && restore_slot(slot, error);
     }
-    if (ok && take_over_attempts(station, error))
+    if (ok && make_groups(station, error) && take_over_attempts(station, error))
         return station;
     station_free(station);
     return NULL;
@@ -153,6 +189,12 @@ static bool spawn(pthread_t *thread, void *(*run)(void *), void *argument, struc
            otp_fail(error, "no_thread", "A thread could not be started: %s.", strerror(cause));
 }
 
+static bool is_settled(const struct slot *slot)
+{
+    return !slot->should_open && !slot_is_running(slot) &&
+           (!slot->occupant || !slot->fixture || slot->presence.known);
+}
+
 bool station_start(struct station *station, struct otp_error *error)
 {
     int64_t deadline_us = otp_monotonic_us() + READY_LIMIT_US;
@@ -168,7 +210,7 @@ bool station_start(struct station *station, struct otp_error *error)
 
     station_lock(station);
     for_each_slot (slot, station) {
-        while (awaited[slot->index] && (slot->should_open || slot_is_running(slot)) &&
+        while (awaited[slot->index] && !is_settled(slot) &&
                station_wait_until(station, &station->settled, deadline_us))
             continue;
     }
@@ -240,12 +282,13 @@ void station_free(struct station *station)
         load_release(&slot->load);
         json_decref(slot->result);
         free(slot->last_serial);
-        free(slot->note);
+        free(slot->occupant);
         free(slot->disabled_reason);
         pthread_cond_destroy(&slot->work);
     }
     pthread_cond_destroy(&station->watch_work);
     pthread_cond_destroy(&station->settled);
     pthread_mutex_destroy(&station->lock);
+    free(station->groups);
     free(station);
 }

@@ -13,7 +13,14 @@ struct db;
 struct station_options {
     struct db *db;
     struct rack *rack;
-    int64_t hang_limit_us; /* a worker that gives no sign of life for so long is hung */
+    int64_t hang_limit_us;    /* a worker that gives no sign of life for so long is hung */
+    int64_t switch_period_us; /* between readings of a busy presence switch; 0 for the default */
+
+    const char *label_separator; /* stands for GS in a scan, or is NULL */
+    unsigned retest_limit;       /* 0 for none */
+    int64_t load_limit_us;       /* how long a load may wait; 0 for no limit */
+    const struct config_group *groups;
+    size_t group_count;
 
     /* Any thread may call these. Each may be NULL. */
     void *context;
@@ -25,6 +32,8 @@ struct station_options {
     /* For whatever delivers records to other systems: append to the arrays of api/station.h. */
     void (*add_deliveries)(void *context, json_t *deliveries);
     void (*add_alarms)(void *context, json_t *alarms);
+    /* The interlock: gives the MES's answer. A slot's worker waits for it. */
+    json_t *(*ask_mes)(void *context, const json_t *question, struct otp_error *error);
 };
 
 struct station;

@@ -1,7 +1,7 @@
 /* Taking a job: its slots are reserved, then it is stored, and only then are its loads made. */
 #include <inttypes.h>
 
-#include "daemon/station/admission.h"
+#include "daemon/station/admission/admission.h"
 #include "lib/base/log.h"
 
 struct submission {
@@ -40,8 +40,8 @@ static void conclude(const struct submission *submission, const struct db_job_id
 {
     struct station *station = submission->station;
     size_t count = created->job ? submission->count : 0;
-    struct load loads[CONFIG_MAX_SLOTS];
-    struct otp_error ignored;
+    otp_autofree struct load *loads = otp_alloc(count, sizeof(*loads));
+    struct otp_error error;
 
     for (size_t i = 0; i < count; i++) {
         loads[i] = (struct load){
@@ -49,7 +49,8 @@ static void conclude(const struct submission *submission, const struct db_job_id
             .actor = otp_strdup(submission->request.actor),
             .unit = created->first_unit + (int64_t)submission->positions[i],
         };
-        admission_plan(submission->claims[i].slot, &loads[i], &ignored);
+        loads[i].deferred =
+            !admission_plan(submission->claims[i].slot, &loads[i], &loads[i].plan, &error);
     }
     station_lock(station);
     for (size_t i = 0; i < count; i++)
@@ -66,6 +67,15 @@ static void log_job(const struct db_job_request *request, int64_t id)
             "job %" PRId64 " accepted: %s %zu unit%s with %s", id,
             otp_mode_name(request->order.mode), request->unit_count,
             request->unit_count == 1 ? "" : "s", request->order.recipe);
+}
+
+static void announce_replaced(const struct station *station, const json_t *job)
+{
+    const json_t *unit;
+    size_t i;
+
+    json_array_foreach (json_object_get(job, "replaced"), i, unit)
+        station_announce(station, json_integer_value(json_object_get(unit, "job")));
 }
 
 json_t *submit_job(struct api_station *api, const struct db_job_request *request, char **member,
@@ -87,6 +97,7 @@ json_t *submit_job(struct api_station *api, const struct db_job_request *request
     conclude(&submission, &created);
     if (created.job) {
         station_announce(submission.station, 0);
+        announce_replaced(submission.station, job);
         log_job(request, created.job);
     }
     return job;

@@ -1,7 +1,7 @@
 /* Slots and alarms, as api/station.h describes them. */
 #include <stdlib.h>
 
-#include "daemon/station/admission.h"
+#include "daemon/station/admission/admission.h"
 
 static const char *state_name(const struct slot *slot)
 {
@@ -27,20 +27,31 @@ static json_t *buses(const struct rack_slot *config)
 
 static json_t *describe(const struct slot *slot)
 {
+    const struct load *load = &slot->load;
+    const struct db_order *order = &load->plan.order;
     bool running = slot_is_running(slot);
-    bool matched = slot->state == SLOT_LOADED && slot->load.plan.serial;
     const char *step = slot->task_call ? slot->task_call->task->name : slot->step;
+    struct otp_error note = slot->note;
+
+    if (slot->state == SLOT_LOADED && load->plan.serial && admission_is_clear(slot, &note))
+        note.code = NULL;
 
     /* clang-format off */
-    return json_pack("{ss ss so ss? so? ss? so? ss? sI ss? so?}",
+    return json_pack("{ss ss so ss? so? so? ss? ss? so? ss? so? ss? ss? sI ss? so?}",
                      "id", slot->config->id,
                      "state", state_name(slot),
                      "buses", buses(slot->config),
-                     "serial", slot->load.serial,
-                     "job", slot->load.job ? json_integer(slot->load.job) : NULL,
+                     "serial", load->serial,
+                     "job", load->job ? json_integer(load->job) : NULL,
+                     "recipe", order->recipe ? json_pack("{ss sI}", "name", order->recipe, "version",
+                                                         (json_int_t)order->version) : NULL,
+                     "mode", order->recipe ? otp_mode_name(order->mode) : NULL,
+                     "work_order", order->work_order,
+                     "attempt", load->attempt ? json_integer(load->attempt) : NULL,
                      "step", running ? step : NULL,
                      "percent", running ? json_integer(slot->task_call ? 0 : slot->percent) : NULL,
-                     "note", matched ? admission_obstacle(slot) : slot->note,
+                     "note", note.code ? note.message : NULL,
+                     "note_code", note.code,
                      "cycles", (json_int_t)slot->cycles,
                      "disabled_reason", slot->disabled_reason,
                      "result", running ? NULL : json_deep_copy(slot->result));
@@ -67,6 +78,31 @@ json_t *view_slots(struct api_station *api)
     return slots;
 }
 
+json_t *view_group_slots(const struct group *group)
+{
+    json_t *slots = json_array();
+
+    for (size_t i = 0; i < group->slot_count; i++)
+        json_array_append_new(slots, view_slot(group->slots[i]));
+    return slots;
+}
+
+json_t *view_groups(struct api_station *api)
+{
+    const struct station *station = station_of(api);
+    json_t *groups = json_array();
+
+    for (size_t g = 0; g < station->group_count; g++) {
+        const struct group *group = &station->groups[g];
+        json_t *ids = json_array();
+
+        for (size_t i = 0; i < group->slot_count; i++)
+            json_array_append_new(ids, json_string(group->slots[i]->config->id));
+        json_array_append_new(groups, json_pack("{ss so}", "id", group->id, "slots", ids));
+    }
+    return groups;
+}
+
 /* Takes `message`. An alarm for no slot in particular means that the station cannot work. */
 static void add_alarm(json_t *alarms, const char *code, const char *slot, char *message)
 {
@@ -83,8 +119,9 @@ static void add_slot_alarms(json_t *alarms, const struct slot *slot)
     if (slot->disabled_reason)
         add_alarm(alarms, "slot_out_of_service", id,
                   otp_format("Slot %s is out of service: %s", id, slot->disabled_reason));
-    if (slot->state == SLOT_STORING && slot->note)
-        add_alarm(alarms, "result_not_stored", id, otp_format("Slot %s: %s", id, slot->note));
+    if (slot->state == SLOT_STORING && slot->note.code)
+        add_alarm(alarms, "result_not_stored", id,
+                  otp_format("Slot %s: %s", id, slot->note.message));
     if (slot_is_hung(slot))
         add_alarm(alarms, "slot_hung", id,
                   otp_format("Slot %s has stopped responding. Leave its board in, check its bus "

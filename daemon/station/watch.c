@@ -1,5 +1,7 @@
-/* The thread that watches what gives no signal: the presence switches, and the disk's health. */
-#include "daemon/station/slot.h"
+/* The thread that watches what gives no signal: presence switches, the disk, the age of loads. */
+#include <stdlib.h>
+
+#include "daemon/station/admission/admission.h"
 #include "lib/base/log.h"
 #include "lib/base/text.h"
 
@@ -7,7 +9,7 @@
 
 /* Switches are read often while a load waits or runs, or one of them is changing. */
 #define BUSY_PERIOD_US OTP_MS(20)
-#define IDLE_PERIOD_US OTP_MS(100)
+#define IDLE_FACTOR    5
 
 /* Readings in a row that make a change. A switch bounces for some milliseconds. */
 #define READINGS_TO_CHANGE 3
@@ -26,10 +28,12 @@ static void note_board_removed(struct slot *slot)
     loads_withdraw(slot, &otp_cause_board_removed);
 }
 
-static void take_reading(struct slot *slot, bool closed)
+/* A switch that cannot be read vouches for no board, and for no empty slot either. */
+static void take_reading(struct slot *slot, bool readable, bool closed)
 {
     struct presence *presence = &slot->presence;
 
+    closed = closed && readable;
     presence->streak = closed == presence->reading ? presence->streak + 1 : 1;
     presence->reading = closed;
     if (presence->streak < READINGS_TO_CHANGE)
@@ -38,12 +42,18 @@ static void take_reading(struct slot *slot, bool closed)
 
     if (presence->closed && !closed)
         note_board_removed(slot);
-    presence->closed = closed;
     if (slot->state == SLOT_DONE && !closed)
         loads_void(slot);
+    if (!presence->known || (readable && !closed && slot->occupant))
+        pthread_cond_broadcast(&slot->station->settled);
+    if (readable && !closed) {
+        free(slot->occupant);
+        slot->occupant = NULL;
+    }
+    presence->closed = closed;
+    presence->known = true;
 }
 
-/* A switch that cannot be read vouches for no board. */
 static void read_switches(struct station *station)
 {
     for_each_slot (slot, station) {
@@ -55,22 +65,25 @@ static void read_switches(struct station *station)
         station_unlock(station);
         bool readable = line->get(line, &closed);
         station_lock(station);
-        take_reading(slot, readable && closed);
+        take_reading(slot, readable, closed);
     }
     loads_start_ready(station);
 }
 
 static int64_t switches_due_us(const struct watch *watch)
 {
+    int64_t period_us = watch->station->options.switch_period_us;
     int64_t due_us = INT64_MAX;
 
+    if (period_us == 0)
+        period_us = BUSY_PERIOD_US;
     for_each_slot (slot, watch->station) {
         if (!slot->config->has_presence)
             continue;
         if (slot->state == SLOT_LOADED || slot_is_running(slot) ||
             (slot->fixture && slot->presence.streak < READINGS_TO_CHANGE))
-            return watch->switches_read_us + BUSY_PERIOD_US;
-        due_us = watch->switches_read_us + IDLE_PERIOD_US;
+            return watch->switches_read_us + period_us;
+        due_us = watch->switches_read_us + IDLE_FACTOR * period_us;
     }
     return due_us;
 }
@@ -109,6 +122,16 @@ static void check_disk(struct watch *watch)
         loads_start_ready(station);
 }
 
+static void void_old_loads(struct station *station)
+{
+    struct otp_error why;
+
+    for_each_slot (slot, station) {
+        if (slot->state == SLOT_LOADED && !admission_check_age(slot, &why))
+            loads_refuse(slot, &why);
+    }
+}
+
 void *watch_main(void *argument)
 {
     struct watch watch = {.station = argument};
@@ -122,6 +145,7 @@ void *watch_main(void *argument)
 
         if (now_us >= watch.disk_due_us) {
             watch.disk_due_us = now_us + DISK_PERIOD_US;
+            void_old_loads(station);
             check_disk(&watch);
         } else if (now_us >= switches_us) {
             read_switches(station);

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <sys/prctl.h>
 
+#include "daemon/station/admission/admission.h"
 #include "lib/base/log.h"
 
 /*
@@ -85,7 +86,7 @@ bool worker_open(struct worker *worker, struct otp_error *error)
     if (fixture) {
         worker->fixture = *fixture;
         worker->fixture.clock = &worker->clock;
-        if (!rack->seat) /* simulated slots have clocks of their own, and cannot take turns */
+        if (!rack->simulated) /* simulated slots have clocks of their own, and cannot take turns */
             otp_wiring_watch(&slot->station->crossed_bus_guard, &worker->guarded, &worker->fixture);
     } else {
         otp_log(LOG_ERR, &(struct otp_log_about){.slot = slot->config->id}, "out of service: %s",
@@ -225,15 +226,42 @@ static bool seat_waiting_board(struct worker *worker)
     return true;
 }
 
+/* The answer counts only for the load that it was asked for. */
+static bool ask_mes(struct worker *worker)
+{
+    struct slot *slot = worker->slot;
+    struct otp_error error;
+
+    if (!admission_must_ask(slot))
+        return false;
+
+    auto_load asked = load_copy(&slot->load);
+    watchdog_pause(worker);
+    station_unlock(slot->station);
+    json_auto_t *permit = admission_ask_mes(slot, &asked, &error);
+    if (!permit)
+        otp_log(LOG_WARNING, &(struct otp_log_about){0, slot->config->id, asked.serial}, "%s",
+                error.message);
+    station_lock(slot->station);
+
+    if (slot->state != SLOT_LOADED || slot->load.made_us != asked.made_us || slot->load.unit)
+        return true;
+    slot->load.permit = json_incref(permit);
+    if (!permit)
+        loads_refuse(slot, &error);
+    slot_changed(slot);
+    loads_start_ready(slot->station);
+    return true;
+}
+
 static void await_work(struct worker *worker)
 {
     struct station *station = worker->slot->station;
     int64_t due_us = otp_monotonic_us() + REOPEN_PERIOD_US;
-    struct timespec due = {due_us / 1000000, due_us % 1000000 * 1000};
 
     if (!station->options.rack->reopen) {
         pthread_cond_wait(&worker->slot->work, &station->lock);
-    } else if (pthread_cond_clockwait(&worker->slot->work, &station->lock, CLOCK_MONOTONIC, &due)) {
+    } else if (!station_wait_until(station, &worker->slot->work, due_us)) {
         station_unlock(station);
         reopen_devices(worker);
         station_lock(station);
@@ -258,7 +286,8 @@ void *worker_main(void *argument)
     station_lock(station);
     for (;;) {
         bool worked = recover(&worker) || open_lines(&worker) || show_verdict(&worker) ||
-                      run_unit(&worker) || run_task(&worker) || seat_waiting_board(&worker);
+                      run_unit(&worker) || run_task(&worker) || seat_waiting_board(&worker) ||
+                      ask_mes(&worker);
 
         watchdog_pause(&worker);
         if (worked)

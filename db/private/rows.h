@@ -29,7 +29,8 @@
 /* A job's summary, up to its WHERE. */
 #define DB_SELECT_JOB                                                                              \
     "SELECT jobs.id, jobs.state," DB_RECIPE_REFERENCE ", part, mode, work_order, lot, operator,"   \
-    " jobs.created_at, jobs.created_by, finished_at, cancelled_by, units AS \"counts.units\","     \
+    " jobs.created_at, jobs.created_by, finished_at, cancelled_by, retry_of,"                      \
+    " units AS \"counts.units\","                                                                  \
     " queued AS \"counts.queued\", running AS \"counts.running\", pass AS \"counts.pass\","        \
     " fail AS \"counts.fail\", error AS \"counts.error\", aborted AS \"counts.aborted\","          \
     " cancelled AS \"counts.cancelled\" FROM jobs CROSS JOIN recipes ON recipes.id = jobs.recipe"
@@ -71,7 +72,8 @@ void db_recipe_audit(struct sql *sql, int64_t recipe, const char *actor, const c
 struct db_recipe_cache *db_recipe_cache_new(void);
 void db_recipe_cache_free(struct db_recipe_cache *cache);
 
-/* Stores a job as db_job_create() does, but for its key, and returns its ids or {0}. */
+/* Stores a job as db_job_create() does, but for its key and `replace`, and returns its ids or {0}.
+ */
 struct db_job_ids db_job_insert(struct sql *sql, const struct db_job_request *request,
                                 struct otp_error *error);
 
@@ -92,3 +94,24 @@ void db_slot_finish(struct sql *sql, const char *slot, const struct otp_cause *c
 
 /* The plan of a unit in any state. There is none for 0. */
 struct db_plan db_plan_read(struct sql *sql, int64_t unit);
+struct db_plan db_plan_of_standing_order(struct sql *sql, const char *serial);
+
+/* The serial's hold, or NULL. */
+json_t *db_hold_read(struct sql *sql, const char *serial);
+
+enum db_request_kind {
+    DB_REQUEST_JOB,
+    DB_REQUEST_LOAD,
+    DB_REQUEST_RECIPE,
+};
+
+/* `*made` becomes the id of what this key made before, or 0. */
+OTP_MUST_CHECK bool db_request_find(struct sql *sql, enum db_request_kind kind,
+                                    const struct db_request_key *key, int64_t *made,
+                                    struct otp_error *error);
+void db_request_store(struct sql *sql, enum db_request_kind kind, const struct db_request_key *key,
+                      int64_t made);
+
+/* db_history_get(), for an attempt with the recipe `running`, unless that is NULL. */
+struct otp_history *db_history_read(struct db *db, const char *serial,
+                                    const struct db_recipe *running, struct otp_error *error);

@@ -19,8 +19,10 @@ struct db_standing {
     enum db_chip_state state;
     int64_t basis; /* what `state` rests on */
     int64_t attempts;
-    int64_t last_attempt; /* but for dry runs that cannot have burnt */
-    int64_t last_counted; /* the latest that counts towards yield */
+    int64_t last_attempt;  /* but for dry runs that cannot have burnt */
+    bool last_passed;      /* of those that failed or count towards yield, the latest passed */
+    unsigned failed_burns; /* attempts that may have sent a burn command, and did not pass */
+    int64_t last_counted;  /* the latest that counts towards yield */
 
     int64_t proof;   /* the latest that proved the chip's image */
     bool programmed; /* there is a proof, and the chip was not found blank since */

@@ -1,10 +1,21 @@
 #include "lib/flow/cause.h"
 
+#include "lib/base/text.h"
+
+static const char *const verdict_names[] = {"pass", "fail", "error", "aborted"};
+
 const char *otp_verdict_name(enum otp_verdict verdict)
 {
-    static const char *const names[] = {"pass", "fail", "error", "aborted"};
+    return verdict_names[verdict];
+}
 
-    return names[verdict];
+bool otp_verdict_parse(const char *name, enum otp_verdict *verdict)
+{
+    int index = otp_name_index(verdict_names, OTP_COUNT(verdict_names), name);
+
+    if (index >= 0)
+        *verdict = (enum otp_verdict)index;
+    return index >= 0;
 }
 
 const struct otp_cause otp_cause_programmed = {"programmed", OTP_VERDICT_PASS, false,
@@ -99,27 +110,48 @@ const struct otp_cause otp_cause_cancelled = {"cancelled", OTP_VERDICT_ABORTED, 
 const struct otp_cause otp_cause_slot_disabled = {
     "slot_disabled", OTP_VERDICT_ABORTED, false,
     "Load the board in another slot as a new unit. Nothing was burnt."};
+const struct otp_cause otp_cause_serial_held = {"serial_held", OTP_VERDICT_ABORTED, false,
+                                                "Give the board to quality. Nothing was burnt."};
 const struct otp_cause otp_cause_station_stopping = {
     "station_stopping", OTP_VERDICT_ABORTED, false,
     "Wait until the station runs again. Then load the board as a new unit."};
 
 const struct otp_cause *const otp_common_causes[] = {
-    &otp_cause_programmed,       &otp_cause_already_programmed,
-    &otp_cause_verified,         &otp_cause_dry_run_ok,
-    &otp_cause_chip_found,       &otp_cause_no_answer,
-    &otp_cause_powered_when_off, &otp_cause_no_reload,
-    &otp_cause_bus_error,        &otp_cause_bus_stuck,
-    &otp_cause_adapter_fault,    &otp_cause_line_fault,
-    &otp_cause_chip_timeout,     &otp_cause_chip_reset,
-    &otp_cause_low_voltage,      &otp_cause_high_voltage,
-    &otp_cause_too_hot,          &otp_cause_too_cold,
-    &otp_cause_wrong_part,       &otp_cause_wrong_serial,
-    &otp_cause_duplicate_serial, &otp_cause_unit_data_damaged,
-    &otp_cause_other_image,      &otp_cause_not_programmed,
-    &otp_cause_write_mismatch,   &otp_cause_verify_mismatch,
-    &otp_cause_burn_not_stored,  &otp_cause_burned_not_verified,
-    &otp_cause_wrong_bus,        &otp_cause_storage_failed,
-    &otp_cause_interrupted,      &otp_cause_board_removed,
-    &otp_cause_cancelled,        &otp_cause_slot_disabled,
-    &otp_cause_station_stopping, NULL,
+    &otp_cause_programmed,
+    &otp_cause_already_programmed,
+    &otp_cause_verified,
+    &otp_cause_dry_run_ok,
+    &otp_cause_chip_found,
+    &otp_cause_no_answer,
+    &otp_cause_powered_when_off,
+    &otp_cause_no_reload,
+    &otp_cause_bus_error,
+    &otp_cause_bus_stuck,
+    &otp_cause_adapter_fault,
+    &otp_cause_line_fault,
+    &otp_cause_chip_timeout,
+    &otp_cause_chip_reset,
+    &otp_cause_low_voltage,
+    &otp_cause_high_voltage,
+    &otp_cause_too_hot,
+    &otp_cause_too_cold,
+    &otp_cause_wrong_part,
+    &otp_cause_wrong_serial,
+    &otp_cause_duplicate_serial,
+    &otp_cause_unit_data_damaged,
+    &otp_cause_other_image,
+    &otp_cause_not_programmed,
+    &otp_cause_write_mismatch,
+    &otp_cause_verify_mismatch,
+    &otp_cause_burn_not_stored,
+    &otp_cause_burned_not_verified,
+    &otp_cause_wrong_bus,
+    &otp_cause_storage_failed,
+    &otp_cause_interrupted,
+    &otp_cause_board_removed,
+    &otp_cause_cancelled,
+    &otp_cause_slot_disabled,
+    &otp_cause_station_stopping,
+    &otp_cause_serial_held,
+    NULL,
 };

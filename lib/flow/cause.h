@@ -18,6 +18,7 @@ struct otp_cause {
 };
 
 const char *otp_verdict_name(enum otp_verdict verdict);
+OTP_MUST_CHECK bool otp_verdict_parse(const char *name, enum otp_verdict *verdict);
 
 extern const struct otp_cause otp_cause_programmed;
 extern const struct otp_cause otp_cause_already_programmed;
@@ -53,6 +54,7 @@ extern const struct otp_cause otp_cause_interrupted;
 extern const struct otp_cause otp_cause_board_removed;
 extern const struct otp_cause otp_cause_cancelled;
 extern const struct otp_cause otp_cause_slot_disabled;
+extern const struct otp_cause otp_cause_serial_held;
 extern const struct otp_cause otp_cause_station_stopping;
 
 /* All of the above, ended by NULL. */

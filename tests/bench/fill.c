@@ -97,7 +97,7 @@ static void store_recipe(struct db *db)
     for (size_t i = 0; i < json_array_size(import.findings); i++)
         json_array_append(accept, json_object_get(json_array_get(import.findings, i), "code"));
 
-    json_auto_t *draft = db_recipe_create(db, RECIPE, &import, NULL, &error);
+    json_auto_t *draft = db_recipe_create(db, RECIPE, &import, NULL, NULL, &error);
     json_auto_t *approved =
         draft ? db_recipe_approve(db, RECIPE, DB_LATEST, accept, NULL, &error) : NULL;
     require(approved, &error);
@@ -191,13 +191,14 @@ static const struct otp_result *sample_for(const struct fill *fill, size_t index
 static void run_unit(struct fill *fill, const char *slot, size_t index)
 {
     const json_t *unit = json_array_get(fill->units, index);
-    const struct db_plan plan = {otp_json_text(unit, "serial"), fill->order, fill->job,
-                                 member(unit, "id"), .slot = NULL};
+    const struct db_plan plan = {otp_json_text(unit, "serial"), fill->order, .job = fill->job,
+                                 .unit = member(unit, "id")};
     struct otp_result result = *sample_for(fill, index);
     json_auto_t *report = json_copy(result.report);
     struct db_outcome outcome;
     struct otp_error error;
-    struct db_attempt *attempt = db_attempt_begin(fill->db, &plan, slot, NULL, &error);
+    struct db_attempt *attempt =
+        db_attempt_begin(fill->db, &plan, &(struct db_load){.slot = slot}, &error);
 
     require(attempt, &error);
     if (result.burns > 0) {

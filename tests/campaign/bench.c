@@ -51,7 +51,7 @@ struct bench *bench_new(bool has_pack_relay)
         .slots = 1, .virtual_clock = true, .no_pack_relay = !has_pack_relay};
     require(bench, (bench->db = db_open(&store, error)));
     require(bench, (bench->world = sim_world_open(&fixture, error)));
-    bench->rack = rack_simulated(bench->world, 1);
+    bench->rack = rack_simulated(bench->world, 1, false);
 
     const struct station_options options = {
         .db = bench->db,
@@ -106,7 +106,7 @@ const struct db_recipe *bench_approve(struct bench *bench, const char *name, con
             json_array_append(consents, json_object_get(finding, "code"));
     }
     if (import.recipe) {
-        json_auto_t *draft = db_recipe_create(bench->db, name, &import, NULL, error);
+        json_auto_t *draft = db_recipe_create(bench->db, name, &import, NULL, NULL, error);
         require(bench, draft);
         json_auto_t *approved = db_recipe_approve(bench->db, name, 1, consents, NULL, error);
         require(bench, approved && (recipe = db_recipe_acquire(bench->db, name, 1, error)));

@@ -31,7 +31,7 @@ bool test_order_job(struct test_order *order, const json_t *body, struct otp_err
         return pass_on(&order->request, error);
     order->job.actor = otp_json_text(body, "actor");
     if (json_object_get(body, "body"))
-        order->job.body = json_object_get(body, "body");
+        otp_json_hash(json_object_get(body, "body"), order->job.key.body_hash);
     return true;
 }
 

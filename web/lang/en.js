@@ -485,6 +485,7 @@ export default {
       board_removed: 'Board removed',
       cancelled: 'Cancelled',
       slot_disabled: 'Slot taken out of service',
+      serial_held: 'Put on hold',
       station_stopping: 'The station was stopping',
       wrong_variant: 'Wrong variant',
       permanent_fail: 'Permanent fail',
@@ -575,6 +576,7 @@ export default {
         'Insert the board and load it again. Leave it in the slot until the verdict shows.',
       cancelled: 'Take the board out. Nothing was burnt.',
       slot_disabled: 'Load the board in another slot as a new unit. Nothing was burnt.',
+      serial_held: 'Give the board to quality. Nothing was burnt.',
       station_stopping: 'Wait until the station runs again. Then load the board as a new unit.',
       programmed_unverified:
         'Take the board out. The record names the bits that could not be read back.',

@@ -153,7 +153,7 @@ static void approve_recipe(struct bench *bench)
     struct otp_import import;
 
     assert_true(otp_recipe_import(request, NULL, 0, &import, NULL));
-    assert_true(done(db_recipe_create(bench->db, "pack", &import, NULL, NULL)));
+    assert_true(done(db_recipe_create(bench->db, "pack", &import, NULL, NULL, NULL)));
     assert_true(done(db_recipe_approve(bench->db, "pack", 1, NULL, NULL, NULL)));
     otp_import_release(&import);
 }
@@ -227,7 +227,8 @@ int64_t bench_submit(struct bench *bench, const char *units, const char *key)
 
 bool bench_load(struct bench *bench, const char *slot, const char *serial)
 {
-    return done(bench->api->load(bench->api, slot, serial, "olga", &bench->error));
+    return done(bench->api->load(bench->api, slot, &(struct api_board){.serial = serial},
+                                 &(struct api_loader){.actor = "olga"}, &bench->error));
 }
 
 void bench_set_standing_order(struct bench *bench)

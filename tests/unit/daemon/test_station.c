@@ -214,7 +214,8 @@ BENCH_TEST(a_task_has_an_idle_slot_to_itself_and_leaves_its_load)
 static void interrupt(struct bench *bench, const char *slot, const char *serial, bool intent)
 {
     const struct db_plan plan = {serial, .order = {"pack", 1, .work_order = "WO-7"}};
-    struct db_attempt *attempt = db_attempt_begin(bench->db, &plan, slot, NULL, NULL);
+    struct db_attempt *attempt =
+        db_attempt_begin(bench->db, &plan, &(struct db_load){.slot = slot}, NULL);
 
     assert_non_null(attempt);
     if (intent)

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "daemon/station/admission.h"
+#include "daemon/station/admission/admission.h"
 #include "db/standing_order.h"
 #include "lib/flow/trace.h"
 #include "tests/unit/db/disk.h"
@@ -125,7 +125,7 @@ json_t *rig_upload(struct rig *rig, const char *name, const char *members)
     if (!import.recipe)
         fail_msg("%s", rig_column(rig, import.findings, "message"));
 
-    json_t *recipe = db_recipe_create(rig->db, name, &import, "erin", &rig->error);
+    json_t *recipe = db_recipe_create(rig->db, name, &import, "erin", NULL, &rig->error);
     otp_import_release(&import);
     return rig_keep(rig, recipe);
 }
@@ -171,7 +171,8 @@ static bool choose(struct db *db, const char *slot, const char *serial, int64_t 
     otp_autofree char *loaded = otp_strdup(serial);
 
     db_plan_release(plan);
-    return admission_choose(db, slot, &(struct load){.serial = loaded, .unit = unit}, plan, error);
+    return admission_choose(db, slot, &(struct load){.serial = loaded, .unit = unit}, 0, plan,
+                            error);
 }
 
 bool rig_choose(struct rig *rig, const char *slot, const char *serial, int64_t unit,
@@ -186,7 +187,7 @@ struct db_attempt *rig_begin(struct rig *rig, const char *slot, const char *seri
 
     if (!rig_choose(rig, slot, serial, 0, &plan))
         return NULL;
-    return db_attempt_begin(rig->db, &plan, slot, "olga", &rig->error);
+    return db_attempt_begin(rig->db, &plan, &(struct db_load){slot, .actor = "olga"}, &rig->error);
 }
 
 static const char *either(const char *text, const char *otherwise)
@@ -238,9 +239,10 @@ bool rig_try(struct db *db, const struct rig_attempt *attempt, struct db_outcome
 
     assert_true(otp_mode_parse(either(attempt->mode, "program"), &request.order.mode));
     json_auto_t *job = db_job_create(db, &request, &ids, error);
-    struct db_attempt *begun = job && choose(db, slot, unit.serial, ids.first_unit, &plan, error)
-                                   ? db_attempt_begin(db, &plan, slot, NULL, error)
-                                   : NULL;
+    struct db_attempt *begun =
+        job && choose(db, slot, unit.serial, ids.first_unit, &plan, error)
+            ? db_attempt_begin(db, &plan, &(struct db_load){.slot = slot}, error)
+            : NULL;
     struct otp_result result;
 
     rig_result(attempt, &result);

@@ -54,7 +54,7 @@ RIG_TEST(a_unit_runs_only_under_its_own_serial)
     db_auto_plan plan = {0};
 
     rig_job(rig, UNITS);
-    assert_refused(rig, rig_choose(rig, "1", "B2", 1, &plan), "not_queued");
+    assert_refused(rig, rig_choose(rig, "1", "B2", 1, &plan), "unit_cancelled");
 }
 
 RIG_TEST(finishing_twice_leaves_one_record)

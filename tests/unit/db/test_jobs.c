@@ -57,7 +57,7 @@ RIG_TEST(a_job_runs_from_its_first_attempt_to_its_last)
                 "'cancelled':0}");
     assert_json(job(rig, 1), "units/1",
                 "{'id':2,'serial':'A1','slot':'3','state':'done','record':1,'verdict':'pass',"
-                "'code':'programmed'}");
+                "'code':'programmed','panel':null,'position':null}");
     assert_refused(rig, db_job_cancel(rig->db, 1, NULL, &rig->error), "job_finished");
 }
 

@@ -1,0 +1,56 @@
+/* Holds on serials, and their release. */
+#include "api/handlers/handlers.h"
+
+#include "api/input.h"
+#include "db/holds.h"
+#include "lib/base/text.h"
+
+/* Both results are for the caller to free. */
+static bool read_change(struct api_request *request, char **serial, char **reason)
+{
+    static const struct api_member members[] = {{"reason", API_TEXT, true}, {0}};
+
+    *serial = api_clean_serial(request, "serial", request->path[0]);
+    if (!*serial || !api_read_body(request, members))
+        return false;
+    *reason = otp_scan_trim(otp_json_text(request->json, "reason"));
+    return **reason || api_refuse(request, "reason", "is blank. Say why, for the audit log.");
+}
+
+static bool reply_change(struct api_request *request, const char *serial, bool held,
+                         const char *reason)
+{
+    return api_reply_json(
+        request, 200, json_pack("{ss sb ss}", "serial", serial, "held", held, "reason", reason));
+}
+
+bool api_hold_serial(struct api_request *request)
+{
+    struct api_station *station = request->station;
+    otp_autofree char *serial = NULL;
+    otp_autofree char *reason = NULL;
+
+    return read_change(request, &serial, &reason) &&
+           station->hold(station, serial, reason, request->caller.name, &request->error) &&
+           reply_change(request, serial, true, reason);
+}
+
+bool api_release_serial(struct api_request *request)
+{
+    otp_autofree char *serial = NULL;
+    otp_autofree char *reason = NULL;
+
+    if (!read_change(request, &serial, &reason) ||
+        !db_release(request->db, serial, reason, request->caller.name, &request->error))
+        return false;
+    request->station->wake(request->station);
+    return reply_change(request, serial, false, reason);
+}
+
+bool api_list_holds(struct api_request *request)
+{
+    struct db_page page;
+
+    return api_query_page(request, &page) &&
+           api_reply_json(request, 200, db_holds_list(request->db, &page, &request->error));
+}

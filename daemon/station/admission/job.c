@@ -1,0 +1,121 @@
+#include "daemon/station/admission/admission.h"
+
+#include "db/orders.h"
+#include "lib/base/text.h"
+
+static bool check_any_bus(struct station *station, const struct otp_part *part,
+                          struct otp_error *error)
+{
+    for_each_slot (slot, station) {
+        if (admission_check_bus(slot, part, NULL))
+            return true;
+    }
+    return otp_fail(error, "wrong_bus", "No slot of this station is wired for a %s.", part->name);
+}
+
+struct job_check {
+    struct station *station;
+    const struct db_job_request *job;
+    const struct db_recipe *recipe;
+    json_t *serials;   /* {serial: index} of the units so far */
+    json_t *positions; /* {"POSITION PANEL": index} likewise */
+    bool loaded[CONFIG_MAX_SLOTS];
+    const char *member; /* of the unit, that is being checked */
+};
+
+static bool check_unit_slot(struct job_check *check, const struct db_unit_request *unit,
+                            struct otp_error *error)
+{
+    const struct otp_part *part = check->recipe->recipe->part;
+
+    check->member = ".slot";
+    if (!unit->slot && unit->loaded)
+        return otp_fail(error, "bad_request",
+                        "\"slot\" is missing. Say where the board is loaded.");
+    if (!unit->slot)
+        return check_any_bus(check->station, part, error);
+
+    const struct slot *slot = station_find_slot(check->station, unit->slot, error);
+    if (!slot || !admission_check_bus(slot, part, error))
+        return false;
+    if (unit->loaded && check->loaded[slot->index])
+        return otp_fail(error, "slot_loaded_twice",
+                        "An earlier unit is loaded in slot %s, which holds one board. Queue this "
+                        "one without \"loaded\", and load it later.",
+                        unit->slot);
+    check->loaded[slot->index] |= unit->loaded;
+    return true;
+}
+
+static bool check_position(struct job_check *check, size_t index, struct otp_error *error)
+{
+    const struct db_unit_request *unit = &check->job->units[index];
+
+    if (!unit->panel)
+        return true;
+
+    otp_autofree char *place = otp_format("%u %s", unit->position, unit->panel);
+    const json_t *earlier = json_object_get(check->positions, place);
+    check->member = ".position";
+    if (earlier)
+        return otp_fail(error, "bad_request", "units[%lld] has this position of the panel %s too.",
+                        json_integer_value(earlier), unit->panel);
+    return json_object_set_new(check->positions, place, json_integer((json_int_t)index)) == 0;
+}
+
+/* A held serial may be queued, but a job that would run it now is refused whole. */
+static bool check_not_held(const struct job_check *check, const char *serial,
+                           struct otp_error *error)
+{
+    db_auto_orders orders = {0};
+
+    return db_orders_read(check->station->options.db, serial, &orders, error) &&
+           admission_check_hold(serial, orders.hold_reason, check->job->order.mode, error);
+}
+
+static bool check_unit(struct job_check *check, size_t index, struct otp_error *error)
+{
+    const struct db_unit_request *unit = &check->job->units[index];
+    const json_t *earlier = json_object_get(check->serials, unit->serial);
+    const struct db_plan plan = {.serial = unit->serial,
+                                 .order = check->job->order,
+                                 .settings = unit->settings,
+                                 .data = unit->data};
+
+    if (!check_unit_slot(check, unit, error) || !check_position(check, index, error))
+        return false;
+    check->member = ".serial";
+    if (earlier)
+        return otp_fail(error, "bad_request", "\"%s\" is in units[%lld] too. Give each board once.",
+                        unit->serial, json_integer_value(earlier));
+    json_object_set_new(check->serials, unit->serial, json_integer((json_int_t)index));
+    check->member = "";
+    return admission_check_unit(&plan, check->recipe, error) &&
+           (!unit->loaded || check_not_held(check, unit->serial, error));
+}
+
+bool admission_check_job(struct station *station, struct db_job_request *job, char **member,
+                         struct otp_error *error)
+{
+    json_auto_t *serials = json_object();
+    json_auto_t *positions = json_object();
+    struct job_check check = {
+        .station = station, .job = job, .serials = serials, .positions = positions};
+
+    check.recipe =
+        db_recipe_acquire(station->options.db, job->order.recipe, job->order.version, error);
+    if (!check.recipe) {
+        *member = db_is_storage_error(error) ? NULL : otp_strdup("recipe");
+        return false;
+    }
+    job->order.version = check.recipe->version; /* another may be approved meanwhile */
+
+    size_t good = 0;
+    while (good < job->unit_count && check_unit(&check, good, error))
+        good++;
+    db_recipe_release(check.recipe);
+    if (good == job->unit_count)
+        return true;
+    *member = otp_format("units[%zu]%s", good, check.member);
+    return otp_fail(error, error->code, "In %s: %s", *member, error->message);
+}
