@@ -5,9 +5,10 @@ import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 
+import { unit, until } from './support/client.mjs';
 import { assertRefusal } from './support/daemon.mjs';
 import { listenAsSystemd } from './support/faults.mjs';
-import { newToken, root, runProgram, scratchFolder, startStation, unit, until } from './support/index.mjs';
+import { newToken, root, runProgram, scratchFolder, startStation } from './support/index.mjs';
 import { sqlite, verify } from './support/store.mjs';
 
 const archives = join(root, 'tests/released');
@@ -67,7 +68,9 @@ for (const name of readdirSync(archives).filter((file) => file.endsWith('.tar.gz
       assert.equal((await admin.get('/sim/boards/OPEN')).burn_commands, 1);
       await assertSameReplies(admin, old, { boards: true });
       await assertWorkGoesOn(admin, old);
-      for (const [recipe, serial] of [['pack', 'PACK-1'], ['locked', 'LOCKED'], ['chain-3x12s', 'CHAIN']]) {
+
+      const boards = { pack: 'PACK-1', locked: 'LOCKED', 'chain-3x12s': 'CHAIN' };
+      for (const [recipe, serial] of Object.entries(boards)) {
         const [again] = await admin.run({ recipe, mode: 'verify', units: [unit(serial, 3)] });
         assert.equal(again.code, 'verified', again.message);
       }
@@ -128,8 +131,9 @@ describe('an upgrade from the first release', { concurrency: 2 }, () => {
     await until(() => systemd.heard.includes('READY=1'));
     assert.match(systemd.heard, /EXTEND_TIMEOUT_USEC=\d+\sSTATUS=Upgrading .*step 1 of[^]*READY=1/);
     assert.equal((await admin.as(token).get('/me')).name, 'late');
-    assert.equal(versionOf(old.path('state/before-upgrade-1.db')), 1);
-    assert.equal(sqlite(old.path('state/before-upgrade-1.db'), 'SELECT count(*) FROM records'), '7');
+
+    const copy = old.path('state/before-upgrade-1.db');
+    assert.deepEqual([versionOf(copy), sqlite(copy, 'SELECT count(*) FROM records')], [1, '7']);
   });
 
   test('counts a dry run that burnt before it, and copies the dictionaries', async (t) => {
@@ -162,7 +166,8 @@ describe('an upgrade from the first release', { concurrency: 2 }, () => {
     for (const args of [['--demo'], ['--new-token', 'a:admin'], ['--backup', old.path('b')]]) {
       await assertRefusal(['--state-dir', old.path('state'), ...args], 1, /Install the newer/);
     }
-    await assertRefusal(['--state-dir', old.path('new'), '--restore', old.path('state')], 1, /newer/);
+    const restore = ['--state-dir', old.path('new'), '--restore', old.path('state')];
+    await assertRefusal(restore, 1, /Install the newer/);
     files.forEach((file, i) => assert.ok(readFileSync(file).equals(before[i]), file));
   });
 });

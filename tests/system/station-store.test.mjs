@@ -8,7 +8,7 @@ import { describe, test } from 'node:test';
 import { assertRefusal } from './support/daemon.mjs';
 import { startFaultyStation } from './support/faults.mjs';
 import { assertProblem, runProgram, scratchFolder, unit, until } from './support/index.mjs';
-import { pack } from './support/packs.mjs';
+import { pack, SECURITY } from './support/packs.mjs';
 import { sqlite, verify } from './support/store.mjs';
 
 const daemon = (...args) => runProgram('otpstationd', args);
@@ -61,7 +61,8 @@ describe('the store', { concurrency: 2 }, () => {
   test('a damaged record is named everywhere, and costs no other', async (t) => {
     const station = await start(t, 'A', 'B', 'C');
     assert.equal((await otpctl(station, 'store', 'check')).status, 0);
-    assertProblem(await station.request('POST', '/store/accept-damage', { body: { reason: 'x' } }), 409, 'no_damage');
+    const early = await station.request('POST', '/store/accept-damage', { body: { reason: 'x' } });
+    assertProblem(early, 409, 'no_damage');
     flipBit(join(station.stateDir, 'otpstation.db'), 1);
 
     assertProblem(await station.request('GET', '/records/1'), 500, 'record_damaged', /Record 1 /);
@@ -72,7 +73,7 @@ describe('the store', { concurrency: 2 }, () => {
     const verdict = await verify(await station.get('/records.ndjson'));
     assert.deepEqual([verdict.code, verdict.record], ['record_damaged', 1]);
 
-    const recall = await otpctl(station, 'recall', '--field', 'Security:Settings:Security Settings', '--value', '1');
+    const recall = await otpctl(station, 'recall', '--field', SECURITY, '--value', '1');
     assert.equal(recall.status, 1);
     assert.match(recall.stdout, /^A .*\nB .*\nC /m);
     assert.match(recall.stderr, /Record 1 is damaged/);
@@ -101,7 +102,7 @@ describe('the store', { concurrency: 2 }, () => {
     const keys = join(station.stateDir, 'keys');
 
     await station.restart({ stateDir: await restore(await download(station)) });
-    assertProblem(await station.request('GET', '/healthz'), 503, 'unhealthy', /pack\/1.*keys folder/);
+    assertProblem(await station.request('GET', '/healthz'), 503, 'unhealthy', /pack\/1.*cp -a/);
     await station.approvedRecipe(pack('pack'));
     assert.notEqual((await run(station, 'B')).public_key, first.public_key);
 
@@ -109,7 +110,8 @@ describe('the store', { concurrency: 2 }, () => {
     await until(async () => (await alarms(station)).length === 0);
     await station.restart();
     assert.equal((await run(station, 'C')).public_key, first.public_key);
-    assert.equal((await verify(await station.get('/records.ndjson'), '--key', first.public_key)).records, 3);
+    const exported = await station.get('/records.ndjson');
+    assert.equal((await verify(exported, '--key', first.public_key)).records, 3);
 
     rmSync(join(station.stateDir, 'keys/signing.key'));
     await until(async () => (await alarms(station)).includes('keys_missing'));
@@ -161,7 +163,9 @@ describe('the store', { concurrency: 2 }, () => {
     mkdirSync(folder);
     await assertRefusal(['--state-dir', folder, '--backup', scratch('b')], 1, /holds no station/);
     assert.deepEqual(readdirSync(folder), []);
-    assert.match((await daemon('--state-dir', folder, '--new-token', 'a:mes')).stderr, /sttae held no station/);
-    assert.equal((await daemon('--state-dir', folder, '--new-token', 'b:mes')).stderr, '');
+
+    const said = async (spec) => (await daemon('--state-dir', folder, '--new-token', spec)).stderr;
+    assert.match(await said('a:mes'), /sttae held no station/);
+    assert.equal(await said('b:mes'), '');
   });
 });

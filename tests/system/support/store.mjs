@@ -5,7 +5,8 @@ import { runProgram } from './daemon.mjs';
 
 /** Runs commands in the sqlite3 shell, and gives what it printed. */
 export function sqlite(file, ...commands) {
-  return execFileSync('sqlite3', [file, '.timeout 10000', ...commands], { encoding: 'utf8' }).trim();
+  const args = [file, '.timeout 10000', ...commands];
+  return execFileSync('sqlite3', args, { encoding: 'utf8' }).trim();
 }
 
 /** What `otpctl records verify --json` says of an export. */
