@@ -20,7 +20,6 @@
 #define CACHE_KIB 1024
 
 struct db_download {
-    struct db *db;
     struct db_snapshot *snapshot;
 };
 
@@ -55,12 +54,13 @@ struct db_download *db_download_open(struct db *db, const char *actor, uint64_t 
         return NULL;
     }
 
-    struct db_download *download = otp_alloc(1, sizeof(*download));
-    *download = (struct db_download){db, snapshot_for_client(db, error)};
-    if (!download->snapshot) {
-        db_download_free(download);
+    struct db_snapshot *snapshot = snapshot_for_client(db, error);
+    db->backing_up = false;
+    if (!snapshot)
         return NULL;
-    }
+
+    struct db_download *download = otp_alloc(1, sizeof(*download));
+    download->snapshot = snapshot;
     *size = db_snapshot_size(download->snapshot);
     audit(db, actor, "backup.records", NULL, NULL);
     return download;
@@ -75,7 +75,6 @@ bool db_download_read(struct db_download *download, struct otp_buffer *bytes,
 void db_download_free(struct db_download *download)
 {
     db_snapshot_free(download->snapshot);
-    download->db->backing_up = false;
     free(download);
 }
 

@@ -7,7 +7,7 @@
 /* The bytes of a copy of the database, which has no keys in it. It needs no free disk space. */
 struct db_download;
 
-/* There is one at a time: it fails with "backup_running". It may take as long as a copy does. */
+/* It may take as long as a copy does. Meanwhile another call fails with "backup_running". */
 struct db_download *db_download_open(struct db *db, const char *actor, uint64_t *size,
                                      struct otp_error *error);
 

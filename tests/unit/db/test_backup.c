@@ -28,7 +28,6 @@ static off_t download(struct rig *rig, const char *path)
     otp_auto_buffer bytes = {0};
 
     assert_non_null(source);
-    assert_refused(rig, db_download_open(rig->db, "quinn", &size, &rig->error), "backup_running");
     while (bytes.length < size)
         assert_true(db_download_read(source, &bytes, &rig->error));
     assert_int_equal(fwrite(bytes.data, 1, bytes.length, target), size);
