@@ -33,10 +33,50 @@ interface Slot {
   job: number | null;
   step: string | null;
   percent: number | null;
+  recipe: RecipeRef | null;
+  mode: string | null;
+  work_order: string | null;
+  attempt: number | null;
   note: string | null;
+  note_code: string | null;
   cycles: number;
   disabled_reason: string | null;
-  result: (Outcome & { record: number; message: string; advice: string | null }) | null;
+  result:
+    | (Outcome & { record: number; message: string; advice: string | null; failed_burns: number })
+    | null;
+}
+interface Group {
+  id: string;
+  slots: string[];
+}
+interface QueuedUnit {
+  job: number;
+  serial: string;
+  slot: string | null;
+  recipe: RecipeRef;
+}
+
+interface ScanReply {
+  outcome:
+    | 'chosen'
+    | 'started'
+    | 'waiting'
+    | 'confirm_retry'
+    | 'confirm_repeated'
+    | 'confirm_typed'
+    | 'slot_first'
+    | 'out_of_order'
+    | 'unknown_slot'
+    | 'caps_lock'
+    | 'not_a_serial'
+    | 'refused';
+  slot: string | null;
+  group: string | null;
+  serial: string | null;
+  earlier: string | null;
+  retry: { recipe: RecipeRef; mode: string; work_order: string | null } | null;
+  refusal: { code: string; detail: string } | null;
+  scanner: object;
 }
 
 interface Tally extends Record<Verdict, number> {
@@ -79,7 +119,7 @@ interface Status {
   units_per_hour: number | null;
   queue: {
     units: number;
-    next: { serial: string; slot: string | null; recipe: RecipeRef }[];
+    next: QueuedUnit[];
   } | null;
   work_orders: WorkOrder[] | null;
   latest: RecordSummary[] | null;
@@ -146,6 +186,15 @@ interface FullRecord extends RecordSummary {
   public_key: string;
   hash: string;
   signature: string;
+
+  // Records of version 1 lack these.
+  loaded_by?: string | null;
+  scan?: string | null;
+  panel?: string | null;
+  position?: number | null;
+  retry_of?: number | null;
+  failed_burns?: number;
+  interlock?: { reason: string | null } | null;
 }
 
 interface Transfer {
@@ -165,6 +214,10 @@ interface SerialHistory {
   recipe: RecipeRef | null;
   record: number | null;
   attempts: number;
+  failed_burns: number;
+  may_proceed: boolean;
+  reasons: string[];
+  hold: { reason: string; held_at: string; held_by: string | null } | null;
   records: RecordSummary[];
 }
 

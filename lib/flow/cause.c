@@ -101,7 +101,7 @@ const struct otp_cause otp_cause_storage_failed = {
     "storage_failed", OTP_VERDICT_ERROR, false,
     "Ask an engineer to check the station's disk. Then run the board again."};
 const struct otp_cause otp_cause_interrupted = {"interrupted", OTP_VERDICT_ERROR, false,
-                                                "Load the board again as a new unit."};
+                                                "Run the board again."};
 const struct otp_cause otp_cause_board_removed = {
     "board_removed", OTP_VERDICT_ABORTED, false,
     "Insert the board and load it again. Leave it in the slot until the verdict shows."};
@@ -109,12 +109,12 @@ const struct otp_cause otp_cause_cancelled = {"cancelled", OTP_VERDICT_ABORTED, 
                                               "Take the board out. Nothing was burnt."};
 const struct otp_cause otp_cause_slot_disabled = {
     "slot_disabled", OTP_VERDICT_ABORTED, false,
-    "Load the board in another slot as a new unit. Nothing was burnt."};
+    "Run the board again in another slot. Nothing was burnt."};
 const struct otp_cause otp_cause_serial_held = {"serial_held", OTP_VERDICT_ABORTED, false,
                                                 "Give the board to quality. Nothing was burnt."};
 const struct otp_cause otp_cause_station_stopping = {
     "station_stopping", OTP_VERDICT_ABORTED, false,
-    "Wait until the station runs again. Then load the board as a new unit."};
+    "Wait until the station has restarted. Then run the board again."};
 
 const struct otp_cause *const otp_common_causes[] = {
     &otp_cause_programmed,

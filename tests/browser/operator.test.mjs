@@ -6,6 +6,7 @@ import {
   card,
   fieldOf,
   follow,
+  goTo,
   MARKUP,
   newStation,
   press,
@@ -14,44 +15,21 @@ import {
   tile,
   unit,
   until,
-  visit,
 } from './support/index.mjs';
-
-const NOW = Date.UTC(2030, 0);
+import { loadedSerials, NOW, openOperator, reply, scan } from './support/operator.mjs';
 
 let station;
 
 before(async () => {
-  station = await newStation({ slots: 4 });
+  station = await newStation({ slots: 4, config: '[group A]\nslots = 1, 2\n' });
   await station.approvedRecipe();
 });
 
-/** The page's date stands still, so that on a loaded machine a scan does not look like typing. */
 async function openPage(t, order, options) {
   await (order
     ? station.put('/standing-order', { recipe: 'pack', work_order: 'WO-7' })
     : station.delete('/standing-order'));
-
-  const page = await visit(t, station, '/operator', {
-    ...options,
-    prepare: (each) => each.clock.setFixedTime(NOW),
-  });
-  await shows(page.getByRole('status'), "Scan a slot's label");
-  return page;
-}
-
-const scan = (page, ...texts) => page.keyboard.type(texts.map((text) => `${text}\n`).join(''));
-const reply = (page) => page.locator('.scan-reply');
-
-/** Gives the list of the loads that the page asks for from now on. */
-function loadsOf(page) {
-  const loads = [];
-
-  page.on('request', (request) => {
-    const [, slot] = /slots\/(.*)\/load$/.exec(request.url()) ?? [];
-    if (slot) loads.push(`${slot} ${request.postDataJSON().serial}`);
-  });
-  return loads;
+  return openOperator(t, station, options);
 }
 
 test('queued units run on two scans each, wherever the focus was and whatever ends a scan', async (t) => {
@@ -121,15 +99,14 @@ test('with no MES, boards run once a recipe and a work order are chosen, to a so
 
 test('a mis-scan loads nothing, and ends the choice of slot', async (t) => {
   const page = await openPage(t, true);
-  const loads = loadsOf(page);
   const mishaps = [
     [() => scan(page, 'SLOT-9'), 'SLOT-9 is not a slot of this station'],
     [() => scan(page, 'A1SLOT-2'), 'A1SLOT-2 is not a slot of this station'],
     [() => scan(page, 'slot-2'), 'Caps Lock'],
     [() => scan(page, 'WO-7'), 'WO-7 is a work order'],
-    [() => page.keyboard.press('Escape'), 'Slot 1 is no longer chosen'],
-    [() => page.getByLabel('Sound').focus(), 'Slot 1 is no longer chosen'],
-    [() => page.clock.fastForward(30_000), 'Slot 1 is no longer chosen'],
+    [() => page.keyboard.press('Escape'), 'The choice of slot 1 has ended'],
+    [() => page.getByLabel('Sound').focus(), 'The choice of slot 1 has ended'],
+    [() => page.clock.fastForward(30_000), 'The choice of slot 1 has ended'],
     [
       async () => {
         const session = await page.context().newCDPSession(page);
@@ -153,24 +130,24 @@ test('a mis-scan loads nothing, and ends the choice of slot', async (t) => {
     await scan(page, 'A1');
     await shows(reply(page), 'A1 was ignored');
   }
-  assert.deepEqual(loads, []);
+  assert.deepEqual(await loadedSerials(station, 'A1'), []);
 
-  await scan(page, 'SLOT-1', 'SLOT-3', 'M1', 'M2');
-  await shows(reply(page), 'M2 was ignored');
-  assert.deepEqual(loads, ['3 M1']);
+  await scan(page, 'SLOT-1', 'SLOT-3', 'A1', 'A2');
+  await shows(reply(page), 'A2 was ignored');
+  assert.deepEqual(await loadedSerials(station, 'A'), ['3 A1']);
 });
 
 test("a neighbour's serial, the last board's, or a typed one needs both scans again", async (t) => {
   await station.run({ recipe: 'pack', units: [unit('OLD', 1), unit('NEIGHBOUR', 2)] });
   const page = await openPage(t, true);
-  const loads = loadsOf(page);
 
   await scan(page, 'SLOT-1', 'NEIGHBOUR');
   await shows(reply(page), 'NEIGHBOUR was just in slot 2');
   await shows(tile(page, 1), 'Empty');
   await scan(page, 'SLOT-1', 'OLD', 'OLD');
   await shows(reply(page), 'OLD was ignored');
-  assert.deepEqual(loads, []);
+  assert.deepEqual(await loadedSerials(station, 'OLD'), ['1 OLD']);
+  assert.deepEqual(await loadedSerials(station, 'NEIGHBOUR'), ['2 NEIGHBOUR']);
   await scan(page, 'SLOT-1', 'OLD');
   await shows(tile(page, 1), 'OLD PASS');
 
@@ -179,14 +156,14 @@ test("a neighbour's serial, the last board's, or a typed one needs both scans ag
   await page.clock.setFixedTime(NOW + 1500);
   await scan(page, 'NEW');
   await shows(reply(page), 'xNEW was typed, or mixed with typing');
-  assert.deepEqual(loads, ['1 OLD']);
+  assert.deepEqual(await loadedSerials(station, 'xNEW'), []);
 });
 
 test("the station's refusals are shown, and no old PASS stands for the refused board", async (t) => {
   await station.approvedRecipe({ name: 'strict', serial_pattern: '^BP[0-9]+$' });
   await station.run({ recipe: 'pack', units: [unit('GONE', 1)] });
   await station.post('/slots/4/disable', { reason: 'Worn pins' });
-  const page = await openPage(t, false, { allowErrors: /status of 400/ });
+  const page = await openPage(t, false);
   await station.put('/standing-order', { recipe: 'strict' });
 
   await scan(page, 'SLOT-4');
@@ -206,11 +183,24 @@ test('the printed labels scan, and what they say chooses the slot', async (t) =>
   await audit(page);
   const sheet = await printed(page);
   const labels = sheet.barcodes().sort();
-  assert.deepEqual(labels, ['SLOT-1', 'SLOT-2', 'SLOT-3', 'SLOT-4']);
+  assert.deepEqual(labels, ['GROUP-A', 'SLOT-1', 'SLOT-2', 'SLOT-3', 'SLOT-4']);
   assert.match(sheet.text, /simulated/);
 
   await follow(page, 'Operator');
   await shows(page.getByRole('status'), "Scan a slot's label");
-  await scan(page, labels[1], 'LABELLED');
+  await scan(page, labels[2], 'LABELLED');
   await until(async () => (await station.get('/slots/2')).serial === 'LABELLED');
+  await shows(tile(page, 2), 'PASS');
+
+  const units = [1, 2].map((position) => ({ serial: `P.${position}`, panel: 'P', position }));
+  await station.post('/jobs', { recipe: 'pack', units });
+  await page.keyboard.type(labels[0]);
+  await page.keyboard.press('Tab');
+  await shows(page.getByRole('status'), 'Scan the panel in group A');
+  assert.equal(await page.locator('.tile[data-chosen]').count(), 2);
+  await scan(page, 'P');
+  await shows(reply(page), 'P started in group A.');
+  await shows(tile(page, 2), 'P.2 PASS');
+  await goTo(page, `/records/${(await station.get('/slots/2')).result.record}`);
+  await shows(card(page, 'Details'), 'Scan P Panel P Position 2');
 });

@@ -13,6 +13,7 @@ const PATHS = {
   loaded: 'M6 2h12M6 22h12M7 2c0 7 10 13 10 20M17 2C17 9 7 15 7 22',
   empty: 'M3 8V3h5m8 0h5v5m0 8v5h-5m-8 0H3v-5',
   disabled: `${CIRCLE}M5 19 19 5`,
+  refused: `${CIRCLE}M7 12h10`,
   unknown: 'M8 8a4 4 0 1 1 6.2 3.4C12.8 12.3 12 13 12 15m0 4.5v.1',
   note: `${CIRCLE}M12 11v6m0-9.6v.1`,
   scan: 'M2 7V3h4m12 0h4v4m0 10v4h-4M6 21H2v-4M7 8v8m3.5-8v8m3-8v8M17 8v8',

@@ -1,8 +1,12 @@
 // The live panels around the tiles. Each is empty while the status is not current.
+import { send } from '../lib/api.js';
 import { h, redraw } from '../lib/dom.js';
 import { clock, number, percent, recipeName } from '../lib/format.js';
 import { adviceFor, t, term } from '../lib/i18n.js';
 import { watch } from '../lib/live.js';
+import { may } from '../lib/session.js';
+import { path } from '../lib/url.js';
+import { button, openDialog } from './controls.js';
 import { card, figures, mono, muted } from './layout.js';
 import { recordLink } from './links.js';
 import { explain, notice, stationSays } from './notice.js';
@@ -143,23 +147,44 @@ export function workOrdersPanel(signal) {
   );
 }
 
+/** @param {QueuedUnit} unit */
+function askToCancel({ job, serial }) {
+  const cancel = async () => {
+    await send('POST', path`/jobs/${job}/units/${serial}/cancel`);
+    dialog.close();
+  };
+  const dialog = openDialog(
+    t('cancelNamed', { serial }),
+    muted(t('cancelWarning')),
+    h('div', 'actions', button(t('cancelUnit'), cancel, { class: 'danger' })),
+  );
+
+  // Not on the action: a scanner's Enter would set it off.
+  /** @type {HTMLElement} */ (dialog.querySelector('.close')).focus();
+}
+
+/** @param {QueuedUnit} unit */
+function drawQueued(unit) {
+  const { serial, slot, recipe } = unit;
+
+  return h(
+    'li',
+    '',
+    h('span', 'clip tail', h('bdi', '', mono(serial))),
+    h('span', 'muted', slot ? t('slotNamed', { slot }) : t('anySlot')),
+    h('span', 'muted recipe', recipeName(recipe)),
+    may('POST', '/jobs/{id}/units/{serial}/cancel') &&
+      button('×', () => askToCancel(unit), { 'aria-label': t('cancelNamed', { serial }) }),
+  );
+}
+
 /** @param {AbortSignal} signal */
 export function queuePanel(signal) {
   return panel(
     signal,
     (status) => status.queue,
     ({ units, next }) => {
-      const items = next
-        .slice(0, QUEUE_SHOWN)
-        .map(({ serial, slot, recipe }) =>
-          h(
-            'li',
-            '',
-            h('span', 'clip tail', h('bdi', '', mono(serial))),
-            h('span', 'muted', slot ? t('slotNamed', { slot }) : t('anySlot')),
-            h('span', 'muted recipe', recipeName(recipe)),
-          ),
-        );
+      const items = next.slice(0, QUEUE_SHOWN).map(drawQueued);
 
       return card(
         t('queue'),

@@ -1,13 +1,16 @@
 // What a record's page and its certificate both say.
-import { limits, number, plain } from '../lib/format.js';
+import { limits, number, plain, visible } from '../lib/format.js';
 import { quantity, t, term } from '../lib/i18n.js';
-import { badge } from './verdict.js';
+import { mono } from './layout.js';
+import { afterFailedBurns, badge } from './verdict.js';
 
 /**
  * @param {FullRecord} record
  * @returns {[string, Child][]}
  */
 export function orderFacts(record) {
+  const reason = record.interlock?.reason;
+
   return [
     [t('part'), record.part?.toUpperCase()],
     [t('mode'), term('mode', record.mode)],
@@ -19,7 +22,31 @@ export function orderFacts(record) {
     [t('station'), record.station],
     [t('slot'), record.slot],
     [t('attempt'), record.attempt],
+    [t('loadedBy'), record.loaded_by],
+    [t('scan'), record.scan && mono(visible(record.scan))],
+    [t('panel'), record.panel],
+    [t('position'), record.position],
+    [t('retryOf'), record.retry_of],
+    [t('mesAnswer'), record.interlock && [t('yes'), reason && `: ${reason}`]],
   ];
+}
+
+/**
+ * What a pass says of the failed burns before it, or null. A summary and a record of version 1
+ * have no count, so it comes from the history. An interrupted attempt may have burnt.
+ * @param {RecordSummary & {failed_burns?: number}} record
+ * @param {SerialHistory | null} history
+ */
+export function failedBurnsRemark(record, history) {
+  const earlier = (history?.records ?? []).filter(
+    ({ id, verdict, burns, code }) =>
+      id < record.id && verdict !== 'pass' && (burns > 0 || code === 'interrupted'),
+  );
+
+  return afterFailedBurns({
+    failed_burns: Math.min(earlier.length, history?.failed_burns ?? 0),
+    ...record,
+  });
 }
 
 /**

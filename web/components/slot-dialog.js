@@ -8,18 +8,26 @@ import { may } from '../lib/session.js';
 import { path } from '../lib/url.js';
 import { button, field, form, input, openDialog } from './controls.js';
 import { facts, muted } from './layout.js';
-import { recordLink, serialLink } from './links.js';
-import { stationSays } from './notice.js';
+import { recipeLink, recordLink, serialLink } from './links.js';
+import { explain, stationSays } from './notice.js';
 import { verdictBadge } from './verdict.js';
 
 /** @param {Slot} slot */
-function describe({ state, serial, result, note, step, cycles, disabled_reason: reason }) {
+function describe(slot) {
+  const { state, serial, result, note, step, cycles, disabled_reason: reason } = slot;
+  const explained = note && explain('problem', { code: slot.note_code ?? '', message: note });
+
   return facts([
     [t('state'), result && state === 'done' ? null : term('look', state)],
     [t('step'), step && term('step', step)],
-    [t('serial'), serial && (result ? serialLink(serial) : serial)],
+    [t('serial'), serial && serialLink(serial)],
+    [t('recipe'), slot.recipe && recipeLink(slot.recipe)],
+    [t('mode'), slot.mode && term('mode', slot.mode)],
+    [t('workOrder'), slot.work_order],
+    [t('attempt'), slot.attempt],
     [t('verdict'), result && [verdictBadge(result), ' ', term('cause', result.code)]],
-    [t('details'), stationSays(result?.message ?? note)],
+    [t('details'), result ? stationSays(result.message) : explained],
+    [t('failedBurns'), result?.failed_burns || null],
     [t('whatNext'), result && adviceFor(result)],
     [t('record'), result && recordLink(result.record)],
     [t('reason'), reason],

@@ -1,17 +1,51 @@
 // A tile for each slot, as large as the screen allows.
 import { fill, h, redraw } from '../lib/dom.js';
-import { adviceFor, t, term } from '../lib/i18n.js';
+import { recipeName } from '../lib/format.js';
+import { adviceFor, t, term, translation } from '../lib/i18n.js';
 import { watch } from '../lib/live.js';
 import { icon } from './icon.js';
 import { stationSays } from './notice.js';
 import { openSlot } from './slot-dialog.js';
-import { lookOf } from './verdict.js';
+import { afterFailedBurns, lookOf } from './verdict.js';
 
 const BEST_ASPECT = 1.45;
 const FULL_ROWS_WORTH = 1.2; // a grid with no gap may have tiles this much smaller
 const ROOMY_TILE_REM = { width: 24, height: 14 };
 
 /** @typedef {{look: import('./icon.js').IconName, serial?: string | null, title?: Child, advice?: Child}} Face */
+
+/**
+ * Whether the slot's load waited, and was then refused.
+ * @param {Slot} slot
+ */
+export function isRefused({ state, note }) {
+  return state === 'empty' && note !== null;
+}
+
+/**
+ * A tile has room for one language only. The MES's own reason is in whatever language it is.
+ * @param {Slot} slot
+ */
+function noteOf({ note, note_code: code }) {
+  const words = translation('problem', code ?? '');
+  const reason = code === 'mes_refused' && note?.replace(/^.*?The MES says no: /s, '');
+
+  return words ? [words, reason && h('bdi', '', reason)] : stationSays(note);
+}
+
+/** @param {Slot | undefined} slot */
+function orderOf(slot) {
+  if (!slot?.recipe) return '';
+
+  const { recipe, mode, attempt } = slot;
+  return [
+    recipeName(recipe),
+    mode && mode !== 'program' && term('mode', mode),
+    attempt && t('attemptNumber', { attempt }),
+  ]
+    .filter(Boolean)
+    .join(' · ');
+}
 
 /**
  * @param {Slot | undefined} slot
@@ -21,20 +55,11 @@ function faceOf(slot) {
   if (!slot) return { look: 'unknown' };
 
   const { state, serial, result } = slot;
+  if (isRefused(slot)) return { look: 'refused', title: t('notStarted'), advice: noteOf(slot) };
   if (state === 'running')
-    return {
-      look: state,
-      serial,
-      title: term('step', slot.step ?? 'start'),
-      advice: stationSays(slot.note),
-    };
+    return { look: state, serial, title: term('step', slot.step ?? 'start'), advice: noteOf(slot) };
   if (state === 'loaded')
-    return {
-      look: state,
-      serial,
-      title: !slot.job && t('notQueued'),
-      advice: stationSays(slot.note),
-    };
+    return { look: state, serial, title: !slot.recipe && t('notQueued'), advice: noteOf(slot) };
   if (state === 'disabled') {
     const title = result && `${term('look', lookOf(result))}: ${term('cause', result.code)}`;
     return { look: state, serial, title, advice: slot.disabled_reason };
@@ -43,27 +68,35 @@ function faceOf(slot) {
     return {
       look: lookOf(result),
       serial,
-      title: term('cause', result.code),
+      title: afterFailedBurns(result) ?? term('cause', result.code),
       advice: adviceFor(result),
     };
   return { look: state === 'empty' ? state : 'unknown', serial };
 }
 
-/** @param {string} id */
-function tile(id) {
-  const [serial, sign, text, bar] = ['serial mono clip tail', 'sign', 'text', 'progress'].map(
-    (name) => h('span', `tile-${name}`),
-  );
+/**
+ * @param {string} id
+ * @param {(slot: string) => void} [onRetry]
+ */
+function tile(id, onRetry) {
+  const [serial, sign, text, order, bar] = [
+    'serial mono clip tail',
+    'sign',
+    'text',
+    'order clip',
+    'progress',
+  ].map((name) => h('span', `tile-${name}`));
   const head = h(
     'span',
     'tile-head',
     h('span', 'tile-id', h('span', 'unseen', `${t('slot')} `), id),
     serial,
   );
+  const retry = h('button', { class: 'tile-retry', onclick: () => onRetry?.(id) }, t('runAgain'));
   const element = h(
-    'button',
-    { 'data-slot': id, onclick: () => openSlot(id) },
-    h('span', 'tile-face', head, sign, text),
+    'div',
+    { 'data-slot': id },
+    h('button', { class: 'tile-face', onclick: () => openSlot(id) }, head, sign, text, order),
     bar,
   );
 
@@ -72,6 +105,10 @@ function tile(id) {
     const face = faceOf(slot);
 
     element.className = `tile look-${face.look}`;
+    element.classList.toggle('remark', !!slot?.result && !!afterFailedBurns(slot.result));
+    if (!onRetry || !['error', 'aborted'].includes(face.look)) retry.remove();
+    else if (!retry.parentNode) element.append(retry);
+    redraw(order, orderOf(slot), String);
     redraw(serial, face.serial ?? '', (shown) => h('bdi', '', shown));
     redraw(sign, face.look, (look) => [icon(look), h('span', 'tile-word', term('look', look))]);
     redraw(text, slot ?? null, () => [
@@ -118,8 +155,9 @@ function isRoomy(element) {
 /**
  * With no current status a tile shows no verdict at all, not even a greyed one.
  * @param {AbortSignal} signal
+ * @param {(slot: string) => void} [onRetry] with it, a tile offers to run its board again
  */
-export function tileGrid(signal) {
+export function tileGrid(signal, onRetry) {
   const grid = h('section', { class: 'tiles', 'aria-label': t('slots') });
   /** @type {Map<string, ReturnType<typeof tile>>} */
   let tiles = new Map();
@@ -136,7 +174,7 @@ export function tileGrid(signal) {
     const slots = new Map(status?.slots.map((slot) => [slot.id, slot]));
 
     if (status && String([...slots.keys()]) !== String([...tiles.keys()])) {
-      tiles = new Map([...slots.keys()].map((id) => [id, tile(id)]));
+      tiles = new Map([...slots.keys()].map((id) => [id, tile(id, onRetry)]));
       fill(
         grid,
         [...tiles.values()].map(({ element }) => element),

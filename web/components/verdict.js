@@ -1,6 +1,6 @@
 // Verdicts, always by shape and word as well as colour.
 import { h } from '../lib/dom.js';
-import { term } from '../lib/i18n.js';
+import { t, term } from '../lib/i18n.js';
 import { icon } from './icon.js';
 
 /**
@@ -9,6 +9,15 @@ import { icon } from './icon.js';
  */
 export function lookOf({ verdict, code }) {
   return code === 'dry_run_ok' ? 'trial' : verdict;
+}
+
+/**
+ * What a pass says of the failed burns before it, or null.
+ * @param {Outcome & {failed_burns?: number}} outcome
+ */
+export function afterFailedBurns({ verdict, failed_burns: count }) {
+  if (verdict !== 'pass' || !count) return null;
+  return count === 1 ? t('afterFailedBurn') : t('afterFailedBurns', { count });
 }
 
 /**

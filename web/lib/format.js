@@ -66,6 +66,20 @@ export function bytes(text) {
     .replace(/..(?!$)/g, '$& ');
 }
 
+/** @type {Record<number, string>} */
+const CONTROLS = { 2: 'STX', 3: 'ETX', 4: 'EOT', 9: 'TAB', 10: 'LF', 13: 'CR', 29: 'GS', 30: 'RS' };
+
+/**
+ * A scan with its control characters by name, such as <GS>.
+ * @param {string} scan
+ */
+export function visible(scan) {
+  return scan.replace(/[\p{Cc}\p{Cf}]/gu, (character) => {
+    const code = character.codePointAt(0) ?? 0;
+    return `<${CONTROLS[code] ?? hex(code)}>`;
+  });
+}
+
 /** @param {RecipeRef} recipe */
 export function recipeName({ name, version }) {
   return `${name} v${version}`;

@@ -9,7 +9,12 @@ import { barcode } from '../components/barcode.js';
 import { button, linkButton } from '../components/controls.js';
 import { facts, mono, table } from '../components/layout.js';
 import { notice, stationSays } from '../components/notice.js';
-import { namedValues, orderFacts, withinBadge } from '../components/record-facts.js';
+import {
+  failedBurnsRemark,
+  namedValues,
+  orderFacts,
+  withinBadge,
+} from '../components/record-facts.js';
 import { lookOf, verdictPanel } from '../components/verdict.js';
 
 const BARCODE_CHARACTERS = 40; // more would need bars too thin to scan
@@ -79,9 +84,11 @@ function deviceSummary(devices) {
 function reservations(record, history) {
   const unverified = record.second_stage.filter(({ proof }) => proof === 'unverified');
   const later = history.records.filter(({ id, mode }) => id > record.id && mode !== 'dry_run');
+  const remark = failedBurnsRemark(record, history);
 
   return [
     record.simulated && notice('error', h('strong', '', t('simulatedRecord'))),
+    remark && notice('error', h('strong', '', remark)),
     later.length > 0 &&
       notice('error', t('laterRecords', { id: Math.max(...later.map(({ id }) => id)) })),
     !record.permanent && notice('note', t('notPermanent')),

@@ -8,7 +8,13 @@ import { downloadButton, field, linkButton, select } from '../components/control
 import { card, facts, foldedCard, heading, mono, table } from '../components/layout.js';
 import { recipeLink, serialLink } from '../components/links.js';
 import { notice, problemNotice, stationSays } from '../components/notice.js';
-import { measurementColumns, namedValues, orderFacts, withinBadge } from '../components/record-facts.js';
+import {
+  failedBurnsRemark,
+  measurementColumns,
+  namedValues,
+  orderFacts,
+  withinBadge,
+} from '../components/record-facts.js';
 import { fieldName, mismatchTable, settingsTable } from '../components/settings.js';
 import { traceCard } from '../components/trace.js';
 import { badge, lookOf, verdictBadge, verdictPanel } from '../components/verdict.js';
@@ -203,6 +209,8 @@ export async function recordPage({ parameters: [id] }) {
       ? fieldsAt(path`/recipes/${record.recipe.name}/${record.recipe.version}/fields`)
       : [],
   ]);
+  const history = 'failed_burns' in record ? null : await get(path`/serials/${record.serial}`);
+  const remark = failedBurnsRemark(record, history);
   const title = t('recordNumber', { id });
   const identity = record.devices.length ? [] : namedValues(record.identity);
 
@@ -220,6 +228,7 @@ export async function recordPage({ parameters: [id] }) {
         h('p', '', stationSays(record.message)),
         record.verdict !== 'pass' && h('p', '', h('strong', '', adviceFor(record))),
       ),
+      remark && notice('error', remark),
       !record.permanent && notice('note', t('notPermanent')),
       card(
         t('details'),

@@ -16,6 +16,7 @@ import {
   submitButton,
 } from '../components/controls.js';
 import { blank, heading } from '../components/layout.js';
+import { serialLink } from '../components/links.js';
 import { problemNotice } from '../components/notice.js';
 import { recordTable } from '../components/record-table.js';
 
@@ -55,6 +56,14 @@ function filterOf(query) {
     since: query.get('since') ?? midnight(query.get('from'), 0),
     until: midnight(query.get('to'), 1),
   };
+}
+
+/**
+ * The link leads to where a board that has not run yet can be put on hold.
+ * @param {Query[string]} serial
+ */
+function nothingFound(serial) {
+  return blank(t('noRecords'), !!serial && [' ', t('pageOfSerial'), ' ', serialLink(`${serial}`)]);
 }
 
 /**
@@ -144,7 +153,7 @@ async function results(filter) {
     records.push(...page.records);
     fill(
       element,
-      records.length ? recordTable(records) : blank(t('noRecords')),
+      records.length ? recordTable(records) : nothingFound(filter.serial_prefix),
       page.next != null &&
         h(
           'div',
