@@ -3,6 +3,8 @@ add_executable(otpctl
     serial_list.c sheet.c sink.c target.c
     commands/admin.c
     commands/deliveries.c
+    commands/groups.c
+    commands/holds.c
     commands/jobs.c
     commands/quality.c
     commands/recipe_check.c

@@ -224,7 +224,8 @@ void ctl_print_fields(const json_t *object, const struct ctl_column *fields)
 
     for (const struct ctl_column *field = fields; field->heading; field++) {
         const json_t *value = ctl_member(object, field->path);
-        if (!value || json_is_null(value) || (json_is_object(value) && !json_object_size(value)))
+        if (!value || json_is_null(value) || (json_is_object(value) && !json_object_size(value)) ||
+            (json_is_array(value) && !json_array_size(value)))
             continue;
         otp_autofree char *text = ctl_text_at(object, field->path);
         printf("%-*s%s\n", (int)width + GAP, field->heading, text);

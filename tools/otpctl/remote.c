@@ -13,6 +13,12 @@
 #define DEFAULT_ROWS 100
 #define PAGE_ROWS    1000 /* the most that a station gives at once */
 
+const struct ctl_option ctl_board_options[] = {
+    {"scan", NULL, "a serial or panel is a scanner's text, which the station reads", 0},
+    {"retry", NULL, "run the board's last unit again", 0},
+    {0},
+};
+
 const struct ctl_option ctl_record_filters[] = {
     {"serial", "SERIAL", "only this serial", 0},
     {"serial-prefix", "TEXT", "only serials that start with this text", 0},
@@ -206,6 +212,14 @@ enum ctl_status ctl_verdict_status(const char *verdict)
     if (strcmp(verdict, "fail") == 0)
         return CTL_FAILED;
     return strcmp(verdict, "aborted") == 0 ? CTL_ABORTED : CTL_ERROR;
+}
+
+json_t *ctl_board_body(const struct ctl_args *args, const char *text)
+{
+    json_t *body = ctl_option(args, "retry") ? json_pack("{sb}", "retry", true) : json_object();
+
+    ctl_set_text(body, ctl_option(args, "scan") ? "scan" : "serial", text);
+    return body;
 }
 
 json_t *ctl_work_body(const struct ctl_args *args)

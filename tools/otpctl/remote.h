@@ -5,6 +5,7 @@
 #include "tools/otpctl/output.h"
 
 /* For a command's `options` or `shared`. */
+extern const struct ctl_option ctl_board_options[];
 extern const struct ctl_option ctl_record_filters[];
 extern const struct ctl_option ctl_output_options[];
 extern const struct ctl_option ctl_work_options[];
@@ -50,6 +51,9 @@ void ctl_print_values(const json_t *part);
 
 /* The exit status for a verdict. NULL, for none yet, is CTL_UNFINISHED. */
 enum ctl_status ctl_verdict_status(const char *verdict);
+
+/* A load of this serial or scan, as ctl_board_options say. */
+json_t *ctl_board_body(const struct ctl_args *args, const char *text);
 
 /* The body of a job or a standing order, from the first operand and ctl_work_options; or NULL. */
 json_t *ctl_work_body(const struct ctl_args *args);

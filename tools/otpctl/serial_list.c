@@ -1,5 +1,6 @@
 #include "tools/otpctl/serial_list.h"
 
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -19,13 +20,15 @@
 static const char *const serial_headings[] = {
     "serial", "serials", "serial number", "serial numbers", "serial no", "sn", "序列号", NULL};
 static const char *const slot_headings[] = {"slot", NULL};
+static const char *const panel_headings[] = {"panel", NULL};
+static const char *const position_headings[] = {"position", NULL};
 
 struct layout {
     const char *const *headings; /* that the serials may have */
     char separator;
     bool has_header;
     size_t first_row, width;
-    size_t serial, slot; /* columns */
+    size_t serial, slot, panel, position; /* columns */
 };
 
 /* In lower case, and without the blanks and signs that "S/N" and "serial_no." differ by. */
@@ -82,6 +85,8 @@ static void find_header(const char *text, struct layout *layout)
         layout->width = row[i].count;
         layout->serial = find_column(&row[i], 0, layout->headings);
         layout->slot = find_column(&row[i], 0, slot_headings);
+        layout->panel = find_column(&row[i], 0, panel_headings);
+        layout->position = find_column(&row[i], 0, position_headings);
     }
 }
 
@@ -179,6 +184,30 @@ static char *serial_of(const struct ctl_row *row, const struct layout *layout,
     return NULL;
 }
 
+/* A list with only one of the two columns means something else by it. */
+static bool add_position(const struct ctl_row *row, const struct layout *layout, json_t *unit,
+                         struct otp_error *error)
+{
+    otp_autofree char *panel = without_text_guard(ctl_row_cell(row, layout->panel));
+    otp_autofree char *text = without_text_guard(ctl_row_cell(row, layout->position));
+    char *end;
+    long position = strtol(text, &end, 10);
+
+    if (layout->panel == NO_COLUMN || layout->position == NO_COLUMN || (!*panel && !*text))
+        return true;
+    if (!*panel || position < 1 || (*end && !has_point_zero(text)))
+        return bad_file(error, "line %u: give the panel and a position from 1, or neither",
+                        row->line);
+    if (is_rounded(panel) || has_point_zero(panel) || strstr(panel, OTP_LOST_CHARACTER))
+        return bad_file(error,
+                        "line %u: a spreadsheet has changed the panel to %s. Format that column as "
+                        "text, and save the file as UTF-8",
+                        row->line, panel);
+    json_object_set_new(unit, "panel", json_string_nocheck(panel));
+    json_object_set_new(unit, "position", json_integer(position));
+    return true;
+}
+
 /* `lines` has the line of each serial so far. */
 static bool add_unit(const struct ctl_row *row, const struct layout *layout, json_t *lines,
                      json_t *units, struct otp_error *error)
@@ -195,9 +224,10 @@ static bool add_unit(const struct ctl_row *row, const struct layout *layout, jso
     if (has_point_zero(slot))
         slot[strspn(slot, DIGITS)] = '\0';
     json_object_set_new(lines, serial, json_integer(row->line));
-    json_array_append_new(units,
-                          json_pack("{ss ss*}", "serial", serial, "slot", *slot ? slot : NULL));
-    return true;
+
+    json_t *unit = json_pack("{ss ss*}", "serial", serial, "slot", *slot ? slot : NULL);
+    json_array_append_new(units, unit);
+    return add_position(row, layout, unit, error);
 }
 
 static bool add_units(const struct ctl_sheet *sheet, const struct layout *layout, json_t *units,
@@ -229,7 +259,12 @@ bool ctl_serial_list_read(const char *bytes, size_t size, const char *column, js
 {
     const char *const named[] = {column, NULL};
     struct layout layout = {
-        .headings = column ? named : serial_headings, .separator = ',', .slot = NO_COLUMN};
+        .headings = column ? named : serial_headings,
+        .separator = ',',
+        .slot = NO_COLUMN,
+        .panel = NO_COLUMN,
+        .position = NO_COLUMN,
+    };
     otp_autofree char *text = otp_text_file_decode((const uint8_t *)bytes, size, error);
 
     if (!text)

@@ -1,6 +1,7 @@
 /*
  * A list of serials: one a line, or a table as a spreadsheet saves it. A table's header is the
- * first row with a heading such as "serial", and may also have "slot".
+ * first row with a heading such as "serial", and may also have "slot", and "panel" with
+ * "position".
  */
 #pragma once
 
@@ -9,7 +10,7 @@
 #include "lib/base/error.h"
 
 /*
- * Appends a {"serial", "slot"?} to `units` for each row. `column`, if not NULL, is the heading of
+ * Appends a unit to `units` for each row. `column`, if not NULL, is the heading of
  * the serials. Fails with "bad_file" and the line at fault.
  */
 OTP_MUST_CHECK bool ctl_serial_list_read(const char *bytes, size_t size, const char *column,

@@ -6,6 +6,8 @@
 
 extern const struct ctl_command ctl_admin_commands[];
 extern const struct ctl_command ctl_delivery_commands[];
+extern const struct ctl_command ctl_group_commands[];
+extern const struct ctl_command ctl_hold_commands[];
 extern const struct ctl_command ctl_job_commands[];
 extern const struct ctl_command ctl_order_commands[];
 extern const struct ctl_command ctl_quality_commands[];

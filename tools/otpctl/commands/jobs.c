@@ -21,6 +21,7 @@ static const struct ctl_column job_fields[] = {
     {"Work order", "work_order"},
     {"Lot", "lot"},
     {"Operator", "operator"},
+    {"Retry of job", "retry_of"},
     {"Units", "counts|counts"},
     {"Created", "created_at"},
     {"Created by", "created_by"},
@@ -46,13 +47,9 @@ static enum ctl_status status_of(const json_t *job)
 static void print_job(const json_t *job)
 {
     static const struct ctl_column columns[] = {
-        {"SERIAL", "serial"},
-        {"SLOT", "slot"},
-        {"STATE", "state"},
-        {"VERDICT", "verdict"},
-        {"CODE", "code"},
-        {"RECORD", "record"},
-        {0},
+        {"SERIAL", "serial"},   {"SLOT", "slot"},         {"STATE", "state"},
+        {"VERDICT", "verdict"}, {"CODE", "code"},         {"RECORD", "record"},
+        {"PANEL", "panel"},     {"POSITION", "position"}, {0},
     };
 
     ctl_print_fields(job, job_fields);
@@ -155,6 +152,20 @@ static char *idempotency_key(const struct ctl_args *args, struct otp_error *erro
     return good ? otp_strdup(given) : NULL;
 }
 
+/* On standard error, so that --json shows them too: the reply after a wait no longer has them. */
+static void print_warnings(const json_t *job)
+{
+    json_t *each;
+    size_t i;
+
+    json_array_foreach (json_object_get(job, "replaced"), i, each)
+        ctl_fail(CTL_OK, "%s is cancelled in job %lld", otp_json_text(each, "serial"),
+                 json_integer_value(json_object_get(each, "job")));
+    json_array_foreach (json_object_get(job, "warnings"), i, each)
+        ctl_fail(CTL_OK, "warning: %s (%s)", otp_json_text(each, "message"),
+                 otp_json_text(each, "code"));
+}
+
 /* `*job` is set only with CTL_OK. */
 static enum ctl_status post_job(const struct ctl_args *args, json_t **job)
 {
@@ -167,8 +178,11 @@ static enum ctl_status post_job(const struct ctl_args *args, json_t **job)
     otp_autofree char *key = idempotency_key(args, &error);
     if (!key || !add_units(args, body, &error))
         return ctl_fail_with(&error);
+    if (ctl_option(args, "replace"))
+        json_object_set_new(body, "replace", json_true());
 
     *job = CTL_CALL(args, .method = "POST", .path = "/jobs", .body = body, .idempotency_key = key);
+    print_warnings(*job);
     if (!*job && ctl_failure(args) == CTL_TROUBLE)
         ctl_fail(CTL_TROUBLE, "if the job may have arrived, repeat this with --key %s", key);
     return *job ? CTL_OK : ctl_failure(args);
@@ -218,9 +232,11 @@ static enum ctl_status show_job(const struct ctl_args *args)
 
 static enum ctl_status cancel_job(const struct ctl_args *args)
 {
+    const char *serial = args->operands[1];
+    const char *path = serial ? "/jobs/{}/units/{}/cancel" : "/jobs/{}/cancel";
+
     return ctl_show(
-        args,
-        CTL_CALL(args, .method = "POST", .path = "/jobs/{}/cancel", .words = {args->operands[0]}),
+        args, CTL_CALL(args, .method = "POST", .path = path, .words = {args->operands[0], serial}),
         print_outcome);
 }
 
@@ -249,6 +265,7 @@ static const struct ctl_option run_options[] = {
     {"serials", "FILE", "units from a list, or from a spreadsheet's CSV", 0},
     {"column", "HEADING", "the column of that file that has the serials", 0},
     {"units", "FILE", "units from a JSON array, as the API takes them", 0},
+    {"replace", NULL, "cancel the earlier queued units of these serials", 0},
     {"key", "TEXT", "an idempotency key: the same job again is not queued twice", 0},
     {0},
 };
@@ -293,8 +310,8 @@ const struct ctl_command ctl_job_commands[] = {
     {.name = "job list", .summary = "List jobs", .options = list_options, .run = list_jobs},
     {
         .name = "job cancel",
-        .operands = "ID",
-        .summary = "Cancel the units that have not been burnt",
+        .operands = "ID [SERIAL]",
+        .summary = "Cancel the units that have not been burnt, or one queued unit",
         .run = cancel_job,
     },
     {0},

@@ -12,6 +12,11 @@ static void print_history(const json_t *history)
         {"Recipe", "recipe|recipe"},
         {"Latest verdict", "verdict"},
         {"May be armed", "may_be_armed"},
+        {"Failed burns", "failed_burns"},
+        {"May proceed", "may_proceed"},
+        {"Why not", "reasons"},
+        {"On hold for", "hold.reason"},
+        {"Held by", "hold.held_by"},
         {0},
     };
 

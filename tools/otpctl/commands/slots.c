@@ -4,9 +4,17 @@
 #include "tools/otpctl/remote.h"
 
 const struct ctl_column ctl_slot_columns[] = {
-    {"SLOT", "id"},          {"STATE", "state"},   {"SERIAL", "serial"},
-    {"JOB", "job"},          {"STEP", "step"},     {"VERDICT", "result.verdict"},
-    {"CODE", "result.code"}, {"CYCLES", "cycles"}, {0},
+    {"SLOT", "id"},
+    {"STATE", "state"},
+    {"SERIAL", "serial"},
+    {"JOB", "job"},
+    {"STEP", "step"},
+    {"VERDICT", "result.verdict"},
+    {"CODE", "result.code"},
+    {"CYCLES", "cycles"},
+    {"RECIPE", "recipe|recipe"},
+    {"NOTE", "note_code"},
+    {0},
 };
 
 static const struct ctl_column slot_fields[] = {
@@ -14,14 +22,20 @@ static const struct ctl_column slot_fields[] = {
     {"State", "state"},
     {"Serial", "serial"},
     {"Job", "job"},
+    {"Recipe", "recipe|recipe"},
+    {"Mode", "mode"},
+    {"Work order", "work_order"},
+    {"Attempt", "attempt"},
     {"Step", "step"},
     {"Note", "note"},
+    {"Note's code", "note_code"},
     {"Disabled because", "disabled_reason"},
     {"Record", "result.record"},
     {"Verdict", "result.verdict"},
     {"Code", "result.code"},
     {"Message", "result.message"},
     {"Advice", "result.advice"},
+    {"Failed burns before", "result.failed_burns"},
     {"Cycles", "cycles"},
     {0},
 };
@@ -37,42 +51,42 @@ static enum ctl_status show_slot(const struct ctl_args *args)
                            slot_fields);
 }
 
-/* Posts to one of the slot's routes, with a body that has at most this one member. */
-static enum ctl_status change_slot(const struct ctl_args *args, const char *verb,
-                                   const char *member, const char *text)
+/* Posts to one of the slot's routes. Steals the body. */
+static enum ctl_status change_slot(const struct ctl_args *args, const char *verb, json_t *body)
 {
-    json_auto_t *body = json_object();
+    json_t *slot = CTL_CALL(args, .method = "POST", .path = "/slots/{}/{}",
+                            .words = {args->operands[0], verb}, .body = body);
 
-    ctl_set_text(body, member, text);
-    return ctl_show_fields(args,
-                           CTL_CALL(args, .method = "POST", .path = "/slots/{}/{}",
-                                    .words = {args->operands[0], verb}, .body = body),
-                           slot_fields);
+    json_decref(body);
+    return ctl_show_fields(args, slot, slot_fields);
 }
 
 static enum ctl_status load_slot(const struct ctl_args *args)
 {
-    return change_slot(args, "load", "serial", args->operands[1]);
+    return change_slot(args, "load", ctl_board_body(args, args->operands[1]));
 }
 
 static enum ctl_status unload_slot(const struct ctl_args *args)
 {
-    return change_slot(args, "unload", NULL, NULL);
+    return change_slot(args, "unload", json_object());
 }
 
 static enum ctl_status disable_slot(const struct ctl_args *args)
 {
-    return change_slot(args, "disable", "reason", args->operands[1]);
+    json_t *body = json_object();
+
+    ctl_set_text(body, "reason", args->operands[1]);
+    return change_slot(args, "disable", body);
 }
 
 static enum ctl_status enable_slot(const struct ctl_args *args)
 {
-    return change_slot(args, "enable", NULL, NULL);
+    return change_slot(args, "enable", json_object());
 }
 
 static enum ctl_status reset_cycles(const struct ctl_args *args)
 {
-    return change_slot(args, "reset-cycles", NULL, NULL);
+    return change_slot(args, "reset-cycles", json_object());
 }
 
 static void print_order(const json_t *order)
@@ -116,6 +130,7 @@ const struct ctl_command ctl_slot_commands[] = {
         .name = "slot load",
         .operands = "SLOT SERIAL",
         .summary = "Tell the station that this board is in this slot now",
+        .options = ctl_board_options,
         .run = load_slot,
     },
     {
