@@ -259,4 +259,8 @@ test('a board is held and released on its page, even before its first run', asyn
   await station.run({ recipe: 'nmc', units: [unit('H1', 1)] });
   await page.reload();
   await shows(page.locator('main'), 'This board may go to the next station.');
+
+  await station.post('/serials/H1/hold', { reason: 'NCR 17' });
+  await goTo(page, `/records/${(await verdictOf(station, 1)).id}/certificate`);
+  await shows(page.locator('.sheet'), 'On hold: NCR 17');
 });

@@ -159,6 +159,7 @@ export default {
     release: 'Release',
     releaseHint:
       'This ends a hold, and sets the count of failures to 0. The board may then run under the standing order, whatever an earlier job ordered.',
+    onHold: 'On hold',
     heldBy: 'Held by',
     heldAt: 'Held since',
     pageOfSerial: "This serial's page:",

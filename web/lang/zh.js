@@ -156,6 +156,7 @@ export default {
     holdHint: '冻结后，此板只能校验，且不得送往下一工站。',
     release: '放行',
     releaseHint: '放行将解除冻结，并将不合格次数清零。此后无论以前的任务如何，此板都可按常设任务运行。',
+    onHold: '已冻结',
     heldBy: '冻结人',
     heldAt: '冻结时间',
     pageOfSerial: '此序列号的页面：',

@@ -89,6 +89,7 @@ function reservations(record, history) {
   return [
     record.simulated && notice('error', h('strong', '', t('simulatedRecord'))),
     remark && notice('error', h('strong', '', remark)),
+    history.hold && notice('fail', h('strong', '', t('onHold')), `: ${history.hold.reason}`),
     later.length > 0 &&
       notice('error', t('laterRecords', { id: Math.max(...later.map(({ id }) => id)) })),
     !record.permanent && notice('note', t('notPermanent')),

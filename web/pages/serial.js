@@ -59,17 +59,22 @@ function changeButton(serial, verb, hint) {
 
 /** @param {SerialHistory} history */
 function clearance({ may_proceed: mayProceed, reasons, hold }) {
-  return notice(
-    mayProceed ? 'pass' : 'fail',
-    h('strong', 'gist', t(mayProceed ? 'mayProceed' : 'mayNotProceed')),
-    reasons.map((reason) => h('p', '', term('reason', reason))),
+  return [
+    notice(
+      mayProceed ? 'pass' : 'fail',
+      h('strong', 'gist', t(mayProceed ? 'mayProceed' : 'mayNotProceed')),
+      reasons.map((reason) => h('p', '', term('reason', reason))),
+    ),
     hold &&
-      facts([
-        [t('reason'), hold.reason],
-        [t('heldBy'), hold.held_by],
-        [t('heldAt'), moment(hold.held_at)],
-      ]),
-  );
+      card(
+        t('onHold'),
+        facts([
+          [t('reason'), hold.reason],
+          [t('heldBy'), hold.held_by],
+          [t('heldAt'), moment(hold.held_at)],
+        ]),
+      ),
+  ];
 }
 
 /**
