@@ -241,7 +241,8 @@ static void conclude(struct db *db, struct sql *sql, const struct db_attempt *at
                 " finished_at = iif(queued + running = 1, ?3, NULL) WHERE id = ?1",
                 SQL_INT(attempt->job), SQL_TEXT(otp_verdict_name(cause->verdict)),
                 SQL_INT(draft->finished_at));
-        db_slot_finish(sql, attempt->slot, cause, db->options.errors_in_a_row, outcome);
+        db_slot_finish(sql, attempt->slot, draft->ending.result, db->options.errors_in_a_row,
+                       outcome);
     }
     outcome->record =
         sql_int(sql, "SELECT record FROM units WHERE id = ?", SQL_INT(attempt->unit_id));

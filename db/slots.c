@@ -114,9 +114,15 @@ static bool says_nothing_of_the_fixture(const struct otp_cause *cause)
     return cause->verdict == OTP_VERDICT_ABORTED || cause == &otp_cause_interrupted;
 }
 
-void db_slot_finish(struct sql *sql, const char *slot, const struct otp_cause *cause,
+void db_slot_finish(struct sql *sql, const char *slot, const struct otp_result *result,
                     unsigned limit, struct db_outcome *outcome)
 {
+    const struct otp_cause *cause = result->cause;
+
+    if (result->relay_stuck) {
+        snprintf(outcome->disabled_reason, sizeof(outcome->disabled_reason), DB_RELAY_STUCK);
+        disable(sql, slot, DB_RELAY_STUCK, NULL);
+    }
     if (cause->fixture)
         count_error(sql, slot, cause->code, limit, outcome);
     else if (!says_nothing_of_the_fixture(cause))

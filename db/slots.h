@@ -6,6 +6,11 @@
 
 #include "db/db.h"
 
+/* Why a slot is out of service after a result with `relay_stuck`. */
+#define DB_RELAY_STUCK                                                                             \
+    "A relay did not open. Switch off the supply before you take the board out. Repair the slot, " \
+    "then enable it."
+
 json_t *db_slot_get(struct db *db, const char *slot, struct otp_error *error);
 
 /* These are audited, and return the slot. Enabling also clears the errors in a row. */

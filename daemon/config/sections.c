@@ -80,6 +80,7 @@ static void *add_slot(struct reader *reader, const char *id, struct otp_error *e
     struct config_slot *slot = &config->slots[config->slot_count++];
     slot->line = reader->visitor.line;
     slot->id = otp_strdup(id);
+    slot->power_on_ms = OTP_DEFAULT_POWER_ON_MS;
     slot->power_off_ms = OTP_DEFAULT_POWER_OFF_MS;
     return slot;
 }

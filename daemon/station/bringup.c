@@ -1,6 +1,8 @@
 /* Bringing up a fixture: a probe and a command sequence, each an audited task of an idle slot. */
 #include "daemon/station/slot.h"
+#include "daemon/station/station.h"
 #include "db/audit.h"
+#include "db/slots.h"
 #include "lib/base/text.h"
 #include "lib/flow/sequence.h"
 #include "lib/flow/trace.h"
@@ -14,7 +16,7 @@ struct bringup {
 
     json_t *serial; /* of the board that is taken to be in the slot, or JSON's null */
     json_t *report; /* NULL if it did not get that far */
-    bool audited;
+    bool audited, relay_stuck;
 };
 
 /* Takes `detail`. */
@@ -89,6 +91,7 @@ static void perform(const struct otp_fixture *fixture, const char *serial, void 
     else
         otp_probe(fixture, history, &result);
     bringup->report = describe(bringup, &result);
+    bringup->relay_stuck = result.relay_stuck;
     otp_result_release(&result);
     db_history_free(history);
 }
@@ -101,6 +104,10 @@ static json_t *run_bringup(struct bringup *bringup, const char *step, const char
                                bringup->error) &&
               bringup->report && (bringup->audited || audit_outcome(bringup));
 
+    if (bringup->relay_stuck) {
+        struct api_station *api = station_api(bringup->slot->station);
+        json_decref(api->disable(api, bringup->slot->config->id, DB_RELAY_STUCK, NULL, NULL));
+    }
     json_decref(bringup->serial);
     if (ok)
         return bringup->report;

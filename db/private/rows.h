@@ -88,8 +88,8 @@ void db_standing_order_end(struct sql *sql, const char *actor);
 int64_t db_slot_begin(struct sql *sql, const char *slot, const char *serial,
                       struct otp_error *error);
 
-/* Counts the errors in a row, and disables the slot at the limit. */
-void db_slot_finish(struct sql *sql, const char *slot, const struct otp_cause *cause,
+/* Counts the errors in a row, and disables the slot at the limit, or for a stuck relay. */
+void db_slot_finish(struct sql *sql, const char *slot, const struct otp_result *result,
                     unsigned limit, struct db_outcome *outcome);
 
 /* The plan of a unit in any state. There is none for 0. */

@@ -176,7 +176,7 @@ bool bqi2c_retry(struct bqi2c_link *link, enum bqi2c_result result, unsigned tri
     if (result == BQI2C_FAULT)
         return otp_run_fail(run, &otp_cause_adapter_fault,
                             "The I2C adapter refused a transfer (%s).", note);
-    if (tries < BQI2C_TRIES) {
+    if (tries < BQI2C_TRIES && !otp_run_is_late(run)) {
         run->retries++;
         otp_run_sleep(run, (int64_t)RETRY_PAUSE_US << (tries - 1));
         return true;

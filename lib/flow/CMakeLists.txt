@@ -1,1 +1,2 @@
-target_sources(otp PRIVATE attempt.c cause.c families.c option.c run.c sequence.c trace.c)
+target_sources(otp PRIVATE attempt.c cause.c cells.c families.c lines.c option.c run.c sequence.c
+                           trace.c)

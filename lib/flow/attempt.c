@@ -33,19 +33,18 @@ void otp_run_begin(struct otp_run *run, const struct otp_fixture *fixture,
             json_pack("{s{} s[] s[] s[] s{} s[] sn s[] s[]}", "identity", "measurements", "steps",
                       "results", "readback", "mismatches", "manu_data", "second_stage", "devices"),
     };
-    if (fixture)
+    if (fixture) {
         run->start_us = otp_run_now(run);
+        run->off_us = OTP_MS(fixture->power_off_ms);
+    }
 }
 
-/* A relay that cannot be opened outweighs a pass: the board must not be taken out live. */
-static void make_safe(struct otp_run *run)
+int64_t otp_worst_case_ms(const struct otp_part *part, const struct otp_fixture *fixture)
 {
-    const struct otp_cause *cause = run->cause;
+    const struct otp_family *family = part->family;
 
-    if (cause->verdict == OTP_VERDICT_PASS)
-        otp_run_resume(run);
-    if (otp_run_supply(run, OTP_SUPPLY_OFF))
-        run->cause = cause;
+    return family->worst_case_ms +
+           (int64_t)family->power_cycles * (otp_power_on_ms(fixture) + fixture->power_off_ms);
 }
 
 void otp_run_finish(struct otp_run *run, const struct otp_part *part, struct otp_result *result)
@@ -55,7 +54,7 @@ void otp_run_finish(struct otp_run *run, const struct otp_part *part, struct otp
 
     assert(run->cause);
     if (run->fixture) {
-        make_safe(run);
+        otp_run_release_slot(run);
         duration_ms = (otp_run_now(run) - run->start_us + 500) / 1000;
     }
 
@@ -67,10 +66,13 @@ void otp_run_finish(struct otp_run *run, const struct otp_part *part, struct otp
         .holds = permanent ? run->holds : OTP_HOLDS_NONE,
         .burns = run->burns,
         .duration_ms = duration_ms,
-        .message = otp_strdup(run->message),
+        .message = otp_format(
+            "%s%s", run->message,
+            run->relay_stuck ? " A relay did not open, so the board may have power." : ""),
+        .relay_stuck = run->relay_stuck,
     };
     json_object_update_new(run->report,
-                           json_pack("{ss ss ss ss si ss sb ss? sI si}", "message", run->message,
+                           json_pack("{ss ss ss ss si ss sb ss? sI si}", "message", result->message,
                                      "verdict", otp_verdict_name(cause->verdict), "code",
                                      cause->code, "advice", cause->advice, "burns", (int)run->burns,
                                      "otp", otp_holds_name(result->holds), "permanent", permanent,

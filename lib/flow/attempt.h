@@ -93,9 +93,17 @@ struct otp_result {
     unsigned burns;
     int64_t duration_ms;
     const char *message; /* owned by the result */
+
+    bool relay_stuck; /* whatever the cause: the slot must not be used, and stays busy */
 };
 
-/* Runs the unit's family's flow. It always gives a result, and leaves both relays open. */
+/*
+ * No attempt on this part in this slot takes longer. It leaves out the time that the callbacks
+ * take, and that of waiting for other slots.
+ */
+int64_t otp_worst_case_ms(const struct otp_part *part, const struct otp_fixture *fixture);
+
+/* Runs the unit's family's flow. It always gives a result, and opens both relays at its end. */
 void otp_attempt(const struct otp_fixture *fixture, const struct otp_order *order,
                  struct otp_result *result);
 

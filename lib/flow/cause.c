@@ -115,6 +115,20 @@ const struct otp_cause otp_cause_serial_held = {"serial_held", OTP_VERDICT_ABORT
 const struct otp_cause otp_cause_station_stopping = {
     "station_stopping", OTP_VERDICT_ABORTED, false,
     "Wait until the station has restarted. Then run the board again."};
+const struct otp_cause otp_cause_second_master = {
+    "second_master", OTP_VERDICT_ERROR, true,
+    "Hold the board's microcontroller in reset with the slot's hold line, then run the board "
+    "again."};
+const struct otp_cause otp_cause_took_too_long = {
+    "took_too_long", OTP_VERDICT_ERROR, true,
+    "Check the bus and the supply of the slot, then run the board again."};
+const struct otp_cause otp_cause_bad_cell_tap = {
+    "bad_cell_tap", OTP_VERDICT_FAIL, false,
+    "Check the contacts and run the board again. If the result is the same, send the board to "
+    "repair."};
+const struct otp_cause otp_cause_stack_mismatch = {
+    "stack_mismatch", OTP_VERDICT_ERROR, true,
+    "Check the resistor ladder and the contact to the top cell input, then run the board again."};
 
 const struct otp_cause *const otp_common_causes[] = {
     &otp_cause_programmed,
@@ -153,5 +167,9 @@ const struct otp_cause *const otp_common_causes[] = {
     &otp_cause_slot_disabled,
     &otp_cause_station_stopping,
     &otp_cause_serial_held,
+    &otp_cause_second_master,
+    &otp_cause_took_too_long,
+    &otp_cause_bad_cell_tap,
+    &otp_cause_stack_mismatch,
     NULL,
 };

@@ -56,6 +56,10 @@ extern const struct otp_cause otp_cause_cancelled;
 extern const struct otp_cause otp_cause_slot_disabled;
 extern const struct otp_cause otp_cause_serial_held;
 extern const struct otp_cause otp_cause_station_stopping;
+extern const struct otp_cause otp_cause_second_master;
+extern const struct otp_cause otp_cause_took_too_long;
+extern const struct otp_cause otp_cause_bad_cell_tap;
+extern const struct otp_cause otp_cause_stack_mismatch;
 
 /* All of the above, ended by NULL. */
 extern const struct otp_cause *const otp_common_causes[];

@@ -57,6 +57,9 @@ struct otp_family {
     /* BQStudio's definition (.bqz), and its oldest version that fits production chips; or 0. */
     uint16_t bqz_device_number;
     double oldest_bqz_version;
+
+    /* An attempt takes at most this long, and so many times the slot's power-on and -off times. */
+    unsigned worst_case_ms, power_cycles;
 };
 
 /* Every family, ended by NULL. */

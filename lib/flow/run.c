@@ -27,6 +27,9 @@ void otp_run_end(struct otp_run *run, const struct otp_cause *cause, const char 
     va_end(args);
     otp_utf8_repair(message);
 
+    /* No flow closes a relay unless the board was silent, so this one has not opened again. */
+    if (cause == &otp_cause_powered_when_off && run->has_closed_relay)
+        run->relay_stuck = true;
     run->cause = cause;
     memcpy(run->message, message, strlen(message) + 1);
 }
@@ -56,6 +59,9 @@ static bool may_go_on(struct otp_run *run, const char *step)
 {
     const struct otp_order *order = run->order;
 
+    if (otp_run_is_late(run))
+        return otp_run_fail(run, &otp_cause_took_too_long,
+                            "The attempt reached its time limit before the step %s.", step);
     if (run->burns > 0 || order->open_intents > 0 || !order->should_stop)
         return true;
 
@@ -112,50 +118,9 @@ void otp_run_sleep(const struct otp_run *run, int64_t duration_us)
         run->fixture->clock->sleep_us(run->fixture->clock, duration_us);
 }
 
-static bool drive(struct otp_run *run, struct otp_line *line, const char *name, bool on)
+bool otp_run_is_late(const struct otp_run *run)
 {
-    if (!line || line->set(line, on))
-        return true;
-    return otp_run_fail(run, &otp_cause_line_fault, "The %s could not be switched %s.", name,
-                        on ? "on" : "off");
-}
-
-static bool open_relays(struct otp_run *run)
-{
-    bool power_open = drive(run, run->fixture->power, "power relay", false);
-    bool pack_open = drive(run, run->fixture->pack, "pack-voltage relay", false);
-
-    run->supply = OTP_SUPPLY_OFF;
-    return power_open && pack_open;
-}
-
-bool otp_run_supply(struct otp_run *run, enum otp_supply supply)
-{
-    if (supply == OTP_SUPPLY_OFF)
-        return open_relays(run);
-    if (supply == run->supply)
-        return true;
-    if (run->supply != OTP_SUPPLY_OFF) {
-        if (!open_relays(run))
-            return false;
-        otp_run_sleep(run, OTP_MS(run->fixture->power_off_ms));
-    }
-
-    run->supply = supply;
-    if (supply == OTP_SUPPLY_PROGRAMMING)
-        return drive(run, run->fixture->power, "power relay", true);
-    assert(run->fixture->pack);
-    return drive(run, run->fixture->pack, "pack-voltage relay", true);
-}
-
-bool otp_run_wake(struct otp_run *run, int64_t pulse_us)
-{
-    if (!run->fixture->wake)
-        return true;
-    if (!drive(run, run->fixture->wake, "wake line", true))
-        return false;
-    otp_run_sleep(run, pulse_us);
-    return drive(run, run->fixture->wake, "wake line", false);
+    return run->deadline_us != 0 && otp_run_now(run) >= run->deadline_us;
 }
 
 bool otp_run_sync_intent(struct otp_run *run, bool arms)

@@ -8,7 +8,8 @@
 #include "lib/flow/attempt.h"
 #include "lib/flow/trace.h"
 
-#define OTP_RUN_MESSAGE_SIZE 768
+#define OTP_RUN_MESSAGE_SIZE   768
+#define OTP_POWER_OFF_LIMIT_MS 5400 /* see otp_run_lengthen_off() */
 
 enum otp_supply {
     OTP_SUPPLY_OFF,
@@ -37,6 +38,11 @@ struct otp_run {
     int64_t start_us;
     const struct otp_part *found_part; /* see otp_run_identify_part() */
     char message[OTP_RUN_MESSAGE_SIZE];
+
+    int64_t deadline_us; /* a flow may set it, on the run's clock; 0 is none */
+    int64_t off_us;      /* how long to let the board discharge */
+    bool has_slot;       /* the hold and busy lines are on */
+    bool has_closed_relay, relay_stuck;
 };
 
 /* The two ends of a run. Finishing opens the relays, and moves report and trace to `result`. */
@@ -74,15 +80,33 @@ struct otp_step {
     bool (*perform)(void *flow);
 };
 
-/* Performs and times the steps in order. Before a burn, each first asks whether to stop. */
+/*
+ * Performs and times the steps in order. Before a burn, each first asks whether to stop. A step
+ * that would start after the deadline ends the run as "took_too_long".
+ */
 OTP_MUST_CHECK bool otp_run_steps(struct otp_run *run, const struct otp_step *steps, size_t count,
                                   void *flow);
 
 int64_t otp_run_now(const struct otp_run *run);
 void otp_run_sleep(const struct otp_run *run, int64_t duration_us);
 
-/* Switches the relays, opening one before it closes the other. Waits only in between. */
+/* Whether the run has a deadline that has passed. */
+bool otp_run_is_late(const struct otp_run *run);
+
+/*
+ * Switches the relays, opening one before it closes the other. It waits in between, and for a
+ * supply to settle. The first call turns on the hold and busy lines.
+ */
 OTP_MUST_CHECK bool otp_run_supply(struct otp_run *run, enum otp_supply supply);
+
+/* How long otp_run_supply() lets a supply settle. */
+unsigned otp_power_on_ms(const struct otp_fixture *fixture);
+
+/* Triples `off_us`, for a board that kept its RAM. Returns false if it is at its limit already. */
+bool otp_run_lengthen_off(struct otp_run *run);
+
+/* For otp_run_finish(): opens the relays, and then turns off the hold and busy lines. */
+void otp_run_release_slot(struct otp_run *run);
 
 /* Pulses the wake line, if the slot has one. */
 OTP_MUST_CHECK bool otp_run_wake(struct otp_run *run, int64_t pulse_us);

@@ -45,6 +45,7 @@ struct otp_line {
 };
 
 #define OTP_DEFAULT_POWER_OFF_MS 200
+#define OTP_DEFAULT_POWER_ON_MS  25 /* a relay takes 5 to 20 ms to close */
 
 /* All but `clock` and `power` may be NULL. */
 struct otp_fixture {
@@ -60,5 +61,5 @@ struct otp_fixture {
     unsigned power_off_ms; /* how long the board takes to discharge */
     struct otp_line *hold; /* on keeps the board's own microcontroller in reset */
     struct otp_line *busy; /* on while the board must not be taken out */
-    unsigned power_on_ms;  /* from setting a relay until the supply has settled; may be 0 */
+    unsigned power_on_ms;  /* from setting a relay until the supply has settled; 0 is the default */
 };

@@ -180,6 +180,16 @@ void line_board(struct line *line, const char *format, ...)
     line->fixture = *slot_of(line);
 }
 
+void line_fixture(struct line *line, const char *format, ...)
+{
+    PARSE_ARGUMENTS(description, format);
+    struct otp_error error;
+
+    if (!sim_world_set_fixture(line->world, 0, description, &error))
+        fail_msg("%s", error.message);
+    line->fixture = *slot_of(line);
+}
+
 void line_change_board(struct line *line, const char *format, ...)
 {
     PARSE_ARGUMENTS(description, format);
@@ -220,6 +230,8 @@ static const char *audit(struct line *line, json_int_t earlier_burns)
     line->truth = sim_world_board(line->world, LINE_SERIAL, true);
     assert_board(line, "violations", "[]");
     assert_in_range(burn_commands(line) - earlier_burns, 0, line->intents);
+    if (line->result.relay_stuck)
+        return line->result.cause->code;
     assert_true(slot_of(line)->power->get(slot_of(line)->power, &on) && !on);
     assert_true(slot_of(line)->pack->get(slot_of(line)->pack, &on) && !on);
     return line->result.cause->code;
@@ -312,6 +324,7 @@ static void mortal_sleep_us(struct otp_clock *clock, int64_t duration_us)
         fixture->i2c = &rig->dead_i2c;
         fixture->uart = &rig->dead_uart;
         fixture->power = fixture->pack = fixture->wake = &rig->dead_line;
+        fixture->hold = fixture->busy = &rig->dead_line;
         rig->line.intent_room = rig->line.intents;
     }
     own->sleep_us(own, duration_us);

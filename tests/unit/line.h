@@ -49,6 +49,9 @@ void line_recipe_on_example(struct line *line, const char *format, ...) OTP_PRIN
 /* Seats a new board, which suits the recipe in all that its description leaves open. */
 void line_board(struct line *line, const char *format, ...) OTP_PRINTF(2, 3);
 
+/* Builds the slot otherwise, until the next board. See docs/simulator-fixture.md. */
+void line_fixture(struct line *line, const char *format, ...) OTP_PRINTF(2, 3);
+
 /* Gives the same board other faults and behaviours. */
 void line_change_board(struct line *line, const char *format, ...) OTP_PRINTF(2, 3);
 

@@ -506,6 +506,10 @@ export default {
       bus_stuck: 'Bus stuck',
       adapter_fault: 'Bus adapter fault',
       line_fault: 'Control line fault',
+      second_master: 'Second bus master',
+      took_too_long: 'Time limit reached',
+      bad_cell_tap: 'Cell input open or bridged',
+      stack_mismatch: 'Stack and cell readings disagree',
       chip_timeout: 'The chip timed out',
       chip_reset: 'The chip reset',
       low_voltage: 'Voltage too low',
@@ -594,6 +598,13 @@ export default {
       bus_stuck: 'Look for a short circuit on the bus lines of the board and of the slot.',
       adapter_fault: "Check that the slot's bus adapter is connected and has its driver.",
       line_fault: "Check that the slot's GPIO chip is connected.",
+      second_master:
+        "Hold the board's microcontroller in reset with the slot's hold line, then run the board again.",
+      took_too_long: 'Check the bus and the supply of the slot, then run the board again.',
+      bad_cell_tap:
+        'Check the contacts and run the board again. If the result is the same, send the board to repair.',
+      stack_mismatch:
+        'Check the resistor ladder and the contact to the top cell input, then run the board again.',
       chip_timeout: 'Run the board again. If the result is the same, set the board aside.',
       chip_reset: 'Check the supply and the contacts, then run the board again.',
       low_voltage:

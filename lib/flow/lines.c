@@ -1,0 +1,115 @@
+/* The lines of a slot during a run: its relays, and the wake, hold and busy lines. */
+#include <assert.h>
+#include <sys/param.h>
+
+#include "lib/flow/run.h"
+
+#define RELAY_RELEASE_US OTP_MS(10)
+
+static bool try_drive(struct otp_line *line, bool on)
+{
+    return !line || line->set(line, on);
+}
+
+static bool drive(struct otp_run *run, struct otp_line *line, const char *name, bool on)
+{
+    return try_drive(line, on) ||
+           otp_run_fail(run, &otp_cause_line_fault, "The %s could not be switched %s.", name,
+                        on ? "on" : "off");
+}
+
+static bool open_relays(struct otp_run *run)
+{
+    bool power_open = drive(run, run->fixture->power, "power relay", false);
+    bool pack_open = drive(run, run->fixture->pack, "pack-voltage relay", false);
+
+    if ((run->supply == OTP_SUPPLY_PROGRAMMING && !power_open) ||
+        (run->supply == OTP_SUPPLY_PACK && !pack_open))
+        run->relay_stuck = true;
+    run->supply = OTP_SUPPLY_OFF;
+    return power_open && pack_open;
+}
+
+static bool close_relay(struct otp_run *run, enum otp_supply supply)
+{
+    bool is_pack = supply == OTP_SUPPLY_PACK;
+    struct otp_line *relay = is_pack ? run->fixture->pack : run->fixture->power;
+
+    assert(relay);
+    if (!drive(run, relay, is_pack ? "pack-voltage relay" : "power relay", true))
+        return false;
+    run->supply = supply;
+    run->has_closed_relay = true;
+    otp_run_sleep(run, OTP_MS(otp_power_on_ms(run->fixture)));
+    return true;
+}
+
+static bool take_slot(struct otp_run *run)
+{
+    if (run->has_slot)
+        return true;
+    run->has_slot = true;
+    return drive(run, run->fixture->busy, "busy line", true) &&
+           drive(run, run->fixture->hold, "hold line", true);
+}
+
+unsigned otp_power_on_ms(const struct otp_fixture *fixture)
+{
+    return fixture->power_on_ms ? fixture->power_on_ms : OTP_DEFAULT_POWER_ON_MS;
+}
+
+bool otp_run_supply(struct otp_run *run, enum otp_supply supply)
+{
+    if (supply == OTP_SUPPLY_OFF)
+        return open_relays(run) && take_slot(run);
+    if (supply == run->supply)
+        return true;
+    if (run->supply != OTP_SUPPLY_OFF) {
+        if (!open_relays(run))
+            return false;
+        otp_run_sleep(run, run->off_us);
+    }
+    return take_slot(run) && close_relay(run, supply);
+}
+
+bool otp_run_lengthen_off(struct otp_run *run)
+{
+    if (run->off_us >= OTP_MS(OTP_POWER_OFF_LIMIT_MS))
+        return false;
+    run->off_us = MIN(3 * run->off_us, OTP_MS(OTP_POWER_OFF_LIMIT_MS));
+    return true;
+}
+
+bool otp_run_wake(struct otp_run *run, int64_t pulse_us)
+{
+    if (!run->fixture->wake)
+        return true;
+    if (!drive(run, run->fixture->wake, "wake line", true))
+        return false;
+    otp_run_sleep(run, pulse_us);
+    return drive(run, run->fixture->wake, "wake line", false);
+}
+
+void otp_run_release_slot(struct otp_run *run)
+{
+    const struct otp_cause *cause = run->cause;
+    bool has_passed = cause->verdict == OTP_VERDICT_PASS;
+    bool was_powered = run->supply != OTP_SUPPLY_OFF;
+
+    /* A relay that cannot be opened outweighs a pass: the board must not be taken out live. */
+    if (has_passed)
+        otp_run_resume(run);
+    if (open_relays(run))
+        run->cause = cause;
+    if (!run->has_slot || run->relay_stuck)
+        return;
+
+    /* Until it has discharged, a microcontroller could put arming settings in RAM into force. */
+    if (run->fixture->hold && was_powered && (!has_passed || run->intent.arms))
+        otp_run_sleep(run, OTP_MS(run->fixture->power_off_ms));
+    else if (run->fixture->busy && was_powered)
+        otp_run_sleep(run, RELAY_RELEASE_US);
+    /* A line that stays on does no harm, and the next run reports it. */
+    try_drive(run->fixture->hold, false);
+    try_drive(run->fixture->busy, false);
+}
