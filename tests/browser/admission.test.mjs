@@ -21,7 +21,14 @@ import {
   unit,
   visit,
 } from './support/index.mjs';
-import { isReady, loadedSerials, openOperator, reply, scan } from './support/operator.mjs';
+import {
+  isReady,
+  loadedSerials,
+  openOperator,
+  recordTones,
+  reply,
+  scan,
+} from './support/operator.mjs';
 
 const GTIN = '09506000134352';
 
@@ -188,16 +195,9 @@ test("the MES's no is as loud as any refusal, and its yes is in the record", asy
     config: `[interlock]\nurl = ${url}\nsecret = ${secret}\ntimeout_ms = 10000\n`,
   });
   const page = await openOperator(t, line, { locale: 'zh-CN' });
-  const tones = () => page.evaluate(() => window.tones.splice(0));
+  const tones = await recordTones(page);
 
   await page.getByLabel('提示音').check();
-  await page.evaluate(() => {
-    window.tones = [];
-    OscillatorNode.prototype.start = function () {
-      window.tones.push(this.frequency.value);
-    };
-    OscillatorNode.prototype.stop = () => {};
-  });
   await scan(page, 'SLOT-1', 'NO');
   await shows(reply(page).locator('.look-fail'), /被拒绝。.*MES 不允许此板运行。.*ICT <img/);
   await shows(tile(page, 1), `已拒绝 电路板未开始运行 MES 不允许此板运行。ICT ${MARKUP}`);

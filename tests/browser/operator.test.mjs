@@ -16,7 +16,7 @@ import {
   unit,
   until,
 } from './support/index.mjs';
-import { loadedSerials, NOW, openOperator, reply, scan } from './support/operator.mjs';
+import { loadedSerials, NOW, openOperator, recordTones, reply, scan } from './support/operator.mjs';
 
 let station;
 
@@ -52,15 +52,8 @@ test('queued units run on two scans each, wherever the focus was and whatever en
 
 test('with no MES, boards run once a recipe and a work order are chosen, to a sound', async (t) => {
   const page = await openPage(t, false);
-  const tones = () => page.evaluate(() => window.tones.splice(0));
+  const tones = await recordTones(page);
 
-  await page.evaluate(() => {
-    window.tones = [];
-    OscillatorNode.prototype.start = function () {
-      window.tones.push(this.frequency.value);
-    };
-    OscillatorNode.prototype.stop = () => {};
-  });
   await press(page, 'Choose a recipe');
   await fieldOf(page, 'Recipe').selectOption({ label: 'pack v1 · BQ76952' });
   await fieldOf(page, 'Work order').focus();

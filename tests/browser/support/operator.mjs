@@ -19,6 +19,18 @@ export const reply = (page) => page.locator('.scan-reply');
 export const scan = (page, ...texts) =>
   page.keyboard.type(texts.map((text) => `${text}\n`).join(''));
 
+/** Gives a function that gives the pitches that the page has played since its last call. */
+export async function recordTones(page) {
+  await page.evaluate(() => {
+    window.tones = [];
+    OscillatorNode.prototype.start = function () {
+      window.tones.push(this.frequency.value);
+    };
+    OscillatorNode.prototype.stop = () => {};
+  });
+  return () => page.evaluate(() => window.tones.splice(0));
+}
+
 /** "SLOT SERIAL" for each run that the station has started on a serial with this prefix. */
 export async function loadedSerials(station, prefix) {
   const { jobs } = await station.get('/jobs');
