@@ -87,6 +87,46 @@ TEST(every_key_reaches_its_member)
     config_free(config);
 }
 
+TEST(the_keys_of_admission_reach_their_members)
+{
+    struct config *config =
+        parse("[station]\nretest_limit = 0\nload_timeout_s = 45\nlabel_separator = {GS}\n"
+              "[group left]\nslots = 2, 1\n" SLOT_1 "[slot 2]\ni2c = /dev/i2c-2\npower = chip:5\n"
+              "[group one]\nslots = 1\n"
+              "[interlock]\nurl = https://mes.example/may\nsecret = " SECRET "\n"
+              "ca_file = ca.pem\ntimeout_ms = 1500\n");
+
+    assert_int_equal(config->retest_limit, 0);
+    assert_int_equal(config->load_timeout_s, 45);
+    assert_string_equal(config->label_separator, "{GS}");
+    assert_int_equal(config->group_count, 2);
+    assert_string_equal(config->groups[0].id, "left");
+    assert_int_equal(config->groups[0].slots.count, 2);
+    assert_string_equal(config->groups[0].slots.ids[0], "2");
+    assert_string_equal(config->groups[0].slots.ids[1], "1");
+    assert_string_equal(config->interlock.url, "https://mes.example/may");
+    assert_string_equal(config->interlock.secret, SECRET);
+    assert_string_equal(config->interlock.ca_file, "/etc/ca.pem");
+    assert_int_equal(config->interlock_timeout_ms, 1500);
+    assert_int_equal(config->webhook_count, 0);
+    config_free(config);
+}
+
+TEST(a_wrong_key_of_admission_is_refused_with_its_line)
+{
+    assert_refused("[station]\nretest_limit = three\n", 2, "retest_limit: expected a whole number");
+    assert_refused("[station]\nload_timeout_s = 86401\n", 2, "from 0 to 86400");
+    assert_refused("[station]\nlabel_separator = -\n", 2, "that no serial has");
+    assert_refused("[group A]\n" SLOT_1, 1, "group A needs slots");
+    assert_refused("[group A]\nslots = ,\n", 2, "expected slots");
+    assert_refused("[group A]\nslots = 1, 2, 1\n", 2, "slot 1 is there twice");
+    assert_refused(SLOT_1 "[group A]\nslots = 1 2\n", 4, "the slot 2, which is not in this file");
+    assert_refused("[group A]\nslots = 1\n[group a]\n", 3, "already on line 1");
+    assert_refused("[interlock]\nsecret = " SECRET "\n", 1, "[interlock] needs a url");
+    assert_refused("[interlock]\nurl = https://a.example\n", 1, "secret or secret_file");
+    assert_refused("[interlock]\ntimeout_ms = 3\n", 2, "from 100 to 10000");
+}
+
 TEST(an_empty_file_gives_the_defaults)
 {
     struct config *config = parse("");
@@ -95,6 +135,11 @@ TEST(an_empty_file_gives_the_defaults)
     assert_string_equal(config->listen.host, "127.0.0.1");
     assert_int_equal(config->listen.port, 8740);
     assert_int_equal(config->traces_kept, 10000);
+    assert_int_equal(config->retest_limit, 3);
+    assert_int_equal(config->load_timeout_s, 300);
+    assert_null(config->label_separator);
+    assert_null(config->interlock.url);
+    assert_int_equal(config->interlock_timeout_ms, 3000);
     assert_true(config->connections >= 256);
     assert_false(config->anonymous_viewer);
     config_free(config);
@@ -339,6 +384,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_key_reaches_its_member),
+        cmocka_unit_test(the_keys_of_admission_reach_their_members),
+        cmocka_unit_test(a_wrong_key_of_admission_is_refused_with_its_line),
         cmocka_unit_test(an_empty_file_gives_the_defaults),
         cmocka_unit_test(the_example_is_valid_with_and_without_its_commented_keys),
         cmocka_unit_test(a_file_means_the_same_however_it_was_typed),
