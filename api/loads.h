@@ -50,6 +50,7 @@ struct api_scanner {
     char doubted[2 * OTP_SERIAL_LIMIT + 2]; /* a label and a serial, which must be scanned again */
     char loaded[OTP_SERIAL_LIMIT + 1];      /* the latest serial that was scanned in order */
     int64_t loaded_at;
+    char recovered[OTP_SERIAL_LIMIT + 1]; /* the slot's label, if that serial had been the stray */
 };
 
 enum api_scan_outcome {

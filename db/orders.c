@@ -67,7 +67,7 @@ bool db_orders_of_panel(struct db *db, const char *panel, struct db_plans *units
 
     read_plans(sql,
                sql_query(sql,
-                         "SELECT id FROM units WHERE panel = ? AND state = 'queued' ORDER BY id",
+                         "SELECT id FROM units WHERE panel = ? AND +state = 'queued' ORDER BY id",
                          SQL_TEXT(panel)),
                units);
     return db_read_end(sql, error);
@@ -96,6 +96,7 @@ bool db_is_order_name(struct db *db, const char *text, bool *is_name, struct otp
     *is_name = sql_int(sql,
                        "SELECT NOT EXISTS (SELECT 1 FROM units WHERE serial = ?1) AND ("
                        " EXISTS (SELECT 1 FROM standing_order WHERE ?1 IN (work_order, lot))"
+                       " OR EXISTS (SELECT 1 FROM units WHERE panel = ?1)"
                        " OR ?1 IN (SELECT name FROM work_orders ORDER BY activity DESC LIMIT ?2)"
                        " OR ?1 IN (SELECT lot FROM jobs ORDER BY id DESC LIMIT ?2))",
                        SQL_TEXT(text), SQL_INT(RECENT));

@@ -36,7 +36,8 @@ OTP_MUST_CHECK bool db_orders_of_panel(struct db *db, const char *panel, struct 
 void db_plans_release(struct db_plans *plans);
 void db_orders_release(struct db_orders *orders);
 
-/* Whether the text is a work order or a lot that is in use now, and no unit's serial. */
+/* Whether the text is a panel, or a work order or a lot that is in use now, and no unit's serial.
+ */
 OTP_MUST_CHECK bool db_is_order_name(struct db *db, const char *text, bool *is_name,
                                      struct otp_error *error);
 

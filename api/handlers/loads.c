@@ -152,19 +152,21 @@ static void read_scanner(const json_t *kept, struct api_scanner *scanner)
     copy_text(scanner->stray, kept, "stray");
     copy_text(scanner->doubted, kept, "doubted");
     copy_text(scanner->loaded, kept, "loaded");
+    copy_text(scanner->recovered, kept, "recovered");
     otp_utf8_repair(scanner->stray);
     otp_utf8_repair(scanner->doubted);
     otp_utf8_repair(scanner->loaded);
+    otp_utf8_repair(scanner->recovered);
     scanner->chosen_at = json_integer_value(json_object_get(kept, "chosen_at"));
     scanner->loaded_at = json_integer_value(json_object_get(kept, "loaded_at"));
 }
 
 static json_t *scanner_json(const struct api_scanner *scanner)
 {
-    return json_pack("{ss sI ss ss ss sI}", "chosen", scanner->chosen, "chosen_at",
+    return json_pack("{ss sI ss ss ss sI ss}", "chosen", scanner->chosen, "chosen_at",
                      (json_int_t)scanner->chosen_at, "stray", scanner->stray, "doubted",
                      scanner->doubted, "loaded", scanner->loaded, "loaded_at",
-                     (json_int_t)scanner->loaded_at);
+                     (json_int_t)scanner->loaded_at, "recovered", scanner->recovered);
 }
 
 static json_t *reply_json(const struct api_scan_reply *reply, const struct api_scanner *scanner)

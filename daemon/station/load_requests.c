@@ -39,15 +39,6 @@ static bool admit(const struct loading *loading, struct slot *slot, struct load 
     return admission_plan(slot, load, &load->plan, error) || admission_may_wait(error);
 }
 
-/* Called locked. */
-static void void_contradicted(const struct loading *loading)
-{
-    for (size_t i = 0; i < loading->count; i++) {
-        if (admission_is_contradicted(loading->claims[i].slot, loading->loads[i].serial))
-            loads_void(loading->claims[i].slot);
-    }
-}
-
 /* The slots are reserved. The key is stored first, so that no crash lets it make a second load. */
 static bool place_all(struct loading *loading, struct otp_error *error)
 {
@@ -60,7 +51,7 @@ static bool place_all(struct loading *loading, struct otp_error *error)
 
     station_lock(station);
     if (!ok)
-        void_contradicted(loading);
+        loads_void_contradicted(loading->claims, loading->count);
     for (size_t i = 0; ok && !seen && i < loading->count; i++) {
         if (loading->claims[i].serial)
             loads_place(loading->claims[i].slot, &loading->loads[i]);
@@ -82,7 +73,7 @@ static bool reserve(struct loading *loading, bool is_read, struct otp_error *err
     bool reserved =
         is_read && loads_reserve(loading->station, loading->claims, loading->count, error);
     if (!reserved)
-        void_contradicted(loading);
+        loads_void_contradicted(loading->claims, loading->count);
     station_unlock(loading->station);
     return reserved;
 }
@@ -183,11 +174,24 @@ static enum api_scan_outcome carry_out_load(struct api_station *api, const char 
                            &decision->refusal)
               : load_slot(api, decision->slot->config->id, &board, loader, &decision->refusal);
 
+    if (!group) {
+        station_lock(decision->slot->station);
+        admission_note_scanned(decision->slot, decision->serial);
+        station_unlock(decision->slot->station);
+    }
     if (!loaded)
         return API_SCAN_REFUSED;
     return (group ? any_waits(group->slots, group->slot_count) : any_waits(&decision->slot, 1))
                ? API_SCAN_WAITING
                : API_SCAN_STARTED;
+}
+
+/* Another client may have loaded the slot since the scanner chose it. */
+static void carry_out_doubt(const struct scan_decision *decision)
+{
+    station_lock(decision->slot->station);
+    loads_void_contradicted(&(struct claim){decision->slot, decision->serial}, 1);
+    station_unlock(decision->slot->station);
 }
 
 void load_scan(struct api_station *api, const struct api_scan *scan, struct api_scanner *scanner,
@@ -201,6 +205,8 @@ void load_scan(struct api_station *api, const struct api_scan *scan, struct api_
     } else if (decision.outcome == API_SCAN_CHOSEN && !carry_out_choice(api, &decision)) {
         decision.outcome = API_SCAN_REFUSED;
         scanner->chosen[0] = '\0';
+    } else if (decision.outcome != API_SCAN_CHOSEN && decision.slot) {
+        carry_out_doubt(&decision);
     }
     *reply = (struct api_scan_reply){
         .outcome = decision.outcome,

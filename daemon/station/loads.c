@@ -174,6 +174,14 @@ void loads_locate(struct slot *slot, const char *serial)
     slot->last_serial = otp_strdup(serial);
 }
 
+void loads_void_contradicted(const struct claim *claims, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (admission_is_contradicted(claims[i].slot, claims[i].serial))
+            loads_void(claims[i].slot);
+    }
+}
+
 void loads_place(struct slot *slot, struct load *load)
 {
     loads_locate(slot, load->serial);

@@ -82,8 +82,8 @@ struct slot {
 
     enum slot_state state;
     struct load load;
-    char *last_serial;     /* outlasts its load, since the board may still be in */
-    char *occupant;        /* the same, for a board that has run, until its presence switch opens */
+    char *last_serial; /* outlasts its load, since the board may still be in */
+    char *occupant;    /* the same, for a board that ran or was scanned, until its switch opens */
     struct otp_error note; /* its code is NULL if there is none */
     json_t *result;        /* while it is done */
     enum otp_verdict verdict;
@@ -193,6 +193,9 @@ void loads_release(struct station *station, const struct claim *claims, size_t c
 
 /* Notes that this board is in the slot, and voids each load that says otherwise. */
 void loads_locate(struct slot *slot, const char *serial);
+
+/* After their loads were refused: voids each load or verdict that stands for another board. */
+void loads_void_contradicted(const struct claim *claims, size_t count);
 
 /* Makes `load`, which it takes, the load of a slot that is reserved for its serial. */
 void loads_place(struct slot *slot, struct load *load);

@@ -12,22 +12,35 @@ struct submission {
     size_t count;
 };
 
-/* Admission has seen that each slot exists, and is loaded once at most. */
-static bool reserve(struct submission *submission, struct otp_error *error)
+/* Each slot once, since admission may have refused the job for loading one twice. */
+static void make_claims(struct submission *submission)
 {
-    struct station *station = submission->station;
+    bool claimed[CONFIG_MAX_SLOTS] = {0};
 
     for (size_t i = 0; i < submission->request.unit_count; i++) {
         const struct db_unit_request *unit = &submission->request.units[i];
+        struct slot *slot = unit->loaded && unit->slot
+                                ? station_find_slot(submission->station, unit->slot, NULL)
+                                : NULL;
 
-        if (!unit->loaded)
+        if (!slot || claimed[slot->index])
             continue;
-        submission->claims[submission->count] =
-            (struct claim){station_find_slot(station, unit->slot, NULL), unit->serial};
+        claimed[slot->index] = true;
+        submission->claims[submission->count] = (struct claim){slot, unit->serial};
         submission->positions[submission->count++] = i;
     }
+}
+
+/* A board that admission turns down is in its slot all the same. */
+static bool reserve(struct submission *submission, bool is_admitted, struct otp_error *error)
+{
+    struct station *station = submission->station;
+
+    make_claims(submission);
     station_lock(station);
-    bool ok = loads_reserve(station, submission->claims, submission->count, error);
+    if (!is_admitted)
+        loads_void_contradicted(submission->claims, submission->count);
+    bool ok = is_admitted && loads_reserve(station, submission->claims, submission->count, error);
     station_unlock(station);
     return ok;
 }
@@ -88,9 +101,10 @@ json_t *submit_job(struct api_station *api, const struct db_job_request *request
 
     if (!db_job_find_repeat(db, request, &job, error) || job)
         return job;
+
+    bool is_admitted = admission_check_job(submission.station, &submission.request, member, error);
     /* Its twin may have come meanwhile, and be the very one that keeps its slots running. */
-    if (!admission_check_job(submission.station, &submission.request, member, error) ||
-        !reserve(&submission, error))
+    if (!reserve(&submission, is_admitted, error))
         return db_job_find_repeat(db, request, &job, error) ? job : NULL;
 
     job = db_job_create(db, &submission.request, &created, error);

@@ -20,7 +20,7 @@ ALTER TABLE units ADD COLUMN position INTEGER;
 ALTER TABLE units ADD COLUMN released INTEGER NOT NULL DEFAULT 0;
 DROP INDEX queue_by_serial;
 CREATE INDEX units_by_serial ON units (serial);
-CREATE INDEX queue_by_panel ON units (panel) WHERE state = 'queued' AND panel IS NOT NULL;
+CREATE INDEX units_by_panel ON units (panel) WHERE panel IS NOT NULL;
 
 -- JSON: what the record will say of the load.
 ALTER TABLE attempts ADD COLUMN load TEXT;

@@ -49,6 +49,9 @@ OTP_MUST_CHECK bool admission_read_panel(const struct station *station, const st
 OTP_MUST_CHECK bool admission_check_slot(const struct slot *slot, const char *serial,
                                          struct otp_error *error);
 
+/* A board that was scanned under a closed switch stays there, though it may have been refused. */
+void admission_note_scanned(struct slot *slot, const char *serial);
+
 /* Whether the slot can run a task. `serial` is the board that is said to be in it, or NULL. */
 OTP_MUST_CHECK bool admission_check_task(const struct slot *slot, const char *serial,
                                          struct otp_error *error);
@@ -86,15 +89,19 @@ bool admission_same_plan(const struct db_plan *a, const struct db_plan *b);
 OTP_MUST_CHECK bool admission_check_hold(const char *serial, const char *reason, enum otp_mode mode,
                                          struct otp_error *error);
 
-/* The run that a new scan of this serial offers again, or none. */
-OTP_MUST_CHECK bool admission_offer_retry(struct db *db, const char *serial, struct db_plan *plan,
-                                          struct otp_error *error);
-
 /* Asks the MES, and returns its yes for the record. Fails with "mes_refused" or "mes_no_answer". */
 json_t *admission_ask_mes(const struct slot *slot, const struct load *load,
                           struct otp_error *error);
 
 /* For the files of this folder */
+
+struct db_orders;
+
+bool admission_burns(enum otp_mode mode);
+
+/* The run that a new scan of this serial offers again, or none. */
+void admission_offer_retry(const struct db_orders *orders, const char *serial,
+                           struct db_plan *plan);
 
 OTP_MUST_CHECK bool admission_check_bus(const struct slot *slot, const struct otp_part *part,
                                         struct otp_error *error);

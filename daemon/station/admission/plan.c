@@ -10,7 +10,7 @@
 #include "db/orders.h"
 #include "lib/base/text.h"
 
-static bool burns(enum otp_mode mode)
+bool admission_burns(enum otp_mode mode)
 {
     return mode == OTP_MODE_PROGRAM || mode == OTP_MODE_REWORK;
 }
@@ -78,10 +78,10 @@ static bool plan_retry(const struct db_orders *orders, const char *serial, struc
     if (last->cancelled || orders->cancelled_since)
         return otp_fail(error, "nothing_to_retry",
                         "The last order for %s was cancelled. The board needs a new job.", serial);
-    for (size_t i = 0; burns(last->order.mode) && i < orders->queued.count; i++) {
+    for (size_t i = 0; admission_burns(last->order.mode) && i < orders->queued.count; i++) {
         const struct db_plan *unit = &orders->queued.items[i];
 
-        if (burns(unit->order.mode) || !same_recipe(unit, last))
+        if (admission_burns(unit->order.mode) || !same_recipe(unit, last))
             return otp_fail(error, "ordered_otherwise",
                             "%s is queued in job %" PRId64 ". Load it without a retry.", serial,
                             unit->job);
@@ -125,7 +125,7 @@ static bool plan_standing_order(struct db *db, const struct db_orders *orders, s
                         posted->serial, posted->job);
     if (posted->serial &&
         (!same_recipe(posted, standing) || json_object_size(posted->settings) > 0 || posted->data ||
-         (burns(standing->order.mode) && !same_unit_data(db, posted, standing))))
+         (admission_burns(standing->order.mode) && !same_unit_data(db, posted, standing))))
         return otp_fail(error, "ordered_otherwise",
                         "Job %" PRId64 " ordered %s with the recipe %s, version %" PRId64
                         ". The standing order would give it something else. The board needs a "
@@ -177,17 +177,11 @@ bool admission_choose(struct db *db, const char *slot, const struct load *load,
     return true;
 }
 
-bool admission_offer_retry(struct db *db, const char *serial, struct db_plan *plan,
-                           struct otp_error *error)
+void admission_offer_retry(const struct db_orders *orders, const char *serial, struct db_plan *plan)
 {
-    db_auto_orders orders = {0};
-
-    if (!db_orders_read(db, serial, &orders, error))
-        return false;
-    if (orders.queued.count == 0 && !orders.last_run.released && !orders.hold_reason &&
-        (orders.last_verdict == OTP_VERDICT_ERROR || orders.last_verdict == OTP_VERDICT_ABORTED))
-        plan_retry(&orders, serial, plan, NULL);
-    return true;
+    if (orders->queued.count == 0 && !orders->last_run.released && !orders->hold_reason &&
+        (orders->last_verdict == OTP_VERDICT_ERROR || orders->last_verdict == OTP_VERDICT_ABORTED))
+        plan_retry(orders, serial, plan, NULL);
 }
 
 bool admission_check_unit(const struct db_plan *plan, const struct db_recipe *recipe,

@@ -4,7 +4,8 @@
  *
  * Someone who scans the board first sends: board 1, slot 1, board 2, slot 2. From the second scan
  * on, that looks right, and gives each board the next one's serial. So a board that was scanned
- * with no slot chosen is remembered, and the next load must be of that very board.
+ * with no slot chosen is remembered, and the next load must be of that very board. Such a
+ * person's second try is: board 1, slot 1 again. That slot's label then chooses for no other board.
  */
 #include "daemon/station/admission/admission.h"
 
@@ -19,6 +20,9 @@
 
 /* A scanner that stays on a label reads it again within this time. */
 #define ECHO_MS 2000
+
+/* Nobody gets a verdict and changes the board within this time. */
+#define CHANGE_MS 5000
 
 /* In place of a serial that is not known. No serial has a control character. */
 #define UNREAD "\x01"
@@ -44,6 +48,9 @@ static void choose(const struct api_scan *scan, const char *label, int64_t now,
 {
     set_text(scanner->chosen, "%s", label);
     scanner->chosen_at = now;
+    if (!scanner->stray[0] && otp_text_equal(scanner->recovered, label) &&
+        is_within(scanner->loaded_at, now, CHANGE_MS))
+        set_text(scanner->stray, "%s", scanner->loaded);
     if (!scan->retry || !slot)
         return;
     station_lock(slot->station);
@@ -64,6 +71,28 @@ static const struct slot *last_slot_of(struct station *station, const char *seri
     return found;
 }
 
+/* A board that was given its recipe here is done with, unless it is ordered again or only verified.
+ */
+static bool is_done_with(const struct db_orders *orders)
+{
+    return orders->last_run.serial && admission_burns(orders->last_run.order.mode) &&
+           orders->queued.count == 0 &&
+           !(orders->standing.serial && orders->standing.order.mode == OTP_MODE_VERIFY);
+}
+
+static bool look_back(struct station *station, struct scan_decision *decision)
+{
+    db_auto_orders orders = {0};
+
+    if (!db_orders_read(station->options.db, decision->serial, &orders, &decision->refusal))
+        return false;
+    admission_offer_retry(&orders, decision->serial, &decision->retry);
+    decision->earlier = last_slot_of(station, decision->serial);
+    if (!decision->earlier && !decision->retry.serial && is_done_with(&orders))
+        decision->earlier = station_find_slot(station, orders.last_run.slot, NULL);
+    return true;
+}
+
 /*
  * The likeliest wrong labels are those of the board just taken out and of its neighbours. Both
  * scans have to be repeated, so a scanner that fires twice confirms nothing.
@@ -76,12 +105,8 @@ static enum api_scan_outcome confirm(struct station *station, const struct api_s
     bool confirmed = otp_text_equal(scanner->doubted, pair);
 
     scanner->doubted[0] = '\0';
-    if (decision->slot) {
-        decision->earlier = last_slot_of(station, decision->serial);
-        if (!admission_offer_retry(station->options.db, decision->serial, &decision->retry,
-                                   &decision->refusal))
-            return API_SCAN_REFUSED;
-    }
+    if (decision->slot && !look_back(station, decision))
+        return API_SCAN_REFUSED;
     if (confirmed || (!decision->retry.serial && !decision->earlier && !scan->typed))
         return API_SCAN_STARTED;
 
@@ -106,7 +131,8 @@ static enum api_scan_outcome take_board(struct station *station, const struct ap
         return API_SCAN_SLOT_FIRST;
     }
     if (!decision->serial[0] ||
-        !db_is_order_name(station->options.db, serial, &is_order_name, &decision->refusal))
+        (decision->slot &&
+         !db_is_order_name(station->options.db, serial, &is_order_name, &decision->refusal)))
         return API_SCAN_REFUSED;
     if (is_order_name)
         return API_SCAN_NOT_A_SERIAL;
@@ -114,6 +140,7 @@ static enum api_scan_outcome take_board(struct station *station, const struct ap
         set_text(scanner->stray, "%s", serial);
         return API_SCAN_OUT_OF_ORDER;
     }
+    set_text(scanner->recovered, "%s", scanner->stray[0] && decision->slot ? chosen : "");
     scanner->stray[0] = '\0';
 
     enum api_scan_outcome outcome = confirm(station, scan, chosen, scanner, decision);

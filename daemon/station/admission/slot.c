@@ -28,7 +28,8 @@ static bool check_serial_is_free(struct station *station, const char *serial,
     return true;
 }
 
-/* A board that has run stays where it is until its presence switch opens, whatever is said. */
+/* A board that has run or was scanned stays where it is until its presence switch opens, whatever
+ * is said. */
 static bool check_swapped(const struct slot *slot, const char *serial, struct otp_error *error)
 {
     if (slot->occupant && !otp_text_equal(slot->occupant, serial))
@@ -61,6 +62,12 @@ bool admission_check_slot(const struct slot *slot, const char *serial, struct ot
                         slot->disabled_reason);
     return !serial ||
            (check_serial_is_free(station, serial, error) && check_swapped(slot, serial, error));
+}
+
+void admission_note_scanned(struct slot *slot, const char *serial)
+{
+    if (slot->presence.closed && !slot->occupant && admission_check_slot(slot, serial, NULL))
+        slot->occupant = otp_strdup(serial);
 }
 
 bool admission_check_task(const struct slot *slot, const char *serial, struct otp_error *error)

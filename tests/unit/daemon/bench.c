@@ -81,10 +81,11 @@ static bool set_line(struct otp_line *line, bool on)
 static bool get_line(struct otp_line *line, bool *on)
 {
     struct bench_line *own = OTP_CONTAINER(line, struct bench_line, line);
+    bool readable = !own->is_unreadable;
 
     *on = own->on;
     own->reads++;
-    return true;
+    return readable;
 }
 
 static struct otp_line *wire(struct bench_line *line)

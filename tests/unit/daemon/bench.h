@@ -23,7 +23,7 @@ enum hold {
 
 struct bench_line {
     struct otp_line line;
-    atomic_bool on;
+    atomic_bool on, is_unreadable;
     atomic_uint reads;
 };
 
