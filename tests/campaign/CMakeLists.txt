@@ -1,7 +1,17 @@
-add_executable(campaign main.c story.c judge.c bench.c dice.c bq769x2.c bq7690x.c bq7961x.c)
-target_link_libraries(campaign PRIVATE otp_daemon)
-target_link_options(campaign PRIVATE LINKER:--wrap=otp_log)
-set_target_properties(campaign PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR}/test-bin)
+function(add_campaign_program name)
+    add_executable(${name} dice.c store.c ${ARGN})
+    target_link_libraries(${name} PRIVATE otp_daemon)
+    target_link_options(${name} PRIVATE LINKER:--wrap=otp_log)
+    set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR}/test-bin)
+endfunction()
+
+add_campaign_program(people
+    people/main.c people/floor.c people/operator.c people/office.c people/signs.c people/judge.c)
+target_link_options(people PRIVATE LINKER:--wrap=otp_time_now)
+add_test(NAME campaign/people COMMAND people 500)
+set_tests_properties(campaign/people PROPERTIES LABELS campaign)
+
+add_campaign_program(campaign main.c story.c judge.c bench.c bq769x2.c bq7690x.c bq7961x.c)
 
 function(add_campaign name)
     add_test(NAME campaign/${name} COMMAND campaign ${ARGN})

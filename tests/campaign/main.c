@@ -11,7 +11,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "lib/base/log.h"
 #include "tests/campaign/story.h"
 
 #define STORIES_A_BENCH     500 /* its boards and records are in memory */
@@ -19,13 +18,6 @@
 
 static const struct campaign_family *const families[] = {&campaign_bq769x2, &campaign_bq7690x,
                                                          &campaign_bq7961x};
-
-/* The station's log would bury the report, so the linker sends it here. */
-void __wrap_otp_log(int priority, const struct otp_log_about *about, const char *format, ...);
-void __wrap_otp_log(int priority, const struct otp_log_about *about, const char *format, ...)
-{
-    (void)priority, (void)about, (void)format;
-}
 
 static const struct campaign_family *find_family(const char *name)
 {
