@@ -135,7 +135,7 @@ test("a neighbour's serial, the last board's, or a typed one needs both scans ag
   const page = await openPage(t, true);
 
   await scan(page, 'SLOT-1', 'NEIGHBOUR');
-  await shows(reply(page), 'NEIGHBOUR was just in slot 2');
+  await shows(reply(page), 'NEIGHBOUR was last in slot 2');
   await shows(tile(page, 1), 'Empty');
   await scan(page, 'SLOT-1', 'OLD', 'OLD');
   await shows(reply(page), 'OLD was ignored');

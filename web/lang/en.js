@@ -96,7 +96,7 @@ export default {
     scanOutOfOrder:
       '{text} was not loaded, because an earlier scan was out of order or lost. Put this board in its slot. Then scan that slot, and then this board.',
     scanUnknownSlot: '{text} is not a slot of this station. Scan a slot label.',
-    scanNotSerial: '{text} is a work order or a lot, not a serial. Scan the slot again.',
+    scanNotSerial: '{text} is a work order, a lot or a panel, not a serial. Scan the slot again.',
     scanExpired: 'The choice of {place} has ended. Scan its label again.',
     scanCapsLock: 'Caps Lock is changing the scans. Turn it off, then scan the slot again.',
     scanComposed:
@@ -104,7 +104,7 @@ export default {
     scanRetry: 'To run {text} again in {place}, scan the slot and the board once more.',
     scanRunsAs: 'It keeps its order: {run}.',
     scanRepeated:
-      '{text} was just in slot {earlier}. If it is the board in {place} now, scan the slot and the board again.',
+      '{text} was last in slot {earlier}. If it is the board in {place} now, scan the slot and the board again.',
     scanTyped: '{text} was typed, or mixed with typing. Enter {place} and the serial again to confirm.',
     sound: 'Sound',
     labels: 'Slot labels',

@@ -96,14 +96,14 @@ export default {
     scanOutOfOrder:
       '{text} 未上料：此前有扫码顺序错误或丢失。请将此板放入槽位，先扫描该槽位，再扫描此板。',
     scanUnknownSlot: '{text} 不是本工站的槽位。请从槽位标签重新扫描。',
-    scanNotSerial: '{text} 是工单号或批号，不是序列号。请从槽位标签重新扫描。',
+    scanNotSerial: '{text} 是工单号、批号或拼板号，不是序列号。请从槽位标签重新扫描。',
     scanExpired: '{place} 的选择已失效，请重新扫描。',
     scanCapsLock: '大写锁定改变了扫码内容。请将其关闭，再从槽位标签重新扫描。',
     scanComposed: '输入法改变了扫码内容。请切换到英文输入，再从槽位标签重新扫描。',
     scanRetry: '如需在{place} 重新运行 {text}，请再次扫描槽位和电路板。',
     scanRunsAs: '沿用原任务：{run}。',
     scanRepeated:
-      '{text} 刚才在槽位 {earlier}。如果{place} 中确实是这块板，请再次扫描槽位和电路板。',
+      '{text} 上次在槽位 {earlier}。如果{place} 中确实是这块板，请再次扫描槽位和电路板。',
     scanTyped: '{text} 含有手动输入。请再次输入{place} 和序列号以确认。',
     sound: '提示音',
     labels: '槽位标签',
