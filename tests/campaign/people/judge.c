@@ -114,7 +114,7 @@ static void judge_identity(struct story *story, const struct place *place, const
 static void judge_names(struct story *story, const struct statement *statement,
                         const json_t *record)
 {
-    if (otp_text_equal(statement->serial, otp_json_text(record, "serial")) &&
+    if (statement->actor && otp_text_equal(statement->serial, otp_json_text(record, "serial")) &&
         (!otp_text_equal(otp_json_text(record, "loaded_by"), statement->actor) ||
          otp_text_equal(otp_json_text(record, "operator"), "supervisor")))
         judge_breach(story, "another operator", "%s was loaded by %s", statement->serial,

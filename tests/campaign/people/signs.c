@@ -25,8 +25,11 @@ static void state(struct story *story, struct place *place, const char *serial, 
                   const char *sign)
 {
     struct body *named = floor_find_body(story, serial);
+    bool is_said_again = otp_text_equal(place->statement.serial, serial);
 
-    if (named && !otp_text_equal(place->statement.serial, serial))
+    if (is_said_again && !otp_text_equal(place->statement.actor, actor))
+        actor = NULL;
+    if (named && !is_said_again)
         named->is_permitted = false;
     if (!otp_text_equal(place->passed_as, serial))
         place->passed_as[0] = '\0';
@@ -135,6 +138,10 @@ void signs_see_reply(struct story *story, const struct api_scan_reply *reply)
 {
     if (!story->has_switches || !reply->slot || !reply->serial ||
         (reply->outcome != API_SCAN_WAITING && reply->outcome != API_SCAN_REFUSED))
+        return;
+
+    /* The station then asks for another label, so another label is no sign. */
+    if (otp_error_is(&reply->refusal, "board_not_swapped"))
         return;
 
     struct place *place = &story->places[reply->slot[0] - '1'];

@@ -68,8 +68,8 @@ struct body {
 
 /* What the station was last told of a slot. */
 struct statement {
-    char serial[TEXT_SIZE]; /* "" if nothing stands */
-    const char *actor;
+    char serial[TEXT_SIZE];        /* "" if nothing stands */
+    const char *actor;             /* NULL if two have said the same */
     const char *sign;              /* what speaks against it, or NULL */
     const struct recipe *standing; /* the standing order at the time */
 };
