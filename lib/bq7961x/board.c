@@ -69,6 +69,8 @@ static json_t *describe(const struct bq7961x_device *device)
         report_raw(monitor, "OTP_CUST1_STAT", monitor->otp.pages[0]);
         report_raw(monitor, "OTP_CUST2_STAT", monitor->otp.pages[1]);
         report_raw(monitor, "FAULT_OTP", monitor->otp.faults);
+        if (monitor->otp.is_margin_read)
+            report_raw(monitor, "FAULT_OTP with margin", monitor->otp.margin_faults);
         manu_data = otp_json_hex(monitor->otp.image + BQ7961X_CUST_MISC, BQ7961X_CUST_MISC_SIZE);
     }
     return json_pack("{si ss ss? si so so so?}", "address", monitor->address, "otp",

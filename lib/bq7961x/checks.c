@@ -106,12 +106,24 @@ static unsigned overvoltage_mv(unsigned code)
     return band_mv[band] + 25 * (step - 0x02);
 }
 
+static unsigned threshold_code(const struct otp_draft *draft, unsigned reg)
+{
+    unsigned code = value_at(draft, reg) & BQ7961X_THRESHOLD_CODE;
+
+    if (code != value_at(draft, reg))
+        otp_draft_report(draft, OTP_WARNING, "spare_bits", field_at(draft, reg),
+                         "The threshold has six bits, so the chip takes 0x%02X as 0x%02X. Check "
+                         "the value, and clear bits 7:6.",
+                         value_at(draft, reg), code);
+    return code;
+}
+
 static void check_thresholds(const struct otp_draft *draft)
 {
     const struct otp_field *over = field_at(draft, BQ7961X_OV_THRESH);
     const struct otp_field *under = field_at(draft, BQ7961X_UV_THRESH);
-    unsigned ov_code = value_at(draft, BQ7961X_OV_THRESH);
-    unsigned uv_code = value_at(draft, BQ7961X_UV_THRESH);
+    unsigned ov_code = threshold_code(draft, BQ7961X_OV_THRESH);
+    unsigned uv_code = threshold_code(draft, BQ7961X_UV_THRESH);
     unsigned ov_mv = overvoltage_mv(ov_code);
     unsigned uv_mv = uv_code <= LAST_UV_CODE ? 1200 + 50 * uv_code : 0;
 

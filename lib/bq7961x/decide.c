@@ -10,16 +10,9 @@
                  ##__VA_ARGS__),                                                                   \
      bq7961x_fail_device((board), (device)))
 
-static bool is_good(const struct bq7961x_otp *otp)
-{
-    unsigned page = bq7961x_top_page(otp);
-
-    return page > 0 && otp->pages[page - 1] == BQ7961X_PAGE_GOOD && otp->faults == 0;
-}
-
 static bool holds_image(const struct bq7961x_otp *otp, const uint8_t *image)
 {
-    return is_good(otp) && memcmp(otp->image, image, BQ7961X_IMAGE_SIZE) == 0;
+    return bq7961x_is_good(otp) && memcmp(otp->image, image, BQ7961X_IMAGE_SIZE) == 0;
 }
 
 /* TI leaves open whether a blank chip has CUSTLDERR, so that one does not count here. */
@@ -39,6 +32,11 @@ static bool check_health(struct bq7961x_board *board, struct bq7961x_device *dev
                       "found bad bits as it loaded its OTP (FAULT_OTP 0x%02X, pages 0x%02X and "
                       "0x%02X).",
                       otp->faults, otp->pages[0], otp->pages[1]);
+    if (otp->is_weak)
+        return refuse(board, device, &bq7961x_cause_otp_load_error,
+                      "loads its OTP, but has weak bits that fail the margin read (FAULT_OTP "
+                      "0x%02X).",
+                      otp->margin_faults);
     return true;
 }
 
@@ -162,13 +160,13 @@ static bool check_used(struct bq7961x_board *board, struct bq7961x_device *devic
     const struct bq7961x_otp *otp = &device->monitor.otp;
     bool is_rework = order->mode == OTP_MODE_REWORK && order->open_intents == 0;
 
-    if (bq7961x_top_page(otp) == 2 && (is_rework || !is_good(otp)))
+    if (bq7961x_top_page(otp) == 2 && (is_rework || !bq7961x_is_good(otp)))
         return fail_image(board, device, expected, &bq7961x_cause_no_free_page, "has used page 2");
     if (is_rework) {
         device->page = 2;
         return true;
     }
-    if (!is_good(otp))
+    if (!bq7961x_is_good(otp))
         return refuse(board, device, &bq7961x_cause_page_spoilt,
                       "has a failed burn in page 1 (OTP_CUST1_STAT 0x%02X, FAULT_OTP 0x%02X).",
                       otp->pages[0], otp->faults);
@@ -255,8 +253,8 @@ static bool explain_error(struct bq7961x_board *board, struct bq7961x_device *de
         {BQ7961X_OVERR, &bq7961x_cause_burn_overvoltage, "saw too high a voltage in its burn"},
         {BQ7961X_UVERR, &bq7961x_cause_burn_undervoltage, "saw too low a voltage in its burn"},
         {BQ7961X_OTERR, &bq7961x_cause_burn_too_hot, "was too hot to start its burn"},
-        {BQ7961X_SUVERR, &bq7961x_cause_voltage_test_failed, "found the burn voltage too low"},
-        {BQ7961X_SOVERR, &bq7961x_cause_voltage_test_failed, "found the burn voltage too high"},
+        {BQ7961X_SUVERR, &bq7961x_cause_voltage_test_failed, "found LDOIN too low for a burn"},
+        {BQ7961X_SOVERR, &bq7961x_cause_voltage_test_failed, "found LDOIN too high for a burn"},
         {BQ7961X_PROGERR, &bq7961x_cause_prog_error, "refused its burn"},
     };
     size_t i = 0;

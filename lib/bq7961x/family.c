@@ -7,6 +7,9 @@ const struct otp_option bq7961x_options[] = {
     [BQ7961X_OPTION_DEVICES] = {"devices", 1, 1, BQ7961X_DEVICE_LIMIT, false},
     [BQ7961X_OPTION_BRIDGE] = {"bridge", .is_boolean = true},
     [BQ7961X_OPTION_BURN_WAIT_MS] = {"burn_wait_ms", 200, 200, BQ7961X_BURN_LIMIT_MS, false},
+    [BQ7961X_OPTION_STACK_MIN] = {"stack_min_mv", BQ7961X_BURN_MIN_MV, BQ7961X_BURN_MIN_MV,
+                                  BQ7961X_BURN_MAX_MV, false},
+    [BQ7961X_OPTION_MARGIN_READ] = {"margin_read", .is_boolean = true},
 };
 
 int bq7961x_option(const struct otp_recipe *recipe, enum bq7961x_option option)

@@ -7,6 +7,10 @@
 /* TI gives 100 ms for a burn, and no maximum (SLUSF21 5.6). */
 #define BQ7961X_BURN_LIMIT_MS 1000
 
+/* BAT during a burn (SLUSF21 5.3). */
+#define BQ7961X_BURN_MIN_MV 11000
+#define BQ7961X_BURN_MAX_MV 80000
+
 extern const struct otp_family bq7961x_family;
 
 /* Ended by NULL. */
@@ -16,6 +20,8 @@ enum bq7961x_option {
     BQ7961X_OPTION_DEVICES,
     BQ7961X_OPTION_BRIDGE,
     BQ7961X_OPTION_BURN_WAIT_MS,
+    BQ7961X_OPTION_STACK_MIN,
+    BQ7961X_OPTION_MARGIN_READ,
     BQ7961X_OPTION_COUNT,
 };
 

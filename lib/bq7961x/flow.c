@@ -78,10 +78,12 @@ static bool identify(void *context)
 static bool read_otp(void *context)
 {
     struct bq7961x_board *board = context;
+    bool with_margin = bq7961x_option(board->run->order->unit->recipe, BQ7961X_OPTION_MARGIN_READ);
     struct bq7961x_device *device;
 
     bq7961x_each_device (device, board) {
-        if (!bq7961x_read_otp(&device->monitor))
+        if (!bq7961x_read_otp(&device->monitor) ||
+            (with_margin && !bq7961x_read_margin(&device->monitor)))
             return false;
     }
     return true;
@@ -160,7 +162,10 @@ static bool burn_device(struct bq7961x_board *board, struct bq7961x_device *devi
     otp_run_count_burn(run);
     device->burn_sent = true;
     device->holds = OTP_HOLDS_UNKNOWN;
-    bq7961x_prog_go(monitor, device->page, OTP_MS(wait_ms));
+    if (bq7961x_prog_go(monitor, device->page, OTP_MS(wait_ms)) == BQ7961X_FAULT) {
+        otp_run_sleep(run, OTP_MS(BQ7961X_BURN_LIMIT_MS - wait_ms));
+        return bq7961x_check_port(monitor->link, BQ7961X_FAULT, "PROG_GO");
+    }
     if (!read_result(monitor, wait_ms, &status))
         return false;
     device->status = status;
@@ -274,9 +279,12 @@ static void verify(struct bq7961x_board *board)
     otp_autofree char *why = otp_strdup(otp_run_message(run));
     const struct bq7961x_device *device;
 
-    /* The loss of power that follows does all that a failed reset left undone. */
+    /*
+     * The loss of power that follows does all that a failed reset left undone. A port that has
+     * failed may still hold a PROG_GO, so it gets nothing more while the board has power.
+     */
     otp_run_resume(run);
-    if (!PERFORM(board, resetting))
+    if (burn_cause != &otp_cause_adapter_fault && !PERFORM(board, resetting))
         otp_run_resume(run);
 
     for (unsigned tries = 1; !PERFORM(board, reloading); tries++) {

@@ -9,6 +9,9 @@
 /* The chip goes over its factory CRC in 1.6 ms, and its customer CRC in less (SLUSF21 5.6). */
 #define CRC_PASS_US OTP_MS(2)
 
+/* TI gives no time for a margin read. A reset, which loads the OTP too, takes 1 ms. */
+#define MARGIN_READ_US OTP_MS(10)
+
 /* The ADCs need 4 ms after a wake, then 192 us a round. */
 #define ADC_START_US OTP_MS(5)
 
@@ -16,8 +19,6 @@
 #define CELSIUS_PER_COUNT 0.025
 
 /* The conditions of a burn (SLUSF21 5.3, 5.5). The lowest temperature is that of any operation. */
-#define BURN_MIN_MV      11000
-#define BURN_MAX_MV      80000
 #define BURN_MIN_CELSIUS (-40)
 #define BURN_MAX_CELSIUS 55
 
@@ -34,6 +35,13 @@ unsigned bq7961x_top_page(const struct bq7961x_otp *otp)
     if (otp->pages[1] & used)
         return 2;
     return otp->pages[0] & used ? 1 : 0;
+}
+
+bool bq7961x_is_good(const struct bq7961x_otp *otp)
+{
+    unsigned page = bq7961x_top_page(otp);
+
+    return page > 0 && otp->pages[page - 1] == BQ7961X_PAGE_GOOD && otp->faults == 0;
 }
 
 static bool get(struct bq7961x_monitor *monitor, uint16_t reg, uint8_t *data, size_t length,
@@ -106,6 +114,7 @@ bool bq7961x_read_otp(struct bq7961x_monitor *monitor)
     uint8_t load_faults, faults;
 
     monitor->is_otp_read = false;
+    *otp = (struct bq7961x_otp){0};
     if (!get(monitor, BQ7961X_FAULT_OTP, &load_faults, 1, "read FAULT_OTP") ||
         !get(monitor, BQ7961X_FAULT_SYS, &faults, 1, "read FAULT_SYS"))
         return false;
@@ -124,6 +133,54 @@ bool bq7961x_read_otp(struct bq7961x_monitor *monitor)
     /* Only a load sets these two, so once they are cleared they do not come back. */
     otp->faults |= load_faults & (BQ7961X_SEC_DET | BQ7961X_DED_DET);
     return monitor->is_otp_read;
+}
+
+/*
+ * No write is acknowledged, and a good page reloads as it was. So the last shadow register is
+ * spoilt first: once it is back, the reload has run.
+ */
+static bool reload_with_margin(struct bq7961x_monitor *monitor, uint8_t *image)
+{
+    const uint16_t last = BQ7961X_IMAGE_SIZE - 1;
+    const uint8_t mark = (uint8_t)~monitor->otp.image[last];
+    unsigned tries = 0;
+
+    do {
+        if (!put(monitor, last, &mark, 1, "mark the shadow registers") ||
+            !get(monitor, last, &image[last], 1, "read the mark"))
+            return false;
+        if (image[last] != mark)
+            continue;
+        if (!put(monitor, BQ7961X_DIAG_OTP_CTRL, &(uint8_t){BQ7961X_MARGIN_READ}, 1, "MARGIN_GO"))
+            return false;
+        otp_run_sleep(monitor->link->run, (int64_t)MARGIN_READ_US << tries);
+        if (!get_image(monitor, image))
+            return false;
+        if (image[last] != mark)
+            return true;
+    } while (may_retry(monitor, ++tries));
+    return otp_run_fail(monitor->link->run, &otp_cause_chip_timeout,
+                        "Device %u does not reload its OTP for a margin read.", monitor->address);
+}
+
+/* SLUSF21 6.3.6.4.4.2. */
+bool bq7961x_read_margin(struct bq7961x_monitor *monitor)
+{
+    struct bq7961x_otp *otp = &monitor->otp;
+    uint8_t image[BQ7961X_IMAGE_SIZE], faults[2];
+
+    if (!bq7961x_is_good(otp))
+        return true;
+    if (!reload_with_margin(monitor, image) ||
+        !get(monitor, BQ7961X_FAULT_OTP, faults, sizeof(faults), "read FAULT_OTP and FAULT_SYS"))
+        return false;
+    if (faults[1] & BQ7961X_DRST)
+        return otp_run_fail(monitor->link->run, &otp_cause_chip_reset,
+                            "Device %u reset during its margin read.", monitor->address);
+    otp->is_margin_read = true;
+    otp->margin_faults = faults[0] & (uint8_t)~BQ7961X_CRC_FAULT; /* the mark has set that */
+    otp->is_weak = otp->margin_faults || memcmp(image, otp->image, sizeof(image)) != 0;
+    return put(monitor, BQ7961X_DIAG_OTP_CTRL, &(uint8_t){0}, 1, "end the margin read");
 }
 
 static bool convert(struct bq7961x_monitor *monitor, uint16_t control, uint16_t result,
@@ -171,6 +228,8 @@ static bool check_regulators(struct bq7961x_monitor *monitor)
 bool bq7961x_measure(struct bq7961x_monitor *monitor, bool to_burn)
 {
     struct otp_run *run = monitor->link->run;
+    double min_mv =
+        to_burn ? (double)bq7961x_option(run->order->unit->recipe, BQ7961X_OPTION_STACK_MIN) : NAN;
     int16_t supply, die;
 
     if (!convert(monitor, BQ7961X_ADC_CTRL1, BQ7961X_DIETEMP1, &die, "read DIETEMP1") ||
@@ -179,16 +238,15 @@ bool bq7961x_measure(struct bq7961x_monitor *monitor, bool to_burn)
 
     double mv = round(supply * BAT_MV_PER_COUNT);
     double celsius = round(die * CELSIUS_PER_COUNT * 10) / 10;
-    bool supply_ok = record(monitor, "stack_voltage", mv, "mV", to_burn ? BURN_MIN_MV : NAN,
-                            to_burn ? BURN_MAX_MV : NAN);
+    bool supply_ok =
+        record(monitor, "stack_voltage", mv, "mV", min_mv, to_burn ? BQ7961X_BURN_MAX_MV : NAN);
     bool die_ok = record(monitor, "die_temperature", celsius, "°C",
                          to_burn ? BURN_MIN_CELSIUS : NAN, to_burn ? BURN_MAX_CELSIUS : NAN);
 
     if (!supply_ok)
-        return otp_run_fail(run,
-                            mv < BURN_MIN_MV ? &otp_cause_low_voltage : &otp_cause_high_voltage,
-                            "Device %u has %.2f V on BAT. A burn needs %d to %d V.",
-                            monitor->address, mv / 1000, BURN_MIN_MV / 1000, BURN_MAX_MV / 1000);
+        return otp_run_fail(run, mv < min_mv ? &otp_cause_low_voltage : &otp_cause_high_voltage,
+                            "Device %u has %.2f V on BAT. A burn needs %g to %d V.",
+                            monitor->address, mv / 1000, min_mv / 1000, BQ7961X_BURN_MAX_MV / 1000);
     if (!die_ok)
         return otp_run_fail(run, celsius > 0 ? &otp_cause_too_hot : &otp_cause_too_cold,
                             "The die of device %u is at %.1f °C. A burn needs %d to %d °C.",
@@ -305,13 +363,15 @@ bool bq7961x_unlock(struct bq7961x_monitor *monitor, const uint8_t *image)
                         monitor->address, tries, status);
 }
 
-void bq7961x_prog_go(struct bq7961x_monitor *monitor, unsigned page, int64_t silence_us)
+enum bq7961x_result bq7961x_prog_go(struct bq7961x_monitor *monitor, unsigned page,
+                                    int64_t silence_us)
 {
     uint8_t control = page == 2 ? BQ7961X_PAGESEL | BQ7961X_PROG_GO : BQ7961X_PROG_GO;
 
     monitor->is_otp_read = false;
     /* A send that reports a failure may have arrived all the same. */
-    bq7961x_try_write(monitor->link, monitor->address, BQ7961X_OTP_PROG_CTRL, &control, 1,
-                      "PROG_GO");
+    enum bq7961x_result result = bq7961x_try_write(monitor->link, monitor->address,
+                                                   BQ7961X_OTP_PROG_CTRL, &control, 1, "PROG_GO");
     otp_run_sleep(monitor->link->run, silence_us);
+    return result;
 }

@@ -11,6 +11,10 @@ struct bq7961x_otp {
     uint8_t image[BQ7961X_IMAGE_SIZE];
     uint8_t pages[2]; /* OTP_CUST1_STAT and OTP_CUST2_STAT */
     uint8_t faults;   /* FAULT_OTP, less the CRC faults that could be cleared */
+
+    bool is_margin_read;
+    bool is_weak;          /* it loads well, but not with a margin */
+    uint8_t margin_faults; /* FAULT_OTP after that load */
 };
 
 struct bq7961x_monitor {
@@ -32,6 +36,9 @@ char *bq7961x_label(const struct bq7961x_monitor *monitor, const char *name);
 /* The page that the chip loads, or would if it were good: 1, 2, or 0 if both are free. */
 unsigned bq7961x_top_page(const struct bq7961x_otp *otp);
 
+/* Whether it has loaded a burnt page with no fault. */
+bool bq7961x_is_good(const struct bq7961x_otp *otp);
+
 /* Reads part and die id. */
 OTP_MUST_CHECK bool bq7961x_identify(struct bq7961x_monitor *monitor);
 
@@ -40,6 +47,9 @@ const struct otp_part *bq7961x_part_of(const struct bq7961x_monitor *monitor);
 
 /* Requires a reset since the last survey, clears the faults and reads `otp`. */
 OTP_MUST_CHECK bool bq7961x_read_otp(struct bq7961x_monitor *monitor);
+
+/* After bq7961x_read_otp(): loads a good page again with TI's margin, and notes it in `otp`. */
+OTP_MUST_CHECK bool bq7961x_read_margin(struct bq7961x_monitor *monitor);
 
 /* It also locks the OTP again, as any write does. */
 OTP_MUST_CHECK bool bq7961x_clear_faults(struct bq7961x_monitor *monitor);
@@ -58,4 +68,5 @@ OTP_MUST_CHECK bool bq7961x_load(struct bq7961x_monitor *monitor, const uint8_t 
 OTP_MUST_CHECK bool bq7961x_unlock(struct bq7961x_monitor *monitor, const uint8_t *image);
 
 /* Sends PROG_GO for page 1 or 2, once, and keeps silent for `silence_us` whatever came of it. */
-void bq7961x_prog_go(struct bq7961x_monitor *monitor, unsigned page, int64_t silence_us);
+enum bq7961x_result bq7961x_prog_go(struct bq7961x_monitor *monitor, unsigned page,
+                                    int64_t silence_us);

@@ -32,6 +32,7 @@ enum bq7961x_register {
     BQ7961X_ADC_CTRL1 = 0x030D,
     BQ7961X_ADC_CTRL3 = 0x030F,
     BQ7961X_FAULT_RST1 = 0x0331,
+    BQ7961X_DIAG_OTP_CTRL = 0x0335,
     BQ7961X_OTP_ECC_DATAIN = 0x0343,
     BQ7961X_OTP_PROG_UNLOCK2 = 0x0352,
 
@@ -55,6 +56,9 @@ enum bq7961x_register {
 /* ACTIVE_CELL counts from this. */
 #define BQ7961X_FEWEST_CELLS 6
 
+/* OV_THRESH and UV_THRESH. Their other two bits are spare. */
+#define BQ7961X_THRESHOLD_CODE 0x3F
+
 /* COMM_CTRL */
 #define BQ7961X_STACK_DEV 0x02
 #define BQ7961X_TOP_STACK 0x01
@@ -71,6 +75,9 @@ enum bq7961x_register {
 /* ADC_CTRL1 and ADC_CTRL3 */
 #define BQ7961X_ADC_RUN      0x06
 #define BQ7961X_NOT_MEASURED INT16_MIN
+
+/* DIAG_OTP_CTRL */
+#define BQ7961X_MARGIN_READ 0x05 /* MARGIN_MODE 2, and MARGIN_GO */
 
 /* OTP_PROG_STAT */
 #define BQ7961X_UNLOCK      0x80
@@ -94,6 +101,7 @@ enum bq7961x_register {
 /* FAULT_OTP */
 #define BQ7961X_DED_DET   0x40
 #define BQ7961X_SEC_DET   0x20
+#define BQ7961X_CRC_FAULT 0x10 /* CUST_CRC */
 #define BQ7961X_FACT_CRC  0x08
 #define BQ7961X_FACTLDERR 0x02
 #define BQ7961X_GBLOVERR  0x01

@@ -478,6 +478,7 @@ export default {
       devices: 'Devices in the chain',
       bridge: 'Behind a bridge',
       burn_wait_ms: 'Wait after a burn, ms',
+      margin_read: 'Margin read of the OTP',
       cell_min_mv: 'Lowest cell, mV',
       cell_max_mv: 'Highest cell, mV',
       cell_spread_max_mv: 'Largest spread, mV',

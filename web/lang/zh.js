@@ -468,6 +468,7 @@ export default {
       devices: '菊花链器件数',
       bridge: '经桥接芯片连接',
       burn_wait_ms: '烧录后等待（ms）',
+      margin_read: 'OTP 裕量读取',
       cell_min_mv: '单节下限（mV）',
       cell_max_mv: '单节上限（mV）',
       cell_spread_max_mv: '压差上限（mV）',

@@ -66,7 +66,6 @@ static const char *const behaviours[BEHAVIOUR_COUNT + 1] = {
     [BRIDGE_IGNORES_BROADCAST] = "bridge_ignores_broadcast",
     [BRIDGE_NEVER_SLEEPS] = "bridge_never_sleeps",
     [BRIDGE_OTHER_CONF] = "bridge_other_conf",
-    [SIX_BIT_THRESHOLDS] = "six_bit_thresholds",
 };
 
 static const char *const violations[VIOLATION_COUNT + 1] = {

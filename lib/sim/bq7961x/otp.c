@@ -158,8 +158,7 @@ static uint8_t error_of_conditions(const struct chain *chain, const struct devic
 
     if (sim_bq7961x_die_celsius(chain, device) > 55)
         return OTERR;
-    if (bat_mv <
-        (suffers(chain, device, FAULT_LARGE_LDOIN_RESISTOR) ? LARGE_RESISTOR_BAT_MV : 11000))
+    if (bat_mv < 11000)
         return SUVERR;
     return bat_mv > 80000 ? SOVERR : 0;
 }
@@ -175,6 +174,9 @@ static uint8_t error_of_faults(const struct chain *chain, const struct device *d
     };
 
     if (suffers(chain, device, FAULT_SUVERR_ONCE) && device->burn_commands == 1)
+        return SUVERR;
+    if (suffers(chain, device, FAULT_LARGE_LDOIN_RESISTOR) &&
+        sim_bq7961x_bat_mv(chain, device) < LARGE_RESISTOR_BAT_MV)
         return SUVERR;
     for (size_t i = 0; i < OTP_COUNT(errors); i++) {
         if (suffers(chain, device, errors[i].fault))

@@ -302,8 +302,6 @@ static void write_shadow(const struct chain *chain, struct device *device, unsig
 
     if (drops(chain, device, address, value))
         return;
-    if ((address == OV_THRESH || address == UV_THRESH) && behaves(chain, SIX_BIT_THRESHOLDS))
-        value &= 0x3F;
     reg->shadow[address] = address == DEV_CONF ? value & 0x7F : value;
     reg->crc_due_us = chain->now_us + CUST_CRC_US;
     if (address == DEV_CONF && behaves(chain, MULTIDROP_AT_ONCE))

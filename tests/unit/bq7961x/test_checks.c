@@ -115,6 +115,17 @@ LINE_TEST(options_are_checked)
     assert_findings(line, "", ", 'variant': 'bq7961401'", "error unknown_variant");
 }
 
+LINE_TEST(a_threshold_is_judged_by_its_six_bits)
+{
+    assert_findings(line, "'OV_THRESH': '0x64', 'UV_THRESH': '0xA0'", "",
+                    "warning spare_bits, warning spare_bits");
+    assert_contains(json_string_value(json_at(line->import.findings, "0/message")), "0x24");
+    assert_findings(line, "'OV_THRESH': '0x42', 'UV_THRESH': 30", "",
+                    "warning spare_bits, warning thresholds_crossed");
+    assert_findings(line, "'OV_THRESH': '0x50'", "",
+                    "consent undefined_threshold, warning spare_bits");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -125,6 +136,7 @@ int main(void)
         LINE_CASE(the_part_limits_the_registers),
         LINE_CASE(a_job_sets_only_what_needs_no_check),
         LINE_CASE(options_are_checked),
+        LINE_CASE(a_threshold_is_judged_by_its_six_bits),
     };
 
     otp_init();

@@ -51,6 +51,8 @@ static const struct outcome {
     {"both_pages_used", "wrong_serial", "other", 0},
     {"broken_chain", "chain_too_short", "unknown", 0},
     {"top_wrong_part", "wrong_part", "unknown", 0},
+    {"large_ldoin_resistor", "programmed", "programmed", 3},
+    {"weak_cell", "programmed", "programmed", 3}, /* only a margin read shows it */
 };
 
 LINE_TEST(every_fault_has_its_code)
@@ -301,6 +303,57 @@ LINE_TEST(a_recovery_passes_no_board_that_cannot_name_itself)
     assert_board(line, "burn_commands", "1");
 }
 
+static void use_options(struct line *line, const char *options)
+{
+    line_recipe(line, "{'part': 'bq79616', 'settings': {" SETTINGS "}, 'options': {%s}}", options);
+}
+
+LINE_TEST(a_recipe_may_ask_for_the_supply_that_ldoin_needs)
+{
+    use_options(line, "");
+    line_board(line, "{'faults': ['large_ldoin_resistor'], 'options': {'stack_mv': 12000}}");
+    assert_run(line, PROGRAM, "voltage_test_failed");
+    assert_contains(line_message(line), "LDOIN");
+
+    use_options(line, "'stack_min_mv': 16000");
+    assert_run(line, PROGRAM, "low_voltage");
+    assert_report(line, "measurements/stack_voltage/min", "16000.0");
+    assert_report(line, "burns", "0");
+    line_board(line, "{'faults': ['large_ldoin_resistor'], 'options': {'stack_mv': 16100}}");
+    assert_run(line, PROGRAM, "programmed");
+}
+
+LINE_TEST(a_margin_read_fails_a_weak_page_each_time)
+{
+    use_options(line, "'margin_read': true, 'devices': 2");
+    line_board(line, "{}");
+    assert_run(line, PROGRAM, "programmed");
+    assert_report(line, "results/device 1: FAULT_OTP with margin/value", "0");
+    assert_run(line, VERIFY, "verified");
+    line_recipe(line, "{'part': 'bq79616', 'settings': {" OTHER_SETTINGS "},"
+                      " 'options': {'margin_read': true, 'devices': 2}}");
+    assert_run(line, REWORK, "programmed");
+
+    line_board(line, "{'faults': ['weak_cell']}");
+    assert_run(line, PROGRAM, "otp_load_error");
+    assert_contains(line_message(line), "margin read");
+    assert_run(line, PROGRAM, "otp_load_error");
+    assert_run(line, VERIFY, "otp_load_error");
+}
+
+LINE_TEST(no_lost_frame_hides_a_weak_page)
+{
+    use_options(line, "'margin_read': true");
+    line_board(line, "{'faults': ['weak_cell']}");
+    assert_run(line, PROGRAM, "otp_load_error");
+
+    int frames = (int)json_integer_value(json_at(line->truth, "transfers"));
+    for (int at = frames - 12; at < frames; at++) {
+        line_board(line, "{'faults': ['weak_cell'], 'inject': [{'at': %d, 'fault': 'nack'}]}", at);
+        assert_run(line, PROGRAM, "otp_load_error");
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -324,6 +377,9 @@ int main(void)
         LINE_CASE(a_serial_that_may_be_armed_gets_no_power),
         LINE_CASE(a_crash_at_any_wait_costs_no_page),
         LINE_CASE(a_recovery_passes_no_board_that_cannot_name_itself),
+        LINE_CASE(a_recipe_may_ask_for_the_supply_that_ldoin_needs),
+        LINE_CASE(a_margin_read_fails_a_weak_page_each_time),
+        LINE_CASE(no_lost_frame_hides_a_weak_page),
     };
 
     otp_init();

@@ -324,11 +324,11 @@ TEST(a_large_ldoin_resistor_needs_more_than_12_volts)
     }
 }
 
-TEST(a_threshold_may_have_only_six_bits)
+TEST(the_spare_bits_of_a_threshold_keep_what_is_written)
 {
-    start_board(h, 1, false, "six_bit_thresholds");
+    start_board(h, 1, false, "");
     poke(h, 0, OV_THRESH, 0xE8);
-    assert_int_equal(peek(h, 0, OV_THRESH), 0x28);
+    assert_int_equal(peek(h, 0, OV_THRESH), 0xE8);
 }
 
 TEST(bad_taps_and_a_wrong_stack_show_in_the_readings)
@@ -350,7 +350,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(only_a_margin_read_finds_a_weak_cell),
         cmocka_unit_test(a_large_ldoin_resistor_needs_more_than_12_volts),
-        cmocka_unit_test(a_threshold_may_have_only_six_bits),
+        cmocka_unit_test(the_spare_bits_of_a_threshold_keep_what_is_written),
         cmocka_unit_test(bad_taps_and_a_wrong_stack_show_in_the_readings),
         cmocka_unit_test(replays_the_logs_of_real_burns),
         cmocka_unit_test(computes_the_published_crc_of_the_hardware_defaults),
