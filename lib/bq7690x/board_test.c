@@ -9,6 +9,10 @@
 #define BOTH_DRIVERS  (BQ7690X_STATUS_CHG | BQ7690X_STATUS_DSG)
 #define READING_LIMIT 5
 
+/* Balancing starts after the scan in progress, which takes up to 188 ms (SLUUCJ0 5.1.1, 10.1). */
+#define BALANCING_LIMIT_US OTP_MS(400)
+#define BALANCING_POLL_US  OTP_MS(5)
+
 struct readings {
     int cell_mv[BQ7690X_CELL_LIMIT];
     int stack_mv, celsius, current_ma, reg18, vss, ts;
@@ -191,14 +195,28 @@ bool bq7690x_test_fets(struct bq7690x_chip *chip)
     return switch_fets(chip, true) && switch_fets(chip, false);
 }
 
+/* Polls until `cells` are active, or time is up. The caller sees which. */
+static bool await_balancing(struct bqi2c_link *link, uint8_t cells, uint8_t *active)
+{
+    int64_t deadline_us = otp_run_now(link->run) + BALANCING_LIMIT_US;
+
+    while (bq7690x_read(link, BQ7690X_CB_ACTIVE_CELLS, active, 1, "read CB_ACTIVE_CELLS")) {
+        if (*active == cells || otp_run_now(link->run) >= deadline_us)
+            return true;
+        otp_run_sleep(link->run, BALANCING_POLL_US);
+    }
+    return false;
+}
+
 static bool balance(struct bq7690x_chip *chip, uint8_t cells)
 {
     struct bqi2c_link *link = &chip->link;
     uint8_t active = 0;
 
     for (int tries = 0; tries < BQI2C_TRIES; tries++) {
+        link->run->retries += tries > 0;
         if (!bq7690x_write(link, BQ7690X_CB_ACTIVE_CELLS, &cells, 1, "write CB_ACTIVE_CELLS") ||
-            !bq7690x_read(link, BQ7690X_CB_ACTIVE_CELLS, &active, 1, "read CB_ACTIVE_CELLS"))
+            !await_balancing(link, cells, &active))
             return false;
         if (active == cells)
             return true;

@@ -111,6 +111,25 @@ static void check_shutdown(const struct otp_draft *draft, uint16_t address,
                      value, field->unit, always ? "every" : "a", range.min, range.max);
 }
 
+static void check_balancing(const struct otp_draft *draft, struct bq7690x_range celsius)
+{
+    const struct otp_field *ceiling = field_at(draft, BQ7690X_BALANCING_MAX_TEMPERATURE);
+    double highest = otp_draft_value(draft, ceiling);
+    bool always = highest < celsius.min;
+
+    if (value_at(draft, BQ7690X_BALANCING_CONFIG) & BQ7690X_CB_NO_CMD)
+        otp_draft_report(
+            draft, OTP_ERROR, "balancing_barred", field_at(draft, BQ7690X_BALANCING_CONFIG),
+            "With CB_NO_CMD the chip ignores commands to balance, so every board "
+            "fails the balancing test. Clear bit 0, or turn options.test_balancing off.");
+    if (highest < celsius.max)
+        otp_draft_report(draft, always ? OTP_ERROR : OTP_WARNING, "balancing_barred", ceiling,
+                         "The chip does not balance above %.0f °C, so %s board within the test "
+                         "limits of %.0f to %.0f fails the balancing test. Change this, or the "
+                         "limits in options.",
+                         highest, always ? "every" : "a", celsius.min, celsius.max);
+}
+
 static void check_limits(const struct otp_draft *draft)
 {
     unsigned cells = bq7690x_cells(draft->recipe->part, value_at(draft, BQ7690X_VCELL_MODE));
@@ -125,6 +144,8 @@ static void check_limits(const struct otp_draft *draft)
     check_shutdown(draft, BQ7690X_SHUTDOWN_CELL_VOLTAGE, limits.cell_mv);
     check_shutdown(draft, BQ7690X_SHUTDOWN_STACK_VOLTAGE, limits.stack_mv);
     check_shutdown(draft, BQ7690X_SHUTDOWN_TEMPERATURE, limits.celsius);
+    if (bq7690x_option(draft->recipe, BQ7690X_OPTION_TEST_BALANCING))
+        check_balancing(draft, limits.celsius);
 }
 
 static void check_protections(const struct otp_draft *draft)

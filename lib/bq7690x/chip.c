@@ -2,7 +2,7 @@
 
 #include "lib/bq7690x/family.h"
 
-/* Outlasts a mechanical relay, and the chip's start of under 10 ms (SLUUCJ0 7.6, 8.5). */
+/* Outlasts the chip's start of under 10 ms (SLUUCJ0 7.6, 8.5). */
 #define WAKE_PULSE_US OTP_MS(20)
 #define START_US      OTP_MS(10)
 
@@ -26,36 +26,53 @@ void bq7690x_chip_init(struct bq7690x_chip *chip, struct otp_run *run)
 /* Both registers are harmless on a BQ769x2 too. They tell the CRC mode if they agree on it. */
 static enum bqi2c_result sense(struct bqi2c_link *link, uint8_t address)
 {
-    uint16_t word;
+    uint16_t status, cell;
     bool crc;
 
     link->address = address;
     enum bqi2c_result result =
-        bqi2c_try_sense(link, BQ7690X_BATTERY_STATUS, &word, &crc, "sense Battery Status");
+        bqi2c_try_sense(link, BQ7690X_BATTERY_STATUS, &status, &crc, "sense Battery Status");
     if (result != BQI2C_OK)
         return result;
-    if (bqi2c_try_sense(link, BQ7690X_CELL_1, &word, &link->crc, "sense cell 1") != BQI2C_OK)
+    if (bqi2c_try_sense(link, BQ7690X_CELL_1, &cell, &link->crc, "sense cell 1") != BQI2C_OK)
         return BQI2C_GARBLED;
+    /* Some adapters take a line that is held low for an ACK and zeros. */
+    if (status == 0 && cell == 0)
+        return BQI2C_TIMEOUT;
     return crc == link->crc ? BQI2C_OK : BQI2C_GARBLED;
 }
 
+static bool is_silence(enum bqi2c_result result)
+{
+    return result == BQI2C_NACK || result == BQI2C_TIMEOUT;
+}
+
+/* Some adapters report a NACK as a time-out, so that is no reason to skip the other address. */
 static enum bqi2c_result sense_both(struct bq7690x_chip *chip)
 {
     enum bqi2c_result result = sense(&chip->link, BQI2C_DEFAULT_ADDRESS);
 
-    if (result == BQI2C_NACK && chip->other_address != BQI2C_DEFAULT_ADDRESS)
+    if (is_silence(result) && chip->other_address != BQI2C_DEFAULT_ADDRESS)
         return sense(&chip->link, chip->other_address);
     return result;
 }
 
+/* The pull-ups may be off with the board. Then each time-out can cost 200 ms, and one is enough. */
 static enum bqi2c_result listen_for_chip(struct bq7690x_chip *chip)
 {
     enum bqi2c_result result = BQI2C_NACK;
 
-    /* An unpowered chip may hold the bus low, so a timeout is silence too. */
-    for (int i = 0; i < LISTEN_ROUNDS && (result == BQI2C_NACK || result == BQI2C_TIMEOUT); i++)
-        result = sense_both(chip);
+    for (int i = 0; i < 2 * LISTEN_ROUNDS && result == BQI2C_NACK; i++)
+        result = sense(&chip->link, i % 2 ? chip->other_address : BQI2C_DEFAULT_ADDRESS);
     return result;
+}
+
+static bool wake(struct otp_run *run)
+{
+    if (!otp_run_wake(run, WAKE_PULSE_US))
+        return false;
+    otp_run_sleep(run, START_US);
+    return true;
 }
 
 bool bq7690x_power_off(struct bq7690x_chip *chip)
@@ -69,14 +86,13 @@ bool bq7690x_power_off(struct bq7690x_chip *chip)
     for (int waits = 0; waits <= DISCHARGE_WAITS; waits++) {
         if (was_powered || waits > 0)
             otp_run_sleep(run, OTP_MS(run->fixture->power_off_ms));
-        if (!otp_run_wake(run, WAKE_PULSE_US))
+        if (!wake(run))
             return false;
-        otp_run_sleep(run, START_US);
 
         enum bqi2c_result result = listen_for_chip(chip);
         if (result == BQI2C_FAULT)
             return bqi2c_retry(&chip->link, result, 1, "sense Battery Status");
-        if (result == BQI2C_NACK || result == BQI2C_TIMEOUT)
+        if (is_silence(result))
             return true;
     }
     return otp_run_fail(run, &otp_cause_powered_when_off,
@@ -95,24 +111,38 @@ static bool fail_silence(struct bq7690x_chip *chip)
                             chip->link.address);
     return otp_run_fail(run, &otp_cause_no_answer,
                         "No chip answers at 0x%02X. Check that the board is seated and fed, and "
-                        "that the wake line raises TS or VC0.",
+                        "that the wake line raises TS or VC0 to 1.3 to 1.8 V.",
                         BQI2C_DEFAULT_ADDRESS);
+}
+
+/* A pulse that came before the supply is lost, so with `waking` each look has its own. */
+static bool find(struct bq7690x_chip *chip, bool waking)
+{
+    struct otp_run *run = chip->link.run;
+    int64_t deadline_us = otp_run_now(run) + FIND_LIMIT_US;
+    enum bqi2c_result outcome = BQI2C_TIMEOUT; /* only if every look times out */
+
+    for (;;) {
+        if (waking && !wake(run))
+            return false;
+
+        enum bqi2c_result result = sense_both(chip);
+        if (result == BQI2C_OK)
+            return true;
+        if (result != BQI2C_TIMEOUT)
+            outcome = result;
+        if (result == BQI2C_FAULT || otp_run_now(run) >= deadline_us)
+            break;
+        otp_run_sleep(run, 4 * POLL_US);
+    }
+    if (outcome == BQI2C_NACK)
+        return fail_silence(chip);
+    return bqi2c_retry(&chip->link, outcome, BQI2C_TRIES, "sense Battery Status");
 }
 
 bool bq7690x_find(struct bq7690x_chip *chip)
 {
-    struct otp_run *run = chip->link.run;
-    int64_t deadline_us = otp_run_now(run) + FIND_LIMIT_US;
-    enum bqi2c_result result = sense_both(chip);
-
-    while (result != BQI2C_OK && result != BQI2C_FAULT && otp_run_now(run) < deadline_us) {
-        otp_run_sleep(run, 4 * POLL_US);
-        result = sense_both(chip);
-    }
-    if (result == BQI2C_NACK)
-        return fail_silence(chip);
-    return !bqi2c_retry(&chip->link, result, BQI2C_TRIES, "sense Battery Status") &&
-           result == BQI2C_OK;
+    return find(chip, false);
 }
 
 bool bq7690x_power_on(struct bq7690x_chip *chip)
@@ -123,10 +153,7 @@ bool bq7690x_power_on(struct bq7690x_chip *chip)
     if (!otp_run_supply(run, OTP_SUPPLY_PROGRAMMING))
         return false;
     otp_run_sleep(run, START_US);
-    if (!otp_run_wake(run, WAKE_PULSE_US))
-        return false;
-    otp_run_sleep(run, START_US);
-    return bq7690x_find(chip);
+    return find(chip, true);
 }
 
 bool bq7690x_read_status(struct bq7690x_chip *chip)
@@ -297,12 +324,12 @@ static bool clear_scan_flag(struct bqi2c_link *link)
 
 bool bq7690x_await_scan(struct bq7690x_chip *chip)
 {
-    static const struct change wake = {BQ7690X_SLEEP_DISABLE, "SLEEP_DISABLE",
-                                       BQ7690X_STATUS_SLEEP_EN, 0, false};
+    static const struct change stay_awake = {BQ7690X_SLEEP_DISABLE, "SLEEP_DISABLE",
+                                             BQ7690X_STATUS_SLEEP_EN, 0, false};
     struct bqi2c_link *link = &chip->link;
     uint16_t alarms;
 
-    if (!make_change(chip, &wake) || !clear_scan_flag(link))
+    if (!make_change(chip, &stay_awake) || !clear_scan_flag(link))
         return false;
 
     int64_t deadline_us = otp_run_now(link->run) + SCAN_LIMIT_US;

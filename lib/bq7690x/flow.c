@@ -253,6 +253,11 @@ static bool test_balancing(void *context)
 {
     struct flow *flow = context;
 
+    /* Only a recipe that an earlier release has approved can have this. */
+    if (*AT(flow->found, BQ7690X_BALANCING_CONFIG) & BQ7690X_CB_NO_CMD)
+        return otp_run_fail(
+            flow->run, &bq7690x_cause_balancing_test_failed,
+            "CB_NO_CMD is set, so no board can pass this test. Correct the recipe.");
     return bq7690x_test_balancing(&flow->chip, wanted_cells(flow)) || prefer_reset_cause(flow);
 }
 

@@ -381,12 +381,6 @@ static const char *const unlisted[] = {
     "late_alarms",
     "lock_allows_config_update",
 
-    "cb_no_cmd_applies", /* BQ7690x */
-    "balancing_waits_for_scan",
-
-    "large_ldoin_resistor", /* BQ7961x */
-    "weak_cell",
-    "six_bit_thresholds",
     NULL,
 };
 

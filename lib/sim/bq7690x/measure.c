@@ -172,8 +172,7 @@ static void judge_readings(struct chip *chip, bool full, int64_t at_us)
 static int64_t scan_period_us(const struct chip *chip)
 {
     int64_t seconds = chip->live.active[VOLTAGE_TIME];
-    unsigned loop_slow =
-        behaves(chip, LOOP_SLOW_APPLIES) ? chip->live.active[POWER_CONFIG] >> 6 : 0;
+    unsigned loop_slow = chip->live.active[POWER_CONFIG] >> 6;
 
     if (chip->live.mode == MODE_SLEEP && seconds)
         return OTP_MS(seconds * 1000);
@@ -262,7 +261,7 @@ void sim_bq7690x_balance(struct chip *chip, uint8_t cells)
         live->mode == MODE_DEEPSLEEP ||
         live->shown.celsius > (int8_t)live->active[MAX_BALANCING_TEMP])
         return;
-    if (behaves(chip, CB_NO_CMD_APPLIES) && live->active[BALANCING_CONFIG] & CB_NO_CMD)
+    if (live->active[BALANCING_CONFIG] & CB_NO_CMD)
         return;
 
     cells &= (uint8_t)(((1U << cells_in_use(chip)) - 1) << 1);

@@ -39,8 +39,6 @@ static const char *const behaviours[BEHAVIOUR_COUNT + 1] = {
     [REGOUT_DEFAULT_3V3] = "regout_default_3v3",
     [TSMODE_INVERTED] = "tsmode_inverted",
     [PASSQ_IN_QUARTERS] = "passq_in_quarters",
-    [LOOP_SLOW_APPLIES] = "loop_slow_applies",
-    [CB_NO_CMD_APPLIES] = "cb_no_cmd_applies",
     [BALANCING_WAITS_FOR_SCAN] = "balancing_waits_for_scan",
 };
 

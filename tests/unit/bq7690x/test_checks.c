@@ -5,6 +5,8 @@
 #define SHUTDOWN      "'Power:Shutdown:Shutdown "
 #define KEY           "'Security:Settings:Full Access Key Step "
 #define SEAL          "'Security:Settings:Security Settings': 4"
+#define BALANCING     "'Settings:Cell Balancing:"
+#define TESTED        ", 'options': {'test_balancing': true}"
 #define FOUR_CELLS    CONFIGURATION "Vcell Mode': 4"
 
 static void assert_findings(struct line *line, const char *settings, const char *rest,
@@ -84,6 +86,17 @@ LINE_TEST(options_and_unit_fields_are_checked)
                     "error bad_unit_fields");
 }
 
+LINE_TEST(settings_that_bar_the_balancing_test_are_named)
+{
+    assert_findings(line, BALANCING "Balancing Configuration': 3", "", "");
+    assert_findings(line, BALANCING "Balancing Configuration': 2", TESTED, "");
+    assert_findings(line, BALANCING "Balancing Configuration': 3", TESTED,
+                    "error balancing_barred");
+    assert_findings(line, BALANCING "Max Internal Temp': 60", TESTED, "");
+    assert_findings(line, BALANCING "Max Internal Temp': 59", TESTED, "warning balancing_barred");
+    assert_findings(line, BALANCING "Max Internal Temp': -1", TESTED, "error balancing_barred");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -94,6 +107,7 @@ int main(void)
         LINE_CASE(crossed_thresholds_count_once_both_are_enabled),
         LINE_CASE(keys_have_to_be_usable),
         LINE_CASE(options_and_unit_fields_are_checked),
+        LINE_CASE(settings_that_bar_the_balancing_test_are_named),
     };
 
     otp_init();

@@ -326,6 +326,14 @@ LINE_TEST(the_probe_finds_the_chip_and_its_voltages)
     assert_report(line, "part", "'bq76907'");
 }
 
+LINE_TEST(the_balancing_test_waits_for_the_slowest_scan)
+{
+    use_recipe(line, "'" CONFIGURATION "Power Config': '0xC1'");
+    line_board(line, "{'behaviours': ['balancing_waits_for_scan']}");
+    assert_run(line, PROGRAM, "configured");
+    assert_report(line, "retries", "0");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -348,6 +356,7 @@ int main(void)
         LINE_CASE(a_board_passes_after_a_crash_at_any_wait),
         LINE_CASE(a_serial_that_may_be_armed_gets_no_power),
         LINE_CASE(the_probe_finds_the_chip_and_its_voltages),
+        LINE_CASE(the_balancing_test_waits_for_the_slowest_scan),
     };
 
     otp_init();

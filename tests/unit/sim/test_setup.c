@@ -137,16 +137,15 @@ TEST(a_bq7690x_has_taps_slow_scans_and_late_balancing)
         {"stack_reads_high", "boot; read 27 1 = 5A | 73", BQ76907},
     };
     static const struct contrast behaviours[] = {
-        {"cb_no_cmd_applies", WITH("9020 03") "ms 50; set 0083 02; get 0083 1 = 02 | 00", BQ76907},
         {"balancing_waits_for_scan",
          AWAKE "set 0083 02; get 0083 1 = 02 | 00; ms 24; get 0083 1 = 02", BQ76907},
-        {"loop_slow_applies",
-         WITH("9014 C0") "ms 20; set 0083 02; ms 50; get 0083 1 = 02 | 00; ms 140; get 0083 1 = 02",
-         "{'part':'bq76907','behaviours':['balancing_waits_for_scan']}"},
     };
 
     play_contrasts("faults", faults, OTP_COUNT(faults));
     play_contrasts("behaviours", behaviours, OTP_COUNT(behaviours));
+    play_on(BQ76907, WITH("9020 03") "ms 50; set 0083 02; get 0083 1 = 00");
+    play_on("{'part':'bq76907','behaviours':['balancing_waits_for_scan']}",
+            WITH("9014 C0") "ms 20; set 0083 02; ms 50; get 0083 1 = 00; ms 140; get 0083 1 = 02");
 }
 
 TEST(a_stalled_uart_sends_its_bytes_later)
