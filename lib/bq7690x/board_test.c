@@ -5,16 +5,20 @@
 
 #include "lib/bq7690x/causes.h"
 #include "lib/bq7690x/family.h"
+#include "lib/flow/cells.h"
 
 #define BOTH_DRIVERS  (BQ7690X_STATUS_CHG | BQ7690X_STATUS_DSG)
 #define READING_LIMIT 5
+
+/* From the cells' sum. It is for a wrong reading, and far wider than the chip's accuracy. */
+#define STACK_TOLERANCE_MV 1000
 
 /* Balancing starts after the scan in progress, which takes up to 188 ms (SLUUCJ0 5.1.1, 10.1). */
 #define BALANCING_LIMIT_US OTP_MS(400)
 #define BALANCING_POLL_US  OTP_MS(5)
 
 struct readings {
-    int cell_mv[BQ7690X_CELL_LIMIT];
+    struct otp_cells cells;
     int stack_mv, celsius, current_ma, reg18, vss, ts;
 };
 
@@ -70,7 +74,8 @@ static bool get(struct bq7690x_chip *chip, unsigned command, int *value, const c
     for (size_t i = 0; i < READING_LIMIT; i++) {
         uint16_t word;
 
-        if (!bqi2c_read_word(&chip->link, (uint8_t)command, &word, note))
+        if (!otp_run_require_time(chip->link.run) ||
+            !bqi2c_read_word(&chip->link, (uint8_t)command, &word, note))
             return false;
         *value = seen[i] = command == BQ7690X_STACK ? word : (int16_t)word;
         if (chip->link.crc || (i > 0 && seen[i] == seen[i - 1]))
@@ -86,7 +91,7 @@ static bool take_readings(struct bq7690x_chip *chip, unsigned cells, struct read
     if (!bq7690x_await_scan(chip))
         return false;
     for (unsigned i = 0; i < cells; i++) {
-        if (!get(chip, BQ7690X_CELL_1 + 2 * i, &readings->cell_mv[i], "read a cell"))
+        if (!get(chip, BQ7690X_CELL_1 + 2 * i, &readings->cells.mv[i], "read a cell"))
             return false;
     }
     return get(chip, BQ7690X_STACK, &readings->stack_mv, "read the stack") &&
@@ -136,8 +141,8 @@ static const struct otp_cause *supply_cause(const struct bq7690x_limits *limits,
     unsigned low = 0, high = 0;
 
     for (unsigned i = 0; i < limits->cells; i++) {
-        low += readings->cell_mv[i] < limits->cell_mv.min;
-        high += readings->cell_mv[i] > limits->cell_mv.max;
+        low += readings->cells.mv[i] < limits->cell_mv.min;
+        high += readings->cells.mv[i] > limits->cell_mv.max;
     }
     if (low == limits->cells)
         return &otp_cause_low_voltage;
@@ -147,7 +152,7 @@ static const struct otp_cause *supply_cause(const struct bq7690x_limits *limits,
 bool bq7690x_measure(struct bq7690x_chip *chip, const struct bq7690x_limits *limits)
 {
     struct otp_run *run = chip->link.run;
-    struct readings readings = {0};
+    struct readings readings = {.cells.count = limits->cells};
 
     if (!take_readings(chip, limits->cells, &readings))
         return false;
@@ -156,7 +161,8 @@ bool bq7690x_measure(struct bq7690x_chip *chip, const struct bq7690x_limits *lim
     if (supply)
         otp_run_end(run, supply, "Every cell is outside %.0f to %.0f mV, with the stack at %d mV.",
                     limits->cell_mv.min, limits->cell_mv.max, readings.stack_mv);
-    check_cells(run, limits, readings.cell_mv);
+    check_cells(run, limits, readings.cells.mv);
+    check_reading(run, "cell_sum", otp_cells_sum_mv(&readings.cells), "mV", any, NULL);
     check_reading(run, "stack_voltage", readings.stack_mv, "mV", limits->stack_mv,
                   &bq7690x_cause_stack_voltage);
     check_reading(run, "die_temperature", readings.celsius, "°C", limits->celsius,
@@ -167,7 +173,9 @@ bool bq7690x_measure(struct bq7690x_chip *chip, const struct bq7690x_limits *lim
     check_reading(run, "reg18", readings.reg18, "counts", any, NULL);
     check_reading(run, "vss", readings.vss, "counts", any, NULL);
     check_reading(run, "ts", readings.ts, "counts", any, NULL);
-    return !run->cause;
+    return !run->cause &&
+           (isnan(limits->stack_mv.max) ||
+            otp_cells_require_sum(run, &readings.cells, readings.stack_mv, STACK_TOLERANCE_MV));
 }
 
 static bool switch_fets(struct bq7690x_chip *chip, bool on)

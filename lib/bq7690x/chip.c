@@ -14,6 +14,9 @@
 /* A full scan takes up to 117 ms, and a recipe can slow it eightfold (SLUUCJ0 5.1.1). */
 #define SCAN_LIMIT_US OTP_MS(2000)
 
+/* A subcommand that is harmless on a BQ769x2 too, and that firmware seldom sends. */
+#define MARK BQ7690X_HW_VERSION
+
 #define LISTEN_ROUNDS   3
 #define DISCHARGE_WAITS 4
 
@@ -69,7 +72,7 @@ static enum bqi2c_result listen_for_chip(struct bq7690x_chip *chip)
 
 static bool wake(struct otp_run *run)
 {
-    if (!otp_run_wake(run, WAKE_PULSE_US))
+    if (!otp_run_require_time(run) || !otp_run_wake(run, WAKE_PULSE_US))
         return false;
     otp_run_sleep(run, START_US);
     return true;
@@ -85,7 +88,7 @@ bool bq7690x_power_off(struct bq7690x_chip *chip)
         return false;
     for (int waits = 0; waits <= DISCHARGE_WAITS; waits++) {
         if (was_powered || waits > 0)
-            otp_run_sleep(run, OTP_MS(run->fixture->power_off_ms));
+            otp_run_sleep(run, run->off_us);
         if (!wake(run))
             return false;
 
@@ -123,7 +126,7 @@ static bool find(struct bq7690x_chip *chip, bool waking)
     enum bqi2c_result outcome = BQI2C_TIMEOUT; /* only if every look times out */
 
     for (;;) {
-        if (waking && !wake(run))
+        if (!(waking ? wake(run) : otp_run_require_time(run)))
             return false;
 
         enum bqi2c_result result = sense_both(chip);
@@ -150,16 +153,23 @@ bool bq7690x_power_on(struct bq7690x_chip *chip)
     struct otp_run *run = chip->link.run;
 
     chip->part = NULL;
-    if (!otp_run_supply(run, OTP_SUPPLY_PROGRAMMING))
+    chip->found_us = 0;
+    if (!otp_run_supply(run, OTP_SUPPLY_PROGRAMMING) || !find(chip, true))
         return false;
-    otp_run_sleep(run, START_US);
-    return find(chip, true);
+    chip->found_us = otp_run_now(run);
+    return true;
 }
 
 bool bq7690x_read_status(struct bq7690x_chip *chip)
 {
-    return bqi2c_read_flags(&chip->link, BQ7690X_BATTERY_STATUS, &chip->status,
+    return otp_run_require_time(chip->link.run) &&
+           bqi2c_read_flags(&chip->link, BQ7690X_BATTERY_STATUS, &chip->status,
                             "read Battery Status");
+}
+
+bool bq7690x_is_fresh(const struct bq7690x_chip *chip)
+{
+    return (chip->status & (BQ7690X_STATUS_POR | BQ7690X_STATUS_CFGUPDATE)) == BQ7690X_STATUS_POR;
 }
 
 bool bq7690x_await(struct bq7690x_chip *chip, uint16_t mask, uint16_t value)
@@ -343,4 +353,56 @@ bool bq7690x_await_scan(struct bq7690x_chip *chip)
     return otp_run_fail(link->run, &otp_cause_chip_timeout,
                         "The chip finished no scan in %d ms (Alarm Status 0x%04X).",
                         (int)(SCAN_LIMIT_US / 1000), alarms);
+}
+
+/* Leaves a number in the command register, and says whether it reads back. */
+static bool leave_mark(struct bqi2c_link *link, bool *is_marked)
+{
+    uint16_t word = 0;
+
+    for (int tries = 0; tries < BQI2C_TRIES && word != MARK; tries++) {
+        if (!otp_run_require_time(link->run) ||
+            !bqi2c_write_word(link, BQI2C_COMMAND, MARK, "leave a mark") ||
+            !bqi2c_read_flags(link, BQI2C_COMMAND, &word, "read the mark"))
+            return false;
+    }
+    *is_marked = word == MARK;
+    return true;
+}
+
+/*
+ * Settings that are there before our first look may be left over from our own load. A RESET clears
+ * them, so only a second master can bring them back.
+ */
+static bool clear_early_load(struct bq7690x_chip *chip, bool *is_clear)
+{
+    if (!bq7690x_read_status(chip))
+        return false;
+    *is_clear = (chip->status & BQ7690X_STATUS_SEC) == BQ7690X_FULLACCESS;
+    if (!*is_clear || bq7690x_is_fresh(chip))
+        return true;
+    return bqi2c_write_word(&chip->link, BQI2C_COMMAND, BQ7690X_RESET, "RESET") &&
+           wake(chip->link.run) && bq7690x_find(chip);
+}
+
+bool bq7690x_require_alone(struct bq7690x_chip *chip, int64_t watch_us)
+{
+    struct otp_run *run = chip->link.run;
+    bool was_clear, is_marked;
+    uint16_t word;
+
+    if (!bq7690x_power_off(chip) || !bq7690x_power_on(chip) ||
+        !clear_early_load(chip, &was_clear) || !leave_mark(&chip->link, &is_marked))
+        return false;
+    otp_run_sleep(run, watch_us);
+    if (!bq7690x_find(chip) || !bq7690x_read_status(chip) ||
+        !bqi2c_read_flags(&chip->link, BQI2C_COMMAND, &word, "read the mark"))
+        return false;
+    /* A reset clears the mark too, and may have any cause. */
+    if ((is_marked && word != MARK && word != 0) || (was_clear && !bq7690x_is_fresh(chip)))
+        return otp_run_fail(run, &otp_cause_second_master,
+                            "The chip got a command while the station was silent (command "
+                            "register 0x%04X, Battery Status 0x%04X).",
+                            word, chip->status);
+    return true;
 }

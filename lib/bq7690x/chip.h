@@ -10,6 +10,7 @@ struct bq7690x_chip {
     struct bqi2c_link link;
     uint8_t other_address;       /* where the recipe moves it to; else the default */
     const struct otp_part *part; /* what it says it is */
+    int64_t found_us;            /* when it answered after its latest power-on; 0 if it did not */
     uint16_t status;             /* Battery Status, as last read */
 };
 
@@ -32,6 +33,9 @@ OTP_MUST_CHECK bool bq7690x_identify(struct bq7690x_chip *chip);
 
 OTP_MUST_CHECK bool bq7690x_read_status(struct bq7690x_chip *chip);
 
+/* Whether `status` shows that nobody has loaded settings since the chip's reset. */
+bool bq7690x_is_fresh(const struct bq7690x_chip *chip);
+
 /* Polls until the `mask` bits of `status` are `value`, or time is up. The caller sees which. */
 OTP_MUST_CHECK bool bq7690x_await(struct bq7690x_chip *chip, uint16_t mask, uint16_t value);
 
@@ -47,3 +51,9 @@ OTP_MUST_CHECK bool bq7690x_unseal(struct bq7690x_chip *chip,
 
 /* Keeps the chip awake, and waits until all its readings are newer than this call. */
 OTP_MUST_CHECK bool bq7690x_await_scan(struct bq7690x_chip *chip);
+
+/*
+ * Restarts the chip and keeps silent for `watch_us`. Ends the run as "second_master" if something
+ * else sends the chip a command meanwhile.
+ */
+OTP_MUST_CHECK bool bq7690x_require_alone(struct bq7690x_chip *chip, int64_t watch_us);

@@ -34,4 +34,6 @@ const struct otp_family bq7690x_family = {
     .probe = bq7690x_probe,
     .play = bq7690x_play,
     .export_c = bq7690x_export_c,
+    .worst_case_ms = BQ7690X_LIMIT_MS + BQ7690X_OVERRUN_MS,
+    .power_cycles = BQ7690X_LIMIT_CYCLES + BQ7690X_OVERRUN_CYCLES,
 };

@@ -4,6 +4,15 @@
 #include "lib/flow/family.h"
 #include "lib/flow/option.h"
 
+/*
+ * An attempt's deadline: this long, and the slot's times for four starts that each wait five times
+ * for silence. The overrun is for the transfers and waits that can follow it.
+ */
+#define BQ7690X_LIMIT_MS       40000
+#define BQ7690X_LIMIT_CYCLES   20
+#define BQ7690X_OVERRUN_MS     10000
+#define BQ7690X_OVERRUN_CYCLES 2
+
 extern const struct otp_family bq7690x_family;
 
 /* Ended by NULL. */

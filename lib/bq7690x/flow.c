@@ -3,12 +3,16 @@
  * that goes wrong can always start over.
  */
 #include <string.h>
+#include <sys/param.h>
 
 #include "lib/bq7690x/board_test.h"
 #include "lib/bq7690x/causes.h"
 #include "lib/bq7690x/family.h"
 
 #define TRY_LIMIT 3
+
+/* The longest that the station listens for a second master. */
+#define WATCH_LIMIT_US OTP_MS(3000)
 
 #define AT(memory, address) ((memory) + ((address)-BQ7690X_MEMORY_START))
 
@@ -127,9 +131,7 @@ static bool identify(void *context)
                             "The chip starts sealed, and refuses the recipe's keys.");
 
     /* A board that had not quite discharged still has an earlier load, trim and all. */
-    if (!(chip->status & BQ7690X_STATUS_POR) || chip->status & BQ7690X_STATUS_CFGUPDATE)
-        return bq7690x_reset(chip);
-    return true;
+    return bq7690x_is_fresh(chip) || bq7690x_reset(chip);
 }
 
 /* Factory trim stays as found, whatever the recipe says. The seal has to wait for the tests. */
@@ -188,13 +190,12 @@ static bool load(void *context)
     return fail_difference(flow, &otp_cause_write_mismatch);
 }
 
-static bool require_no_reset(void *context)
+static bool require_no_reset(struct flow *flow)
 {
-    struct flow *flow = context;
-
     if (!bq7690x_read_status(&flow->chip))
         return false;
-    if (flow->chip.status & BQ7690X_STATUS_POR)
+    /* On some adapters, a chip that has lost its supply reads as zeros. */
+    if (flow->chip.status & BQ7690X_STATUS_POR || flow->chip.status == 0)
         return otp_run_fail(flow->run, &otp_cause_chip_reset,
                             "The chip reset, and lost its settings (Battery Status 0x%04X).",
                             flow->chip.status);
@@ -261,13 +262,19 @@ static bool test_balancing(void *context)
     return bq7690x_test_balancing(&flow->chip, wanted_cells(flow)) || prefer_reset_cause(flow);
 }
 
+/* The tests count only if the chip kept our settings through them. Sealed memory is unreadable. */
+static bool confirm(void *context)
+{
+    return require_no_reset(context) && (is_sealed(context) || read_back(context));
+}
+
 static bool secure(void *context)
 {
     struct flow *flow = context;
     unsigned security = wanted(flow, BQ7690X_SECURITY_SETTINGS);
 
     /* A second load would hide a reset during the tests, and clear POR. */
-    if (!require_no_reset(flow))
+    if (!confirm(flow))
         return false;
     *AT(flow->target, BQ7690X_SECURITY_SETTINGS) = (uint8_t)security;
     if (!load(flow) || !apply(flow))
@@ -307,7 +314,7 @@ static const struct otp_step checking[] = {
 static const struct otp_step switching[] = {{"test_fets", 80, test_fets}};
 static const struct otp_step balancing[] = {{"test_balancing", 85, test_balancing}};
 static const struct otp_step securing[] = {{"seal", 90, secure}};
-static const struct otp_step closing[] = {{"confirm", 99, require_no_reset}};
+static const struct otp_step closing[] = {{"confirm", 99, confirm}};
 
 #define PERFORM(flow, steps) otp_run_steps((flow)->run, (steps), OTP_COUNT(steps), (flow))
 
@@ -356,6 +363,40 @@ static bool is_transient(const struct flow *flow)
            (cause == &otp_cause_no_answer && flow->chip.part);
 }
 
+/* It has a chip of its own, so that the record keeps the status of the failure. */
+static bool check_alone(void *context)
+{
+    const struct flow *flow = context;
+    struct bq7690x_chip chip = flow->chip;
+
+    return bq7690x_require_alone(&chip,
+                                 MIN(otp_run_now(flow->run) - chip.found_us, WATCH_LIMIT_US));
+}
+
+/*
+ * A second master can make a sound board fail in any way. So after a failure the station starts
+ * the board again, and listens for as long as the failed try took.
+ */
+static void prefer_second_master(struct flow *flow)
+{
+    static const struct otp_step listening[] = {{"check_alone", 99, check_alone}};
+    struct otp_run *run = flow->run;
+    const struct otp_cause *cause = run->cause;
+    bool is_suspect = cause->verdict == OTP_VERDICT_FAIL || is_transient(flow) ||
+                      cause == &otp_cause_stack_mismatch || cause == &otp_cause_low_voltage ||
+                      cause == &otp_cause_high_voltage;
+
+    if (!is_suspect || cause == &otp_cause_wrong_part || !flow->chip.found_us)
+        return;
+
+    otp_autofree char *message = otp_strdup(otp_run_message(run));
+    otp_run_resume(run);
+    if (!PERFORM(flow, listening) && run->cause == &otp_cause_second_master)
+        return;
+    otp_run_resume(run);
+    otp_run_end(run, cause, "%s", message);
+}
+
 static void report(const struct flow *flow)
 {
     json_t *readback = json_object_get(flow->run->report, "readback");
@@ -391,6 +432,7 @@ void bq7690x_run(struct otp_run *run)
         return;
     }
 
+    otp_run_limit(run, BQ7690X_LIMIT_MS, BQ7690X_LIMIT_CYCLES);
     bq7690x_chip_init(&flow.chip, run);
     if (wanted(&flow, BQ7690X_I2C_ADDRESS) != 0)
         flow.chip.other_address = (uint8_t)wanted(&flow, BQ7690X_I2C_ADDRESS);
@@ -401,6 +443,7 @@ void bq7690x_run(struct otp_run *run)
         otp_run_resume(run);
         try_once(&flow);
     }
+    prefer_second_master(&flow);
     report(&flow);
     explicit_bzero(&flow, sizeof(flow));
 }

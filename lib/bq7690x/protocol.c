@@ -58,6 +58,8 @@ static bool read_checked(struct bqi2c_link *link, uint16_t command, uint8_t *dat
     enum bqi2c_result result;
     unsigned tries = 0;
 
+    if (!otp_run_require_time(link->run))
+        return false;
     do
         result = try_read(link, command, data, size, least, length, note);
     while (bqi2c_retry(link, result, ++tries, note));
@@ -105,7 +107,8 @@ bool bq7690x_read_memory(struct bqi2c_link *link, const struct otp_part *part,
 bool bq7690x_write(struct bqi2c_link *link, uint16_t command, const uint8_t *data, size_t length,
                    const char *note)
 {
-    if (!bqi2c_write_buffer(link, command, data, length, keys_in(command, length), note))
+    if (!otp_run_require_time(link->run) ||
+        !bqi2c_write_buffer(link, command, data, length, keys_in(command, length), note))
         return false;
     otp_run_sleep(link->run, COMMAND_PAUSE_US);
     return true;

@@ -1,8 +1,6 @@
 /* Commands, addresses and bits of the BQ7690x (SLUUCJ0 11, 12). */
 #pragma once
 
-#define BQ7690X_CELL_LIMIT 7
-
 enum bq7690x_direct_command {
     BQ7690X_SAFETY_STATUS_A = 0x03,
     BQ7690X_SAFETY_STATUS_B = 0x05,

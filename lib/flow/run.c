@@ -118,9 +118,23 @@ void otp_run_sleep(const struct otp_run *run, int64_t duration_us)
         run->fixture->clock->sleep_us(run->fixture->clock, duration_us);
 }
 
+void otp_run_limit(struct otp_run *run, unsigned ms, unsigned cycles)
+{
+    int64_t cycle_ms = (int64_t)otp_power_on_ms(run->fixture) + run->fixture->power_off_ms;
+
+    run->deadline_us = otp_run_now(run) + OTP_MS(ms + cycles * cycle_ms);
+}
+
 bool otp_run_is_late(const struct otp_run *run)
 {
     return run->deadline_us != 0 && otp_run_now(run) >= run->deadline_us;
+}
+
+bool otp_run_require_time(struct otp_run *run)
+{
+    return !otp_run_is_late(run) ||
+           otp_run_fail(run, &otp_cause_took_too_long,
+                        "The attempt reached its time limit in the step %s.", run->step);
 }
 
 bool otp_run_sync_intent(struct otp_run *run, bool arms)

@@ -90,8 +90,14 @@ OTP_MUST_CHECK bool otp_run_steps(struct otp_run *run, const struct otp_step *st
 int64_t otp_run_now(const struct otp_run *run);
 void otp_run_sleep(const struct otp_run *run, int64_t duration_us);
 
+/* Sets the deadline: from now, `ms` and `cycles` times the slot's power-on and -off times. */
+void otp_run_limit(struct otp_run *run, unsigned ms, unsigned cycles);
+
 /* Whether the run has a deadline that has passed. */
 bool otp_run_is_late(const struct otp_run *run);
+
+/* Ends the run as "took_too_long" if it is late. For the loops inside a step. */
+OTP_MUST_CHECK bool otp_run_require_time(struct otp_run *run);
 
 /*
  * Switches the relays, opening one before it closes the other. It waits in between, and for a

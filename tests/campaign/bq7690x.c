@@ -72,7 +72,8 @@ const struct campaign_family campaign_bq7690x = {
     .board = board,
     .settings = "ram",
     .spoilers = (const char *const[]){NULL},
-    .defects = (const char *const[]){"bad_cell", "open_cell", "leakage", "hot", "low_voltage",
-                                     "high_voltage", NULL},
+    .defects =
+        (const char *const[]){"bad_cell", "open_cell", "leakage", "hot", "low_voltage",
+                              "high_voltage", "open_tap", "bridged_tap", "stack_reads_high", NULL},
     .wanted = wanted,
 };

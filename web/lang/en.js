@@ -444,6 +444,7 @@ export default {
       prove_keys: 'Testing the keys',
       verify: 'Verifying',
       confirm: 'Confirming',
+      check_alone: 'Listening for a second master',
       test_fets: 'Testing the FETs',
       test_balancing: 'Testing balancing',
       store: 'Storing the record',

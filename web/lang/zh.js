@@ -434,6 +434,7 @@ export default {
       prove_keys: '验证密钥',
       verify: '校验',
       confirm: '确认',
+      check_alone: '检查总线上是否有其他主机',
       test_fets: '测试 FET',
       test_balancing: '测试均衡',
       store: '保存记录',
