@@ -8,9 +8,6 @@
 #define BRIDGE_START_US     3500
 #define MONITOR_START_US    12000 /* 10 ms, and 1.6 ms of tone for the next one */
 
-/* Outlasts the bounce of a mechanical relay. */
-#define SUPPLY_SETTLE_US OTP_MS(20)
-
 #define DUMMY_REGISTERS 8
 #define LISTEN_ROUNDS   3
 #define DISCHARGE_WAITS 4
@@ -101,6 +98,8 @@ static bool mark_top(struct bq7961x_chain *chain, bool is_top)
 static bool dummy_reads(struct bq7961x_chain *chain)
 {
     for (uint16_t i = 0; i < DUMMY_REGISTERS; i++) {
+        if (!otp_run_require_time(chain->link.run))
+            return false;
         if (bq7961x_try_read(&chain->link, all_monitors(chain), BQ7961X_OTP_ECC_DATAIN + i, NULL, 1,
                              chain->count, "dummy read") == BQ7961X_FAULT)
             return bq7961x_check_port(&chain->link, BQ7961X_FAULT, "dummy read");
@@ -112,6 +111,9 @@ static bool dummy_reads(struct bq7961x_chain *chain)
 static bool count_on(struct bq7961x_chain *chain, unsigned limit, unsigned tries, unsigned *found)
 {
     for (unsigned misses = 0, unsent = 0; *found < limit && misses < tries;) {
+        if (!otp_run_require_time(chain->link.run))
+            return false;
+
         uint8_t address = bq7961x_address(chain, *found);
         uint8_t value = 0;
         enum bq7961x_result result = bq7961x_try_read(&chain->link, address, BQ7961X_DIR0_ADDR,
@@ -243,7 +245,7 @@ bool bq7961x_power_off(struct bq7961x_chain *chain)
         return false;
     for (int waits = 0; waits <= DISCHARGE_WAITS; waits++) {
         if (may_be_charged || waits > 0)
-            otp_run_sleep(run, OTP_MS(run->fixture->power_off_ms));
+            otp_run_sleep(run, run->off_us);
         if (!listen_for_monitor(chain, &heard))
             return false;
         if (!heard)
@@ -252,12 +254,4 @@ bool bq7961x_power_off(struct bq7961x_chain *chain)
     return otp_run_fail(run, &otp_cause_powered_when_off,
                         "A monitor still answers %d ms after the relay was opened.",
                         (int)((otp_run_now(run) - start_us) / 1000));
-}
-
-bool bq7961x_power_on(struct bq7961x_chain *chain)
-{
-    if (!otp_run_supply(chain->link.run, OTP_SUPPLY_PROGRAMMING))
-        return false;
-    otp_run_sleep(chain->link.run, SUPPLY_SETTLE_US);
-    return true;
 }

@@ -17,7 +17,6 @@ uint8_t bq7961x_address(const struct bq7961x_chain *chain, unsigned index);
 
 /* Opens the relay, and requires that no monitor answers even after a WAKE. */
 OTP_MUST_CHECK bool bq7961x_power_off(struct bq7961x_chain *chain);
-OTP_MUST_CHECK bool bq7961x_power_on(struct bq7961x_chain *chain);
 
 /* Wakes the chain, which resets it, addresses it, and requires exactly `count` monitors. */
 OTP_MUST_CHECK bool bq7961x_connect(struct bq7961x_chain *chain);

@@ -1,6 +1,7 @@
 /* The hazards of a BQ7961x recipe (SLUSF21 6.5.4). */
 #include "lib/bq7961x/family.h"
 #include "lib/bq7961x/registers.h"
+#include "lib/flow/cells.h"
 
 #define LONG_TIMEOUT_MASK   0x07
 #define LONG_TIMEOUT_100_MS 1
@@ -86,7 +87,8 @@ static void check_addresses(const struct otp_draft *draft)
 static void check_cells(const struct otp_draft *draft)
 {
     const struct otp_part *part = draft->recipe->part;
-    unsigned cells = BQ7961X_FEWEST_CELLS + (value_at(draft, BQ7961X_ACTIVE_CELL) & 0x0F);
+    unsigned cells =
+        BQ7961X_FEWEST_CELLS + (value_at(draft, BQ7961X_ACTIVE_CELL) & BQ7961X_NUM_CELL);
 
     if (draft->settings[BQ7961X_ACTIVE_CELL].set && cells > part->cells)
         otp_draft_report(draft, OTP_ERROR, "too_many_cells", field_at(draft, BQ7961X_ACTIVE_CELL),
@@ -207,6 +209,7 @@ void bq7961x_check(const struct otp_draft *draft)
                          "A %s has no variants that the station can tell apart. Leave it out.",
                          draft->recipe->part->name);
     otp_options_check(draft, bq7961x_options, BQ7961X_OPTION_COUNT);
+    otp_cells_check(draft);
     check_link(draft);
     check_addresses(draft);
     check_cells(draft);

@@ -2,6 +2,7 @@
 
 #include "lib/bq7961x/causes.h"
 #include "lib/bq7961x/registers.h"
+#include "lib/flow/cells.h"
 
 const struct otp_option bq7961x_options[] = {
     [BQ7961X_OPTION_DEVICES] = {"devices", 1, 1, BQ7961X_DEVICE_LIMIT, false},
@@ -10,6 +11,8 @@ const struct otp_option bq7961x_options[] = {
     [BQ7961X_OPTION_STACK_MIN] = {"stack_min_mv", BQ7961X_BURN_MIN_MV, BQ7961X_BURN_MIN_MV,
                                   BQ7961X_BURN_MAX_MV, false},
     [BQ7961X_OPTION_MARGIN_READ] = {"margin_read", .is_boolean = true},
+    [BQ7961X_OPTION_CELL_MIN] = OTP_OPTION_CELL_MIN_MV,
+    [BQ7961X_OPTION_CELL_MAX] = OTP_OPTION_CELL_MAX_MV,
 };
 
 int bq7961x_option(const struct otp_recipe *recipe, enum bq7961x_option option)
@@ -30,4 +33,6 @@ const struct otp_family bq7961x_family = {
     .check = bq7961x_check,
     .run = bq7961x_run,
     .probe = bq7961x_probe,
+    .worst_case_ms = 2 * (BQ7961X_LIMIT_MS(BQ7961X_DEVICE_LIMIT) + BQ7961X_OVERRUN_MS),
+    .power_cycles = 2 * (BQ7961X_LIMIT_CYCLES + BQ7961X_OVERRUN_CYCLES),
 };

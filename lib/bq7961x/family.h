@@ -7,6 +7,16 @@
 /* TI gives 100 ms for a burn, and no maximum (SLUSF21 5.6). */
 #define BQ7961X_BURN_LIMIT_MS 1000
 
+/*
+ * The burns have this deadline, and their verification has it again: a time that grows with the
+ * chain, and the slot's times for three starts that each wait five times for silence. The overrun
+ * is for the frames, the burn and the waits that can follow a deadline.
+ */
+#define BQ7961X_LIMIT_MS(devices) (20000 + 3000 * (devices))
+#define BQ7961X_LIMIT_CYCLES      15
+#define BQ7961X_OVERRUN_MS        10000
+#define BQ7961X_OVERRUN_CYCLES    2
+
 /* BAT during a burn (SLUSF21 5.3). */
 #define BQ7961X_BURN_MIN_MV 11000
 #define BQ7961X_BURN_MAX_MV 80000
@@ -22,6 +32,8 @@ enum bq7961x_option {
     BQ7961X_OPTION_BURN_WAIT_MS,
     BQ7961X_OPTION_STACK_MIN,
     BQ7961X_OPTION_MARGIN_READ,
+    BQ7961X_OPTION_CELL_MIN,
+    BQ7961X_OPTION_CELL_MAX,
     BQ7961X_OPTION_COUNT,
 };
 

@@ -6,6 +6,7 @@
 
 #include "lib/bq7961x/board.h"
 #include "lib/bq7961x/family.h"
+#include "lib/bq7961x/measure.h"
 
 #define TRY_LIMIT 3
 
@@ -20,7 +21,7 @@ static bool power_on(void *context)
 {
     struct bq7961x_board *board = context;
 
-    return bq7961x_power_on(&board->chain) && bq7961x_connect(&board->chain);
+    return otp_run_supply(board->run, OTP_SUPPLY_PROGRAMMING) && bq7961x_connect(&board->chain);
 }
 
 static bool identify_device(struct bq7961x_board *board, struct bq7961x_monitor *monitor)
@@ -100,7 +101,7 @@ static bool measure(void *context)
     struct bq7961x_device *device;
 
     bq7961x_each_device (device, board) {
-        if (!bq7961x_measure(&device->monitor, device->page > 0))
+        if (!bq7961x_measure(&device->monitor, device->page > 0 ? device->target : NULL))
             return bq7961x_fail_device(board, device);
     }
     return true;
@@ -260,6 +261,11 @@ static bool start_over(struct otp_run *run, unsigned tries)
     return true;
 }
 
+static void set_deadline(const struct bq7961x_board *board)
+{
+    otp_run_limit(board->run, BQ7961X_LIMIT_MS(board->chain.count), BQ7961X_LIMIT_CYCLES);
+}
+
 static bool inspect_and_burn(struct bq7961x_board *board)
 {
     bq7961x_board_clear(board);
@@ -279,6 +285,7 @@ static void verify(struct bq7961x_board *board)
     otp_autofree char *why = otp_strdup(otp_run_message(run));
     const struct bq7961x_device *device;
 
+    set_deadline(board);
     /*
      * The loss of power that follows does all that a failed reset left undone. A port that has
      * failed may still hold a PROG_GO, so it gets nothing more while the board has power.
@@ -323,6 +330,7 @@ void bq7961x_run(struct otp_run *run)
                     "This serial is on record as another family's board, which power may destroy.");
         return;
     }
+    set_deadline(&board);
     for (unsigned tries = 1; !inspect_and_burn(&board); tries++) {
         if (run->burns > 0 || !start_over(run, tries))
             break;

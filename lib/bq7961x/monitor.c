@@ -1,6 +1,5 @@
 #include "lib/bq7961x/monitor.h"
 
-#include <math.h>
 #include <string.h>
 
 #include "lib/bq7961x/causes.h"
@@ -11,16 +10,6 @@
 
 /* TI gives no time for a margin read. A reset, which loads the OTP too, takes 1 ms. */
 #define MARGIN_READ_US OTP_MS(10)
-
-/* The ADCs need 4 ms after a wake, then 192 us a round. */
-#define ADC_START_US OTP_MS(5)
-
-#define BAT_MV_PER_COUNT  3.05
-#define CELSIUS_PER_COUNT 0.025
-
-/* The conditions of a burn (SLUSF21 5.3, 5.5). The lowest temperature is that of any operation. */
-#define BURN_MIN_CELSIUS (-40)
-#define BURN_MAX_CELSIUS 55
 
 char *bq7961x_label(const struct bq7961x_monitor *monitor, const char *name)
 {
@@ -61,15 +50,6 @@ static bool get_image(struct bq7961x_monitor *monitor, uint8_t *image)
     return get(monitor, 0, image, BQ7961X_IMAGE_SIZE, "read the shadow registers");
 }
 
-/* The condition for writing again what has not shown in a read-back. */
-static bool may_retry(struct bq7961x_monitor *monitor, unsigned tries)
-{
-    if (tries >= BQ7961X_TRIES)
-        return false;
-    monitor->link->run->retries++;
-    return true;
-}
-
 bool bq7961x_identify(struct bq7961x_monitor *monitor)
 {
     uint8_t bytes[1 + BQ7961X_DIE_ID_SIZE];
@@ -102,7 +82,7 @@ bool bq7961x_clear_faults(struct bq7961x_monitor *monitor)
             return false;
         if (!(faults & BQ7961X_DRST))
             return true;
-    } while (may_retry(monitor, ++tries));
+    } while (bq7961x_may_retry(monitor->link, ++tries));
     return otp_run_fail(run, &otp_cause_chip_reset,
                         "Device %u keeps reporting a reset (FAULT_SYS 0x%02X).", monitor->address,
                         faults);
@@ -135,6 +115,29 @@ bool bq7961x_read_otp(struct bq7961x_monitor *monitor)
     return monitor->is_otp_read;
 }
 
+static bool fail_write(struct bq7961x_monitor *monitor, int reg, uint8_t found, uint8_t written)
+{
+    return otp_run_fail(monitor->link->run, &otp_cause_write_mismatch,
+                        "%s of device %u reads 0x%02X after %d writes of 0x%02X.",
+                        bq7961x_part_of(monitor)->fields[reg].key, monitor->address, found,
+                        BQ7961X_TRIES, written);
+}
+
+bool bq7961x_set(struct bq7961x_monitor *monitor, uint16_t reg, uint8_t value)
+{
+    unsigned tries = 0;
+    uint8_t found;
+
+    do {
+        if (!put(monitor, reg, &value, 1, "write a shadow register") ||
+            !get(monitor, reg, &found, 1, "read a shadow register"))
+            return false;
+        if (found == value)
+            return true;
+    } while (bq7961x_may_retry(monitor->link, ++tries));
+    return fail_write(monitor, reg, found, value);
+}
+
 /*
  * No write is acknowledged, and a good page reloads as it was. So the last shadow register is
  * spoilt first: once it is back, the reload has run.
@@ -145,12 +148,9 @@ static bool reload_with_margin(struct bq7961x_monitor *monitor, uint8_t *image)
     const uint8_t mark = (uint8_t)~monitor->otp.image[last];
     unsigned tries = 0;
 
+    if (!bq7961x_set(monitor, last, mark))
+        return false;
     do {
-        if (!put(monitor, last, &mark, 1, "mark the shadow registers") ||
-            !get(monitor, last, &image[last], 1, "read the mark"))
-            return false;
-        if (image[last] != mark)
-            continue;
         if (!put(monitor, BQ7961X_DIAG_OTP_CTRL, &(uint8_t){BQ7961X_MARGIN_READ}, 1, "MARGIN_GO"))
             return false;
         otp_run_sleep(monitor->link->run, (int64_t)MARGIN_READ_US << tries);
@@ -158,7 +158,7 @@ static bool reload_with_margin(struct bq7961x_monitor *monitor, uint8_t *image)
             return false;
         if (image[last] != mark)
             return true;
-    } while (may_retry(monitor, ++tries));
+    } while (bq7961x_may_retry(monitor->link, ++tries));
     return otp_run_fail(monitor->link->run, &otp_cause_chip_timeout,
                         "Device %u does not reload its OTP for a margin read.", monitor->address);
 }
@@ -181,77 +181,6 @@ bool bq7961x_read_margin(struct bq7961x_monitor *monitor)
     otp->margin_faults = faults[0] & (uint8_t)~BQ7961X_CRC_FAULT; /* the mark has set that */
     otp->is_weak = otp->margin_faults || memcmp(image, otp->image, sizeof(image)) != 0;
     return put(monitor, BQ7961X_DIAG_OTP_CTRL, &(uint8_t){0}, 1, "end the margin read");
-}
-
-static bool convert(struct bq7961x_monitor *monitor, uint16_t control, uint16_t result,
-                    int16_t *counts, const char *note)
-{
-    unsigned tries = 0;
-    uint8_t bytes[2];
-
-    do {
-        if (!put(monitor, control, &(uint8_t){BQ7961X_ADC_RUN}, 1, "start an ADC"))
-            return false;
-        otp_run_sleep(monitor->link->run, (int64_t)ADC_START_US << tries);
-        if (!get(monitor, result, bytes, sizeof(bytes), note))
-            return false;
-        *counts = (int16_t)(bytes[0] << 8 | bytes[1]);
-        if (*counts != BQ7961X_NOT_MEASURED)
-            return true;
-    } while (may_retry(monitor, ++tries));
-    return otp_run_fail(monitor->link->run, &otp_cause_chip_timeout,
-                        "The ADC of device %u gives no result (%s).", monitor->address, note);
-}
-
-static bool record(struct bq7961x_monitor *monitor, const char *name, double value,
-                   const char *unit, double min, double max)
-{
-    otp_autofree char *label = bq7961x_label(monitor, name);
-
-    return otp_run_measure(monitor->link->run, label, value, unit, min, max);
-}
-
-static bool check_regulators(struct bq7961x_monitor *monitor)
-{
-    uint8_t faults[3];
-
-    if (!get(monitor, BQ7961X_FAULT_PWR1, faults, sizeof(faults), "read FAULT_PWR1 to 3"))
-        return false;
-    if (faults[0] | faults[1] | faults[2])
-        return otp_run_fail(monitor->link->run, &bq7961x_cause_power_fault,
-                            "Device %u has a supply fault that does not clear (FAULT_PWR1 to 3 are "
-                            "0x%02X, 0x%02X and 0x%02X).",
-                            monitor->address, faults[0], faults[1], faults[2]);
-    return true;
-}
-
-bool bq7961x_measure(struct bq7961x_monitor *monitor, bool to_burn)
-{
-    struct otp_run *run = monitor->link->run;
-    double min_mv =
-        to_burn ? (double)bq7961x_option(run->order->unit->recipe, BQ7961X_OPTION_STACK_MIN) : NAN;
-    int16_t supply, die;
-
-    if (!convert(monitor, BQ7961X_ADC_CTRL1, BQ7961X_DIETEMP1, &die, "read DIETEMP1") ||
-        !convert(monitor, BQ7961X_ADC_CTRL3, BQ7961X_AUX_BAT, &supply, "read AUX_BAT"))
-        return false;
-
-    double mv = round(supply * BAT_MV_PER_COUNT);
-    double celsius = round(die * CELSIUS_PER_COUNT * 10) / 10;
-    bool supply_ok =
-        record(monitor, "stack_voltage", mv, "mV", min_mv, to_burn ? BQ7961X_BURN_MAX_MV : NAN);
-    bool die_ok = record(monitor, "die_temperature", celsius, "°C",
-                         to_burn ? BURN_MIN_CELSIUS : NAN, to_burn ? BURN_MAX_CELSIUS : NAN);
-
-    if (!supply_ok)
-        return otp_run_fail(run, mv < min_mv ? &otp_cause_low_voltage : &otp_cause_high_voltage,
-                            "Device %u has %.2f V on BAT. A burn needs %g to %d V.",
-                            monitor->address, mv / 1000, min_mv / 1000, BQ7961X_BURN_MAX_MV / 1000);
-    if (!die_ok)
-        return otp_run_fail(run, celsius > 0 ? &otp_cause_too_hot : &otp_cause_too_cold,
-                            "The die of device %u is at %.1f °C. A burn needs %d to %d °C.",
-                            monitor->address, celsius, BURN_MIN_CELSIUS, BURN_MAX_CELSIUS);
-    return !to_burn || check_regulators(monitor);
 }
 
 int bq7961x_report_mismatches(const struct bq7961x_monitor *monitor, const uint8_t *expected,
@@ -316,13 +245,10 @@ bool bq7961x_load(struct bq7961x_monitor *monitor, const uint8_t *image)
             return false;
         if (memcmp(shadow, image, sizeof(shadow)) == 0)
             return check_crc(monitor, image);
-    } while (may_retry(monitor, ++tries));
+    } while (bq7961x_may_retry(monitor->link, ++tries));
 
     int reg = bq7961x_report_mismatches(monitor, image, shadow);
-    return otp_run_fail(monitor->link->run, &otp_cause_write_mismatch,
-                        "%s of device %u reads 0x%02X after %u writes of 0x%02X.",
-                        bq7961x_part_of(monitor)->fields[reg].key, monitor->address, shadow[reg],
-                        tries, image[reg]);
+    return fail_write(monitor, reg, shadow[reg], image[reg]);
 }
 
 /*
@@ -357,7 +283,7 @@ bool bq7961x_unlock(struct bq7961x_monitor *monitor, const uint8_t *image)
             return false;
         if (status & BQ7961X_UNLOCK)
             return confirm_image(monitor, image);
-    } while (may_retry(monitor, ++tries));
+    } while (bq7961x_may_retry(monitor->link, ++tries));
     return otp_run_fail(monitor->link->run, &bq7961x_cause_unlock_refused,
                         "Device %u stays locked after %u tries (OTP_PROG_STAT 0x%02X).",
                         monitor->address, tries, status);

@@ -54,12 +54,12 @@ OTP_MUST_CHECK bool bq7961x_read_margin(struct bq7961x_monitor *monitor);
 /* It also locks the OTP again, as any write does. */
 OTP_MUST_CHECK bool bq7961x_clear_faults(struct bq7961x_monitor *monitor);
 
-/* Records supply and temperature. With `to_burn`, requires them and the regulators to be fit. */
-OTP_MUST_CHECK bool bq7961x_measure(struct bq7961x_monitor *monitor, bool to_burn);
-
 /* Reports each register in which two images differ, and returns the first one's address, or -1. */
 int bq7961x_report_mismatches(const struct bq7961x_monitor *monitor, const uint8_t *expected,
                               const uint8_t *found);
+
+/* Writes one shadow register, and requires it to read back. */
+OTP_MUST_CHECK bool bq7961x_set(struct bq7961x_monitor *monitor, uint16_t reg, uint8_t value);
 
 /* Brings the shadow registers to `image`, reads them back, and requires the chip's CRC to match. */
 OTP_MUST_CHECK bool bq7961x_load(struct bq7961x_monitor *monitor, const uint8_t *image);

@@ -1,12 +1,13 @@
 /* Looking at an unknown board. It gives addresses and starts the ADCs, and writes nothing else. */
 #include "lib/bq7961x/board.h"
 #include "lib/bq7961x/family.h"
+#include "lib/bq7961x/measure.h"
 
 static bool power_on(void *context)
 {
     struct bq7961x_board *board = context;
 
-    return bq7961x_power_off(&board->chain) && bq7961x_power_on(&board->chain);
+    return bq7961x_power_off(&board->chain) && otp_run_supply(board->run, OTP_SUPPLY_PROGRAMMING);
 }
 
 /* Leaves `count` at 0 unless the first device is a monitor: a bridge has no PARTID there. */
@@ -54,7 +55,7 @@ static bool examine(void *context)
             return false;
         if (!bq7961x_part_of(monitor))
             continue;
-        if (!bq7961x_read_otp(monitor) || !bq7961x_measure(monitor, false))
+        if (!bq7961x_read_otp(monitor) || !bq7961x_measure(monitor, NULL))
             return false;
         device->holds = bq7961x_top_page(&monitor->otp) ? OTP_HOLDS_OTHER : OTP_HOLDS_BLANK;
     }

@@ -204,7 +204,8 @@ bool bq7961x_check_port(struct bq7961x_link *link, enum bq7961x_result result, c
 
 bool bq7961x_ping(struct bq7961x_link *link, int64_t low_us, const char *note)
 {
-    return bq7961x_check_port(link, try_ping(link, low_us, note), note);
+    return otp_run_require_time(link->run) &&
+           bq7961x_check_port(link, try_ping(link, low_us, note), note);
 }
 
 bool bq7961x_comm_clear(struct bq7961x_link *link)
@@ -216,8 +217,10 @@ bool bq7961x_comm_clear(struct bq7961x_link *link)
 bool bq7961x_write(struct bq7961x_link *link, int target, uint16_t reg, const uint8_t *data,
                    size_t length, const char *note)
 {
-    enum bq7961x_result result = bq7961x_try_write(link, target, reg, data, length, note);
+    if (!otp_run_require_time(link->run))
+        return false;
 
+    enum bq7961x_result result = bq7961x_try_write(link, target, reg, data, length, note);
     return result == BQ7961X_STUCK ? bq7961x_comm_clear(link)
                                    : bq7961x_check_port(link, result, note);
 }
@@ -234,6 +237,8 @@ bool bq7961x_read(struct bq7961x_link *link, uint8_t address, uint16_t reg, uint
     enum bq7961x_result result;
 
     for (unsigned tries = 1;; tries++) {
+        if (!otp_run_require_time(link->run))
+            return false;
         result = bq7961x_try_read(link, address, reg, data, length, 1, note);
         if (result == BQ7961X_OK)
             return true;
@@ -246,4 +251,12 @@ bool bq7961x_read(struct bq7961x_link *link, uint8_t address, uint16_t reg, uint
                         address,
                         result == BQ7961X_SILENT ? "gave no reply" : "gave a garbled reply",
                         BQ7961X_TRIES, note);
+}
+
+bool bq7961x_may_retry(struct bq7961x_link *link, unsigned tries)
+{
+    if (tries >= BQ7961X_TRIES)
+        return false;
+    link->run->retries++;
+    return true;
 }

@@ -64,3 +64,6 @@ OTP_MUST_CHECK bool bq7961x_write_byte(struct bq7961x_link *link, int target, ui
                                        uint8_t value, const char *note);
 OTP_MUST_CHECK bool bq7961x_read(struct bq7961x_link *link, uint8_t address, uint16_t reg,
                                  uint8_t *data, size_t length, const char *note);
+
+/* The condition for writing again what has not shown in a read-back. It counts the retry. */
+bool bq7961x_may_retry(struct bq7961x_link *link, unsigned tries);

@@ -44,6 +44,7 @@ enum bq7961x_register {
     BQ7961X_FAULT_OTP = 0x0535,
     BQ7961X_FAULT_SYS = 0x0536,
     BQ7961X_FAULT_PWR1 = 0x0552,
+    BQ7961X_VCELL_END = 0x0588, /* cell n is 2n below it */
     BQ7961X_DIETEMP1 = 0x05AE,
     BQ7961X_AUX_BAT = 0x05B6,
     BQ7961X_DEV_REVID = 0x0E00,
@@ -53,7 +54,8 @@ enum bq7961x_register {
 #define BQ7961X_DEV_CONF_RESERVED 0x80
 #define BQ7961X_MULTIDROP_EN      0x20
 
-/* ACTIVE_CELL counts from this. */
+/* ACTIVE_CELL: these bits count from the fewest cells. */
+#define BQ7961X_NUM_CELL     0x0F
 #define BQ7961X_FEWEST_CELLS 6
 
 /* OV_THRESH and UV_THRESH. Their other two bits are spare. */

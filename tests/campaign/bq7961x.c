@@ -19,8 +19,10 @@ static json_t *draw_board(struct dice *dice)
     static const int lengths[] = {1, 1, 1, 2, 3, 5};
     const char *part = dice_pick(dice, parts);
     int devices = dice_pick(dice, lengths);
-    json_t *made = json_pack("{ss s{si sb}}", "part", part, "options", "devices", devices, "bridge",
-                             dice_percent(dice, 30));
+    bool bridge = dice_percent(dice, 30);
+    json_t *made =
+        json_pack("{ss s{si sb sb si}}", "part", part, "options", "devices", devices, "bridge",
+                  bridge, "margin_read", dice_percent(dice, 50), "cell_min_mv", 1000);
 
     if (dice_percent(dice, 70))
         json_object_set_new(made, "manu_data",

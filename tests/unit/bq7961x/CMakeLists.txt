@@ -1,6 +1,7 @@
 add_unit_test(protocol)
 add_unit_test(checks)
 add_unit_test(flow)
+add_unit_test(fixture)
 add_unit_test(faults)
 
 add_unit_test(terminal)
