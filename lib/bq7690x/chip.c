@@ -355,6 +355,16 @@ bool bq7690x_await_scan(struct bq7690x_chip *chip)
                         (int)(SCAN_LIMIT_US / 1000), alarms);
 }
 
+/* A second master may have left a key there, so no trace or message shows the word. */
+static bool read_mark(struct bqi2c_link *link, uint16_t *word)
+{
+    size_t trace_start = link->run->trace.length;
+    bool ok = bqi2c_read_flags(link, BQI2C_COMMAND, word, "read the mark");
+
+    otp_trace_conceal(&link->run->trace, trace_start);
+    return ok;
+}
+
 /* Leaves a number in the command register, and says whether it reads back. */
 static bool leave_mark(struct bqi2c_link *link, bool *is_marked)
 {
@@ -362,8 +372,7 @@ static bool leave_mark(struct bqi2c_link *link, bool *is_marked)
 
     for (int tries = 0; tries < BQI2C_TRIES && word != MARK; tries++) {
         if (!otp_run_require_time(link->run) ||
-            !bqi2c_write_word(link, BQI2C_COMMAND, MARK, "leave a mark") ||
-            !bqi2c_read_flags(link, BQI2C_COMMAND, &word, "read the mark"))
+            !bqi2c_write_word(link, BQI2C_COMMAND, MARK, "leave a mark") || !read_mark(link, &word))
             return false;
     }
     *is_marked = word == MARK;
@@ -395,14 +404,13 @@ bool bq7690x_require_alone(struct bq7690x_chip *chip, int64_t watch_us)
         !clear_early_load(chip, &was_clear) || !leave_mark(&chip->link, &is_marked))
         return false;
     otp_run_sleep(run, watch_us);
-    if (!bq7690x_find(chip) || !bq7690x_read_status(chip) ||
-        !bqi2c_read_flags(&chip->link, BQI2C_COMMAND, &word, "read the mark"))
+    if (!bq7690x_find(chip) || !bq7690x_read_status(chip) || !read_mark(&chip->link, &word))
         return false;
     /* A reset clears the mark too, and may have any cause. */
     if ((is_marked && word != MARK && word != 0) || (was_clear && !bq7690x_is_fresh(chip)))
-        return otp_run_fail(run, &otp_cause_second_master,
-                            "The chip got a command while the station was silent (command "
-                            "register 0x%04X, Battery Status 0x%04X).",
-                            word, chip->status);
+        return otp_run_fail(
+            run, &otp_cause_second_master,
+            "The chip got a command while the station was silent (Battery Status 0x%04X).",
+            chip->status);
     return true;
 }

@@ -93,6 +93,16 @@ LINE_TEST(a_second_master_has_its_own_code)
     assert_true(refusals > 0);
 }
 
+LINE_TEST(a_key_that_a_second_master_sends_is_not_recorded)
+{
+    use_recipe(line);
+    line_board(line, "{'microcontroller': {'start_ms': 5, 'period_ms': 1, 'subcommand': 50130}}");
+    line_fixture(line, "{'no_hold_line': true}");
+    assert_run(line, PROGRAM, "second_master");
+    assert_null(strstr(line->result.trace.data, "d2c3"));
+    assert_null(strstr(line_message(line), "C3D2"));
+}
+
 LINE_TEST(the_hold_line_keeps_a_second_master_away)
 {
     use_recipe(line);
@@ -135,6 +145,7 @@ int main(void)
         LINE_CASE(silence_names_the_wake_level),
         LINE_CASE(one_time_out_shows_that_the_board_is_off),
         LINE_CASE(a_second_master_has_its_own_code),
+        LINE_CASE(a_key_that_a_second_master_sends_is_not_recorded),
         LINE_CASE(the_hold_line_keeps_a_second_master_away),
         LINE_CASE(each_tap_and_the_stack_reading_are_checked),
         LINE_CASE(the_slowest_bus_stays_within_the_worst_case),
