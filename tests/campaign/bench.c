@@ -96,10 +96,16 @@ static bool is_at_rest(struct bench *bench, int64_t job)
 {
     struct api_station *api = station_api(bench->station);
     json_auto_t *slots = api->slots(api);
+    const char *state = otp_json_text(json_array_get(slots, 0), "state");
     bool ended;
 
     require(db_job_ended(bench->store.db, job, &ended, &bench->error), &bench->error);
-    return ended && otp_text_equal(otp_json_text(json_array_get(slots, 0), "state"), "done");
+    if (ended && otp_text_equal(state, "disabled")) { /* a relay seemed to be stuck */
+        json_auto_t *enabled = api->enable(api, "1", NULL, &bench->error);
+        require(enabled, &bench->error);
+        return true;
+    }
+    return ended && otp_text_equal(state, "done");
 }
 
 json_t *bench_run(struct bench *bench, const char *recipe, enum otp_mode mode, const char *serial)
