@@ -32,6 +32,8 @@ bool offline_new_token(const char *folder, const char *spec, struct otp_error *e
     if (!colon)
         return otp_fail(error, "bad_usage", "--new-token takes NAME:ROLE, such as line-1:mes.");
     *colon = '\0';
+    if (!db_token_check(name, colon + 1, error))
+        return false;
 
     bool is_new = !db_exists(folder);
     struct db *db = open_folder(folder, error);

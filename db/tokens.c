@@ -27,7 +27,7 @@ static bool is_name(const char *name)
     return length > 0 && length <= NAME_LIMIT && otp_utf8_valid(name, length);
 }
 
-static bool check(const char *name, const char *role, struct otp_error *error)
+bool db_token_check(const char *name, const char *role, struct otp_error *error)
 {
     if (!name || !is_name(name))
         return otp_fail(error, "bad_request",
@@ -61,7 +61,7 @@ json_t *db_token_create(struct db *db, const char *name, const char *role, const
 {
     json_auto_t *secret = new_secret();
     uint8_t hash[OTP_HASH_SIZE];
-    struct sql *sql = check(name, role, error) ? db_write(db, error) : NULL;
+    struct sql *sql = db_token_check(name, role, error) ? db_write(db, error) : NULL;
 
     if (!sql)
         return NULL;

@@ -14,6 +14,9 @@
 json_t *db_token_create(struct db *db, const char *name, const char *role, const char *actor,
                         struct otp_error *error);
 
+/* Whether a token can have this name and role. Fails with "bad_request". */
+OTP_MUST_CHECK bool db_token_check(const char *name, const char *role, struct otp_error *error);
+
 /* Fails with "unknown_token". */
 json_t *db_token_revoke(struct db *db, const char *name, const char *actor,
                         struct otp_error *error);

@@ -162,6 +162,7 @@ describe('the store', { concurrency: 2 }, () => {
 
     mkdirSync(folder);
     await assertRefusal(['--state-dir', folder, '--backup', scratch('b')], 1, /holds no station/);
+    await assertRefusal(['--state-dir', folder, '--new-token', 'a:amdin'], 1, /role must be/);
     assert.deepEqual(readdirSync(folder), []);
 
     const said = async (spec) => (await daemon('--state-dir', folder, '--new-token', spec)).stderr;
