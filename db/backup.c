@@ -219,6 +219,19 @@ static json_t *check_copy(struct restore *restore, struct otp_error *error)
     return json_incref(report);
 }
 
+/* After a restore with no keys a station has two signing keys, and either may be in place. */
+static bool restore_keys(struct restore *restore, struct otp_error *error)
+{
+    struct otp_signer signer;
+    bool has_own_key = db_signing_key_load(restore->folder, &signer, NULL) &&
+                       sql_int(&restore->sql, "SELECT count(*) FROM public_keys WHERE hex = ?",
+                               SQL_TEXT(signer.public_key)) > 0;
+
+    sodium_memzero(&signer, sizeof(signer));
+    return has_own_key ? db_key_sets_copy(restore->backup, restore->folder, error)
+                       : db_keys_copy(restore->backup, restore->folder, error);
+}
+
 /* Makes the copy agree with the folder's signing key, and notes the restore in it. */
 static json_t *finish_restore(struct restore *restore, const json_t *report,
                               struct otp_error *error)
@@ -226,7 +239,7 @@ static json_t *finish_restore(struct restore *restore, const json_t *report,
     struct sql *sql = &restore->sql;
     struct otp_signer signer;
 
-    if ((restore->has_keys && !db_keys_copy(restore->backup, restore->folder, error)) ||
+    if ((restore->has_keys && !restore_keys(restore, error)) ||
         !db_signing_key_load_or_create(restore->folder, &signer, error))
         return NULL;
     sodium_memzero(signer.secret, sizeof(signer.secret));

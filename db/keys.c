@@ -150,7 +150,7 @@ static bool copy_key(const char *from, const char *to, const char *name, struct 
                     "%s is another station's key. Move it away, or choose a new folder.", target);
 }
 
-bool db_keys_copy(const char *from, const char *to, struct otp_error *error)
+bool db_key_sets_copy(const char *from, const char *to, struct otp_error *error)
 {
     otp_autofree char *path = key_path(from, "");
     DIR *folder = opendir(path);
@@ -158,11 +158,17 @@ bool db_keys_copy(const char *from, const char *to, struct otp_error *error)
     if (!folder)
         return errno == ENOENT || db_file_fail(error, "read", path);
 
-    bool ok = !has_signing_key(from) || copy_key(from, to, SIGNING_KEY, error);
+    bool ok = true;
     for (const struct dirent *entry; ok && (entry = readdir(folder));) {
         if (fnmatch("*.json", entry->d_name, FNM_PERIOD) == 0)
             ok = copy_key(from, to, entry->d_name, error);
     }
     closedir(folder);
     return ok;
+}
+
+bool db_keys_copy(const char *from, const char *to, struct otp_error *error)
+{
+    return (!has_signing_key(from) || copy_key(from, to, SIGNING_KEY, error)) &&
+           db_key_sets_copy(from, to, error);
 }

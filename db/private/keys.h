@@ -24,3 +24,6 @@ bool db_key_set_is_readable(const char *folder, const char *id, struct otp_error
 
 /* Copies every key that the folder `to` lacks. It is a failure if the two disagree on one. */
 OTP_MUST_CHECK bool db_keys_copy(const char *from, const char *to, struct otp_error *error);
+
+/* The same, but for the signing key. */
+OTP_MUST_CHECK bool db_key_sets_copy(const char *from, const char *to, struct otp_error *error);

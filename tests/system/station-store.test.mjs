@@ -106,6 +106,12 @@ describe('the store', { concurrency: 2 }, () => {
     await station.approvedRecipe(pack('pack'));
     assert.notEqual((await run(station, 'B')).public_key, first.public_key);
 
+    // The first key may also be in place when a backup with the second one is restored.
+    const [second, prepared] = [scratch('second'), scratch('prepared')];
+    await daemon('--state-dir', station.stateDir, '--backup', second);
+    cpSync(keys, join(prepared, 'keys'), { recursive: true });
+    assert.match((await daemon('--state-dir', prepared, '--restore', second)).stdout, /sets 2\./);
+
     cpSync(keys, join(station.stateDir, 'keys'), { recursive: true });
     await until(async () => (await alarms(station)).length === 0);
     await station.restart();
