@@ -19,20 +19,37 @@ static const struct api_member unit_members[] = {
     {"position", API_ID, false},    {0},
 };
 
-/* These are often scanned, and then come with a scanner's line end. */
-static const char *read_trimmed(json_t *body, const char *member)
+/*
+ * Work orders and lots are often scanned, and then come with a scanner's line end. Version 1 stored
+ * them untrimmed. Such a name stays as it is, so that one search finds its old and its new records.
+ */
+static bool trim_name(struct api_request *request, json_t *object, const char *member)
 {
-    const char *given = otp_json_text(body, member);
+    const char *given = otp_json_text(object, member);
     otp_autofree char *trimmed = given ? otp_scan_trim(given) : NULL;
+    bool stored = true;
 
-    if (!trimmed || !*trimmed)
-        return NULL;
-    json_object_set_new(body, member, json_string(trimmed));
-    return otp_json_text(body, member);
+    if (!otp_text_equal(given, trimmed) &&
+        !db_has_order_name(request->db, given, &stored, &request->error))
+        return false;
+    return stored || json_object_set_new(object, member, json_string(trimmed)) == 0;
+}
+
+static bool trim_names(struct api_request *request)
+{
+    return trim_name(request, request->json, "work_order") &&
+           trim_name(request, request->json, "lot");
+}
+
+static const char *text_or_null(const json_t *body, const char *member)
+{
+    const char *text = otp_json_text(body, member);
+
+    return text && *text ? text : NULL;
 }
 
 /* False if the mode is unknown. */
-static bool read_order(json_t *body, struct db_order *order)
+static bool read_order(const json_t *body, struct db_order *order)
 {
     const char *mode = otp_json_text(body, "mode");
     const json_t *version = json_object_get(body, "version");
@@ -41,8 +58,8 @@ static bool read_order(json_t *body, struct db_order *order)
         .recipe = otp_json_text(body, "recipe"),
         .version = version ? json_integer_value(version) : DB_LATEST_APPROVED,
         .mode = OTP_MODE_PROGRAM,
-        .work_order = read_trimmed(body, "work_order"),
-        .lot = read_trimmed(body, "lot"),
+        .work_order = text_or_null(body, "work_order"),
+        .lot = text_or_null(body, "lot"),
         .operator_name = otp_json_text(body, "operator"),
     };
     return !mode || otp_mode_parse(mode, &order->mode);
@@ -50,7 +67,7 @@ static bool read_order(json_t *body, struct db_order *order)
 
 bool api_read_standing_order(struct api_request *request, struct db_order *order)
 {
-    if (!api_read_body(request, &job_members[2]))
+    if (!api_read_body(request, &job_members[2]) || !trim_names(request))
         return false;
     return (read_order(request->json, order) && order->mode != OTP_MODE_REWORK) ||
            api_refuse(request, "mode",
@@ -119,6 +136,8 @@ bool api_read_job(struct api_request *request, struct db_job_request *job)
 
     json_auto_t *sent = json_copy(request->json);
     job->replace = json_is_true(json_object_get(sent, "replace"));
+    if (!trim_names(request))
+        return false;
     if (!read_order(request->json, &job->order))
         return api_refuse(request, "mode", "must be one of: " API_MODES ".");
     if (job->order.mode == OTP_MODE_REWORK && !api_require(request, API_REWORKERS, "Rework"))
@@ -126,15 +145,7 @@ bool api_read_job(struct api_request *request, struct db_job_request *job)
     return read_units(request, job) && api_read_key(request, json_incref(sent), &job->key);
 }
 
-/* Version 1 stored these untrimmed, and its records must still be found. */
 bool api_trim_query(struct api_request *request, const char *name)
 {
-    const char *given = api_query(request, name);
-    otp_autofree char *trimmed = given ? otp_scan_trim(given) : NULL;
-    bool stored = true;
-
-    if (!otp_text_equal(given, trimmed) &&
-        !db_has_order_name(request->db, given, &stored, &request->error))
-        return false;
-    return stored || json_object_set_new(request->query, name, json_string(trimmed)) == 0;
+    return trim_name(request, request->query, name);
 }

@@ -180,6 +180,9 @@ static bool migrate_or_undo(struct run *run, struct otp_error *error)
     db_wal_begin_write(sql);
     migrate(run);
     sql_run(sql, "COMMIT");
+    if (sql->failure_is_damage) /* the usual advice needs a station that runs */
+        otp_error_set(&sql->failure, "storage_failed",
+                      "It is damaged. Go on with the earlier release, or restore an older backup.");
 
     bool committed = sql_settle(sql, error);
     db_wal_end_write(sql);

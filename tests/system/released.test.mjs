@@ -1,7 +1,7 @@
 // What each release stored opens whole. tests/released/make.mjs says what its archive holds.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 
@@ -155,6 +155,34 @@ describe('an upgrade from the first release', { concurrency: 2 }, () => {
       'UPDATE signed_records SET content = zeroblob(9) WHERE record = 1',
     );
     assert.deepEqual(await admin.get('/records/2'), old.replies['/records/2']);
+  });
+
+  test('keeps a lot that was stored with a blank under one name', async (t) => {
+    const old = unpackFirst();
+    sqlite(
+      old.path('state/otpstation.db'),
+      '.dbconfig enable_trigger off',
+      "UPDATE records SET lot = 'L1 ' WHERE id = 1",
+    );
+
+    const admin = await open(t, old, old.path('state'));
+    const [{ id }] = await admin.run({ recipe: 'pack', lot: 'L1 ', units: [unit('NEW', 3)] });
+    const { records } = await admin.get('/records?lot=L1%20&summary=true');
+    assert.deepEqual(
+      records.map((record) => record.id),
+      [1, id],
+    );
+  });
+
+  test('says what to do if the database is too damaged', async () => {
+    const old = unpackFirst();
+    const file = old.path('state/otpstation.db');
+    const page = sqlite(file, "SELECT rootpage FROM sqlite_schema WHERE name = 'signed_records'");
+    const size = Number(sqlite(file, 'PRAGMA page_size'));
+
+    writeFileSync(file, readFileSync(file).fill(0, (page - 1) * size, page * size));
+    await assertRefusal(['--demo', '--state-dir', old.path('state')], 1, /unchanged.*older backup/);
+    assert.equal(versionOf(file), 1);
   });
 
   test('a database from a later release is refused untouched, log and all', async () => {
