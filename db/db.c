@@ -146,10 +146,13 @@ static bool load_signer(struct db *db, struct otp_error *error)
 /* Starting afresh would forget which boards are armed, and sign a second record 1. */
 static bool check_not_lost(const struct db *db, struct otp_error *error)
 {
-    return access(db->path, F_OK) == 0 || !db_signing_key_exists(db->options.folder) ||
+    struct stat file;
+
+    return (stat(db->path, &file) == 0 && file.st_size > 0) ||
+           !db_signing_key_exists(db->options.folder) ||
            otp_fail(error, "bad_state_folder",
-                    "The state folder %s has keys, but its " DB_FILE " is gone. Put it back, "
-                    "restore a backup, or choose a new folder.",
+                    "The state folder %s has keys, but its " DB_FILE " is gone or empty. Put it "
+                    "back, restore a backup, or choose a new folder.",
                     db->options.folder);
 }
 

@@ -14,15 +14,6 @@ struct history {
     json_t *record; /* holds the identity and the read-back */
 };
 
-static json_t *read_record(struct sql *sql, int64_t id)
-{
-    db_auto_stored stored = {0};
-
-    if (!db_stored_read(sql, id, &stored))
-        return NULL;
-    return json_loadb(stored.content.data, stored.content.length, 0, NULL);
-}
-
 /* Keys that have gone missing only leave the flow with fewer to try. */
 static bool add_previous(struct db *db, struct history *history, const struct db_plan *plan,
                          int64_t started_at, struct otp_error *error)
@@ -63,7 +54,7 @@ struct otp_history *db_history_read(struct db *db, const char *serial,
     history->shared.programmed = standing.programmed;
     history->shared.may_be_armed = standing.may_be_armed;
     if (running && db_standing_proves(sql, &standing, running->recipe->hash))
-        history->record = read_record(sql, standing.proof);
+        history->record = db_content_read(sql, standing.proof);
     history->shared.identity = json_object_get(history->record, "identity");
     history->shared.readback = json_object_get(history->record, "readback");
     if (db_read_end(sql, error) &&

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "db/private/record_store.h"
 #include "db/private/rows.h"
 #include "lib/base/text.h"
 
@@ -20,6 +21,30 @@ static bool fail_as_unknown(int64_t id, struct otp_error *error)
     return otp_fail(error, "unknown_job", "There is no job %" PRId64 ".", id);
 }
 
+/* A join would fail for one damaged record. */
+static void add_verdict(struct sql *sql, json_t *unit)
+{
+    json_auto_t *summary = db_summary(sql, db_member(unit, "record"));
+
+    if (!summary)
+        return;
+    json_object_set(unit, "verdict", json_object_get(summary, "verdict"));
+    json_object_set(unit, "code", json_object_get(summary, "code"));
+}
+
+static json_t *read_units(struct sql *sql, int64_t job)
+{
+    json_t *units =
+        sql_array(sql,
+                  "SELECT id, serial, slot, state, record, NULL AS verdict,"
+                  " NULL AS code, panel, position FROM units WHERE" OF_JOB " ORDER BY id",
+                  SQL_INT(job));
+
+    for (size_t i = 0; i < json_array_size(units); i++)
+        add_verdict(sql, json_array_get(units, i));
+    return units;
+}
+
 static json_t *read_job(struct sql *sql, int64_t id, struct otp_error *error)
 {
     json_t *job = sql_object(sql, DB_SELECT_JOB " WHERE jobs.id = ?", SQL_INT(id));
@@ -27,13 +52,7 @@ static json_t *read_job(struct sql *sql, int64_t id, struct otp_error *error)
     if (!job)
         fail_as_unknown(id, error);
     else
-        json_object_set_new(
-            job, "units",
-            sql_array(sql,
-                      "SELECT units.id, units.serial, units.slot, state, record, verdict, code,"
-                      " panel, position FROM units LEFT JOIN records ON records.id = record"
-                      " WHERE" OF_JOB " ORDER BY units.id",
-                      SQL_INT(id)));
+        json_object_set_new(job, "units", read_units(sql, id));
     return job;
 }
 

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "db/private/record_store.h"
 #include "db/private/rows.h"
 #include "lib/base/text.h"
 
@@ -16,17 +17,24 @@ static void read_plans(struct sql *sql, sqlite3_stmt *units, struct db_plans *pl
     }
 }
 
+/* The unit is found by its own serial, so that a damaged record cannot give another board's. */
+static void read_last_run(struct sql *sql, const char *serial, struct db_orders *orders)
+{
+    int64_t record = sql_int(sql, "SELECT max(id) FROM records WHERE serial = ?", SQL_TEXT(serial));
+    json_auto_t *last = db_summary(sql, record);
+
+    if (record == 0)
+        return;
+    orders->last_run =
+        db_plan_read(sql, sql_int(sql, "SELECT id FROM units WHERE serial = ? AND record = ?",
+                                  SQL_TEXT(serial), SQL_INT(record)));
+    if (!otp_verdict_parse(otp_json_text(last, "verdict"), &orders->last_verdict))
+        sql_damaged(sql, "a record");
+}
+
 static void read_past(struct sql *sql, const char *serial, struct db_orders *orders)
 {
-    sqlite3_stmt *last =
-        sql_first(sql, "SELECT unit, verdict FROM records WHERE serial = ? ORDER BY id DESC",
-                  SQL_TEXT(serial));
-
-    if (last) {
-        orders->last_run = db_plan_read(sql, sql_int_of(last));
-        if (!otp_verdict_parse(sql_text(last, 1), &orders->last_verdict))
-            sql_damaged(sql, "a record");
-    }
+    read_last_run(sql, serial, orders);
 
     sqlite3_stmt *sums = sql_first(
         sql,

@@ -158,9 +158,24 @@ static enum match match_record(struct recall_query *query, const json_t *record)
     const struct db_recall *recall = query->recall;
 
     if ((recall->recipe && !otp_text_equal(recall->recipe, otp_json_text(record, "recipe"))) ||
-        (recall->version && recall->version != db_member(record, "version")))
+        (recall->version && recall->version != db_member(record, "version"))) {
+        if (db_member(record, "id") == query->current)
+            sql_damaged(query->sql, "a record"); /* the search has found it under this recipe */
         return NO;
+    }
     return recall->field ? match_field(query, db_member(record, "id")) : YES;
+}
+
+/* Takes `summary`. NULL if that names no board. */
+static json_t *entry_of(json_t *summary, bool certain)
+{
+    json_auto_t *record = summary;
+
+    return json_pack("{sO sb sO sO sO sO sO}", "serial", json_object_get(record, "serial"),
+                     "certain", certain, "record", json_object_get(record, "id"), "recipe",
+                     json_object_get(record, "recipe"), "work_order",
+                     json_object_get(record, "work_order"), "lot", json_object_get(record, "lot"),
+                     "finished_at", json_object_get(record, "finished_at"));
 }
 
 /* The entry for the record's board, if it is to be listed under this record; else NULL. */
@@ -180,11 +195,10 @@ static json_t *entry_for(struct recall_query *query, int64_t id)
         const json_t *latest = json_array_get(live, json_array_size(live) - 1);
         bool certain = json_is_true(json_object_get(latest, "proven")) &&
                        (latest == record ? match : match_record(query, latest)) == YES;
-        return sql_object(query->sql,
-                          "SELECT serial, ? AS \"certain:bool\", id AS record,"
-                          " recipe AS \"recipe.name\", version AS \"recipe.version\", work_order,"
-                          " lot, finished_at FROM records WHERE id = ?",
-                          SQL_INT(certain), SQL_INT(id));
+        json_t *summary = db_summary(query->sql, id);
+        if (!summary)
+            sql_damaged(query->sql, "a record");
+        return entry_of(summary, certain);
     }
     return NULL;
 }
@@ -208,8 +222,9 @@ static json_t *collect(struct recall_query *query, const struct db_page *page)
             json_object_set_new(list, "next", json_integer(last));
             break;
         }
-        if (!is_unreadable)
-            json_array_append(serials, entry);
+        json_array_append_new(
+            serials, is_unreadable ? entry_of(db_damaged_record(query->sql, query->current), false)
+                                   : json_incref(entry));
         if (is_unreadable || query->is_damaged)
             db_list_damaged(query->sql, list, query->current);
         last = query->current;

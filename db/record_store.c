@@ -81,14 +81,70 @@ bool db_stored_read(struct sql *sql, int64_t id, struct db_stored *stored)
     return false;
 }
 
+json_t *db_content_read(struct sql *sql, int64_t id)
+{
+    db_auto_stored stored = {0};
+
+    if (!db_stored_read(sql, id, &stored))
+        return NULL;
+    return json_loadb(stored.content.data, stored.content.length, 0, NULL);
+}
+
+static json_t *stored_summary(struct sql *sql, int64_t id)
+{
+    json_auto_t *summary = sql_object(sql, DB_SELECT_SUMMARY " WHERE id = ?", SQL_INT(id));
+    enum otp_verdict verdict;
+    enum otp_mode mode;
+
+    if (!otp_verdict_parse(otp_json_text(summary, "verdict"), &verdict) ||
+        !otp_mode_parse(otp_json_text(summary, "mode"), &mode))
+        sql_damaged(sql, "a record");
+    return sql_forgive_damage(sql) ? NULL : json_incref(summary);
+}
+
+/* The summary once more, from the signed record. The query only gives its members' names. */
+static json_t *signed_summary(struct sql *sql, int64_t id)
+{
+    json_auto_t *content = db_content_read(sql, id);
+    json_t *summary =
+        content ? sql_object(sql, "SELECT summary.* FROM station LEFT JOIN (" DB_SELECT_SUMMARY
+                                  " WHERE FALSE) AS summary")
+                : NULL;
+
+    json_object_update_existing(json_object_get(summary, "recipe"),
+                                json_object_get(content, "recipe"));
+    json_object_del(content, "recipe");
+    json_object_update_existing(summary, content);
+    json_object_set_new(summary, "id", json_integer(id));
+    return summary;
+}
+
+json_t *db_summary(struct sql *sql, int64_t id)
+{
+    if (id == 0 || sql->failure.code)
+        return NULL;
+
+    json_t *summary = stored_summary(sql, id);
+    return summary ? summary : signed_summary(sql, id);
+}
+
+json_t *db_summaries(struct sql *sql, sqlite3_stmt *ids)
+{
+    json_t *summaries = json_array();
+
+    while (sql_step(sql, ids))
+        json_array_append_new(summaries, db_summary(sql, sql_int_of(ids)));
+    return summaries;
+}
+
 json_t *db_damaged_record(struct sql *sql, int64_t id)
 {
-    json_t *record = sql_object(sql, DB_SELECT_SUMMARY " WHERE id = ?", SQL_INT(id));
+    json_t *record = signed_summary(sql, id);
 
-    if (sql_forgive_damage(sql) || !record) {
-        json_decref(record);
+    if (!record)
+        record = stored_summary(sql, id);
+    if (!record)
         record = json_pack("{sI}", "id", (json_int_t)id);
-    }
     json_object_set_new(record, "damaged", json_true());
     json_object_set_new(record, "message", json_sprintf(DB_DAMAGED_MESSAGE, id));
     return record;

@@ -92,12 +92,12 @@ json_t *db_records_summaries(struct db *db, const struct db_filter *filter,
     int64_t id = db_search_next(&sql, search);
 
     while (id != 0 && (page->limit == 0 || json_array_size(records) < page->limit)) {
-        json_auto_t *summary = sql_object(sql, DB_SELECT_SUMMARY " WHERE id = ?", SQL_INT(id));
+        json_t *summary = db_summary(sql, id);
 
-        if (sql_forgive_damage(sql))
-            db_list_damaged(sql, list, id);
+        if (summary)
+            json_array_append_new(records, summary);
         else
-            json_array_append(records, summary);
+            db_list_damaged(sql, list, id);
         last = id;
         id = db_search_next(&sql, search);
     }

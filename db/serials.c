@@ -1,5 +1,6 @@
 #include "db/serials.h"
 
+#include "db/private/record_store.h"
 #include "db/private/rows.h"
 #include "db/private/standing.h"
 
@@ -52,8 +53,10 @@ static json_t *read_serial(struct sql *sql, const char *serial, struct otp_error
                                     " CROSS JOIN recipes ON name = recipe"
                                     " AND recipes.version = records.version WHERE records.id = ?",
                                     SQL_INT(standing.basis));
-    json_auto_t *last =
-        sql_object(sql, "SELECT verdict FROM records WHERE id = ?", SQL_INT(standing.last_attempt));
+    json_auto_t *last = db_summary(sql, standing.last_attempt);
+    json_t *records =
+        db_summaries(sql, sql_query(sql, "SELECT id FROM records WHERE serial = ? ORDER BY id",
+                                    SQL_TEXT(serial)));
     json_t *reasons = read_reasons(sql, serial, &standing, hold != NULL);
 
     /* clang-format off */
@@ -70,8 +73,7 @@ static json_t *read_serial(struct sql *sql, const char *serial, struct otp_error
                      "verdict", json_object_get(last, "verdict"),
                      "attempts", (json_int_t)standing.attempts,
                      "failed_burns", (int)standing.failed_burns,
-                     "records", sql_array(sql, DB_SELECT_SUMMARY " WHERE serial = ? ORDER BY id",
-                                          SQL_TEXT(serial)));
+                     "records", records);
     /* clang-format on */
 }
 

@@ -19,6 +19,14 @@ struct evidence {
     bool is_dry_run, is_retest, passed_without_otp, counts_for_yield, burnt;
 };
 
+/* A damaged effect may have been any. */
+static enum effect effect_named(const char *name)
+{
+    int effect = otp_name_index(effect_names, OTP_COUNT(effect_names), name);
+
+    return effect < 0 ? DOUBT : effect;
+}
+
 static struct evidence evidence_of(sqlite3_stmt *row)
 {
     const char *effect = sql_text(row, 1);
@@ -26,8 +34,7 @@ static struct evidence evidence_of(sqlite3_stmt *row)
 
     return (struct evidence){
         .id = sql_int_of(row),
-        .effect =
-            effect ? otp_name_index(effect_names, OTP_COUNT(effect_names), effect) : NO_EFFECT,
+        .effect = effect ? effect_named(effect) : NO_EFFECT,
         .verdict = otp_verdict_parse(sql_text(row, 6), &verdict) ? verdict : OTP_VERDICT_ERROR,
         .is_dry_run = sqlite3_column_int(row, 2),
         .is_retest = sqlite3_column_int(row, 3),
@@ -107,15 +114,19 @@ bool db_standing_proves(struct sql *sql, const struct db_standing *standing,
 
 json_t *db_standing_live_records(struct sql *sql, int64_t record)
 {
-    sqlite3_stmt *row =
-        sql_first(sql, "SELECT serial FROM records WHERE id = ? AND effect IN ('holds', 'doubt')",
-                  SQL_INT(record));
+    sqlite3_stmt *row = sql_first(sql,
+                                  "SELECT serial, EXISTS (SELECT 1 FROM records AS listed"
+                                  " WHERE listed.serial = records.serial AND +listed.id = ?1)"
+                                  " FROM records WHERE id = ?1 AND effect != 'blank'",
+                                  SQL_INT(record));
 
     if (!row)
         return NULL;
+    if (!sqlite3_column_int(row, 1))
+        sql_damaged(sql, "a record"); /* its serial is not the one in the index */
     return sql_array(sql,
                      "SELECT id, effect = 'holds' AS \"proven:bool\", recipe, version FROM records"
-                     " WHERE serial = ? AND id >= ? AND effect IN ('holds', 'doubt') ORDER BY id",
+                     " WHERE serial = ? AND id >= ? AND effect != 'blank' ORDER BY id",
                      SQL_TEXT(sql_text(row, 0)),
                      SQL_INT(db_standing_read(sql, sql_text(row, 0)).first_live));
 }

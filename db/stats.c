@@ -49,6 +49,7 @@ struct totals {
     struct db_timeline timeline;
     struct slot_tally *slots;
     size_t slot_count;
+    json_t *stats;  /* the reply, which db_stats() hands on */
     json_t *causes; /* {code: its entry of the Pareto} */
     struct spread cycle;
     uint32_t *cycles_by_ms;
@@ -147,6 +148,11 @@ static void count_board(struct totals *totals, int64_t id, int64_t earlier, stru
     part->final_pass = cause_count == PASSED;
 }
 
+static bool is_text(const char *text)
+{
+    return text && otp_utf8_valid(text, strlen(text));
+}
+
 static void count_record(struct totals *totals, int64_t id)
 {
     enum {
@@ -163,16 +169,23 @@ static void count_record(struct totals *totals, int64_t id)
                                   " measurements FROM records WHERE id = ?",
                                   SQL_INT(id));
 
-    if (!row)
-        return;
+    const char *verdict = row ? sql_text(row, VERDICT) : NULL;
+    enum otp_verdict parsed;
 
-    const char *verdict = sql_text(row, VERDICT);
+    if (!otp_verdict_parse(verdict, &parsed) || !is_text(sql_text(row, CODE)) ||
+        !is_text(sql_text(row, SLOT))) {
+        sql_damaged(totals->sql, "a record");
+        if (sql_forgive_damage(totals->sql))
+            db_list_damaged(totals->sql, totals->stats, id);
+        return;
+    }
+
     bool counts = sqlite3_column_type(row, RETRY_OF) != SQLITE_NULL;
     struct db_tally part = {
-        .pass = strcmp(verdict, "pass") == 0,
-        .fail = strcmp(verdict, "fail") == 0,
-        .error = strcmp(verdict, "error") == 0,
-        .aborted = strcmp(verdict, "aborted") == 0,
+        .pass = parsed == OTP_VERDICT_PASS,
+        .fail = parsed == OTP_VERDICT_FAIL,
+        .error = parsed == OTP_VERDICT_ERROR,
+        .aborted = parsed == OTP_VERDICT_ABORTED,
     };
 
     if (counts)
@@ -300,6 +313,7 @@ static struct totals *totals_new(struct db *db, const struct db_filter *filter, 
     totals->endings = otp_alloc((size_t)records + 1, 1);
     totals->ids_jump = records != sql_int(sql, "SELECT max(id) FROM records");
     totals->timeline.width_s = MAX(0, MIN(bucket_s, BUCKET_LIMIT_S));
+    totals->stats = json_object();
     totals->causes = json_object();
     totals->cycles_by_ms = otp_alloc(CYCLE_LIMIT_MS + 1, sizeof(*totals->cycles_by_ms));
     totals->series_count = (size_t)sql_int(sql, "SELECT max(id) FROM series") + 1;
@@ -328,7 +342,8 @@ json_t *db_stats(struct db *db, const struct db_filter *filter, int64_t bucket_s
     for (int64_t id; (id = db_search_next(&totals->sql, totals->search)) != 0;)
         count_record(totals, id);
 
-    json_t *stats = db_tally_json(&totals->total);
+    json_t *stats = totals->stats;
+    json_object_update_new(stats, db_tally_json(&totals->total));
     db_timeline_report(&totals->timeline, stats);
     json_object_set_new(stats, "by_slot", report_slots(totals));
     json_object_set_new(stats, "pareto", report_pareto(totals));

@@ -24,7 +24,7 @@
  *                      "stddev", "cpk"}]}
  *
  * A board counts in the step and the slot of its first matching attempt. Cycle times are those of
- * passes, less dry runs.
+ * passes, less dry runs. A summary that cannot be read is not counted, and is listed in "damaged".
  */
 json_t *db_stats(struct db *db, const struct db_filter *filter, int64_t bucket_s,
                  struct otp_error *error);

@@ -1,6 +1,7 @@
 /* The figures that come from running totals, and so cost the same at any size. */
 #include "db/stats.h"
 
+#include "db/private/record_store.h"
 #include "db/private/rows.h"
 #include "db/private/tally.h"
 #include "lib/base/text.h"
@@ -76,7 +77,8 @@ json_t *db_status(struct db *db, struct otp_error *error)
                   SQL_INT(WORK_ORDERS_SHOWN)));
     json_object_set_new(
         status, "latest",
-        sql_array(sql, DB_SELECT_SUMMARY " ORDER BY id DESC LIMIT ?", SQL_INT(RECORDS_SHOWN)));
+        db_summaries(sql, sql_query(sql, "SELECT id FROM records ORDER BY id DESC LIMIT ?",
+                                    SQL_INT(RECORDS_SHOWN))));
     json_object_set_new(status, "standing_order", db_standing_order_read(sql));
     return db_read_result(sql, status, error);
 }

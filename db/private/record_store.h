@@ -43,6 +43,18 @@ void db_stored_release(struct db_stored *stored);
 
 #define db_auto_stored __attribute__((cleanup(db_stored_release))) struct db_stored
 
+/* A record without its place in the chain. NULL as above. */
+json_t *db_content_read(struct sql *sql, int64_t id);
+
+/*
+ * A record's summary. One that cannot be read is taken from the signed record. NULL for 0, or if
+ * both are damaged.
+ */
+json_t *db_summary(struct sql *sql, int64_t id);
+
+/* An array of those, for a query that gives ids. */
+json_t *db_summaries(struct sql *sql, sqlite3_stmt *ids);
+
 #define DB_DAMAGED_MESSAGE                                                                         \
     "Record %" PRId64                                                                              \
     " is damaged on the station's disk. Take it from a backup, an export or the mirror."

@@ -57,6 +57,23 @@ function flipBit(file, record) {
   );
 }
 
+/** Changes records 1, 2 and so on as a disk would: the indexes keep the old values. */
+function spoilSummaries(file, changes) {
+  const indexes = "FROM sqlite_schema WHERE type = 'index' AND tbl_name = 'records'";
+  const writable = ['.dbconfig defensive off', 'PRAGMA writable_schema = ON'];
+
+  sqlite(file, ...writable, `CREATE TABLE hidden AS SELECT * ${indexes}`, `DELETE ${indexes}`);
+  sqlite(
+    file,
+    '.dbconfig enable_trigger off',
+    'PRAGMA ignore_check_constraints = ON',
+    ...changes.map((change, i) => `UPDATE records SET ${change} WHERE id = ${i + 1}`),
+    ...writable,
+    'INSERT INTO sqlite_schema SELECT * FROM hidden',
+    'DROP TABLE hidden',
+  );
+}
+
 describe('the store', { concurrency: 2 }, () => {
   test('a damaged record is named everywhere, and costs no other', async (t) => {
     const station = await start(t, 'A', 'B', 'C');
@@ -94,6 +111,52 @@ describe('the store', { concurrency: 2 }, () => {
     await assertRefusal(['--state-dir', scratch('new'), '--restore', backup], 1, /--accept-damage/);
     await station.restart({ stateDir: await restore(backup, '--accept-damage') });
     assert.deepEqual(ids((await station.get('/records')).records), [3, 4]);
+  });
+
+  test('a damaged summary stops no list, and hides no board from a recall', async (t) => {
+    const changes = {
+      SLOT: "slot = CAST(x'b1' AS TEXT)",
+      VERDICT: "verdict = 'pasr'",
+      UNIT: 'unit = 99',
+      EFFECT: "effect = 'holdr'",
+      SERIAL: "serial = 'SERIAM'",
+      RECIPE: "recipe = 'pacj'",
+    };
+    const serials = Object.keys(changes);
+    const station = await start(t, ...serials);
+    const before = await station.get('/records?summary=true&limit=2');
+
+    await station.stop();
+    spoilSummaries(join(station.stateDir, 'otpstation.db'), Object.values(changes));
+    await station.start();
+
+    assert.deepEqual(await station.get('/records?summary=true&limit=2'), before);
+    assert.deepEqual((await station.get('/status')).latest.slice(-2).reverse(), before.records);
+    assert.deepEqual((await station.get('/serials/SLOT')).records, [before.records[0]]);
+    assert.equal((await station.get('/serials/EFFECT')).standing, 'uncertain');
+    assert.equal((await station.get('/jobs/2')).units[0].verdict, 'pass');
+
+    const stats = await station.get('/stats');
+    assert.deepEqual([stats.pass, ids(stats.damaged)], [4, [2, 1]]);
+    assert.match((await otpctl(station, 'stats')).stderr, /Record 2 is damaged/);
+    const recalled = (await station.get('/recall?recipe=pack')).serials;
+    assert.deepEqual(
+      recalled.map(({ serial, certain }) => [serial, certain]),
+      serials.map((serial, i) => [serial, i < 3]),
+    );
+    for (const serial of serials) {
+      const [record] = await station.run({ recipe: 'pack', units: [unit(serial, 1)] });
+      assert.equal(record.code, 'already_programmed', serial);
+    }
+    await until(async () => (await alarms(station)).includes('store_damaged'));
+  });
+
+  test('a database that has become empty is not taken for a new station', async (t) => {
+    const station = await start(t);
+
+    await station.stop();
+    writeFileSync(join(station.stateDir, 'otpstation.db'), '');
+    await assertRefusal(['--demo', '--state-dir', station.stateDir], 1, /gone or empty/);
   });
 
   test('missing keys raise an alarm, and may be put back at any time', async (t) => {

@@ -135,10 +135,7 @@ enum ctl_status ctl_show_list(const struct ctl_args *args, const struct ctl_requ
 
     json_t *list = fetch_pages(args, *request, query, member, wanted);
     json_int_t next = json_integer_value(json_object_get(list, "next"));
-    json_auto_t *damaged = json_incref(json_object_get(list, "damaged"));
     enum ctl_status status = ctl_show_table(args, list, member, columns);
-    for (size_t i = 0; i < json_array_size(damaged); i++)
-        status = ctl_fail(CTL_FAILED, "%s", otp_json_text(json_array_get(damaged, i), "message"));
     if (next > 0 && !args->json)
         return ctl_fail(status, "there are more: go on with --after %lld", next);
     return status;
@@ -155,7 +152,10 @@ static bool is_for_people(const struct ctl_args *args, const json_t *reply)
 static enum ctl_status finish(const struct ctl_args *args, json_t *reply)
 {
     enum ctl_status status = reply ? CTL_OK : ctl_failure(args);
+    const json_t *damaged = json_object_get(reply, "damaged");
 
+    for (size_t i = 0; i < json_array_size(damaged); i++)
+        status = ctl_fail(CTL_FAILED, "%s", otp_json_text(json_array_get(damaged, i), "message"));
     json_decref(reply);
     return status;
 }

@@ -103,7 +103,8 @@ RIG_TEST(a_board_whose_record_is_damaged_is_recalled_and_can_run_again)
 RIG_TEST(a_list_goes_on_past_a_summary_that_is_no_text)
 {
     fill(rig);
-    spoil("UPDATE records SET lot = CAST(x'FF' AS TEXT) WHERE id = 2");
+    spoil("UPDATE records SET lot = CAST(x'FF' AS TEXT) WHERE id IN (2, 3);"
+          "UPDATE signed_records SET content = zeroblob(9) WHERE record = 2");
 
     const json_t *list =
         rig_keep(rig, db_records_summaries(rig->db, RIG_ANY_RECORD, RIG_ALL, &rig->error));
