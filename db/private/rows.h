@@ -111,7 +111,3 @@ OTP_MUST_CHECK bool db_request_find(struct sql *sql, enum db_request_kind kind,
                                     struct otp_error *error);
 void db_request_store(struct sql *sql, enum db_request_kind kind, const struct db_request_key *key,
                       int64_t made);
-
-/* db_history_get(), for an attempt with the recipe `running`, unless that is NULL. */
-struct otp_history *db_history_read(struct db *db, const char *serial,
-                                    const struct db_recipe *running, struct otp_error *error);
