@@ -265,7 +265,7 @@ static bool test_balancing(void *context)
 /* The tests count only if the chip kept our settings through them. Sealed memory is unreadable. */
 static bool confirm(void *context)
 {
-    return require_no_reset(context) && (is_sealed(context) || read_back(context));
+    return (is_sealed(context) || read_back(context)) && require_no_reset(context);
 }
 
 static bool secure(void *context)
