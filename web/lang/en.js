@@ -456,6 +456,7 @@ export default {
       die_temperature: 'Die temperature',
       cell_n_voltage: 'Cell {n} voltage',
       cell_voltage: 'Cell voltage',
+      cell_sum: 'Sum of the cells',
       cell_spread: 'Cell spread',
       current: 'Current',
       reg18: 'REG18',

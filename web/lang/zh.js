@@ -446,6 +446,7 @@ export default {
       die_temperature: '芯片温度',
       cell_n_voltage: '第 {n} 节电压',
       cell_voltage: '单节电压',
+      cell_sum: '各节电压之和',
       cell_spread: '单节压差',
       current: '电流',
       reg18: 'REG18',
