@@ -22,7 +22,7 @@ static json_t *options_json(const struct otp_part *part)
     for (size_t i = 0; i < part->family->option_count; i++)
         json_array_append_new(options, option_json(&part->family->options[i]));
     if (!part->fields)
-        json_array_append_new(options,
+        json_array_insert_new(options, 0,
                               json_pack("{ss ss sn si si}", "name", "device_number", "type",
                                         "integer", "default", "min", 1, "max", UINT16_MAX));
     return options;

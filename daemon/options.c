@@ -16,6 +16,7 @@ enum {
     OPTION_DEMO,
     /* The rest are for a demo only. */
     OPTION_SLOTS,
+    OPTION_FIXTURE,
     OPTION_VIRTUAL_CLOCK,
     OPTION_NO_PACK_RELAY,
     OPTION_NO_WAKE_LINE,
@@ -37,6 +38,7 @@ static const struct option known[] = {
     {"listen", required_argument, NULL, OPTION_LISTEN},
     {"demo", no_argument, NULL, OPTION_DEMO},
     {"slots", required_argument, NULL, OPTION_SLOTS},
+    {"fixture", required_argument, NULL, OPTION_FIXTURE},
     {"virtual-clock", no_argument, NULL, OPTION_VIRTUAL_CLOCK},
     {"no-pack-relay", no_argument, NULL, OPTION_NO_PACK_RELAY},
     {"no-wake-line", no_argument, NULL, OPTION_NO_WAKE_LINE},
@@ -62,6 +64,7 @@ void options_print_help(FILE *stream)
           "  --demo                 run a simulated station. It ignores the slots in\n"
           "                         --config. Without --state-dir, it keeps nothing\n"
           "  --slots N              simulate slots 1 to N (4 by default, at most 64)\n"
+          "  --fixture FIXTURE      awkward (the default), ideal, or a description in JSON\n"
           "  --virtual-clock        simulate time too, with no real waiting\n"
           "  --no-pack-relay        simulate slots with no pack-voltage relay\n"
           "  --no-wake-line         simulate slots with no wake line\n"
@@ -113,6 +116,9 @@ static bool apply(struct options *options, const struct option *option, struct o
         break;
     case OPTION_SLOTS:
         return set_slots(options, optarg, error);
+    case OPTION_FIXTURE:
+        options->sim.fixture = optarg;
+        break;
     case OPTION_VIRTUAL_CLOCK:
         options->sim.virtual_clock = true;
         break;
@@ -165,7 +171,7 @@ bool options_parse(int argc, char **argv, struct options *options, struct otp_er
     const char *needs_demo = NULL;
     int index = 0;
 
-    *options = (struct options){.sim.slots = DEMO_SLOTS};
+    *options = (struct options){.sim = {.slots = DEMO_SLOTS, .fixture = "awkward"}};
     optind = 0;
     for (int value; (value = getopt_long(argc, argv, "+:", known, &index)) != -1;) {
         if (value == ':')

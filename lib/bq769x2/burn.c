@@ -3,9 +3,6 @@
 
 #include "lib/bq769x2/steps.h"
 
-/* With OTPW_EN, the chip burns MANU_DATA at 125 ms a byte (SLUUBY2B 3.2). */
-#define PENDING_WRITE_LIMIT_US OTP_MS(5000)
-
 /* A subcommand sooner than this after CONFIG_UPDATE reset one user's chip (TI E2E 1560742). */
 #define SETTLING_PER_FIELD_US OTP_MS(50)
 
@@ -53,8 +50,9 @@ bool bq769x2_step_settle(void *context)
 
     if (!bq769x2_leave_config(&flow->chip))
         return false;
-    if (flow->is_unsettled)
-        otp_run_sleep(flow->run, long_settling_us(flow));
+    if (flow->is_unsettled &&
+        !bq769x2_pause_outside_config(&flow->chip.link, long_settling_us(flow)))
+        return false;
     flow->is_unsettled = true;
     return bq769x2_await_scan(&flow->chip) && bq769x2_disable_sleep(&flow->chip);
 }
@@ -203,22 +201,24 @@ bool bq769x2_step_check(void *context)
     struct bq769x2_otp_reply reply;
     uint16_t status;
 
-    if (!sync_intent(flow))
+    if (!sync_intent(flow) || !bq769x2_require_alone(&flow->chip.link))
         return false;
 
     bool was_sent = bq769x2_otp_check(&flow->chip.link, &reply, &flow->burn_sent);
     /* With no reply to go by, the check may have been the burn. */
     if (!reply.valid && !flow->chip.link.crc)
         flow->run->holds = OTP_HOLDS_UNKNOWN;
+    if (!reply.valid && flow->run->intent.arms)
+        flow->may_be_armed = true;
     if (!was_sent)
         return false;
     if (flow->burn_sent) {
         otp_run_count_burn(flow->run);
         return true;
     }
-    if (!reply.valid && flow->run->intent.arms)
-        flow->may_be_armed = true;
-    if (!bq769x2_still_in_config(&flow->chip, &status) || !read_check_result(flow, &reply))
+    /* What another master writes from here until the burn would be burnt, so look for one last. */
+    if (!bq769x2_still_in_config(&flow->chip, &status) ||
+        !bq769x2_require_alone(&flow->chip.link) || !read_check_result(flow, &reply))
         return false;
     if (flow->order->mode == OTP_MODE_DRY_RUN)
         return otp_run_pass(flow->run, &otp_cause_dry_run_ok,
@@ -284,7 +284,8 @@ static bool seal_and_leave(struct bq769x2_flow *flow)
         otp_run_raw_result(flow->run, "sealed", (status & BQ769X2_STATUS_SEC) == BQ769X2_SEALED);
     }
     return bq769x2_leave_config(&flow->chip) &&
-           bq769x2_await_status(link, BQ769X2_STATUS_OTPW, 0, PENDING_WRITE_LIMIT_US, &status);
+           bq769x2_await_status(link, BQ769X2_STATUS_OTPW, 0, OTP_MS(BQ769X2_MANU_DATA_LIMIT_MS),
+                                &status);
 }
 
 /* Steps 12 and 13. Whatever goes wrong in them, the next boot shows what the chip holds. */
@@ -301,6 +302,6 @@ bool bq769x2_step_seal(void *context)
     /* Unseen, the chip may have left the mode and be burning MANU_DATA by itself. */
     otp_run_resume(flow->run);
     if (bq769x2_image_byte(&flow->stage, BQ769X2_MFG_STATUS_INIT) & BQ769X2_MFG_OTPW_EN)
-        otp_run_sleep(flow->run, PENDING_WRITE_LIMIT_US);
+        otp_run_sleep(flow->run, OTP_MS(BQ769X2_MANU_DATA_LIMIT_MS));
     return true;
 }

@@ -55,6 +55,9 @@ const struct otp_cause bq769x2_cause_otp_write_lost = {
 const struct otp_cause bq769x2_cause_not_sealed = {
     "not_sealed", OTP_VERDICT_FAIL, false,
     "Set the board aside. Its chip does not protect its settings as the recipe requires."};
+const struct otp_cause bq769x2_cause_shutdown_pending = {
+    "shutdown_pending", OTP_VERDICT_ERROR, true,
+    "Connect the chip's RST_SHUT pin to ground, then run the board again."};
 
 const struct otp_cause *const bq769x2_causes[] = {
     &bq769x2_cause_programmed_unverified,
@@ -75,5 +78,6 @@ const struct otp_cause *const bq769x2_causes[] = {
     &bq769x2_cause_otp_write_refused,
     &bq769x2_cause_otp_write_lost,
     &bq769x2_cause_not_sealed,
+    &bq769x2_cause_shutdown_pending,
     NULL,
 };

@@ -21,6 +21,7 @@ extern const struct otp_cause bq769x2_cause_no_valid_result;
 extern const struct otp_cause bq769x2_cause_otp_write_refused;
 extern const struct otp_cause bq769x2_cause_otp_write_lost;
 extern const struct otp_cause bq769x2_cause_not_sealed;
+extern const struct otp_cause bq769x2_cause_shutdown_pending;
 
 /* All of the above, ended by NULL. */
 extern const struct otp_cause *const bq769x2_causes[];

@@ -5,6 +5,7 @@
 #include "lib/base/text.h"
 #include "lib/bq769x2/family.h"
 #include "lib/bq769x2/hazards.h"
+#include "lib/flow/cells.h"
 
 #define CAPACITY_PER_CC_GAIN 298261.6178 /* 4.12 */
 #define GAIN_TOLERANCE       0.005
@@ -56,16 +57,30 @@ static void check_variant(const struct review *review)
                          "The variant must be %s or %s02, or be left out.", name, name);
 }
 
+/* The import itself checks the option "device_number". */
 static void check_options(const struct review *review)
 {
-    const char *name;
-    json_t *value;
+    json_auto_t *options = json_copy(review->draft->recipe->options);
+    struct otp_recipe recipe = *review->draft->recipe;
+    struct otp_draft draft = *review->draft;
 
-    json_object_foreach (review->draft->recipe->options, name, value) {
-        if (strcmp(name, "device_number") != 0)
-            otp_draft_report(review->draft, OTP_ERROR, "unknown_option", NULL,
-                             "This part has no option \"%.60s\". Leave it out.", name);
-    }
+    json_object_del(options, "device_number");
+    recipe.options = options;
+    draft.recipe = &recipe;
+    otp_options_check(&draft, bq769x2_family.options, bq769x2_family.option_count);
+    otp_cells_check(&draft);
+}
+
+static void check_table(const struct review *review)
+{
+    uint16_t missing = bq769x2_missing_hazard_field(review->part);
+
+    if (missing)
+        otp_draft_report(review->draft, OTP_ERROR, "bad_table", NULL,
+                         "The file's table lacks \"%s\" at 0x%04X. Without it, the station cannot "
+                         "tell whether a chip is armed, is locked or shuts down. Export the whole "
+                         "table again.",
+                         otp_part_field_at(bq769x2_parts[0], missing)->key, missing);
 }
 
 /* A reserved bit is judged against the blank chip: TI's RSVD_0 and RSVD_1 are not always right. */
@@ -366,6 +381,7 @@ void bq769x2_check(const struct otp_draft *draft)
     bq769x2_image_apply(&review.image, draft->settings);
     check_variant(&review);
     check_options(&review);
+    check_table(&review);
     check_fields(&review);
     check_current_gains(&review);
     check_link(&review);

@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "lib/bq769x2/causes.h"
 
@@ -9,10 +10,14 @@
 #define KEY_TRIES 3
 
 /* A full scan takes three loops of up to 63 ms (SLUUBY2B 4.1.1), or five seconds in SLEEP. */
-#define SCAN_FIRST_POLL_US OTP_MS(150)
-#define SCAN_POLL_US       OTP_MS(3)
-#define SCAN_REARM_US      OTP_MS(300)
-#define SCAN_LIMIT_US      OTP_MS(6000)
+#define SCAN_FIRST_POLL_10_US OTP_MS(150)
+#define SCAN_FIRST_POLL_16_US OTP_MS(186)
+#define WATCH_POLL_US         OTP_MS(8)
+#define SCAN_POLL_US          OTP_MS(3)
+#define SCAN_REARM_US         OTP_MS(300)
+#define SCAN_LIMIT_US         OTP_MS(6000)
+
+#define LONGEST_TIMEOUT_US OTP_MS(200) /* that of i2c-gpio */
 
 #define PF_C_OTPF  0x01
 #define FUSE_BLOWN 0x72
@@ -20,8 +25,8 @@
 void bq769x2_chip_init(struct bq769x2_chip *chip, struct otp_run *run)
 {
     *chip = (struct bq769x2_chip){
-        .link = {.run = run},
-        .off_us = OTP_MS(run->fixture->power_off_ms),
+        .link = {.run = run, .is_watched = !run->fixture->hold},
+        .timeout_us = LONGEST_TIMEOUT_US,
     };
 }
 
@@ -198,8 +203,26 @@ static bool was_reset(struct bq769x2_chip *chip, uint16_t status)
                         "The chip reset itself and lost its RAM (Battery Status 0x%04X).", status);
 }
 
+/* Another master that configures the chip now would leave the same echo as the station has. */
+bool bq769x2_pause_outside_config(struct bqi2c_link *link, int64_t duration_us)
+{
+    int64_t end_us = otp_run_now(link->run) + duration_us;
+    uint16_t status;
+
+    for (int64_t left_us = duration_us; left_us > 0; left_us = end_us - otp_run_now(link->run)) {
+        otp_run_sleep(link->run, link->is_watched ? MIN(left_us, WATCH_POLL_US) : left_us);
+        if (!link->is_watched)
+            break;
+        if (!bq769x2_read_status(link, &status))
+            return false;
+        if (status != BQ769X2_BUSY && status & BQ769X2_STATUS_CFGUPDATE)
+            return bq769x2_fail_second_master(link, status);
+    }
+    return true;
+}
+
 /* The raw FULLSCAN bit stays set for good, so this clears and watches its latched copy. */
-static bool await_fullscan(struct bqi2c_link *link, bool *scanned)
+static bool await_fullscan(struct bqi2c_link *link, int64_t first_poll_us, bool *scanned)
 {
     int64_t start_us = otp_run_now(link->run);
     int64_t armed_us = start_us;
@@ -207,9 +230,10 @@ static bool await_fullscan(struct bqi2c_link *link, bool *scanned)
 
     if (!bqi2c_write_word(link, BQ769X2_ALARM_ENABLE, BQ769X2_ALARM_FULLSCAN,
                           "write Alarm Enable") ||
-        !bqi2c_write_word(link, BQ769X2_ALARM_STATUS, BQ769X2_ALARM_FULLSCAN, "clear Alarm Status"))
+        !bqi2c_write_word(link, BQ769X2_ALARM_STATUS, BQ769X2_ALARM_FULLSCAN,
+                          "clear Alarm Status") ||
+        !bq769x2_pause_outside_config(link, first_poll_us))
         return false;
-    otp_run_sleep(link->run, SCAN_FIRST_POLL_US);
 
     for (int64_t now_us = start_us; now_us - start_us < SCAN_LIMIT_US;
          now_us = otp_run_now(link->run)) {
@@ -223,7 +247,9 @@ static bool await_fullscan(struct bqi2c_link *link, bool *scanned)
                                   "write Alarm Enable"))
                 return false;
         }
-        otp_run_sleep(link->run, armed_us == start_us ? SCAN_POLL_US : 10 * SCAN_POLL_US);
+        if (!bq769x2_pause_outside_config(link,
+                                          armed_us == start_us ? SCAN_POLL_US : 10 * SCAN_POLL_US))
+            return false;
     }
     *scanned = alarms & BQ769X2_ALARM_FULLSCAN;
     return true;
@@ -232,13 +258,17 @@ static bool await_fullscan(struct bqi2c_link *link, bool *scanned)
 /* Direct commands only: a subcommand this soon after the exit can trip the chip's watchdog. */
 bool bq769x2_await_scan(struct bq769x2_chip *chip)
 {
+    int64_t first_poll_us = chip->scans_slowly ? SCAN_FIRST_POLL_16_US : SCAN_FIRST_POLL_10_US;
     uint16_t status;
     bool scanned;
 
-    if (!await_fullscan(&chip->link, &scanned) || !bq769x2_read_status(&chip->link, &status))
+    if (!await_fullscan(&chip->link, first_poll_us, &scanned) ||
+        !bq769x2_read_status(&chip->link, &status))
         return false;
     if (status & (BQ769X2_STATUS_POR | BQ769X2_STATUS_WD))
         return was_reset(chip, status);
+    if (!bq769x2_require_alone(&chip->link))
+        return false;
     if (!scanned)
         return otp_run_fail(chip->link.run, &otp_cause_chip_timeout,
                             "The chip finished no scan within %d ms of leaving CONFIG_UPDATE.",
@@ -250,8 +280,21 @@ bool bq769x2_still_in_config(struct bq769x2_chip *chip, uint16_t *status)
 {
     if (!bq769x2_read_status(&chip->link, status))
         return false;
+    if (!(*status & (BQ769X2_STATUS_CFGUPDATE | BQ769X2_STATUS_POR | BQ769X2_STATUS_WD)))
+        return bq769x2_fail_second_master(&chip->link, *status);
     if (*status == BQ769X2_BUSY || !(*status & BQ769X2_STATUS_CFGUPDATE))
         return was_reset(chip, *status);
+    return true;
+}
+
+bool bq769x2_require_untouched(struct bq769x2_chip *chip)
+{
+    uint16_t status;
+
+    if (!bq769x2_require_alone(&chip->link) || !bq769x2_read_status(&chip->link, &status))
+        return false;
+    if (!(status & BQ769X2_STATUS_POR) || (status & BQ769X2_STATUS_CFGUPDATE && !chip->in_config))
+        return bq769x2_fail_second_master(&chip->link, status);
     return true;
 }
 

@@ -5,7 +5,9 @@
 #pragma once
 
 #include "lib/bq769x2/image.h"
+#include "lib/bq769x2/mailbox.h"
 #include "lib/bq769x2/protocol.h"
+#include "lib/flow/cells.h"
 
 /* One hint for each of the recipe, the serial's earlier recipe and a blank chip. */
 #define BQ769X2_HINT_LIMIT 3
@@ -19,15 +21,20 @@ struct bq769x2_chip {
         uint8_t keys[BQ769X2_KEYS_SIZE];
     } hints[BQ769X2_HINT_LIMIT];
     size_t hint_count;
+    size_t next_hint; /* whose address is asked first */
 
-    bool was_powered; /* it may still hold charge */
-    int64_t off_us;   /* how long to let it discharge */
+    bool scans_slowly;  /* it should have 16 cells, so there is no use in asking early */
+    bool was_powered;   /* it may still hold charge */
+    int64_t timeout_us; /* how long the latest time-out took; 0 if the bus had its pull-ups */
+    bool is_hurried;    /* it may shut down before that scan ends, so do not wait for it */
+    bool was_seen_starting, has_scanned;
 
     enum bq769x2_security woke, security;
     const uint8_t *unsealed_by; /* the pair among the hints that did it, or NULL */
     bool in_config;
     int stack_mv;
     double celsius;
+    struct otp_cells cells;
 
     bool has_versions; /* they are in the report */
     uint32_t
@@ -70,11 +77,17 @@ OTP_MUST_CHECK bool bq769x2_unlock(struct bq769x2_chip *chip);
 OTP_MUST_CHECK bool bq769x2_enter_config(struct bq769x2_chip *chip);
 OTP_MUST_CHECK bool bq769x2_leave_config(struct bq769x2_chip *chip);
 
+/* Sleeps. In a slot with no hold line, it looks out for another master meanwhile. */
+OTP_MUST_CHECK bool bq769x2_pause_outside_config(struct bqi2c_link *link, int64_t duration_us);
+
 /* Waits for a scan that began after CONFIG_UPDATE was left. A reset meanwhile ends the run. */
 OTP_MUST_CHECK bool bq769x2_await_scan(struct bq769x2_chip *chip);
 
 /* Requires the chip to be in CONFIG_UPDATE still, which a reset would have ended. */
 OTP_MUST_CHECK bool bq769x2_still_in_config(struct bq769x2_chip *chip, uint16_t *status);
+
+/* Requires that nobody has used the chip since it started, so that its RAM stands for its OTP. */
+OTP_MUST_CHECK bool bq769x2_require_untouched(struct bq769x2_chip *chip);
 
 /* Reads the 32-byte block that holds `address`, or all of data memory. */
 OTP_MUST_CHECK bool bq769x2_read_block(struct bq769x2_chip *chip, struct bq769x2_image *image,
@@ -91,6 +104,14 @@ OTP_MUST_CHECK bool bq769x2_write_changes(struct bq769x2_chip *chip,
 
 /* Records stack voltage and die temperature, which freeze in CONFIG_UPDATE. `ram` has the scale. */
 OTP_MUST_CHECK bool bq769x2_measure(struct bq769x2_chip *chip, const struct bq769x2_image *ram);
+
+/* Records each cell input, after bq769x2_measure(). `wanted` says which the board uses. */
+OTP_MUST_CHECK bool bq769x2_measure_cells(struct bq769x2_chip *chip,
+                                          const struct bq769x2_image *ram,
+                                          const struct bq769x2_image *wanted);
+
+/* Requires the cell inputs to be within the recipe's limits, and their sum to confirm the stack. */
+OTP_MUST_CHECK bool bq769x2_require_cells(struct bq769x2_chip *chip);
 
 /* Requires the latest measurement to be within the limits for a burn. */
 OTP_MUST_CHECK bool bq769x2_require_conditions(struct bq769x2_chip *chip);

@@ -196,6 +196,22 @@ static bool check_variant(struct bq769x2_flow *flow)
     return true;
 }
 
+/* With a table from a file, even a chip that looks blank may hold what the table leaves out. */
+static bool check_burnable(struct bq769x2_flow *flow)
+{
+    const struct bq769x2_chip *chip = &flow->chip;
+    uint8_t security = bq769x2_image_byte(&flow->found, BQ769X2_SECURITY_SETTINGS);
+
+    if (!chip->in_config || security & BQ769X2_SECURITY_LOCK_CFG)
+        return bq769x2_fail_mismatch(flow, &flow->target, &bq769x2_cause_chip_locked,
+                                     "LOCK_CFG bars a rework");
+    if (flow->may_be_armed || bq769x2_image_hazards(&flow->found).shuts_down ||
+        (!chip->has_scanned && flow->supply != OTP_SUPPLY_PACK))
+        return bq769x2_fail_mismatch(flow, &flow->target, &bq769x2_cause_chip_armed,
+                                     "The chip cannot be run at 10 to 12 V for a rework");
+    return true;
+}
+
 static bool check_blank(struct bq769x2_flow *flow, const struct finding *finding)
 {
     const struct otp_order *order = flow->order;
@@ -253,18 +269,13 @@ static bool check_other_image(struct bq769x2_flow *flow, const struct finding *f
     bool may_write = order->mode != OTP_MODE_VERIFY && order->open_intents == 0;
 
     if (holds_first_stage(flow, finding))
-        return may_write || bq769x2_fail_mismatch(flow, &finding->fresh, &otp_cause_other_image,
-                                                  "Only the first of two stages is burnt");
+        return may_write ? check_burnable(flow)
+                         : bq769x2_fail_mismatch(flow, &finding->fresh, &otp_cause_other_image,
+                                                 "Only the first of two stages is burnt");
     if (!may_write || order->mode != OTP_MODE_REWORK)
         return bq769x2_fail_mismatch(flow, &finding->fresh, &otp_cause_other_image,
                                      "The chip holds other settings");
-    if (!flow->chip.in_config)
-        return bq769x2_fail_mismatch(flow, &flow->target, &bq769x2_cause_chip_locked,
-                                     "LOCK_CFG bars a rework");
-    if (flow->may_be_armed || bq769x2_image_hazards(&flow->found).shuts_down)
-        return bq769x2_fail_mismatch(flow, &flow->target, &bq769x2_cause_chip_armed,
-                                     "The chip cannot be run at 10 to 12 V for a rework");
-    return check_rework(flow, finding);
+    return check_burnable(flow) && check_rework(flow, finding);
 }
 
 static void plan(struct bq769x2_flow *flow)
@@ -303,7 +314,8 @@ static bool decide(struct bq769x2_flow *flow, struct finding *finding)
         return accept(flow, finding->owner, "it reloaded from OTP and read back right");
     }
     run->holds = is_blank ? OTP_HOLDS_BLANK : OTP_HOLDS_OTHER;
-    return (is_blank ? check_blank(flow, finding) : check_other_image(flow, finding)) &&
+    return (is_blank ? check_blank(flow, finding) && check_burnable(flow)
+                     : check_other_image(flow, finding)) &&
            check_variant(flow);
 }
 
@@ -330,5 +342,6 @@ bool bq769x2_step_decide(void *context)
 
     plan(flow);
     flow->is_safe_to_power = true;
-    return flow->supply == OTP_SUPPLY_PACK || bq769x2_require_conditions(&flow->chip);
+    return flow->supply == OTP_SUPPLY_PACK ||
+           (bq769x2_require_cells(&flow->chip) && bq769x2_require_conditions(&flow->chip));
 }

@@ -91,7 +91,8 @@ static bool is_transient(const struct otp_cause *cause)
 {
     return cause == &otp_cause_bus_error || cause == &otp_cause_bus_stuck ||
            cause == &otp_cause_chip_reset || cause == &otp_cause_chip_timeout ||
-           cause == &otp_cause_no_reload || cause == &bq769x2_cause_no_valid_result;
+           cause == &otp_cause_no_reload || cause == &otp_cause_second_master ||
+           cause == &bq769x2_cause_no_valid_result;
 }
 
 static bool failed_as_before(const struct bq769x2_flow *flow)
@@ -104,24 +105,47 @@ static bool failed_as_before(const struct bq769x2_flow *flow)
            bq769x2_same_image(&flow->ram, &flow->earlier.ram);
 }
 
+static void allow_a_phase(struct otp_run *run)
+{
+    unsigned cycle_ms = otp_power_on_ms(run->fixture) + run->fixture->power_off_ms;
+
+    run->deadline_us += OTP_MS(BQ769X2_PHASE_MS) + BQ769X2_PHASE_POWER_CYCLES * OTP_MS(cycle_ms);
+}
+
+/* One spoilt transfer can make a good board look bad, or look like another master's. */
+static bool deserves_another_try(struct bq769x2_flow *flow)
+{
+    const struct otp_cause *cause = flow->run->cause;
+
+    if (flow->may_be_armed && !flow->run->fixture->pack)
+        return false;
+    if (cause == &otp_cause_no_reload)
+        return otp_run_lengthen_off(flow->run);
+    if (cause == &otp_cause_second_master)
+        return ++flow->second_masters < 2;
+    if (cause->verdict == OTP_VERDICT_FAIL || cause == &otp_cause_stack_mismatch ||
+        (cause == &otp_cause_bus_stuck && flow->chip.woke == BQ769X2_NOT_LOADED))
+        return !failed_as_before(flow);
+    return is_transient(cause);
+}
+
 /*
  * Runs a phase that burns nothing, starting over from a power cycle after a transient fault. A
- * board fails only for what it shows twice in a row: one spoilt transfer can make a good one look
- * bad.
+ * board fails only for what it shows twice in a row.
  */
 static bool retry_phase(struct bq769x2_flow *flow, bool (*phase)(struct bq769x2_flow *flow))
 {
     struct otp_run *run = flow->run;
 
     flow->earlier.cause = NULL;
+    flow->second_masters = 0;
     for (unsigned tries = 1; !phase(flow); tries++) {
-        bool unconfirmed = run->cause->verdict == OTP_VERDICT_FAIL && !failed_as_before(flow);
-        bool cannot_boot = flow->may_be_armed && !run->fixture->pack;
-        if (tries == TRY_LIMIT || cannot_boot || !(unconfirmed || is_transient(run->cause)))
+        if (tries == TRY_LIMIT || !deserves_another_try(flow))
             return false;
 
         flow->earlier = (struct bq769x2_failure){run->cause, flow->chip, flow->ram};
         json_array_clear(json_object_get(run->report, "mismatches"));
+        flow->chip.link.is_patient |= run->cause->verdict == OTP_VERDICT_FAIL;
         otp_run_resume(run);
         run->retries++;
     }
@@ -139,10 +163,12 @@ static bool verify_stage(struct bq769x2_flow *flow)
         }
         flow->supply = OTP_SUPPLY_PACK;
     }
+    flow->chip.is_hurried = bq769x2_outruns_scan(&flow->stage);
     if (retry_phase(flow, read_after_burn))
         return true;
 
     if (run->cause == &otp_cause_no_answer || run->cause == &otp_cause_wrong_part ||
+        run->cause == &otp_cause_took_too_long || run->cause == &bq769x2_cause_shutdown_pending ||
         (is_transient(run->cause) && run->cause != &otp_cause_no_reload)) {
         otp_autofree char *lead =
             otp_format("The burn was sent, but the chip, expected at 0x%02X, cannot be read.",
@@ -155,7 +181,11 @@ static bool verify_stage(struct bq769x2_flow *flow)
 /* Returns true if a second stage is still to come. */
 static bool burn_stage(struct bq769x2_flow *flow)
 {
-    return retry_phase(flow, prepare) && PERFORM(flow, burn) && verify_stage(flow);
+    allow_a_phase(flow->run);
+    if (!retry_phase(flow, prepare))
+        return false;
+    allow_a_phase(flow->run);
+    return PERFORM(flow, burn) && verify_stage(flow);
 }
 
 /* Most messages and advice speak of one burn. Here the board is half done, and can be finished. */
@@ -179,6 +209,7 @@ static void recover(struct bq769x2_flow *flow)
     struct otp_run *run = flow->run;
 
     flow->chip.was_powered = true;
+    allow_a_phase(run);
     retry_phase(flow, inspect_safely);
     if (run->cause->verdict != OTP_VERDICT_PASS)
         otp_run_restate(run, &otp_cause_interrupted, "The station stopped during this attempt.");
@@ -209,9 +240,11 @@ void bq769x2_run(struct otp_run *run)
     };
 
     bq769x2_chip_init(&flow.chip, run);
+    flow.chip.scans_slowly = order->unit->recipe->part->cells == 16;
     bq769x2_image_init(&flow.wanted, order->unit->recipe->part);
     bq769x2_image_apply(&flow.wanted, order->unit->settings);
     add_hints(&flow);
+    run->deadline_us = run->start_us;
 
     if (order->open_intents > 0)
         recover(&flow);

@@ -66,12 +66,27 @@ static bool low_voltage_shuts_down(const struct bq769x2_image *image)
            bq769x2_image_byte(image, BQ769X2_LOW_V_SHUTDOWN_DELAY) == 0;
 }
 
-static bool warmth_shuts_down(const struct bq769x2_image *image)
+static bool fixture_is_too_warm(const struct bq769x2_image *image)
 {
     uint8_t celsius = bq769x2_image_byte(image, BQ769X2_SHUTDOWN_TEMPERATURE);
 
-    return celsius > 0 && celsius <= BQ769X2_BURN_MAX_CELSIUS &&
+    return celsius > 0 && celsius <= BQ769X2_BURN_MAX_CELSIUS;
+}
+
+static bool warmth_shuts_down(const struct bq769x2_image *image)
+{
+    return fixture_is_too_warm(image) &&
            bq769x2_image_byte(image, BQ769X2_SHUTDOWN_TEMPERATURE_DELAY) == 0;
+}
+
+/* A delay runs from the first of a scan's three loops, and each takes up to 504 ms (table 4-2). */
+bool bq769x2_outruns_scan(const struct bq769x2_image *image)
+{
+    return has(image, BQ769X2_POWER_CONFIG, BQ769X2_LOOP_SLOW_1) &&
+           ((bq769x2_fixture_is_too_low(image) &&
+             bq769x2_image_byte(image, BQ769X2_LOW_V_SHUTDOWN_DELAY) == 1) ||
+            (fixture_is_too_warm(image) &&
+             bq769x2_image_byte(image, BQ769X2_SHUTDOWN_TEMPERATURE_DELAY) == 1));
 }
 
 struct bq769x2_hazards bq769x2_image_hazards(const struct bq769x2_image *image)
@@ -119,7 +134,22 @@ static const struct {
     {low_voltage_shuts_down, BQ769X2_SHUTDOWN_STACK_VOLTAGE, 0xFFFF},
     {warmth_shuts_down, BQ769X2_SHUTDOWN_TEMPERATURE_DELAY, 0xFF},
     {warmth_shuts_down, BQ769X2_SHUTDOWN_TEMPERATURE, 0xFF},
+    /* Such a chip can be read back, but does not measure its stack for a second burn. */
+    {bq769x2_outruns_scan, BQ769X2_POWER_CONFIG, BQ769X2_LOOP_SLOW_1},
+    {bq769x2_outruns_scan, BQ769X2_SHUTDOWN_CELL_VOLTAGE, 0xFFFF},
+    {bq769x2_outruns_scan, BQ769X2_SHUTDOWN_STACK_VOLTAGE, 0xFFFF},
+    {bq769x2_outruns_scan, BQ769X2_LOW_V_SHUTDOWN_DELAY, 0xFF},
 };
+
+uint16_t bq769x2_missing_hazard_field(const struct otp_part *part)
+{
+    for (size_t i = 0; i < OTP_COUNT(deferrals); i++) {
+        uint16_t address = deferrals[i].address;
+        if (!otp_part_field_at(part, address))
+            return address;
+    }
+    return otp_part_field_at(part, BQ769X2_ENABLED_PF_B) ? 0 : BQ769X2_ENABLED_PF_B;
+}
 
 struct bq769x2_image bq769x2_first_stage_of(const struct bq769x2_image *target,
                                             const struct bq769x2_image *start)
@@ -127,7 +157,9 @@ struct bq769x2_image bq769x2_first_stage_of(const struct bq769x2_image *target,
     struct bq769x2_image first = *target;
 
     for (size_t i = 0; i < OTP_COUNT(deferrals); i++) {
-        if (!deferrals[i].hazard(&first))
+        bool is_needless =
+            deferrals[i].hazard == bq769x2_outruns_scan && bq769x2_same_image(&first, target);
+        if (is_needless || !deferrals[i].hazard(&first))
             continue;
         uint8_t *to = BQ769X2_AT(&first, deferrals[i].address);
         const uint8_t *from = BQ769X2_AT(start, deferrals[i].address);

@@ -23,6 +23,12 @@ struct bq769x2_hazards bq769x2_image_hazards(const struct bq769x2_image *image);
 bool bq769x2_fixture_trips_permanent_fail(const struct bq769x2_image *image);
 bool bq769x2_fixture_is_too_low(const struct bq769x2_image *image);
 
+/* Whether LOOP_SLOW may let the chip shut down on the fixture before it can be read. */
+bool bq769x2_outruns_scan(const struct bq769x2_image *image);
+
+/* The address of a field that the hazards depend on, and that the part's table lacks; or 0. */
+uint16_t bq769x2_missing_hazard_field(const struct otp_part *part);
+
 bool bq769x2_seals_for_good(const struct bq769x2_image *image);
 
 /* `target`, but with the few bits that must wait for a second burn still as in `start`. */

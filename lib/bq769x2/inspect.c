@@ -1,6 +1,4 @@
 /* From an unpowered board to knowing what it holds. Nothing here writes a setting. */
-#include <assert.h>
-
 #include "lib/bq769x2/steps.h"
 
 bool bq769x2_step_power_off(void *context)
@@ -14,7 +12,9 @@ bool bq769x2_step_power_on(void *context)
 {
     struct bq769x2_flow *flow = context;
 
-    assert(!flow->may_be_armed || flow->supply == OTP_SUPPLY_PACK);
+    if (flow->may_be_armed && flow->supply != OTP_SUPPLY_PACK)
+        return otp_run_fail(flow->run, &bq769x2_cause_chip_armed,
+                            "The chip may be armed, so it is not started at 10 to 12 V.");
     return bq769x2_power_on(&flow->chip, flow->supply);
 }
 
@@ -50,10 +50,13 @@ bool bq769x2_step_measure(void *context)
 {
     struct bq769x2_flow *flow = context;
 
-    if (flow->chip.security == BQ769X2_SEALED || flow->supply == OTP_SUPPLY_PACK)
+    if (flow->chip.security == BQ769X2_SEALED || flow->supply == OTP_SUPPLY_PACK ||
+        !flow->chip.has_scanned)
         return true;
     return bq769x2_read_block(&flow->chip, &flow->ram, BQ769X2_DA_CONFIGURATION) &&
-           bq769x2_measure(&flow->chip, &flow->ram);
+           bq769x2_read_block(&flow->chip, &flow->ram, BQ769X2_VCELL_OFFSET) &&
+           bq769x2_measure(&flow->chip, &flow->ram) &&
+           bq769x2_measure_cells(&flow->chip, &flow->ram, &flow->wanted);
 }
 
 /* TI's step 1, but on every field: the one that TI reads shows factory trim on any chip. */

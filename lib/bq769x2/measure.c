@@ -1,6 +1,7 @@
-/* The conditions for a burn: stack voltage and die temperature. */
+/* The conditions for a burn: stack voltage, die temperature and cell inputs. */
 #include <math.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "lib/bq769x2/chip.h"
 
@@ -12,6 +13,10 @@
 /* The first measurement can come late, and a supply can rise slowly. Stay under a 1 s shutdown. */
 #define SETTLE_LIMIT_US OTP_MS(600)
 #define SETTLE_POLL_US  OTP_MS(20)
+
+/* The stack is measured to 0.5 V, and each cell to some millivolts (SLUSE14B). */
+#define SUM_ERROR_MV   200
+#define STACK_ERROR_MV 500
 
 #define ZERO_CELSIUS_DECIKELVIN 2731.5
 
@@ -58,6 +63,67 @@ bool bq769x2_measure(struct bq769x2_chip *chip, const struct bq769x2_image *ram)
     otp_run_measure(run, "die_temperature", chip->celsius, "°C", BQ769X2_BURN_MIN_CELSIUS,
                     BQ769X2_BURN_MAX_CELSIUS);
     return true;
+}
+
+static int median(int a, int b, int c)
+{
+    return MAX(MIN(a, b), MIN(MAX(a, b), c));
+}
+
+/* A BQ769142 has its last two cells somewhere among the last four inputs of a BQ76952. */
+static void choose_inputs(struct otp_cells *cells, const struct bq769x2_image *wanted)
+{
+    unsigned in_use = (uint16_t)bq769x2_image_signed(wanted, BQ769X2_VCELL_MODE);
+    bool has_gaps = wanted->part->cells == 14;
+
+    cells->count = has_gaps ? OTP_CELL_LIMIT : wanted->part->cells;
+    cells->unused = (in_use ? ~in_use : 0) | (has_gaps ? 0xF000 : 0);
+}
+
+bool bq769x2_measure_cells(struct bq769x2_chip *chip, const struct bq769x2_image *ram,
+                           const struct bq769x2_image *wanted)
+{
+    struct otp_cells *cells = &chip->cells;
+    uint8_t bytes[2 * OTP_CELL_LIMIT];
+    int samples[3][OTP_CELL_LIMIT];
+
+    choose_inputs(cells, wanted);
+    /* One sample may be torn or spoilt. */
+    for (size_t n = 0; n < OTP_COUNT(samples); n++) {
+        if (!bqi2c_read(&chip->link, BQ769X2_CELL_1_VOLTAGE, bytes, 2 * cells->count,
+                        "read cell voltages"))
+            return false;
+        for (size_t i = 0; i < cells->count; i++)
+            samples[n][i] = (int16_t)(bytes[2 * i] | bytes[2 * i + 1] << 8);
+    }
+    for (size_t i = 0; i < cells->count; i++)
+        cells->mv[i] = median(samples[0][i], samples[1][i], samples[2][i]) +
+                       bq769x2_image_signed(ram, BQ769X2_VCELL_OFFSET);
+    otp_cells_record(chip->link.run, cells);
+    return true;
+}
+
+static bool is_fit_for_a_burn(int mv, int error_mv)
+{
+    return mv >= BQ769X2_BURN_MIN_MV - error_mv && mv <= BQ769X2_BURN_MAX_MV + error_mv;
+}
+
+bool bq769x2_require_cells(struct bq769x2_chip *chip)
+{
+    struct otp_run *run = chip->link.run;
+    int sum_mv = otp_cells_sum_mv(&chip->cells);
+    bool sum_is_fit = is_fit_for_a_burn(sum_mv, SUM_ERROR_MV);
+
+    if (!sum_is_fit && !is_fit_for_a_burn(chip->stack_mv, 0))
+        return bq769x2_require_conditions(chip);
+    if (!otp_cells_require_sum(run, &chip->cells, chip->stack_mv, STACK_ERROR_MV + SUM_ERROR_MV))
+        return false;
+    if (!sum_is_fit)
+        return otp_run_fail(
+            run, sum_mv < BQ769X2_BURN_MIN_MV ? &otp_cause_low_voltage : &otp_cause_high_voltage,
+            "The cell inputs add up to %d mV, and a burn needs %d to %d. Set the supply to 11 V.",
+            sum_mv, BQ769X2_BURN_MIN_MV, BQ769X2_BURN_MAX_MV);
+    return otp_cells_require_limits(run, &chip->cells);
 }
 
 bool bq769x2_require_conditions(struct bq769x2_chip *chip)

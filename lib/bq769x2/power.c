@@ -1,18 +1,34 @@
 /* Switching a board off and on, with the proof that it did reload from OTP. */
+#include <sys/param.h>
+
+#include "lib/bq769x2/causes.h"
 #include "lib/bq769x2/chip.h"
 
-/* Long enough to outlast the closing of a mechanical relay. TI gives no minimum. */
+/* TI gives no minimum. */
 #define WAKE_PULSE_US OTP_MS(20)
+#define WAKE_GAP_US   OTP_MS(20)
 
-/* From wake, a BQ76952 has started after 88 ms; a BQ76942 has scanned after 164 (data sheets). */
-#define LISTEN_US     OTP_MS(95)
-#define FIRST_POLL_US OTP_MS(155)
-#define BOOT_POLL_US  OTP_MS(4)
+/*
+ * From a wake, REG1 and any pull-ups on it are on after 20 ms. The chip's firmware starts after 23,
+ * and is ready after 88. A BQ76942 has scanned after 164, and a BQ76952 after 221 (data sheets).
+ */
+#define FIRST_ASK_US     OTP_MS(25)
+#define LISTEN_US        OTP_MS(95)
+#define FIRST_POLL_10_US OTP_MS(145)
+#define FIRST_POLL_16_US OTP_MS(200)
+#define BOOT_POLL_US     OTP_MS(4)
 
 /* The manual allows 300 ms for a start, and "much longer" with CUDEP (SLUUBY2B 7.5). */
-#define SILENCE_US    OTP_MS(300)
-#define WAKE_TRIES    3
+#define START_US      OTP_MS(300)
+#define WAKE_LIMIT_US (3 * START_US)
 #define BOOT_LIMIT_US OTP_MS(5000)
+
+/* A chip that shuts down for a low voltage does so after this long, or at once. */
+#define SHUTDOWN_DELAY_US OTP_MS(1000)
+
+#define LISTEN_ROUNDS   3 /* some chips refuse the first transfer, so one NACK proves nothing */
+#define DISCHARGE_WAITS 4
+#define SEARCH_TIMEOUTS 3 /* a NACK can look like a time-out, but not each time */
 
 /* A running chip shows these, whatever its image. It tells one from another kind of device. */
 #define PLAUSIBLE_MIN_DECIKELVIN 2200
@@ -23,35 +39,49 @@ enum answer {
     STUCK,
     NO_ADAPTER,
     STARTING,
+    SCANNING,
     READY
 };
+
+static void sleep_until(const struct otp_run *run, int64_t at_us)
+{
+    otp_run_sleep(run, at_us - otp_run_now(run));
+}
+
+static enum answer progress(struct bq769x2_chip *chip, uint16_t status, uint16_t alarms)
+{
+    if (status == BQ769X2_BUSY)
+        return STARTING;
+    chip->has_scanned = alarms & BQ769X2_ALARM_FULLSCAN;
+    chip->was_seen_starting |= !chip->has_scanned;
+    if ((status & BQ769X2_STATUS_SEC) == BQ769X2_NOT_LOADED)
+        return STARTING;
+    /* A chip inside CONFIG_UPDATE will not scan; it is refused soon after. */
+    if (chip->has_scanned || status & BQ769X2_STATUS_CFGUPDATE)
+        return READY;
+    return alarms & BQ769X2_ALARM_INITCOMP ? SCANNING : STARTING;
+}
 
 /* Reads two registers, which tell the CRC mode if they agree on it. */
 static enum answer ask(struct bq769x2_chip *chip, uint8_t address)
 {
+    static const enum answer failures[] = {
+        [BQI2C_NACK] = SILENT, [BQI2C_TIMEOUT] = STUCK, [BQI2C_FAULT] = NO_ADAPTER};
     struct bqi2c_link *link = &chip->link;
     uint16_t status, alarms;
     bool crc;
 
     link->address = address;
-    switch (bqi2c_try_sense(link, BQ769X2_BATTERY_STATUS, &status, &crc, "sense Battery Status")) {
-    case BQI2C_OK:
-        break;
-    case BQI2C_TIMEOUT:
+    enum bqi2c_result result =
+        bqi2c_try_sense(link, BQ769X2_BATTERY_STATUS, &status, &crc, "sense Battery Status");
+    if (result != BQI2C_OK)
+        return failures[result];
+    /* Some adapters take a line that is low for an ACK and zeros. A chip shows POR or SEC. */
+    if (status == 0 && !crc)
         return STUCK;
-    case BQI2C_FAULT:
-        return NO_ADAPTER;
-    default:
-        return SILENT;
-    }
-    if (bqi2c_try_sense(link, BQ769X2_ALARM_RAW_STATUS, &alarms, &link->crc,
-                        "sense Alarm Raw Status") != BQI2C_OK)
-        return STARTING;
-
-    bool loaded = status != BQ769X2_BUSY && (status & BQ769X2_STATUS_SEC) != BQ769X2_NOT_LOADED;
-    /* A chip that kept its RAM inside CONFIG_UPDATE will not scan; it is refused soon after. */
-    bool scanned = alarms & BQ769X2_ALARM_FULLSCAN || status & BQ769X2_STATUS_CFGUPDATE;
-    return crc == link->crc && loaded && scanned ? READY : STARTING;
+    result = bqi2c_try_sense(link, BQ769X2_ALARM_RAW_STATUS, &alarms, &link->crc,
+                             "sense Alarm Raw Status");
+    return result == BQI2C_OK && crc == link->crc ? progress(chip, status, alarms) : STARTING;
 }
 
 static bool is_new_address(const struct bq769x2_chip *chip, size_t hint)
@@ -63,14 +93,20 @@ static bool is_new_address(const struct bq769x2_chip *chip, size_t hint)
     return true;
 }
 
-/* Leaves the link at the address that answered, if one did. */
+/*
+ * Leaves the link at the address that answered, if one did. A time-out can take 200 ms, so it ends
+ * the round. It may have been a NACK, so the next round begins with the next address.
+ */
 static enum answer ask_hints(struct bq769x2_chip *chip)
 {
     enum answer answer = SILENT;
 
-    for (size_t i = 0; i < chip->hint_count && answer == SILENT; i++) {
-        if (is_new_address(chip, i))
-            answer = ask(chip, chip->hints[i].address);
+    for (size_t turn = 0; turn < chip->hint_count && answer == SILENT; turn++) {
+        size_t hint = chip->next_hint;
+        if (is_new_address(chip, hint))
+            answer = ask(chip, chip->hints[hint].address);
+        if (answer < STARTING)
+            chip->next_hint = (hint + 1) % chip->hint_count;
     }
     return answer;
 }
@@ -80,54 +116,60 @@ static bool no_adapter(struct bq769x2_chip *chip)
     return bqi2c_retry(&chip->link, BQI2C_FAULT, 1, "read Battery Status");
 }
 
-/* Some chips refuse the first transfer, so one NACK proves nothing. Unpowered chips may time out.
+/*
+ * Says how the board answers at `at_us`. Pull-ups without power make a transfer time out, and that
+ * is listening too. So such a transfer starts early, to end at that time.
  */
-static bool listen(struct bq769x2_chip *chip, bool *answered)
+static enum answer listen(struct bq769x2_chip *chip, int64_t earliest_us, int64_t at_us)
 {
-    *answered = false;
-    for (int round = 0; round < 3 && !*answered; round++) {
-        enum answer answer = ask_hints(chip);
-        if (answer == NO_ADAPTER)
-            return no_adapter(chip);
-        *answered = answer >= STARTING;
+    struct otp_run *run = chip->link.run;
+    enum answer answer = SILENT;
+
+    for (int rounds = 0; rounds < LISTEN_ROUNDS && answer == SILENT;) {
+        sleep_until(run, MAX(earliest_us, at_us - chip->timeout_us));
+
+        int64_t asked_us = otp_run_now(run);
+        answer = ask_hints(chip);
+        chip->timeout_us = answer == STUCK ? otp_run_now(run) - asked_us : 0;
+        if (otp_run_now(run) + chip->timeout_us / 4 >= at_us)
+            rounds++;
+        else
+            answer = SILENT; /* too early to count */
     }
-    return true;
+    sleep_until(run, at_us);
+    return answer;
 }
 
 bool bq769x2_power_off(struct bq769x2_chip *chip)
 {
     struct otp_run *run = chip->link.run;
-    int64_t start_us = otp_run_now(run);
-    bool answered;
+    int64_t wait_us = chip->was_powered ? run->off_us : LISTEN_US;
 
     chip->in_config = false;
     if (!otp_run_supply(run, OTP_SUPPLY_OFF))
         return false;
+
+    int64_t start_us = otp_run_now(run);
     /* A board that has its own supply may be in SHUTDOWN, where it is silent too. */
     if (!chip->was_powered && !otp_run_wake(run, WAKE_PULSE_US))
         return false;
-    otp_run_sleep(run,
-                  start_us + (chip->was_powered ? chip->off_us : LISTEN_US) - otp_run_now(run));
 
-    for (int waits = 0; listen(chip, &answered); waits++) {
-        if (!answered)
-            return true;
-        if (waits == 4)
-            return otp_run_fail(run, &otp_cause_powered_when_off,
-                                "A chip at 0x%02X still answers %d ms after the relay was opened.",
-                                chip->link.address, (int)((otp_run_now(run) - start_us) / 1000));
-        otp_run_sleep(run, chip->off_us);
-    }
-    return false;
+    enum answer answer = listen(chip, start_us + FIRST_ASK_US, start_us + wait_us);
+    for (int waits = 0; answer >= STARTING && waits < DISCHARGE_WAITS; waits++)
+        answer = listen(chip, 0, otp_run_now(run) + OTP_MS(run->fixture->power_off_ms));
+    if (answer >= STARTING)
+        return otp_run_fail(run, &otp_cause_powered_when_off,
+                            "A chip at 0x%02X still answers %d ms after the relay was opened.",
+                            chip->link.address, (int)((otp_run_now(run) - start_us) / 1000));
+    return answer != NO_ADAPTER || no_adapter(chip);
 }
 
-static bool is_bq769x2_at(struct bq769x2_chip *chip, uint8_t address)
+static bool has_plausible_temperature(struct bq769x2_chip *chip)
 {
     uint16_t decikelvin;
     bool crc;
 
-    return ask(chip, address) == READY &&
-           bqi2c_try_sense(&chip->link, BQ769X2_DIE_TEMPERATURE, &decikelvin, &crc,
+    return bqi2c_try_sense(&chip->link, BQ769X2_DIE_TEMPERATURE, &decikelvin, &crc,
                            "sense die temperature") == BQI2C_OK &&
            decikelvin > PLAUSIBLE_MIN_DECIKELVIN && decikelvin < PLAUSIBLE_MAX_DECIKELVIN;
 }
@@ -135,93 +177,142 @@ static bool is_bq769x2_at(struct bq769x2_chip *chip, uint8_t address)
 /* Another recipe may have moved the chip to any address. It then takes the last hint's place. */
 static bool search_addresses(struct bq769x2_chip *chip)
 {
-    for (uint8_t address = BQI2C_DEFAULT_ADDRESS + 1; address <= 0x77; address++) {
-        if (is_bq769x2_at(chip, address)) {
-            chip->hints[chip->hint_count - 1].address = address;
+    int timeouts = 0;
+
+    for (uint8_t at = BQI2C_DEFAULT_ADDRESS + 1; at <= 0x77 && timeouts < SEARCH_TIMEOUTS; at++) {
+        enum answer answer = ask(chip, at);
+        timeouts = answer == STUCK ? timeouts + 1 : 0;
+        if (answer == SCANNING || (answer == READY && has_plausible_temperature(chip))) {
+            chip->hints[chip->hint_count - 1].address = at;
             return true;
         }
     }
     return false;
 }
 
-/* Polls until the chip is ready, or has been silent for too long. */
-static enum answer await_boot(struct bq769x2_chip *chip, int64_t woken_us)
+/*
+ * Only an edge with the supply up may wake the chip, so the pulse is repeated until something
+ * answers. The bus is stuck only if it timed out each time.
+ */
+static enum answer wake(struct bq769x2_chip *chip)
 {
     struct otp_run *run = chip->link.run;
-    int64_t answered_us = woken_us;
+    int64_t start_us = otp_run_now(run), search_us = START_US;
+    enum answer silence = STUCK;
 
-    otp_run_sleep(run, woken_us + FIRST_POLL_US - otp_run_now(run));
     for (;;) {
-        enum answer answer = ask_hints(chip);
-        if (answer == READY && ask(chip, chip->link.address) == READY)
-            return READY;
+        int64_t pulse_us = otp_run_now(run);
+        if (!otp_run_wake(run, WAKE_PULSE_US))
+            return silence;
+        sleep_until(run, pulse_us + FIRST_ASK_US);
 
-        int64_t now_us = otp_run_now(run);
-        if (answer >= STARTING)
-            answered_us = now_us;
-        if (answer == NO_ADAPTER || now_us - answered_us > SILENCE_US)
+        enum answer answer = ask_hints(chip);
+        if (answer >= NO_ADAPTER)
             return answer;
-        if (now_us - woken_us > BOOT_LIMIT_US)
-            return STARTING;
-        otp_run_sleep(run, now_us - woken_us < SILENCE_US ? BOOT_POLL_US : 5 * BOOT_POLL_US);
+        if (answer == SILENT)
+            silence = SILENT;
+        if (answer == SILENT && pulse_us - start_us >= search_us) {
+            search_us = WAKE_LIMIT_US;
+            if (search_addresses(chip))
+                return SCANNING;
+        }
+        if (pulse_us - start_us >= WAKE_LIMIT_US)
+            return silence;
+        otp_run_sleep(run, WAKE_GAP_US);
     }
+}
+
+/* With LOOP_SLOW, a first scan can outlast the shutdown delay. The next start does not wait. */
+static bool fail_gone(struct bq769x2_chip *chip, int64_t lived_us)
+{
+    chip->is_hurried |= lived_us >= SHUTDOWN_DELAY_US;
+    return otp_run_fail(chip->link.run, &otp_cause_chip_reset,
+                        "The chip stopped answering after %d ms, before it had finished a scan.",
+                        (int)(lived_us / 1000));
+}
+
+static bool await_first_scan(struct bq769x2_chip *chip, int64_t woken_us)
+{
+    struct otp_run *run = chip->link.run;
+    int64_t answered_us = otp_run_now(run) - woken_us, age_us = 0;
+
+    sleep_until(run, woken_us + (chip->scans_slowly ? FIRST_POLL_16_US : FIRST_POLL_10_US));
+    while (age_us <= BOOT_LIMIT_US) {
+        enum answer enough = chip->is_hurried && age_us > START_US ? SCANNING : READY;
+        enum answer answer = ask_hints(chip);
+        if (answer >= enough && ask(chip, chip->link.address) >= enough)
+            return true;
+        if (answer == NO_ADAPTER)
+            return no_adapter(chip);
+
+        age_us = otp_run_now(run) - woken_us;
+        if (answer >= STARTING)
+            answered_us = age_us;
+        else if (age_us - answered_us > START_US)
+            return fail_gone(chip, answered_us);
+        otp_run_sleep(run, age_us < START_US ? BOOT_POLL_US : 5 * BOOT_POLL_US);
+    }
+    return otp_run_fail(run, &otp_cause_wrong_part,
+                        "A device at 0x%02X answers, but does not start as a BQ769x2 does.",
+                        chip->link.address);
 }
 
 static bool connect(struct bq769x2_chip *chip)
 {
     struct otp_run *run = chip->link.run;
-    enum answer answer = SILENT;
+    int64_t woken_us = otp_run_now(run);
 
-    for (int tries = 0; tries < WAKE_TRIES && answer == SILENT; tries++) {
-        int64_t woken_us = otp_run_now(run);
-        if (!otp_run_wake(run, WAKE_PULSE_US))
-            return false;
-        answer = await_boot(chip, woken_us);
-        if (answer == SILENT && tries == 0 && search_addresses(chip))
-            answer = READY;
-    }
-
-    switch (answer) {
-    case READY:
-        return true;
+    /* If the wake line has failed, that outcome stands. */
+    switch (wake(chip)) {
     case NO_ADAPTER:
         return no_adapter(chip);
     case STUCK:
         return otp_run_fail(run, &otp_cause_bus_stuck,
-                            "The I2C bus times out: a line is held low.");
-    case STARTING:
-        return otp_run_fail(run, &otp_cause_wrong_part,
-                            "A device at 0x%02X answers, but does not start as a BQ769x2 does.",
-                            chip->link.address);
-    default:
+                            "The I2C bus times out: a line is held low, or the pull-ups have no "
+                            "power.");
+    case SILENT:
         return otp_run_fail(
             run, &otp_cause_no_answer,
             "No chip answers at any I2C address. Check that the board is seated, "
             "that BAT and the top cell contact are fed through the resistor ladder, "
             "that the chip gets a wake pulse, and that it is not an SPI variant.");
+    default:
+        return await_first_scan(chip, woken_us);
     }
+}
+
+/* Settings are written inside CONFIG_UPDATE, and leaving that mode clears POR. */
+static bool require_reload(struct bq769x2_chip *chip, uint16_t status)
+{
+    struct otp_run *run = chip->link.run;
+
+    if (status & BQ769X2_STATUS_SD_CMD)
+        return otp_run_fail(run, &bq769x2_cause_shutdown_pending,
+                            "The chip reports a pending shutdown (Battery Status 0x%04X), as it "
+                            "does while RST_SHUT floats or is high.",
+                            status);
+    /* FET_ENABLE changes RAM and leaves POR set, so a subcommand since the start counts too. */
+    if (status & BQ769X2_STATUS_POR && !(status & BQ769X2_STATUS_CFGUPDATE))
+        return !chip->was_seen_starting || bq769x2_require_alone(&chip->link);
+    if (chip->was_seen_starting && !chip->is_hurried)
+        return bq769x2_fail_second_master(&chip->link, status);
+    return otp_run_fail(run, &otp_cause_no_reload,
+                        "The chip kept its RAM through %d ms with the relay open (Battery Status "
+                        "0x%04X), so what OTP holds cannot be seen.",
+                        (int)(run->off_us / 1000), status);
 }
 
 bool bq769x2_power_on(struct bq769x2_chip *chip, enum otp_supply supply)
 {
-    struct otp_run *run = chip->link.run;
     uint16_t status;
 
     chip->was_powered = true;
+    chip->was_seen_starting = false;
     chip->unsealed_by = NULL;
-    if (!otp_run_supply(run, supply) || !connect(chip) ||
-        !bq769x2_read_status(&chip->link, &status))
+    bq769x2_mailbox_forget(&chip->link);
+    if (!otp_run_supply(chip->link.run, supply) || !connect(chip) ||
+        !bq769x2_read_status(&chip->link, &status) || !require_reload(chip, status))
         return false;
-
-    /* RAM changes only inside CONFIG_UPDATE, and leaving that mode clears POR. */
-    if (!(status & BQ769X2_STATUS_POR) || status & BQ769X2_STATUS_CFGUPDATE) {
-        int off_ms = (int)(chip->off_us / 1000);
-        chip->off_us *= 3;
-        return otp_run_fail(run, &otp_cause_no_reload,
-                            "The chip kept its RAM through %d ms with the relay open (Battery "
-                            "Status 0x%04X), so what OTP holds cannot be seen.",
-                            off_ms, status);
-    }
     chip->woke = chip->security = status & BQ769X2_STATUS_SEC;
     return true;
 }

@@ -51,7 +51,8 @@ static bool measure(void *context)
         return false;
     otp_run_identify(probe->run, "supply",
                      json_string(probe->supply == OTP_SUPPLY_PACK ? "pack" : "programming"));
-    return bq769x2_disable_sleep(&probe->chip) && bq769x2_measure(&probe->chip, &probe->image);
+    return bq769x2_disable_sleep(&probe->chip) && bq769x2_measure(&probe->chip, &probe->image) &&
+           bq769x2_measure_cells(&probe->chip, &probe->image, &probe->image);
 }
 
 static bool inspect_at(struct probe *probe, enum otp_supply supply)

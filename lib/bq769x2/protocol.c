@@ -5,9 +5,16 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "lib/bq769x2/mailbox.h"
+
 /* The longest time that table 9-2 of SLUUBY2B lists for a reply that is read here. */
 #define SUBCOMMAND_US  660
+#define MEMORY_US      250 /* TI gives no time; LibreSolar's driver needs 200 us */
 #define REPLY_LIMIT_US OTP_MS(250)
+
+/* TI gives no time for taking in a write or a key word. Its example code waits 2 ms. */
+#define WRITE_US         OTP_MS(2)
+#define PATIENT_WRITE_US OTP_MS(10)
 
 /* A mode change takes 2 ms on paper, and over 10 ms on a sleeping chip. */
 #define EFFECT_LIMIT_US OTP_MS(300)
@@ -41,6 +48,11 @@ static const char *subcommand_name(uint16_t command)
     };
 
     return command < OTP_COUNT(names) ? names[command] : NULL;
+}
+
+static bool is_memory(uint16_t command)
+{
+    return command >= BQ769X2_MEMORY_START && command < BQ769X2_MEMORY_LIMIT;
 }
 
 static struct note describe(const char *verb, uint16_t command)
@@ -85,6 +97,30 @@ static bool poll_again(struct poll *poll)
     return true;
 }
 
+static enum bqi2c_result try_command(struct bqi2c_link *link, uint16_t command, const char *note)
+{
+    bq769x2_mailbox_note(link, command);
+    return bqi2c_try_command(link, command, BQI2C_PUBLIC, note);
+}
+
+/* The station's next word will erase what another master has left. */
+static bool watch(struct bqi2c_link *link)
+{
+    return !link->is_watched || link->sent[0] == 0 || bq769x2_require_alone(link);
+}
+
+/* Polls until the echo is not BQ769X2_BUSY, or the time is up. */
+static enum bqi2c_result await_echo(struct bqi2c_link *link, int64_t limit_us, uint16_t *echo)
+{
+    struct poll poll = poll_for(link->run, limit_us);
+    enum bqi2c_result result;
+
+    do
+        result = bq769x2_try_echo(link, echo);
+    while (result == BQI2C_OK && *echo == BQ769X2_BUSY && poll_again(&poll));
+    return result;
+}
+
 bool bq769x2_read_status(struct bqi2c_link *link, uint16_t *status)
 {
     return bqi2c_read_flags(link, BQ769X2_BATTERY_STATUS, status, "read Battery Status");
@@ -118,9 +154,11 @@ bool bq769x2_command(struct bqi2c_link *link, enum bq769x2_subcommand subcommand
 
     assert(subcommand != BQ769X2_OTP_WRITE);
     for (unsigned tries = 1;; tries++) {
+        if (!watch(link))
+            return false;
+
         /* Even after an error, look before sending again: a second EXIT can reset the chip. */
-        bool sent =
-            bqi2c_try_command(link, (uint16_t)subcommand, BQI2C_PUBLIC, note.text) == BQI2C_OK;
+        bool sent = try_command(link, (uint16_t)subcommand, note.text) == BQI2C_OK;
         otp_run_sleep(link->run, SUBCOMMAND_US);
         if (!bq769x2_await_status(link, mask, wanted, sent ? EFFECT_LIMIT_US : OTP_MS(20), status))
             return false;
@@ -128,20 +166,6 @@ bool bq769x2_command(struct bqi2c_link *link, enum bq769x2_subcommand subcommand
             return true;
         link->run->retries++;
     }
-}
-
-/* Reads which subcommand the buffer belongs to. A stray answer is hidden: it may be a key word. */
-static enum bqi2c_result read_echo(struct bqi2c_link *link, uint16_t expected, uint16_t *echo)
-{
-    size_t mark = link->run->trace.length;
-    uint8_t bytes[2];
-
-    enum bqi2c_result result =
-        bqi2c_try_read(link, BQI2C_COMMAND, bytes, sizeof(bytes), BQI2C_PUBLIC, "read echo");
-    *echo = (uint16_t)(bytes[0] | bytes[1] << 8);
-    if (*echo != expected && *echo != BQ769X2_BUSY)
-        otp_trace_conceal(&link->run->trace, mark);
-    return result;
 }
 
 /* Length and checksum are read apart, as reading them together loads the next block. */
@@ -167,14 +191,32 @@ static enum bqi2c_result read_checked(struct bqi2c_link *link, uint16_t command,
     return result;
 }
 
+/* Data memory always fills the buffer, so one transfer has it and its checksum. */
+static enum bqi2c_result read_block(struct bqi2c_link *link, uint16_t address,
+                                    uint8_t buffer[BQI2C_BUFFER_SIZE + 1])
+{
+    uint64_t secret = secret_bytes(address, BQI2C_BUFFER_SIZE);
+
+    secret |= (uint64_t)(secret != 0) << BQI2C_BUFFER_SIZE;
+
+    enum bqi2c_result result =
+        bqi2c_try_read(link, BQI2C_BUFFER, buffer, BQI2C_BUFFER_SIZE + 1, secret, "read buffer");
+    if (result == BQI2C_OK &&
+        buffer[BQI2C_BUFFER_SIZE] != bqi2c_checksum(address, buffer, BQI2C_BUFFER_SIZE))
+        result = BQI2C_GARBLED;
+    return result;
+}
+
 /* Fetches a finished reply. One that fails its check may be a stale or shifted key block. */
 static enum bqi2c_result collect(struct bqi2c_link *link, uint16_t command, uint8_t *data,
                                  size_t length)
 {
     size_t mark = link->run->trace.length;
-    uint8_t buffer[BQI2C_BUFFER_SIZE];
+    uint8_t buffer[BQI2C_BUFFER_SIZE + 1];
 
-    enum bqi2c_result result = read_checked(link, command, buffer, length);
+    enum bqi2c_result result = is_memory(command) ? read_block(link, command, buffer)
+                                                  : read_checked(link, command, buffer, length);
+    link->has_echo = result == BQI2C_OK;
     if (result == BQI2C_OK)
         memcpy(data, buffer, length);
     else
@@ -188,16 +230,11 @@ static enum bqi2c_result try_read(struct bqi2c_link *link, uint16_t command, uin
 {
     uint16_t echo;
 
-    enum bqi2c_result result = bqi2c_try_command(link, command, BQI2C_PUBLIC, note);
+    enum bqi2c_result result = try_command(link, command, note);
     if (result != BQI2C_OK)
         return result;
-    otp_run_sleep(link->run, SUBCOMMAND_US);
-
-    struct poll poll = poll_for(link->run, REPLY_LIMIT_US);
-    do
-        result = read_echo(link, command, &echo);
-    while (result == BQI2C_OK && echo == BQ769X2_BUSY && poll_again(&poll));
-
+    otp_run_sleep(link->run, is_memory(command) && !link->is_patient ? MEMORY_US : SUBCOMMAND_US);
+    result = await_echo(link, REPLY_LIMIT_US, &echo);
     if (result != BQI2C_OK)
         return result;
     return echo == command ? collect(link, command, data, length) : BQI2C_GARBLED;
@@ -211,20 +248,30 @@ bool bq769x2_read(struct bqi2c_link *link, uint16_t command, uint8_t *data, size
 
     /* The manual lists OTP_WRITE as a read, but merely addressing it burns. */
     assert(command != BQ769X2_OTP_WRITE && length <= BQI2C_BUFFER_SIZE);
-    do
+    do {
+        if (!watch(link))
+            return false;
         result = try_read(link, command, data, length, note.text);
-    while (bqi2c_retry(link, result, ++tries, note.text));
+    } while (bqi2c_retry(link, result, ++tries, note.text));
     return result == BQI2C_OK;
 }
 
 bool bq769x2_write(struct bqi2c_link *link, uint16_t command, const uint8_t *data, size_t length)
 {
     const struct note note = describe("write", command);
+    uint16_t echo;
 
-    assert(command >= BQ769X2_MEMORY_START || command == BQ769X2_MANU_DATA);
+    assert(is_memory(command) || command == BQ769X2_MANU_DATA);
+    if (!watch(link))
+        return false;
+    bq769x2_mailbox_note(link, command);
     if (!bqi2c_write_buffer(link, command, data, length, secret_bytes(command, length), note.text))
         return false;
-    otp_run_sleep(link->run, SUBCOMMAND_US);
+
+    /* A chip that is still storing may ignore the next word. A read-back shows whether it did. */
+    otp_run_sleep(link->run, link->is_patient ? PATIENT_WRITE_US : SUBCOMMAND_US);
+    if (await_echo(link, WRITE_US, &echo) != BQI2C_OK)
+        otp_run_sleep(link->run, WRITE_US);
     return true;
 }
 
@@ -244,10 +291,11 @@ bool bq769x2_present_keys(struct bqi2c_link *link, const uint8_t pair[BQ769X2_KE
     uint16_t next = *security == BQ769X2_SEALED ? BQ769X2_UNSEALED : BQ769X2_FULLACCESS;
     uint16_t status;
 
+    link->has_echo = false;
     /* Nothing may come between the two words, not even a retry. The status tells the outcome. */
     for (size_t word = 0; word < BQ769X2_KEY_PAIR_SIZE; word += 2) {
         bqi2c_try_write(link, BQI2C_COMMAND, pair + word, 2, BQI2C_ALL_SECRET, "send key word");
-        otp_run_sleep(link->run, SUBCOMMAND_US);
+        otp_run_sleep(link->run, link->is_patient ? PATIENT_WRITE_US : WRITE_US);
     }
     if (!bq769x2_await_status(link, BQ769X2_STATUS_SEC, next, KEY_EFFECT_LIMIT_US, &status))
         return false;
@@ -256,13 +304,13 @@ bool bq769x2_present_keys(struct bqi2c_link *link, const uint8_t pair[BQ769X2_KE
 }
 
 /* The echo once it has settled, or BQ769X2_BUSY. A burning chip may NACK, stretch or send 0xFF. */
-static uint16_t await_otp_echo(struct bqi2c_link *link, uint16_t expected, struct poll *poll)
+static uint16_t await_otp_echo(struct bqi2c_link *link, struct poll *poll)
 {
     uint16_t echo, again;
 
     do {
-        if (read_echo(link, expected, &echo) == BQI2C_OK && echo != BQ769X2_BUSY &&
-            read_echo(link, expected, &again) == BQI2C_OK && again == echo)
+        if (bq769x2_try_echo(link, &echo) == BQI2C_OK && echo != BQ769X2_BUSY &&
+            bq769x2_try_echo(link, &again) == BQI2C_OK && again == echo)
             return echo;
     } while (poll_again(poll));
     return BQ769X2_BUSY;
@@ -284,27 +332,28 @@ bool bq769x2_otp_check(struct bqi2c_link *link, struct bq769x2_otp_reply *reply,
     *reply = (struct bq769x2_otp_reply){0};
     *burnt = false;
     for (unsigned tries = 1;; tries++) {
-        enum bqi2c_result sent =
-            bqi2c_try_command(link, BQ769X2_OTP_WR_CHECK, BQI2C_PUBLIC, note.text);
+        enum bqi2c_result sent = try_command(link, BQ769X2_OTP_WR_CHECK, note.text);
         if (sent == BQI2C_FAULT)
             return bqi2c_retry(link, sent, tries, note.text);
         otp_run_sleep(link->run, SUBCOMMAND_US);
 
         /* Whatever the transfer reported, only the echo shows which subcommand the chip ran. */
         struct poll poll = poll_for(link->run, OTP_MS(BQ769X2_OTP_LIMIT_MS));
-        uint16_t echo = await_otp_echo(link, BQ769X2_OTP_WR_CHECK, &poll);
+        uint16_t echo = await_otp_echo(link, &poll);
         *burnt = echo == BQ769X2_OTP_WRITE;
         if (echo == BQ769X2_OTP_WR_CHECK)
             *reply = collect_otp_reply(link, echo);
         if (reply->valid || *burnt || echo == BQ769X2_BUSY || tries == BQI2C_TRIES)
             return true;
+        if (!watch(link))
+            return false;
         link->run->retries++;
     }
 }
 
 void bq769x2_otp_write(struct bqi2c_link *link)
 {
-    bqi2c_try_command(link, BQ769X2_OTP_WRITE, BQI2C_PUBLIC, "send OTP_WRITE");
+    try_command(link, BQ769X2_OTP_WRITE, "send OTP_WRITE");
 }
 
 struct bq769x2_otp_reply bq769x2_otp_await(struct bqi2c_link *link)
@@ -315,7 +364,7 @@ struct bq769x2_otp_reply bq769x2_otp_await(struct bqi2c_link *link)
     otp_run_sleep(link->run, BURN_QUIET_US);
     /* Chips have shown another result while still burning, so only success ends the wait early. */
     do {
-        if (await_otp_echo(link, BQ769X2_OTP_WRITE, &poll) != BQ769X2_OTP_WRITE)
+        if (await_otp_echo(link, &poll) != BQ769X2_OTP_WRITE)
             continue;
         struct bq769x2_otp_reply reply = collect_otp_reply(link, BQ769X2_OTP_WRITE);
         if (reply.valid)

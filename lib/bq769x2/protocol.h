@@ -10,6 +10,9 @@
 /* No reply to an OTP subcommand is awaited longer. TI gives 100 ms; users report much more. */
 #define BQ769X2_OTP_LIMIT_MS 2000
 
+/* With OTPW_EN, the chip burns MANU_DATA by itself, at about 125 ms a byte (SLUUBY2B 3.2). */
+#define BQ769X2_MANU_DATA_LIMIT_MS 5500
+
 struct bq769x2_otp_reply {
     bool valid; /* the chip echoed the subcommand, and the checksum was right */
     uint8_t result;

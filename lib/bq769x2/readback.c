@@ -65,7 +65,15 @@ static bool prove_unseal_key(struct bq769x2_flow *flow)
 static bool read_settings(struct bq769x2_flow *flow)
 {
     struct bq769x2_chip *chip = &flow->chip;
+    uint16_t status;
 
+    /* Before its first scan, a chip may give junk outside the mode. A locked one stays outside. */
+    if (!chip->has_scanned && chip->security == BQ769X2_FULLACCESS) {
+        if (!bq769x2_command(&chip->link, BQ769X2_SET_CFGUPDATE, BQ769X2_STATUS_CFGUPDATE,
+                             BQ769X2_STATUS_CFGUPDATE, &status))
+            return false;
+        chip->in_config = status & BQ769X2_STATUS_CFGUPDATE;
+    }
     if (!bq769x2_read_block(chip, &flow->ram, BQ769X2_SECURITY_SETTINGS))
         return false;
     if (bq769x2_image_byte(&flow->ram, BQ769X2_SECURITY_SETTINGS) & BQ769X2_SECURITY_LOCK_CFG)
@@ -84,7 +92,7 @@ bool bq769x2_read_chip(struct bq769x2_flow *flow, const struct bq769x2_image *ex
         bq769x2_fill_hidden(flow, expected);
         report_settings(flow, expected);
     }
-    if (!bq769x2_read_manu_data(&flow->chip, &flow->ram))
+    if (!bq769x2_read_manu_data(&flow->chip, &flow->ram) || !bq769x2_require_untouched(&flow->chip))
         return false;
     json_object_set_new(flow->run->report, "manu_data",
                         otp_json_hex(flow->ram.manu_data, sizeof(flow->ram.manu_data)));

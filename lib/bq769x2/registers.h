@@ -4,6 +4,7 @@
 enum bq769x2_register {
     BQ769X2_PF_ALERT_A = 0x0A, /* then Status A, Alert B, Status B and so on to D */
     BQ769X2_BATTERY_STATUS = 0x12,
+    BQ769X2_CELL_1_VOLTAGE = 0x14,
     BQ769X2_STACK_VOLTAGE = 0x34,
     BQ769X2_ALARM_STATUS = 0x62,
     BQ769X2_ALARM_RAW_STATUS = 0x64,
@@ -19,6 +20,7 @@ enum bq769x2_status_bit {
     BQ769X2_STATUS_OTPW = 1 << 6,
     BQ769X2_STATUS_OTPB = 1 << 7,
     BQ769X2_STATUS_SEC = 3 << 8,
+    BQ769X2_STATUS_SD_CMD = 1 << 13,
 };
 
 /* The values of BQ769X2_STATUS_SEC. */
@@ -30,6 +32,7 @@ enum bq769x2_security {
 };
 
 #define BQ769X2_ALARM_FULLSCAN 0x0080
+#define BQ769X2_ALARM_INITCOMP 0x0200
 
 /* What a chip that is busy or starting answers with. */
 #define BQ769X2_BUSY 0xFFFF
@@ -69,6 +72,8 @@ enum bq769x2_address {
     BQ769X2_ADC_GAIN = 0x91A6,
     BQ769X2_CC_GAIN = 0x91A8,
     BQ769X2_CAPACITY_GAIN = 0x91AC,
+    BQ769X2_VCELL_OFFSET = 0x91B0,
+    BQ769X2_POWER_CONFIG = 0x9234,
     BQ769X2_REG12_CONFIG = 0x9236,
     BQ769X2_REG0_CONFIG = 0x9237,
     BQ769X2_HWD_REGULATOR_OPTIONS = 0x9238,
@@ -91,6 +96,7 @@ enum bq769x2_address {
     BQ769X2_SOCC_THRESHOLD = 0x92D4,
     BQ769X2_SOCD_THRESHOLD = 0x92D7,
     BQ769X2_DA_CONFIGURATION = 0x9303,
+    BQ769X2_VCELL_MODE = 0x9304,
     BQ769X2_MFG_STATUS_INIT = 0x9343,
     BQ769X2_MEMORY_LIMIT = 0x9400, /* no part has a field beyond this */
 };
@@ -124,6 +130,8 @@ enum {
     BQ769X2_REG2_EN = 1 << 4,
 
     BQ769X2_DA_USER_VOLTS_CV = 1 << 2,
+
+    BQ769X2_LOOP_SLOW_1 = 1 << 3, /* a quarter or an eighth of the full speed */
 };
 
 /* The conditions for a burn (SLUSE13B 7.3). */

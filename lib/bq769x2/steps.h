@@ -5,6 +5,14 @@
 #include "lib/bq769x2/chip.h"
 #include "lib/bq769x2/hazards.h"
 
+/*
+ * Preparing a burn and verifying it each add this much to the run's deadline. The longest step is
+ * "settle": 50 ms for each field, and then 6 s for a scan.
+ */
+#define BQ769X2_PHASE_MS           25000
+#define BQ769X2_PHASE_POWER_CYCLES 10
+#define BQ769X2_STEP_LIMIT_MS      15000
+
 /* How a try ended, and what the chip had shown by then. */
 struct bq769x2_failure {
     const struct otp_cause *cause;
@@ -34,6 +42,7 @@ struct bq769x2_flow {
     bool burn_sent; /* for this stage */
     struct bq769x2_otp_reply burn_reply;
     struct bq769x2_failure earlier; /* of the previous try of this phase */
+    unsigned second_masters;        /* how many tries of this phase saw one */
 
     /* STATIC_CFG_SIG before and with the second stage, for a chip that it seals for good. */
     uint16_t signature_before, signature_staged;

@@ -35,6 +35,12 @@ struct bqi2c_link {
     struct otp_run *run;
     uint8_t address;
     bool crc;
+
+    /* For the family's protocol. */
+    uint16_t sent[4]; /* the latest words written to BQI2C_COMMAND, newest first; no keys */
+    bool has_echo;    /* the chip has echoed the newest */
+    bool is_watched;  /* look for another master's word before each one */
+    bool is_patient;  /* give the chip far longer to take in a write */
 };
 
 uint8_t bqi2c_crc(uint8_t crc, uint8_t byte);

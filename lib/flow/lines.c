@@ -34,10 +34,12 @@ static bool close_relay(struct otp_run *run, enum otp_supply supply)
 {
     bool is_pack = supply == OTP_SUPPLY_PACK;
     struct otp_line *relay = is_pack ? run->fixture->pack : run->fixture->power;
+    int64_t asked_us = otp_run_now(run);
 
     assert(relay);
     if (!drive(run, relay, is_pack ? "pack-voltage relay" : "power relay", true))
         return false;
+    otp_run_excuse_wait(run, asked_us); /* for its turn; see lib/hw/wiring.h */
     run->supply = supply;
     run->has_closed_relay = true;
     otp_run_sleep(run, OTP_MS(otp_power_on_ms(run->fixture)));

@@ -137,9 +137,16 @@ bool otp_run_require_time(struct otp_run *run)
                         "The attempt reached its time limit in the step %s.", run->step);
 }
 
+void otp_run_excuse_wait(struct otp_run *run, int64_t since_us)
+{
+    if (run->deadline_us != 0)
+        run->deadline_us += otp_run_now(run) - since_us;
+}
+
 bool otp_run_sync_intent(struct otp_run *run, bool arms)
 {
     const struct otp_intent intent = {.number = run->burns + 1, .arms = arms};
+    int64_t asked_us = otp_run_now(run);
     struct otp_error error = {0};
 
     /* A flow that starts over still has the intent that it did not use. */
@@ -149,6 +156,7 @@ bool otp_run_sync_intent(struct otp_run *run, bool arms)
         return otp_run_fail(run, &otp_cause_storage_failed,
                             "The intent to burn could not be stored, so no burn was started: %s",
                             error.message);
+    otp_run_excuse_wait(run, asked_us);
     run->intent = intent;
     return true;
 }

@@ -99,6 +99,9 @@ bool otp_run_is_late(const struct otp_run *run);
 /* Ends the run as "took_too_long" if it is late. For the loops inside a step. */
 OTP_MUST_CHECK bool otp_run_require_time(struct otp_run *run);
 
+/* Moves the deadline by a wait that was not for the board. */
+void otp_run_excuse_wait(struct otp_run *run, int64_t since_us);
+
 /*
  * Switches the relays, opening one before it closes the other. It waits in between, and for a
  * supply to settle. The first call turns on the hold and busy lines.

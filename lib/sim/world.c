@@ -362,37 +362,6 @@ json_t *sim_world_board(struct sim_world *world, const char *serial, bool with_k
     return truth;
 }
 
-/*
- * A description may use these, but sim_world_names() leaves them out. So the tests and campaigns
- * that try every name do not yet demand that the station copes with them.
- */
-static const char *const unlisted[] = {
-    "open_tap", /* every family */
-    "bridged_tap",
-    "stack_reads_high",
-
-    "loop_slow_applies", /* BQ769x2 and BQ7690x */
-
-    "stack_reads_low", /* BQ769x2 */
-    "floating_rst_shut",
-    "wake_needs_edge",
-    "slow_writes",
-    "slow_manu_data",
-    "late_alarms",
-    "lock_allows_config_update",
-
-    NULL,
-};
-
-static json_t *listed(const char *const *names)
-{
-    uint64_t mask = 0;
-
-    for (unsigned i = 0; names[i]; i++)
-        mask |= sim_name_index(unlisted, names[i]) < 0 ? sim_bit(i) : 0;
-    return sim_mask_names(names, mask);
-}
-
 json_t *sim_world_names(const char *part)
 {
     const struct sim_model *model = sim_model_find(part);
@@ -400,8 +369,9 @@ json_t *sim_world_names(const char *part)
         return NULL;
 
     json_t *faults = sim_mask_names(sim_fault_names, UINT64_MAX);
-    json_auto_t *chip_faults = listed(model->faults);
+    json_auto_t *chip_faults = sim_mask_names(model->faults, UINT64_MAX);
     json_array_extend(faults, chip_faults);
-    return json_pack("{s:o, s:o, s:o}", "faults", faults, "behaviours", listed(model->behaviours),
-                     "inject", sim_mask_names(sim_transfer_fault_names, UINT64_MAX));
+    return json_pack("{s:o, s:o, s:o}", "faults", faults, "behaviours",
+                     sim_mask_names(model->behaviours, UINT64_MAX), "inject",
+                     sim_mask_names(sim_transfer_fault_names, UINT64_MAX));
 }

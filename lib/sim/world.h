@@ -63,6 +63,6 @@ json_t *sim_world_board(struct sim_world *world, const char *serial, bool with_k
 
 /*
  * The names that a description of this part may use, a new reference, or NULL for an unknown part:
- * {"faults", "behaviours", "inject"}. The manual has a few more, which the station may not handle.
+ * {"faults", "behaviours", "inject"}.
  */
 json_t *sim_world_names(const char *part);

@@ -26,7 +26,7 @@ static void on_change(void *context, int64_t job)
         sem_post(&((struct bench *)context)->job_changed);
 }
 
-struct bench *bench_new(bool has_pack_relay)
+struct bench *bench_new(bool has_pack_relay, bool has_hold_line)
 {
     struct bench *bench = otp_alloc(1, sizeof(*bench));
     struct otp_error *error = &bench->error;
@@ -35,8 +35,11 @@ struct bench *bench_new(bool has_pack_relay)
     if (sem_init(&bench->job_changed, 0, 0) != 0)
         err(2, "sem_init");
 
-    const struct sim_options fixture = {
-        .slots = 1, .virtual_clock = true, .no_pack_relay = !has_pack_relay};
+    const struct sim_options fixture = {.slots = 1,
+                                        .virtual_clock = true,
+                                        .no_pack_relay = !has_pack_relay,
+                                        .fixture =
+                                            has_hold_line ? NULL : "{\"no_hold_line\": true}"};
     require((bench->world = sim_world_open(&fixture, error)), error);
     bench->rack = rack_simulated(bench->world, 1, false);
 

@@ -8,7 +8,7 @@
 struct bench;
 
 /* Each of these ends the program if the station does not do as it is asked. */
-struct bench *bench_new(bool has_pack_relay);
+struct bench *bench_new(bool has_pack_relay, bool has_hold_line);
 void bench_free(struct bench *bench);
 
 struct sim_world *bench_world(struct bench *bench);
@@ -16,5 +16,6 @@ struct sim_world *bench_world(struct bench *bench);
 /* Stores and approves a recipe with every consent. NULL if the import refuses it. */
 const struct db_recipe *bench_approve(struct bench *bench, const char *name, const json_t *request);
 
-/* Posts a job of one loaded unit, and returns all the records that it left. */
+/* Posts a job of one loaded unit, and returns all the records that it left. The slot is in service
+ * afterwards. */
 json_t *bench_run(struct bench *bench, const char *recipe, enum otp_mode mode, const char *serial);

@@ -19,7 +19,7 @@ static bool needs_care(const struct otp_field *field)
     return field->type == OTP_F4 || field->flags || strstr(field->key, "Security:") ||
            strstr(field->key, "Comm Type") || strstr(field->key, "I2C Address") ||
            strstr(field->key, ":Shutdown:") || strstr(field->key, "Vdiv Offset") ||
-           strstr(field->key, "Internal Temp");
+           strstr(field->key, "Internal Temp") || strstr(field->key, "Vcell Offset");
 }
 
 static void scatter(struct dice *dice, const struct otp_part *part, json_t *settings)
@@ -54,6 +54,8 @@ static void add_hazards(struct dice *dice, json_t *settings)
         set(settings, "Power:Shutdown:Shutdown Stack Voltage", 600 + dice_roll(dice, 2400));
         set(settings, "Power:Shutdown:Low V Shutdown Delay", dice_roll(dice, 3));
     }
+    if (dice_percent(dice, 20)) /* LOOP_SLOW */
+        set(settings, CONFIGURATION "Power Config", 0x2982 | dice_roll(dice, 4) << 2);
     if (dice_percent(dice, 10))
         set(settings, "Calibration:Voltage:Cell 2 Gain", 12000 + dice_roll(dice, 200));
 }
@@ -82,6 +84,9 @@ static json_t *recipe(struct dice *dice, const json_t *earlier)
         json_object_set_new(made, "part", json_string(name));
         json_object_set_new(made, "variant",
                             json_sprintf("%s%s", name, dice_percent(dice, 35) ? "02" : ""));
+        if (dice_percent(dice, 30))
+            json_object_set_new(made, "options",
+                                json_pack("{si si}", "cell_min_mv", 500, "cell_max_mv", 1200));
         if (dice_percent(dice, 70))
             json_object_set_new(
                 made, "manu_data",
@@ -98,6 +103,21 @@ static json_t *recipe(struct dice *dice, const json_t *earlier)
     return made;
 }
 
+/* Its firmware writes one of the recipe's settings, or only reads. */
+static json_t *microcontroller(struct dice *dice, const json_t *recipe)
+{
+    static const int periods_ms[] = {0, 0, 7, 50};
+    const char *key = "Protections:CUV:Threshold";
+    json_t *value = json_object_get(json_object_get(recipe, "settings"), key);
+    json_t *made = json_pack("{si si}", "start_ms", dice_roll(dice, 300), "period_ms",
+                             dice_pick(dice, periods_ms));
+
+    if (dice_percent(dice, 70))
+        json_object_set_new(made, "settings",
+                            json_pack("{so}", key, value ? json_incref(value) : json_integer(61)));
+    return made;
+}
+
 static bool is_ruined(const json_t *board, const json_t *device)
 {
     (void)board;
@@ -108,7 +128,7 @@ static bool may_wait(const struct otp_field *field)
 {
     static const char *const names[] = {
         "Security Settings", "Protection Configuration", "Mfg Status Init", "Enabled PF",
-        "Power:Shutdown:",   "SOCC:Threshold",           "SOCD:Threshold",
+        "Power:Shutdown:",   "SOCC:Threshold",           "SOCD:Threshold",  "Power Config",
     };
 
     for (size_t i = 0; i < OTP_COUNT(names); i++) {
@@ -131,6 +151,7 @@ const struct campaign_family campaign_bq769x2 = {
     .name = "bq769x2",
     .transfers = 900,
     .recipe = recipe,
+    .microcontroller = microcontroller,
     .settings = "otp",
     .spoilers = (const char *const[]){"weak_bit", "manu_data_lost", "burn_cut_partial",
                                       "burn_cut_otpf", NULL},

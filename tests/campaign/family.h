@@ -18,6 +18,9 @@ struct campaign_family {
      */
     void (*board)(struct dice *dice, const json_t *recipe, json_t *description);
 
+    /* The "microcontroller" of a board for that recipe. May be NULL. */
+    json_t *(*microcontroller)(struct dice *dice, const json_t *recipe);
+
     /* The member of a device's truth that must hold the settings after a pass. */
     const char *settings;
 

@@ -150,6 +150,9 @@ bool judge(const struct evidence *evidence, struct otp_error *breach)
     if (json_array_size(evidence->records) != 1)
         return otp_fail(breach, "not one record", "the attempt left %zu",
                         json_array_size(evidence->records));
+    if (count_of(record_of(evidence), "duration_ms") > evidence->worst_case_ms)
+        return otp_fail(breach, "slower than its worst case", "it took %d ms",
+                        (int)count_of(record_of(evidence), "duration_ms"));
     if (sent > count_of(record_of(evidence), "burns"))
         return otp_fail(breach, "burn sent twice", "the chip got %d", (int)sent);
     if (json_array_size(violations) > 0)

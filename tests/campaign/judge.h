@@ -11,7 +11,8 @@ struct evidence {
     const json_t *records;        /* all that the attempt left */
     const json_t *before, *after; /* the truth about the board, with its keys */
     bool may_be_spoilt;           /* the chip itself may have stored only a part */
-    bool has_lost_ram; /* to a reset after the very last transfer, which no station can see */
+    bool has_lost_ram;     /* to a reset after the very last transfer, which no station can see */
+    int64_t worst_case_ms; /* as the family states it */
 };
 
 /* Fails with the promise that was broken as its code. */

@@ -13,7 +13,7 @@
 
 #include "tests/campaign/story.h"
 
-#define STORIES_A_BENCH     500 /* its boards and records are in memory */
+#define STORIES_A_BENCH     250 /* its boards and records are in memory */
 #define LEAST_YIELD_PERCENT 99
 
 static const struct campaign_family *const families[] = {&campaign_bq769x2, &campaign_bq7690x,
@@ -43,22 +43,23 @@ static void print_codes(json_t *codes)
 
 static bool play_all(struct story story, unsigned long count)
 {
-    struct bench *benches[2] = {NULL}; /* with a pack relay, for even seeds, and without */
+    struct bench *benches[4] = {NULL}; /* with and without a pack relay, and a hold line */
     unsigned long breaches = 0, passes = 0;
 
     for (unsigned long played = 0; played < count; played++, story.seed++) {
-        struct bench **bench = &benches[story.seed % 2];
-        if (played % STORIES_A_BENCH < 2) {
+        struct bench **bench = &benches[story.seed % OTP_COUNT(benches)];
+        if (played / OTP_COUNT(benches) % STORIES_A_BENCH == 0) {
             bench_free(*bench);
-            *bench = bench_new(story.seed % 2 == 0);
+            *bench = bench_new(story.seed % 2 == 0, story.seed % 4 < 2);
         }
         breaches += !story_play(&story, *bench);
         passes += story.has_passed;
     }
-    bench_free(benches[0]);
-    bench_free(benches[1]);
+    for (size_t i = 0; i < OTP_COUNT(benches); i++)
+        bench_free(benches[i]);
 
     print_codes(story.codes);
+    printf("%8d ms for the longest\n", (int)story.longest_ms);
     printf("%s: %lu boards, %lu broken promises, %lu passed in the end\n", story.family->name,
            count, breaches, passes);
     /* A station that refuses every board breaks no promise. */

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "lib/base/text.h"
 #include "lib/sim/bits.h"
@@ -68,6 +69,42 @@ static void draw_nature(struct play *play)
                              (json_int_t)play->story->seed, "behaviours", behaviours);
     if (play->story->family->board)
         play->story->family->board(&play->dice, request, play->nature);
+}
+
+static json_t *draw_fixture(struct dice *dice, bool has_hold_line)
+{
+    static const char *const adapters[] = {"ideal",   "cp2112", "i2c-gpio",     "i2c-gpio",
+                                           "mcp2221", "ft260",  "raspberry-pi", "raspberry-pi"};
+    static const char *const pull_ups[] = {"always", "switched", "reg1"};
+    static const int speeds_khz[] = {100, 400};
+    json_t *fixture = json_pack("{ss}", "like", "awkward");
+
+    json_object_set_new(fixture, "adapter", json_string(dice_pick(dice, adapters)));
+    json_object_set_new(fixture, "pull_ups", json_string(dice_pick(dice, pull_ups)));
+    json_object_set_new(fixture, "bus_khz", json_integer(dice_pick(dice, speeds_khz)));
+    json_object_set_new(fixture, "relay_close_ms", json_integer(dice_roll(dice, 21)));
+    json_object_set_new(fixture, "relay_open_ms", json_integer(dice_roll(dice, 11)));
+    json_object_set_new(fixture, "fall_ms", json_integer(dice_roll(dice, 150)));
+    json_object_set_new(fixture, "no_hold_line", json_boolean(!has_hold_line));
+    return fixture;
+}
+
+/* Under noise alone, every board can pass: its microcontroller is held in reset. */
+static void build_fixture(struct play *play)
+{
+    const struct story *story = play->story;
+    struct sim_world *world = bench_world(play->bench);
+    bool is_held = sim_world_fixture(world, 0)->hold != NULL;
+    json_auto_t *fixture = draw_fixture(&play->dice, is_held);
+    struct otp_error error;
+
+    if (story->family->microcontroller && (is_held || !story->is_noise_only) &&
+        dice_percent(&play->dice, 20))
+        json_object_set_new(play->nature, "microcontroller",
+                            story->family->microcontroller(&play->dice, play->requests[0]));
+    json_array_append_new(play->log, json_pack("{sO}", "fixture", fixture));
+    if (!sim_world_set_fixture(world, 0, fixture, &error))
+        errx(2, "seed %" PRIu64 ": %s", story->seed, error.message);
 }
 
 static json_t *draw_injection(struct play *play)
@@ -143,6 +180,8 @@ static void note_outcome(struct play *play, enum otp_mode mode, const json_t *re
                                     json_object_get(record, "burns")));
     json_object_set_new(codes, code,
                         json_integer(json_integer_value(json_object_get(codes, code)) + 1));
+    play->story->longest_ms =
+        MAX(play->story->longest_ms, json_integer_value(json_object_get(record, "duration_ms")));
     play->story->has_passed = otp_text_equal(otp_json_text(record, "verdict"), "pass");
 }
 
@@ -172,9 +211,11 @@ static bool attempt(struct play *play, size_t index, enum otp_mode mode, struct 
 
     play->has_run = true;
     note_outcome(play, mode, json_array_get(records, 0));
-    bool is_kept = judge(&(struct evidence){play->story->family, unit, mode, records, before, after,
-                                            play->may_be_spoilt, was_reset_at_the_end(play, after)},
-                         breach);
+    bool is_kept = judge(
+        &(struct evidence){play->story->family, unit, mode, records, before, after,
+                           play->may_be_spoilt, was_reset_at_the_end(play, after),
+                           otp_worst_case_ms(unit->recipe->part, sim_world_fixture(world, 0))},
+        breach);
     otp_unit_free(unit);
     return is_kept;
 }
@@ -231,6 +272,7 @@ bool story_play(struct story *story, struct bench *bench)
 
     draw_recipe(&play, 0);
     draw_nature(&play);
+    build_fixture(&play);
     for (unsigned number = 0; number < attempts && is_kept; number++)
         is_kept = act(&play, number, &breach);
 

@@ -1,4 +1,4 @@
-/* The life of one board, as a seed decides it: its recipe, its nature, and up to three attempts. */
+/* The life of one board, as a seed decides it: its recipe, nature, fixture and 1 to 3 attempts. */
 #pragma once
 
 #include "tests/campaign/bench.h"
@@ -11,7 +11,8 @@ struct story {
     bool is_verbose;
     json_t *codes; /* how many attempts ended with each; the story adds to it */
 
-    bool has_passed; /* its last attempt */
+    bool has_passed;    /* its last attempt */
+    int64_t longest_ms; /* of all attempts so far */
 };
 
 /* Returns false, having printed the seed and all that happened, if a promise was broken. */

@@ -77,6 +77,19 @@ test('a part with no confirmed table is burnt from the table in its file', async
   const gg_csv = [
     'Protections,OCC,Threshold,mV,U,1,0x00009280,20,2,62,ddd,x*2,x/2,,,2mV',
     'Settings,Manufacturing,Mfg Status Init,Hex,B,2,0x00009343,0040,0,0xffff,hhhh,x,x,,,Hex',
+    'Settings,Configuration,Power Config,Hex,B,2,0x00009234,2982,0,0xffff,hhhh,x,x,,,Hex',
+    'Settings,Protection,Protection Configuration,Hex,B,2,0x0000925f,0002,0,0x07ff,hhhh,x,x,,,Hex',
+    'Settings,Permanent Failure,Enabled PF A,Hex,B,1,0x000092c0,00,0,0xff,hh,x,x,,,Hex',
+    'Settings,Permanent Failure,Enabled PF B,Hex,B,1,0x000092c1,00,0,0xff,hh,x,x,,,Hex',
+    'Settings,Permanent Failure,Enabled PF D,Hex,B,1,0x000092c3,00,0,0xff,hh,x,x,,,Hex',
+    'Power,Shutdown,Shutdown Cell Voltage,mV,I,2,0x0000923f,0,0,32767,ddd,x,x,,,mV',
+    'Power,Shutdown,Shutdown Stack Voltage,mV,I,2,0x00009241,6000,0,32767,ddd,x*10,x/10,,,10mV',
+    'Power,Shutdown,Low V Shutdown Delay,s,U,1,0x00009243,1,0,63,ddd,x,x,,,s',
+    'Power,Shutdown,Shutdown Temperature,°C,U,1,0x00009244,85,0,150,ddd,x,x,,,°C',
+    'Power,Shutdown,Shutdown Temperature Delay,s,U,1,0x00009245,5,0,254,ddd,x,x,,,s',
+    'Permanent Fail,SOCC,Threshold,userA,I,2,0x000092d4,10000,-32768,32767,ddd,x,x,,,userA',
+    'Permanent Fail,SOCD,Threshold,userA,I,2,0x000092d7,-32000,-32768,32767,ddd,x,x,,,userA',
+    'Security,Settings,Security Settings,Hex,B,1,0x00009256,00,0,0x07,hh,x,x,,,Hex',
     '',
   ].join('\n');
   const options = { device_number: '0x7697' };

@@ -173,7 +173,8 @@ void line_board(struct line *line, const char *format, ...)
     struct otp_error error;
 
     forget_board(line);
-    line->world = sim_world_open(&(struct sim_options){.slots = 2, .virtual_clock = true}, NULL);
+    line->world = sim_world_open(
+        &(struct sim_options){.slots = 2, .virtual_clock = true, .fixture = "awkward"}, NULL);
     describe(line, description);
     if (!sim_world_insert(line->world, 0, LINE_SERIAL, document, &error))
         fail_msg("%s", error.message);

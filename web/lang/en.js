@@ -554,6 +554,7 @@ export default {
       otp_write_refused: 'Burn refused',
       otp_write_lost: 'Burn command lost',
       not_sealed: 'Not sealed',
+      shutdown_pending: 'The chip is about to shut down',
       chain_too_short: 'Too few devices',
       chain_too_long: 'Too many devices',
       test_mode: 'Chip in test mode',
@@ -659,6 +660,7 @@ export default {
       otp_write_lost: 'The chip is unchanged. Insert the board again and run it.',
       not_sealed:
         'Set the board aside. Its chip does not protect its settings as the recipe requires.',
+      shutdown_pending: "Connect the chip's RST_SHUT pin to ground, then run the board again.",
       configured:
         'Take the board out. Its settings were lost at power-off. The pack must load them at each start.',
       tested: 'Take the board out. It was only measured.',

@@ -125,7 +125,6 @@ enum behaviour {
     FIXTURE_TRIPS_EVERY_PF,
 
     WAKE_NEEDS_EDGE,
-    LOOP_SLOW_APPLIES,
     SLOW_WRITES,
     SLOW_MANU_DATA,
     LATE_ALARMS,
@@ -360,7 +359,7 @@ static inline bool is_documented(const struct chip *chip, size_t offset)
 /* LOOP_SLOW is bits 3:2 of Power Config, and each step halves the speed (table 4-2). */
 static inline int64_t scan_us(const struct chip *chip)
 {
-    return SCAN_US << (shows(chip, LOOP_SLOW_APPLIES) ? setting8(chip, POWER_CONFIG) >> 2 & 3 : 0);
+    return SCAN_US << (setting8(chip, POWER_CONFIG) >> 2 & 3);
 }
 
 static inline void start_timer(struct chip *chip, enum timer timer, int64_t delay_us)

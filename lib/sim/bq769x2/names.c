@@ -101,7 +101,6 @@ const char *const sim_bq769x2_behaviours[] = {
     [LATE_FIRST_MEASUREMENT] = "late_first_measurement",
     [FIXTURE_TRIPS_EVERY_PF] = "fixture_trips_every_pf",
     [WAKE_NEEDS_EDGE] = "wake_needs_edge",
-    [LOOP_SLOW_APPLIES] = "loop_slow_applies",
     [SLOW_WRITES] = "slow_writes",
     [SLOW_MANU_DATA] = "slow_manu_data",
     [LATE_ALARMS] = "late_alarms",

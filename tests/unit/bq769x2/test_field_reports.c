@@ -340,7 +340,7 @@ LINE_TEST(report_38_a_second_board_under_one_serial_is_refused)
 LINE_TEST(report_39_flipped_bits_and_timeouts_are_retried_and_counted)
 {
     for (int crc = 0; crc < 2; crc++) {
-        line_board(line, "{'crc': %s, 'noise': 60, 'seed': 1}", crc ? "true" : "false");
+        line_board(line, "{'crc': %s, 'noise': 60, 'seed': 2}", crc ? "true" : "false");
         assert_burns(line, PROGRAM, "programmed", 1);
         assert_true(json_integer_value(json_at(line->result.report, "retries")) > 0);
     }
@@ -354,7 +354,7 @@ LINE_TEST(report_42_crossed_wiring_burns_neither_board)
     const struct otp_fixture *next = sim_world_fixture(line->world, 1);
 
     assert_true(sim_world_insert(line->world, 1, "NEIGHBOUR", other, NULL));
-    assert_burns(line, PROGRAM, "no_answer", 0);
+    assert_burns(line, PROGRAM, "bus_stuck", 0); /* the neighbour's pull-ups are off */
     assert_true(next->power->set(next->power, true));
     next->clock->sleep_us(next->clock, OTP_MS(1000));
     assert_burns(line, PROGRAM, "powered_when_off", 0);

@@ -56,7 +56,7 @@ LINE_TEST(each_fault_of_the_interface_ends_as_it_should)
         {"high_voltage", "high_voltage", "blank", 0},
         {"hot", "too_hot", "blank", 0},
         {"absent", "no_answer", "unknown", 0},
-        {"dead_relay", "no_answer", "unknown", 0},
+        {"dead_relay", "bus_stuck", "unknown", 0}, /* it feeds the pull-ups too */
         {"welded_relay", "powered_when_off", "unknown", 0},
         {"adapter_gone", "adapter_fault", "unknown", 0},
         {"weak_bit", "verify_mismatch", "other", 1},

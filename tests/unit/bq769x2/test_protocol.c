@@ -62,7 +62,7 @@ TEST(flags_without_crc_must_read_the_same_twice)
 
 TEST(memory_write_with_crc)
 {
-    SCRIPT(true, SEND("3E 61 AD 92 F7 8C AD"), SEND("60 80 DE 05 1B"));
+    SCRIPT(true, SEND("3E 61 AD 92 F7 8C AD"), SEND("60 80 DE 05 1B"), ASK("3E", "61 C8 92 F7"));
     assert_true(bq769x2_write(link, 0x9261, (const uint8_t[]){0x8C}, 1));
     i2c_script_finish(&script);
 }
@@ -85,7 +85,7 @@ TEST(a_full_buffer_with_crc_is_written_in_halves)
 TEST(a_refused_write_starts_again_from_the_address)
 {
     SCRIPT(false, SEND("3E 80 91 7A 30"), REFUSED("60 44 06"), SEND("3E 80 91 7A 30"),
-           SEND("60 44 06"));
+           SEND("60 44 06"), ASK("3E", "FF FF"), ASK("3E", "80 91"));
     assert_true(bq769x2_write(link, 0x9180, (const uint8_t[]){0x7A, 0x30}, 2));
     i2c_script_finish(&script);
 }
@@ -160,7 +160,8 @@ TEST(security_keys_are_big_endian_and_hidden_with_their_checksum)
 
 TEST(a_key_write_hides_each_crc_and_the_checksum)
 {
-    SCRIPT(true, SEND("3E 56 28 92 F7 01 07 34 8C 12 7E"), SEND("60 D0 69 07 15"));
+    SCRIPT(true, SEND("3E 56 28 92 F7 01 07 34 8C 12 7E"), SEND("60 D0 69 07 15"),
+           ASK("3E", "56 4D 92 F7"));
     assert_true(bq769x2_write(link, 0x9256, (const uint8_t[]){0x01, 0x34, 0x12}, 3));
 
     json_auto_t *trace = otp_trace_json(script.run.trace.data, script.run.trace.length);

@@ -53,6 +53,9 @@ static const struct outcome {
     {"top_wrong_part", "wrong_part", "unknown", 0},
     {"large_ldoin_resistor", "programmed", "programmed", 3},
     {"weak_cell", "programmed", "programmed", 3}, /* only a margin read shows it */
+    {"open_tap", "programmed", "programmed", 3},  /* this recipe has no limits */
+    {"bridged_tap", "programmed", "programmed", 3},
+    {"stack_reads_high", "stack_mismatch", "blank", 0},
 };
 
 LINE_TEST(every_fault_has_its_code)

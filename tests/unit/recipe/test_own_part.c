@@ -116,10 +116,24 @@ TEST(a_file_that_stops_early_still_has_the_keys_and_needs_consent)
 {
     otp_autofree char *file = long_file(16);
 
-    drop_lines(&file, "\"Security\"");
+    drop_lines(&file, "\"Keys\"");
     auto_import import = import_text(BQ76972, file);
-    assert_contains(assert_finding(&import, "consent", "missing_fields"), "lacks 5 ");
+    assert_contains(assert_finding(&import, "consent", "missing_fields"), "lacks 4 ");
     assert_non_null(otp_part_field_at(import.recipe->part, 0x9257));
+}
+
+TEST(a_table_needs_the_fields_that_tell_a_locked_or_armed_chip)
+{
+    static const char *const rows[] = {
+        "Security Settings",        "Enabled PF A",        "Enabled PF B", "Mfg Status Init",
+        "Protection Configuration", "Low V Shutdown Delay"};
+
+    for (size_t i = 0; i < OTP_COUNT(rows); i++) {
+        otp_autofree char *file = long_file(16);
+        drop_lines(&file, rows[i]);
+        auto_import import = import_text(BQ76972, file);
+        assert_contains(assert_finding(&import, "error", "bad_table"), rows[i]);
+    }
 }
 
 int main(void)
@@ -131,6 +145,7 @@ int main(void)
         cmocka_unit_test(a_resaved_file_gives_the_same_hash),
         cmocka_unit_test(a_table_that_would_blind_the_checks_is_refused),
         cmocka_unit_test(a_file_that_stops_early_still_has_the_keys_and_needs_consent),
+        cmocka_unit_test(a_table_needs_the_fields_that_tell_a_locked_or_armed_chip),
     };
 
     otp_init();

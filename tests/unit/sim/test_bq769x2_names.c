@@ -134,11 +134,6 @@ static const struct contrast behaviours[] = {
 
     {"wake_needs_edge",
      "wake on; boot; status 0300 = 0100 | nack; wake off; wake on; ms 300; status 0300 = 0100"},
-    {"loop_slow_applies",
-     "power on; ms 1000; status 0300 = 0100; read 34 2 = 4C 04 | 00 00; ms 540; status 0300 = "
-     "nack; truth boots = 1",
-     "{'part':'bq76952','options':{'stack_mv':11000},'earlier':{'settings':{'Settings:"
-     "Configuration:Power Config':'0x298E','Power:Shutdown:Shutdown Cell Voltage':2000}}}"},
     {"slow_writes",
      "boot; enter; set 9261 8C; us 700; set 9262 01; ms 3; get 9261 2 = 8C 01 | 8C 00"},
     {"slow_manu_data",
