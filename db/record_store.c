@@ -74,7 +74,8 @@ bool db_stored_read(struct sql *sql, int64_t id, struct db_stored *stored)
         copy_column(row, 1, link->previous_hash, sizeof(link->previous_hash)) &&
         copy_column(row, 2, link->hash, sizeof(link->hash)) &&
         copy_column(row, 3, link->signature, sizeof(link->signature)) &&
-        unpack_column(sql, row, 4, base ? &stored->base_content : NULL, &stored->content))
+        unpack_column(sql, row, 4, base ? &stored->base_content : NULL, &stored->content) &&
+        stored->content.length > sizeof("{}"))
         return true;
     sql_damaged(sql, "a record");
     sql_forgive_damage(sql);

@@ -10,6 +10,7 @@
 
 #include "daemon/config/sections.h"
 #include "daemon/config/value.h"
+#include "lib/base/text.h"
 
 #define MAX_FILE_SIZE ((size_t)256 * 1024)
 
@@ -213,6 +214,7 @@ struct config *config_defaults(void)
     char host[HOST_NAME_MAX + 1] = "";
 
     gethostname(host, sizeof(host) - 1);
+    otp_utf8_repair(host); /* it goes into every record */
     config->name = otp_strdup(host[0] ? host : "otpstation");
     config->traces_kept = 10000;
     config->errors_in_a_row = 5;

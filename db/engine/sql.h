@@ -14,7 +14,7 @@
 
 #include "db/db.h"
 
-#define SQL_STATEMENT_LIMIT 256
+#define SQL_STATEMENT_LIMIT 512
 
 /* Long enough for another process's short transaction, such as that of --new-token. */
 #define SQL_BUSY_LIMIT_MS 2000
