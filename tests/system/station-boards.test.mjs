@@ -146,6 +146,29 @@ test('five like fixture errors take a slot out of service until it is enabled', 
   assert.equal((await runWith([], 'NEXT', 2)).code, 'programmed');
 });
 
+test('a relay that does not open takes its slot out of service, whatever the verdict', async (t) => {
+  const stuck = await startStation({ args: ['--fixture', '{"like": "awkward", "power_relay": "line_fails"}'] });
+  t.after(() => stuck.stop());
+  await stuck.approvedRecipe({ name: 'pack' });
+  await stuck.put('/sim/boards/HOT', { faults: ['hot'] });
+
+  const [record] = await stuck.run({ recipe: 'pack', units: [unit('HOT', 1)] });
+  assert.equal(record.code, 'too_hot');
+  assert.match(record.message, /A relay did not open/);
+  await stuck.put('/sim/boards/SPARE', { part: 'bq76952' });
+  await stuck.post('/slots/2/probe', { serial: 'SPARE' });
+
+  const { alarms } = await stuck.get('/status');
+  assert.deepEqual(
+    alarms.map(({ code, slot }) => [code, slot]),
+    [
+      ['slot_out_of_service', '1'],
+      ['slot_out_of_service', '2'],
+    ],
+  );
+  assert.match((await stuck.get('/slots/1')).disabled_reason, /relay did not open/);
+});
+
 test('with a presence switch, a load waits for its board', async (t) => {
   const gated = await startStation({ args: ['--presence-switch'] });
   t.after(() => gated.stop());
