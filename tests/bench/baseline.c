@@ -222,7 +222,8 @@ int main(int argc, char **argv)
     prctl(PR_SET_TIMERSLACK, 1000UL); /* no more than the station's workers have */
     import_example(&import);
 
-    struct sim_world *world = sim_world_open(&(struct sim_options){.slots = 1}, &error);
+    struct sim_world *world =
+        sim_world_open(&(struct sim_options){.slots = 1, .fixture = "awkward"}, &error);
     require(world, error.message);
     for (long number = 1; number <= boards; number++)
         time_board(world, &import, number);

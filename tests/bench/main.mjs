@@ -1,6 +1,7 @@
 // Measures the rows that are named, and prints each figure beside its target. See tools/bench.sh.
 import { availableParallelism, cpus, loadavg, release } from 'node:os';
 
+import { fastBus, gpioBus, multiplexer, multiplexers } from './rows/fixtures.mjs';
 import { baseline, load, slots, slowDisk, unit } from './rows/latency.mjs';
 import { disk, idle, memory, soak } from './rows/resources.mjs';
 import { queries, startUp } from './rows/scale.mjs';
@@ -8,6 +9,10 @@ import { queries, startUp } from './rows/scale.mjs';
 const ROWS = {
   unit,
   baseline,
+  '400khz': fastBus,
+  'i2c-gpio': gpioBus,
+  mux: multiplexer,
+  muxes: multiplexers,
   slots,
   load,
   'slow-disk': slowDisk,

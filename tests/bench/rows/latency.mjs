@@ -1,11 +1,12 @@
 // The time from a job's request to its stored verdict.
 import { fullExport, livePage, statusFlood } from '../support/clients.mjs';
 import { median, ms, percentile, repeat, shared, spread, timed } from '../support/figures.mjs';
+import { floorMs } from '../support/floor.mjs';
 import { runTool, spareMillion, testBinary } from '../support/folders.mjs';
 import { everySlot, runJob, SLOTS, timeEverySlot, withLine } from '../support/line.mjs';
 import { processorMs } from '../support/usage.mjs';
 
-const FLOOR_MS = 1120;
+const FLOOR_MS = floorMs(400);
 const UNITS = 15;
 const BASELINE_UNITS = 5;
 const ROUNDS = 15;
