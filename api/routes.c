@@ -61,6 +61,7 @@ const struct api_route api_routes[] = {
     {"POST",   V1 "/slots/{id}/enable",                        api_enable_slot,           API_WRITE,  SLOT_USERS,   NULL},
     {"POST",   V1 "/slots/{id}/reset-cycles",                  api_reset_cycles,          API_WRITE,  API_ENGINEER, NULL},
     {"POST",   V1 "/slots/{id}/probe",                 api_probe_slot,            API_BOARD,  API_ENGINEER, NULL},
+    {"POST",   V1 "/slots/{id}/check",                 api_check_slot,            API_BOARD,  API_ENGINEER, NULL},
     {"POST",   V1 "/slots/{id}/sequence",              api_run_sequence,          API_BOARD,  API_ENGINEER, "serial"},
     {"GET",    V1 "/groups",                                  api_list_groups,           API_READ,   READERS,      NULL},
     {"POST",   V1 "/groups/{id}/load",                        api_load_group,            API_WRITE,  LOADERS,      NULL},

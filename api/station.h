@@ -59,14 +59,16 @@ struct api_station {
                             struct otp_error *error);
 
     /*
-     * These two wait for the board, and return a report: see "Probe" in openapi.json. `serial` says
-     * which board is in the slot, and may be NULL. They fail with "unknown_slot", "slot_running",
-     * "serial_running" or "wrong_bus". The second sets the sequence's callbacks.
+     * These three wait for the board, and return a report: see "Probe" in openapi.json. `serial`
+     * says which board is in the slot, and may be NULL. They fail with "unknown_slot",
+     * "slot_running", "serial_running" or "wrong_bus". The second sets the sequence's callbacks.
      */
     json_t *(*probe)(struct api_station *station, const char *slot, const char *serial,
                      const char *actor, struct otp_error *error);
     json_t *(*sequence)(struct api_station *station, const char *slot, const char *serial,
                         struct otp_sequence *sequence, const char *actor, struct otp_error *error);
+    json_t *(*check)(struct api_station *station, const char *slot, const char *serial,
+                     unsigned cells, const char *actor, struct otp_error *error);
 
     /* Tells the workers that the standing order, or another order, has changed. */
     void (*wake)(struct api_station *station);

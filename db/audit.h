@@ -5,7 +5,7 @@
  *   recipe.upload, recipe.approve, recipe.retire   subject "NAME/VERSION"
  *   job.cancel, job.rework                         the job's id
  *   slot.disable, slot.enable, slot.reset_cycles   the slot's id
- *   slot.probe, slot.sequence                      the slot's id; the daemon adds these
+ *   slot.probe, slot.sequence, slot.check          the slot's id; the daemon adds these
  *   standing_order.set, standing_order.clear       "NAME/VERSION"
  *   delivery.set_aside, delivery.replay            the target, such as "webhook:mes"
  *   delivery.disable, delivery.enable              the same

@@ -7,6 +7,7 @@ add_subdirectory(base)
 add_subdirectory(hw)
 add_subdirectory(recipe)
 add_subdirectory(flow)
+add_subdirectory(check)
 add_subdirectory(record)
 add_subdirectory(sim)
 

@@ -25,6 +25,19 @@ interface Outcome {
   code: string;
 }
 
+interface CheckItem {
+  name: string;
+  result: 'pass' | 'fail' | 'not_measured';
+  message: string;
+}
+
+interface SlotCheck extends Outcome {
+  slot: string;
+  message: string;
+  items: CheckItem[];
+  settings: string[];
+}
+
 interface Slot {
   id: string;
   state: 'empty' | 'loaded' | 'running' | 'done' | 'disabled';

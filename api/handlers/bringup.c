@@ -1,10 +1,11 @@
-/* Bringing up a fixture: probing a slot, and running a command sequence in one. */
+/* Bringing up a fixture: probing and checking a slot, and running a command sequence in one. */
 #include "api/handlers/handlers.h"
 
 #include <string.h>
 
 #include "api/input.h"
 #include "lib/base/text.h"
+#include "lib/flow/cells.h"
 #include "lib/flow/sequence.h"
 
 /* `*serial` stays NULL if none is given. */
@@ -26,6 +27,26 @@ bool api_probe_slot(struct api_request *request)
            api_reply_json(request, 200,
                           station->probe(station, request->path[0], serial, request->caller.name,
                                          &request->error));
+}
+
+bool api_check_slot(struct api_request *request)
+{
+    static const struct api_member members[] = {
+        {"serial", API_STRING, false}, {"cells", API_ID, false}, {0}};
+    struct api_station *station = request->station;
+    otp_autofree char *serial = NULL;
+
+    if (!api_read_body(request, members) ||
+        !take_serial(request, otp_json_text(request->json, "serial"), &serial))
+        return false;
+
+    json_int_t cells = json_integer_value(json_object_get(request->json, "cells"));
+    if (cells > OTP_CELL_LIMIT)
+        return otp_fail(&request->error, "bad_request", "\"cells\" may be %d at most.",
+                        OTP_CELL_LIMIT);
+    return api_reply_json(request, 200,
+                          station->check(station, request->path[0], serial, (unsigned)cells,
+                                         request->caller.name, &request->error));
 }
 
 /* No line of a sequence starts with a brace, so the content type need not be right. */

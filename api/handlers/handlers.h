@@ -27,7 +27,7 @@ api_handler api_list_slots, api_get_slot, api_load_slot, api_list_groups, api_lo
 api_handler api_get_standing_order, api_put_standing_order, api_delete_standing_order;
 
 /* bringup.c */
-api_handler api_probe_slot, api_run_sequence;
+api_handler api_probe_slot, api_check_slot, api_run_sequence;
 
 /* records.c */
 api_handler api_list_records, api_export_csv, api_export_ndjson, api_get_record, api_get_trace,

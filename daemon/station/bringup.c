@@ -1,9 +1,10 @@
-/* Bringing up a fixture: a probe and a command sequence, each an audited task of an idle slot. */
+/* Bringing up a fixture: a probe, a sequence and a check, each an audited task of an idle slot. */
 #include "daemon/station/slot.h"
 #include "daemon/station/station.h"
 #include "db/audit.h"
 #include "db/slots.h"
 #include "lib/base/text.h"
+#include "lib/check/check.h"
 #include "lib/flow/sequence.h"
 #include "lib/flow/trace.h"
 
@@ -11,7 +12,8 @@ struct bringup {
     struct slot *slot;
     const char *actor;
     const char *action;            /* for the audit log */
-    struct otp_sequence *sequence; /* NULL for a probe */
+    struct otp_sequence *sequence; /* with neither of these, it is a probe */
+    struct otp_check_request *check;
     struct otp_error *error;
 
     json_t *serial; /* of the board that is taken to be in the slot, or JSON's null */
@@ -60,9 +62,10 @@ static const struct otp_cause *should_stop(void *context)
 
 static json_t *describe(const struct bringup *bringup, const struct otp_result *result)
 {
-    static const char *const members[] = {"verdict",      "code",        "message", "advice",
-                                          "part",         "identity",    "devices", "results",
-                                          "measurements", "duration_ms", "line",    "log"};
+    static const char *const members[] = {
+        "verdict", "code",    "message",      "advice",      "part", "identity",
+        "devices", "results", "measurements", "duration_ms", "line", "log",
+        "format",  "items",   "settings",     "fixture",     "times"};
     json_t *report =
         json_pack("{ss sO}", "slot", bringup->slot->config->id, "serial", bringup->serial);
 
@@ -88,6 +91,8 @@ static void perform(const struct otp_fixture *fixture, const char *serial, void 
 
     if (bringup->sequence)
         otp_sequence_run(fixture, history, bringup->sequence, &result);
+    else if (bringup->check)
+        otp_check(fixture, history, bringup->check, &result);
     else
         otp_probe(fixture, history, &result);
     bringup->report = describe(bringup, &result);
@@ -126,6 +131,22 @@ json_t *bringup_probe(struct api_station *api, const char *id, const char *seria
     };
 
     return bringup.slot ? run_bringup(&bringup, "probe", serial) : NULL;
+}
+
+json_t *bringup_check(struct api_station *api, const char *id, const char *serial, unsigned cells,
+                      const char *actor, struct otp_error *error)
+{
+    struct otp_check_request request = {.cells = cells, .should_stop = should_stop};
+    struct bringup bringup = {
+        .slot = station_find_slot(station_of(api), id, error),
+        .actor = actor,
+        .action = "slot.check",
+        .check = &request,
+        .error = error,
+    };
+
+    request.context = &bringup;
+    return bringup.slot ? run_bringup(&bringup, "slot_check", serial) : NULL;
 }
 
 json_t *bringup_sequence(struct api_station *api, const char *id, const char *serial,

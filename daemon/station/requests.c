@@ -205,6 +205,7 @@ void requests_fill_table(struct api_station *api)
         .enable = enable,
         .reset_cycles = reset_cycles,
         .probe = bringup_probe,
+        .check = bringup_check,
         .sequence = bringup_sequence,
         .wake = wake,
     };

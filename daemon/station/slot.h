@@ -3,7 +3,7 @@
  *
  *   station.c  its life            requests.c       what clients ask   worker.c   a slot's thread
  *   slot.c     a slot's states     load_requests.c  their loads        attempt.c  start to record
- *   loads.c    the load rule       submit.c         a job's loads      bringup.c  two tasks
+ *   loads.c    the load rule       submit.c         a job's loads      bringup.c  its tasks
  *   watch.c    switches and disk   view.c           what clients see   admission/ what may run
  *
  * One lock guards all that changes. It is not held across a query, a write, a device or the log;
@@ -238,6 +238,8 @@ void load_scan(struct api_station *api, const struct api_scan *scan, struct api_
 void requests_fill_table(struct api_station *api);
 
 json_t *bringup_probe(struct api_station *api, const char *id, const char *serial,
+                      const char *actor, struct otp_error *error);
+json_t *bringup_check(struct api_station *api, const char *id, const char *serial, unsigned cells,
                       const char *actor, struct otp_error *error);
 json_t *bringup_sequence(struct api_station *api, const char *id, const char *serial,
                          struct otp_sequence *sequence, const char *actor, struct otp_error *error);

@@ -1,2 +1,2 @@
 target_sources(otp PRIVATE board_test.c causes.c checks.c chip.c export.c family.c flow.c parts.c
-                           probe.c sequence.c protocol.c)
+                           probe.c sequence.c protocol.c slot_check.c)

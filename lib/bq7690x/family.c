@@ -30,6 +30,7 @@ const struct otp_family bq7690x_family = {
     .option_count = OTP_COUNT(bq7690x_options),
     .check = bq7690x_check,
     .is_usable_key = bq7690x_is_usable_key,
+    .checker = &bq7690x_checker,
     .run = bq7690x_run,
     .probe = bq7690x_probe,
     .play = bq7690x_play,

@@ -14,6 +14,7 @@
 #define BQ7690X_OVERRUN_CYCLES 2
 
 extern const struct otp_family bq7690x_family;
+extern const struct otp_checker bq7690x_checker;
 
 /* Ended by NULL. */
 extern const struct otp_part *const bq7690x_parts[];

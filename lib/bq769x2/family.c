@@ -17,6 +17,7 @@ const struct otp_family bq769x2_family = {
     .check = bq769x2_check,
     .check_unit = bq769x2_check_unit,
     .is_usable_key = bq769x2_is_usable_key,
+    .checker = &bq769x2_checker,
     .run = bq769x2_run,
     .probe = bq769x2_probe,
     .play = bq769x2_play,

@@ -4,6 +4,7 @@
 #include "lib/flow/family.h"
 
 extern const struct otp_family bq769x2_family;
+extern const struct otp_checker bq769x2_checker;
 
 /* Ended by NULL. */
 extern const struct otp_part *const bq769x2_parts[];

@@ -31,6 +31,7 @@ const struct otp_family bq7961x_family = {
     .options = bq7961x_options,
     .option_count = OTP_COUNT(bq7961x_options),
     .check = bq7961x_check,
+    .checker = &bq7961x_checker,
     .run = bq7961x_run,
     .probe = bq7961x_probe,
     .worst_case_ms = 2 * (BQ7961X_LIMIT_MS(BQ7961X_DEVICE_LIMIT) + BQ7961X_OVERRUN_MS),

@@ -22,6 +22,7 @@
 #define BQ7961X_BURN_MAX_MV 80000
 
 extern const struct otp_family bq7961x_family;
+extern const struct otp_checker bq7961x_checker;
 
 /* Ended by NULL. */
 extern const struct otp_part *const bq7961x_parts[];

@@ -10,6 +10,7 @@ enum otp_bus {
     OTP_BUS_UART,
 };
 
+struct otp_checker;
 struct otp_option;
 struct otp_run;
 struct otp_sequence;
@@ -60,6 +61,9 @@ struct otp_family {
 
     /* An attempt takes at most this long, and so many times the slot's power-on and -off times. */
     unsigned worst_case_ms, power_cycles;
+
+    /* For the check of a slot: see lib/check/checker.h. May be NULL. */
+    const struct otp_checker *checker;
 };
 
 /* Every family, ended by NULL. */

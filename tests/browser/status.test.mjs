@@ -92,6 +92,23 @@ test('each verdict has its own word, shape and colour, and a failure says what t
   await shows(page.locator('h1'), /Record \d+ · BAD/);
 });
 
+test('a slot is checked, and an item that was not measured is not shown as passed', async (t) => {
+  const page = await visit(t, station);
+  const dialog = page.getByRole('dialog');
+
+  await station.put('/sim/boards/SPARE', { part: 'bq79616' });
+  await tile(page, 4).click();
+  await dialog.locator('summary').click();
+  await fieldOf(page, 'Spare board’s serial').fill('SPARE');
+  await press(page, 'Start the check');
+  await shows(dialog, /Second master Not measured .*Read errors PASS .*\[slot 4\] power_on_ms = /);
+  await audit(page);
+
+  const saved = page.waitForEvent('download');
+  await press(page, 'Save the report');
+  assert.equal((await saved).suggestedFilename(), 'slot-4-check.json');
+});
+
 test('a slot is taken out of service and put back, with an alarm in between', async (t) => {
   const page = await visit(t, station);
 

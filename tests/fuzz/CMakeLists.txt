@@ -20,3 +20,6 @@ foreach(name ${names})
     target_link_libraries(fuzz_${name} PRIVATE fuzzed)
     target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
 endforeach()
+
+# A replay also runs the simulator.
+target_link_libraries(fuzz_check_report PRIVATE otp)

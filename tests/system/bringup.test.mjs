@@ -1,10 +1,12 @@
-// Probing a slot and running command sequences, over HTTP and with otpctl.
+// Probing and checking a slot, and running command sequences, over HTTP and with otpctl.
 // tests/unit/sequence has the rules of validation.
 import assert from 'node:assert/strict';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 
 import { untilSlot } from './support/faults.mjs';
-import { assertProblem, runProgram, startStation, unit } from './support/index.mjs';
+import { assertProblem, runProgram, scratchFolder, startStation, unit } from './support/index.mjs';
 import { armed, pack } from './support/packs.mjs';
 
 const WHO = 'W: 10 3E 01 00\nR: 10 40 2\n';
@@ -79,6 +81,7 @@ test('an armed board never starts on the programming supply, even after a restar
   assert.equal((await bare.post('/slots/3/sequence', WHO)).code, 'may_be_armed');
   assert.equal((await bare.post('/slots/1/probe', { serial: 'ARMED' })).code, 'may_be_armed');
   assert.equal((await bare.post('/slots/1/probe')).code, 'may_be_armed');
+  assert.equal((await bare.post('/slots/1/check')).code, 'may_be_armed');
   assert.equal((await assertUnharmed(bare, 'ARMED', 2)).boots, boots);
   assert.equal((await bare.post('/slots/1/probe', { serial: 'NEW' })).code, 'chip_found');
 });
@@ -131,6 +134,7 @@ test('both are for engineers, have the slot to themselves, and yield to a stop',
   t.after(() => real.stop());
   const [engineer, operator] = [await real.login('engineer'), await real.login('operator')];
   assertProblem(await operator.request('POST', '/slots/1/probe'), 403, 'forbidden');
+  assertProblem(await operator.request('POST', '/slots/1/check'), 403, 'forbidden');
   assertProblem(await send(operator, 1, WHO), 403, 'forbidden');
 
   const running = send(engineer, 1, { serial: 'A', sequence: 'R: 10 12 2\nX: 30\n'.repeat(500) });
@@ -142,6 +146,33 @@ test('both are for engineers, have the slot to themselves, and yield to a stop',
 
   await real.stop();
   assert.equal((await running).body.code, 'station_stopping');
+});
+
+test('a check is audited, and otpctl prints its settings and replays its report', async () => {
+  const otpctl = (...args) => runProgram('otpctl', ['slot', ...args]);
+  const path = join(scratchFolder(), 'check.json');
+  const check = (serial, ...more) =>
+    otpctl('check', '1', '--serial', serial, '--url', station.url, ...more);
+
+  await station.put('/sim/boards/SPARE', { part: 'bq76952', behaviours: ['slow_start'] });
+  const checked = await check('SPARE', '--save', path);
+  assert.equal(checked.status, 0, checked.stdout);
+  assert.match(checked.stdout, /^\[slot 1\]\npower_on_ms = \d+\npower_off_ms = \d+$/m);
+  assert.equal((await lastAudit('slot.check')).detail.code, 'check_passed');
+  await assertUnharmed(station, 'SPARE');
+
+  const replayed = await otpctl('replay', path);
+  assert.equal(replayed.status, 1, replayed.stderr);
+  assert.match(replayed.stdout, /^Differs +start\nChip +3\d\d\nModel +2\d\d$/m);
+  assert.equal((await otpctl('replay', path, '--behaviour', 'slow_start')).status, 0);
+  writeFileSync(path, readFileSync(path).subarray(0, 5000));
+  assert.match((await otpctl('replay', path)).stderr, /is not valid JSON at line \d+/);
+
+  await station.put('/sim/boards/SHORT', { part: 'bq76952', faults: ['bridged_tap'] });
+  assert.equal((await check('SHORT')).status, 1);
+  assert.equal((await station.post('/slots/1/check', { cells: 15 })).code, 'check_passed');
+  const many = await station.request('POST', '/slots/1/check', { body: { cells: 17 } });
+  assertProblem(many, 400, 'bad_request');
 });
 
 test('otpctl prints the chip and the log, and exits by the outcome', async () => {

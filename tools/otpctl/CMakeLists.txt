@@ -13,6 +13,7 @@ add_executable(otpctl
     commands/records_verify.c
     commands/sim.c
     commands/slot_bringup.c
+    commands/slot_check.c
     commands/slots.c
     commands/station.c
     commands/version.c

@@ -15,6 +15,7 @@ static const struct ctl_command *const tables[] = {
     ctl_station_commands,
     ctl_slot_commands,
     ctl_slot_bringup_commands,
+    ctl_slot_check_commands,
     ctl_group_commands,
     ctl_order_commands,
     ctl_recipe_check_commands,

@@ -10,6 +10,7 @@ import { button, field, form, input, openDialog } from './controls.js';
 import { facts, muted } from './layout.js';
 import { recipeLink, recordLink, serialLink } from './links.js';
 import { explain, stationSays } from './notice.js';
+import { slotCheck } from './slot-check.js';
 import { verdictBadge } from './verdict.js';
 
 /** @param {Slot} slot */
@@ -68,7 +69,8 @@ function actions(id, state) {
 /** @param {string} id */
 export function openSlot(id) {
   const [details, controls] = [h('div'), h('div', 'stack')];
-  const dialog = openDialog(t('slotNamed', { slot: id }), details, controls);
+  const check = may('POST', '/slots/{id}/check') && slotCheck(id);
+  const dialog = openDialog(t('slotNamed', { slot: id }), details, controls, check);
   const closed = new AbortController();
 
   dialog.addEventListener('close', () => closed.abort());

@@ -108,7 +108,15 @@ async function wholeBody(response) {
  * @param {string} name
  */
 export async function download(route, name) {
-  const href = URL.createObjectURL(await wholeBody(await open(route, { prefer: 'end-mark' })));
+  saveAs(await wholeBody(await open(route, { prefer: 'end-mark' })), name);
+}
+
+/**
+ * @param {Blob} content
+ * @param {string} name
+ */
+export function saveAs(content, name) {
+  const href = URL.createObjectURL(content);
 
   h('a', { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), SAVE_LIMIT_MS);

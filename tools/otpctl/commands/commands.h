@@ -17,6 +17,7 @@ extern const struct ctl_command ctl_record_commands[];
 extern const struct ctl_command ctl_records_verify_commands[];
 extern const struct ctl_command ctl_sim_commands[];
 extern const struct ctl_command ctl_slot_bringup_commands[];
+extern const struct ctl_command ctl_slot_check_commands[];
 extern const struct ctl_command ctl_slot_commands[];
 extern const struct ctl_command ctl_station_commands[];
 extern const struct ctl_command ctl_version_commands[];

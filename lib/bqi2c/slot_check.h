@@ -1,0 +1,12 @@
+/* Operations of a struct otp_checker for both I2C families. `chip` begins with its bqi2c_link. */
+#pragma once
+
+#include "lib/bqi2c/link.h"
+#include "lib/check/checker.h"
+
+enum otp_bus_status bqi2c_check_ask(void *chip);
+enum otp_bus_status bqi2c_check_read_constant(void *chip, uint16_t *word);
+bool bqi2c_check_watch(void *chip, int64_t watch_us, bool *is_alone);
+
+/* Fills the buffer for this address of data memory, commits nothing, and reads as many bytes. */
+enum otp_bus_status bqi2c_check_transfer(struct bqi2c_link *link, uint16_t address, size_t length);
