@@ -30,7 +30,8 @@ struct slot {
     struct otp_i2c_place *i2c_place;            /* NULL while it has no adapter */
     struct otp_gpio_place places[CONFIG_ROLES]; /* when they were claimed */
     struct plug lines[CONFIG_ROLES];
-    struct otp_error missing; /* why a device cannot be opened again, as it was last logged */
+    _Atomic int64_t next_start_us; /* that of the first slot on a shared bus serves them all */
+    struct otp_error missing;      /* why a device cannot be opened again, as it was last logged */
 };
 
 struct hardware {
@@ -142,13 +143,26 @@ static bool open_uart(struct slot *slot, const char *path, struct otp_error *err
     return plug_attach(&slot->buses[UART_BUS].plug, port, path);
 }
 
+static void find_shared_bus(struct hardware *hardware, struct slot *slot)
+{
+    for (struct slot *first = hardware->slots; first <= slot; first++) {
+        if (first->i2c_place && otp_i2c_take_turns(first->i2c_place, slot->i2c_place)) {
+            slot->fixture.next_start_us = &first->next_start_us;
+            return;
+        }
+    }
+}
+
 static bool claim_i2c(struct hardware *hardware, struct slot *slot, struct otp_error *error)
 {
     struct otp_i2c_place place;
 
-    return otp_i2c_find("/sys", slot->config->i2c.device, &place, error) &&
-           is_first_use(hardware, slot, I2C_BUS, place.path, error) &&
-           open_i2c(hardware, slot, &place, error);
+    if (!otp_i2c_find("/sys", slot->config->i2c.device, &place, error) ||
+        !is_first_use(hardware, slot, I2C_BUS, place.path, error) ||
+        !open_i2c(hardware, slot, &place, error))
+        return false;
+    find_shared_bus(hardware, slot);
+    return true;
 }
 
 static bool claim_uart(struct hardware *hardware, struct slot *slot, struct otp_error *error)

@@ -1,11 +1,15 @@
 #include "lib/flow/attempt.h"
 
 #include <assert.h>
+#include <stdatomic.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "lib/base/text.h"
 #include "lib/flow/family.h"
 #include "lib/flow/run.h"
+
+#define START_GAP_US OTP_MS(35) /* about one full read of a chip at 400 kHz */
 
 static const char *const mode_names[] = {"program", "dry_run", "verify", "rework"};
 
@@ -85,12 +89,27 @@ static bool has_bus(const struct otp_fixture *fixture, const struct otp_family *
     return family->bus == OTP_BUS_I2C ? fixture->i2c != NULL : fixture->uart != NULL;
 }
 
+/* Slots that start together would all need their bus at once, and then all wait for their chips. */
+static void await_turn(const struct otp_fixture *fixture)
+{
+    int64_t now_us = fixture->clock->now_us(fixture->clock);
+    int64_t next_us = atomic_load(fixture->next_start_us);
+
+    while (!atomic_compare_exchange_weak(fixture->next_start_us, &next_us,
+                                         MAX(next_us, now_us) + START_GAP_US))
+        continue;
+    if (next_us > now_us)
+        fixture->clock->sleep_us(fixture->clock, next_us - now_us);
+}
+
 void otp_attempt(const struct otp_fixture *fixture, const struct otp_order *order,
                  struct otp_result *result)
 {
     const struct otp_part *part = order->unit->recipe->part;
     struct otp_run run;
 
+    if (fixture->next_start_us && part->family->bus == OTP_BUS_I2C)
+        await_turn(fixture);
     otp_run_begin(&run, fixture, order);
     if (has_bus(fixture, part->family))
         part->family->run(&run);

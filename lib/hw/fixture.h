@@ -62,4 +62,8 @@ struct otp_fixture {
     struct otp_line *hold; /* on keeps the board's own microcontroller in reset */
     struct otp_line *busy; /* on while the board must not be taken out */
     unsigned power_on_ms;  /* from setting a relay until the supply has settled; 0 is the default */
+
+    /* Slots that share a bus share this time, which starts at 0: when the next attempt may start.
+     */
+    _Atomic int64_t *next_start_us;
 };

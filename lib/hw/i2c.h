@@ -29,6 +29,9 @@ OTP_MUST_CHECK bool otp_i2c_find(const char *sys, const char *device, struct otp
 OTP_MUST_CHECK bool otp_i2c_apart(const struct otp_i2c_place *a, const struct otp_i2c_place *b,
                                   struct otp_error *error);
 
+/* Whether both are channels of multiplexers that are on one bus. */
+bool otp_i2c_take_turns(const struct otp_i2c_place *a, const struct otp_i2c_place *b);
+
 /*
  * Opens and locks the adapter, turns off the kernel's retries on it, shortens its time-out, and
  * sends nothing.

@@ -127,3 +127,10 @@ bool otp_i2c_apart(const struct otp_i2c_place *a, const struct otp_i2c_place *b,
 {
     return is_unreachable(a, b, error) && is_unreachable(b, a, error);
 }
+
+bool otp_i2c_take_turns(const struct otp_i2c_place *a, const struct otp_i2c_place *b)
+{
+    const char *end = strrchr(a->mux, '/'); /* of the folder of the multiplexer's own bus */
+
+    return end && is_within(b->mux, a->mux, (size_t)(end - a->mux));
+}

@@ -177,6 +177,11 @@ static void tell_station(struct sim_slot *slot, const struct sim_setup *setup)
 {
     if (setup->no_hold_line != slot->setup.no_hold_line)
         slot->fixture.hold = fit_line(slot, SIM_LINE_HOLD, !setup->no_hold_line);
+    if (setup->slots_per_bus != slot->setup.slots_per_bus && !slot->virtual_clock)
+        slot->fixture.next_start_us =
+            setup->slots_per_bus > 1
+                ? &(slot - slot->index % setup->slots_per_bus)->bus.next_start_us
+                : NULL;
     if (setup->power_on_ms != slot->setup.power_on_ms)
         slot->fixture.power_on_ms = setup->power_on_ms;
     if (setup->power_off_ms != slot->setup.power_off_ms)

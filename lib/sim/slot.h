@@ -56,6 +56,7 @@ struct sim_circuit {
 struct sim_bus {
     pthread_mutex_t lock;
     int64_t free_us;
+    _Atomic int64_t next_start_us; /* the station's: see struct otp_fixture */
     const struct sim_slot *connected;
 };
 

@@ -30,7 +30,7 @@ const struct otp_fixture *sim_world_fixture(struct sim_world *world, size_t slot
 
 /*
  * Describes how a slot is built, in the place of the last description. It holds from now on, even
- * in the middle of a run; but change "no_hold_line", "power_on_ms" and "power_off_ms" only between
+ * in the middle of a run; but change "no_hold_line", "slots_per_bus" and "power_*_ms" only between
  * runs. Fails with "bad_request". docs/simulator-fixture.md lists the members.
  */
 OTP_MUST_CHECK bool sim_world_set_fixture(struct sim_world *world, size_t slot,

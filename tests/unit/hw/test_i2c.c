@@ -248,6 +248,14 @@ static bool apart(const char *a, const char *b, struct otp_error *error)
     return otp_i2c_apart(&places[0], &places[1], error);
 }
 
+static bool take_turns(const char *a, const char *b)
+{
+    static struct otp_i2c_place places[2];
+
+    assert_true(otp_i2c_find(".", a, &places[0], NULL) && otp_i2c_find(".", b, &places[1], NULL));
+    return otp_i2c_take_turns(&places[0], &places[1]);
+}
+
 TEST(an_adapter_is_found_by_a_name_that_only_it_has)
 {
     static struct otp_i2c_place place;
@@ -296,6 +304,12 @@ TEST(report_42_multiplexers_that_would_join_two_boards_are_refused)
 
     scratch_write("devices/soc/i2c-1/1-0070/idle_state", "-2\n");
     assert_true(apart("b0", "a0", NULL));
+
+    add_adapter("soc/i2c-10/i2c-40", "c0", "../10-0070");
+    scratch_write("devices/soc/i2c-10/10-0070/idle_state", "-2\n");
+    assert_true(take_turns("a0", "a1") && take_turns("a0", "b0"));
+    assert_false(take_turns("a0", "c0") || take_turns("a0", "other") ||
+                 take_turns("other", "other"));
 }
 
 int main(void)
