@@ -28,6 +28,7 @@ static void read_last_run(struct sql *sql, const char *serial, struct db_orders 
     orders->last_run =
         db_plan_read(sql, sql_int(sql, "SELECT id FROM units WHERE serial = ? AND record = ?",
                                   SQL_TEXT(serial), SQL_INT(record)));
+    orders->last_code = otp_strdup(otp_json_text(last, "code"));
     if (!otp_verdict_parse(otp_json_text(last, "verdict"), &orders->last_verdict))
         sql_damaged(sql, "a record");
 }
@@ -39,7 +40,10 @@ static void read_past(struct sql *sql, const char *serial, struct db_orders *ord
     sqlite3_stmt *sums = sql_first(
         sql,
         "SELECT max(iif(released OR from_standing_order, NULL, units.id)),"
-        " sum(NOT released AND verdict IS 'fail'), max(units.state = 'cancelled' AND units.id > ?2)"
+        " sum(NOT released AND verdict IS 'fail'),"
+        " max(units.state = 'cancelled' AND units.id > ?2),"
+        " max(iif(released OR from_standing_order OR jobs.mode NOT IN ('program', 'rework'), NULL,"
+        " units.id))"
         " FROM units CROSS JOIN jobs ON jobs.id = units.job LEFT JOIN records ON records.id = "
         "record"
         " WHERE units.serial = ?1 AND units.state IN ('done', 'cancelled')",
@@ -49,6 +53,7 @@ static void read_past(struct sql *sql, const char *serial, struct db_orders *ord
     orders->last_posted = db_plan_read(sql, sql_int_of(sums));
     orders->failures = (unsigned)sqlite3_column_int(sums, 1);
     orders->cancelled_since = sqlite3_column_int(sums, 2);
+    orders->last_to_burn = db_plan_read(sql, sqlite3_column_int64(sums, 3));
 }
 
 bool db_orders_read(struct db *db, const char *serial, struct db_orders *orders,
@@ -93,7 +98,9 @@ void db_orders_release(struct db_orders *orders)
     db_plans_release(&orders->queued);
     db_plan_release(&orders->standing);
     db_plan_release(&orders->last_posted);
+    db_plan_release(&orders->last_to_burn);
     db_plan_release(&orders->last_run);
+    free(orders->last_code);
     free(orders->hold_reason);
 }
 

@@ -12,10 +12,12 @@ struct db_plans {
 struct db_orders {
     struct db_plans queued;
     struct db_plan standing;
-    struct db_plan last_posted; /* its latest ended unit of a posted job, since its release */
+    struct db_plan last_posted;  /* its latest ended unit of a posted job, since its release */
+    struct db_plan last_to_burn; /* the same, among the units whose mode burns */
 
     struct db_plan last_run; /* the unit of its latest record */
     enum otp_verdict last_verdict;
+    char *last_code;
     bool cancelled_since; /* a later unit than that was cancelled */
 
     unsigned failures; /* verdicts of "fail" since its release */

@@ -52,10 +52,17 @@ interface Slot {
   attempt: number | null;
   note: string | null;
   note_code: string | null;
+  note_detail: string | null;
   cycles: number;
   disabled_reason: string | null;
   result:
-    | (Outcome & { record: number; message: string; advice: string | null; failed_burns: number })
+    | (Outcome & {
+        record: number;
+        message: string;
+        advice: string | null;
+        failed_burns: number;
+        retry_offered: boolean;
+      })
     | null;
 }
 interface Group {

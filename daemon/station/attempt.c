@@ -110,7 +110,7 @@ static bool store(const struct work *work, const struct otp_result *result,
 }
 
 static void publish(struct slot *slot, const struct otp_result *result,
-                    const struct db_outcome *outcome)
+                    const struct db_outcome *outcome, bool retry_offered)
 {
     station_lock(slot->station);
     slot->last_record = outcome->record;
@@ -128,6 +128,7 @@ static void publish(struct slot *slot, const struct otp_result *result,
         slot->note = note;
     } else {
         slot->verdict = result->cause->verdict;
+        slot->retry_offered = retry_offered;
         slot->result = json_pack("{sI ss ss ss ss si}", "record", (json_int_t)outcome->record,
                                  "verdict", otp_verdict_name(slot->verdict), "code",
                                  result->cause->code, "message", result->message, "advice",
@@ -156,7 +157,10 @@ static void finish(struct work *work, struct otp_result *result)
     struct db_outcome outcome = {0};
 
     if (store(work, result, &outcome)) {
-        publish(work->slot, result, &outcome);
+        bool retry_offered = result->cause->verdict != OTP_VERDICT_PASS &&
+                             admission_would_retry(work->slot, work->attempt->serial);
+
+        publish(work->slot, result, &outcome, retry_offered);
         station_announce(work->slot->station, work->attempt->job);
         log_result(work, result, &outcome);
     }
@@ -173,7 +177,7 @@ static void undo_start(struct slot *slot, const struct otp_error *error)
     if (slot->stop) {
         loads_void(slot);
     } else if (error && !db_is_storage_error(error)) {
-        loads_refuse(slot, error);
+        loads_refuse(slot, error, NULL);
     } else {
         slot->load.deferred = error != NULL;
         slot_enter(slot, SLOT_LOADED);
@@ -208,7 +212,7 @@ static struct db_attempt *begin(struct slot *slot)
     db_auto_plan plan = {0};
     struct otp_error error;
     bool is_current =
-        admission_plan(slot, &load, &plan, &error) && admission_same_plan(&plan, &load.plan);
+        admission_plan(slot, &load, &plan, NULL, &error) && admission_same_plan(&plan, &load.plan);
     struct db_attempt *attempt =
         is_current ? db_attempt_begin(station->options.db, &plan, &said, &error) : NULL;
 

@@ -36,7 +36,7 @@ static bool admit(const struct loading *loading, struct slot *slot, struct load 
     }
     load->actor = otp_strdup(loading->loader->actor);
     load->may_rework = loading->loader->may_rework;
-    return admission_plan(slot, load, &load->plan, error) || admission_may_wait(error);
+    return admission_plan(slot, load, &load->plan, NULL, error) || admission_may_wait(error);
 }
 
 /* The slots are reserved. The key is stored first, so that no crash lets it make a second load. */

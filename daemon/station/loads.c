@@ -40,22 +40,29 @@ void load_release(struct load *load)
     *load = (struct load){0};
 }
 
+static void set_note(struct slot *slot, const struct otp_error *note, const char *detail)
+{
+    slot->note = *note;
+    free(slot->note_detail);
+    slot->note_detail = otp_strdup(detail);
+}
+
 void loads_void(struct slot *slot)
 {
     load_release(&slot->load);
-    slot->note.code = NULL;
+    set_note(slot, &(struct otp_error){0}, NULL);
     json_decref(slot->result);
     slot->result = NULL;
     slot_enter(slot, SLOT_EMPTY);
 }
 
-void loads_refuse(struct slot *slot, const struct otp_error *why)
+void loads_refuse(struct slot *slot, const struct otp_error *why, const char *detail)
 {
     struct otp_error note;
 
     otp_error_set(&note, why->code, "%s did not start. %s", slot->load.serial, why->message);
     loads_void(slot);
-    slot->note = note;
+    set_note(slot, &note, detail);
 }
 
 void loads_withdraw(struct slot *slot, const struct otp_cause *cause)
@@ -212,7 +219,8 @@ static void end_reservation(struct slot *slot)
  * A load that has a plan keeps it, or takes a unit that was posted since. It never passes to
  * another standing order, since its board was scanned under the first.
  */
-static void take_plan(struct slot *slot, const struct db_plan *plan, const struct otp_error *error)
+static void take_plan(struct slot *slot, const struct db_plan *plan, const struct otp_error *error,
+                      const char *detail)
 {
     struct load *load = &slot->load;
     bool is_bound = load->plan.serial || load->unit || load->retry;
@@ -230,10 +238,13 @@ static void take_plan(struct slot *slot, const struct db_plan *plan, const struc
         static const struct otp_error changed = {"order_changed",
                                                  "Its order has changed. Scan it again."};
 
-        loads_refuse(slot, plan->serial || admission_may_wait(error) ? &changed : error);
+        if (plan->serial || admission_may_wait(error))
+            loads_refuse(slot, &changed, NULL);
+        else
+            loads_refuse(slot, error, detail);
         return;
     }
-    slot->note = *error;
+    set_note(slot, error, detail);
     slot_changed(slot);
 }
 
@@ -243,16 +254,34 @@ static void match_again(struct slot *slot)
     auto_load load = load_copy(&slot->load);
     db_auto_plan plan = {0};
     struct otp_error error = {0};
+    otp_autofree char *detail = NULL;
 
     slot->load.look_again = false;
     slot->reserved = true;
     station_unlock(slot->station);
-    if (admission_plan(slot, &load, &plan, &error))
+    if (admission_plan(slot, &load, &plan, &detail, &error))
         error.code = NULL;
     station_lock(slot->station);
     end_reservation(slot);
     if (slot->state == SLOT_LOADED)
-        take_plan(slot, &plan, &error);
+        take_plan(slot, &plan, &error, detail);
+}
+
+/* A hold, a release or a job may have come since the verdict. */
+static void review_retry(struct slot *slot)
+{
+    otp_autofree char *serial = otp_strdup(slot->load.serial);
+
+    slot->load.look_again = false;
+    slot->reserved = true;
+    station_unlock(slot->station);
+    bool offered = admission_would_retry(slot, serial);
+    station_lock(slot->station);
+    end_reservation(slot);
+    if (slot->retry_offered != offered) {
+        slot->retry_offered = offered;
+        slot_changed(slot);
+    }
 }
 
 /* A slot that someone else has reserved is left for them to match as they release it. */
@@ -261,6 +290,9 @@ static void match_and_start(struct station *station)
     for_each_slot (slot, station) {
         while (slot->state == SLOT_LOADED && slot->load.look_again && !slot->reserved)
             match_again(slot);
+        while (slot->state == SLOT_DONE && slot->verdict != OTP_VERDICT_PASS &&
+               slot->load.look_again && !slot->reserved)
+            review_retry(slot);
     }
     loads_start_ready(station);
 }

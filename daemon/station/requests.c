@@ -176,10 +176,11 @@ static bool hold(struct api_station *api, const char *serial, const char *reason
             admission_check_hold(serial, reason, slot->load.plan.order.mode, &why))
             continue;
         if (slot->state == SLOT_LOADED)
-            loads_refuse(slot, &why);
+            loads_refuse(slot, &why, reason);
         else
             loads_withdraw(slot, &otp_cause_serial_held);
     }
+    loads_look_again(station);
     station_unlock(station);
     station_announce(station, 0);
     log_change((struct otp_log_about){.serial = serial}, "put on hold", actor);

@@ -85,8 +85,10 @@ struct slot {
     char *last_serial; /* outlasts its load, since the board may still be in */
     char *occupant;    /* the same, for a board that ran or was scanned, until its switch opens */
     struct otp_error note; /* its code is NULL if there is none */
-    json_t *result;        /* while it is done */
+    char *note_detail; /* the MES's or a hold's reason, or the right slot; NULL if it has none */
+    json_t *result;    /* while it is done */
     enum otp_verdict verdict;
+    bool retry_offered;
     int64_t last_record;
     int64_t cycles;
     char *disabled_reason;
@@ -200,7 +202,7 @@ void loads_void_contradicted(const struct claim *claims, size_t count);
 /* Makes `load`, which it takes, the load of a slot that is reserved for its serial. */
 void loads_place(struct slot *slot, struct load *load);
 
-/* Has each load that waits consult the orders again. It may unlock. */
+/* Has each load that waits, and each offer of a retry, consult the orders again. It may unlock. */
 void loads_look_again(struct station *station);
 
 /* Starts each matched load that has nothing left to wait for. */
@@ -210,7 +212,7 @@ void loads_start_ready(struct station *station);
 void loads_void(struct slot *slot);
 
 /* The same, with a note that the board did not start, and why. */
-void loads_refuse(struct slot *slot, const struct otp_error *why);
+void loads_refuse(struct slot *slot, const struct otp_error *why, const char *detail);
 
 /* Voids a load that waits, and stops an attempt that has not reached its burn. */
 void loads_withdraw(struct slot *slot, const struct otp_cause *cause);

@@ -281,6 +281,7 @@ void station_free(struct station *station)
         db_attempt_free(slot->interrupted);
         load_release(&slot->load);
         json_decref(slot->result);
+        free(slot->note_detail);
         free(slot->last_serial);
         free(slot->occupant);
         free(slot->disabled_reason);

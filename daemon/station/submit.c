@@ -63,7 +63,7 @@ static void conclude(const struct submission *submission, const struct db_job_id
             .unit = created->first_unit + (int64_t)submission->positions[i],
         };
         loads[i].deferred =
-            !admission_plan(submission->claims[i].slot, &loads[i], &loads[i].plan, &error);
+            !admission_plan(submission->claims[i].slot, &loads[i], &loads[i].plan, NULL, &error);
     }
     station_lock(station);
     for (size_t i = 0; i < count; i++)

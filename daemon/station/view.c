@@ -32,12 +32,16 @@ static json_t *describe(const struct slot *slot)
     bool running = slot_is_running(slot);
     const char *step = slot->task_call ? slot->task_call->task->name : slot->step;
     struct otp_error note = slot->note;
+    json_t *result = running ? NULL : json_deep_copy(slot->result);
 
     if (slot->state == SLOT_LOADED && load->plan.serial && admission_is_clear(slot, &note))
         note.code = NULL;
+    if (result)
+        json_object_set_new(result, "retry_offered",
+                            json_boolean(slot->retry_offered && !slot->disabled_reason));
 
     /* clang-format off */
-    return json_pack("{ss ss so ss? so? so? ss? ss? so? ss? so? ss? ss? sI ss? so?}",
+    return json_pack("{ss ss so ss? so? so? ss? ss? so? ss? so? ss? ss? ss? sI ss? so?}",
                      "id", slot->config->id,
                      "state", state_name(slot),
                      "buses", buses(slot->config),
@@ -52,9 +56,10 @@ static json_t *describe(const struct slot *slot)
                      "percent", running ? json_integer(slot->task_call ? 0 : slot->percent) : NULL,
                      "note", note.code ? note.message : NULL,
                      "note_code", note.code,
+                     "note_detail", slot->note_detail,
                      "cycles", (json_int_t)slot->cycles,
                      "disabled_reason", slot->disabled_reason,
-                     "result", running ? NULL : json_deep_copy(slot->result));
+                     "result", result);
     /* clang-format on */
 }
 

@@ -128,7 +128,7 @@ static void void_old_loads(struct station *station)
 
     for_each_slot (slot, station) {
         if (slot->state == SLOT_LOADED && !admission_check_age(slot, &why))
-            loads_refuse(slot, &why);
+            loads_refuse(slot, &why, NULL);
     }
 }
 

@@ -238,7 +238,8 @@ static bool ask_mes(struct worker *worker)
     auto_load asked = load_copy(&slot->load);
     watchdog_pause(worker);
     station_unlock(slot->station);
-    json_auto_t *permit = admission_ask_mes(slot, &asked, &error);
+    otp_autofree char *reason = NULL;
+    json_auto_t *permit = admission_ask_mes(slot, &asked, &reason, &error);
     if (!permit)
         otp_log(LOG_WARNING, &(struct otp_log_about){0, slot->config->id, asked.serial}, "%s",
                 error.message);
@@ -248,7 +249,7 @@ static bool ask_mes(struct worker *worker)
         return true;
     slot->load.permit = json_incref(permit);
     if (!permit)
-        loads_refuse(slot, &error);
+        loads_refuse(slot, &error, reason);
     slot_changed(slot);
     loads_start_ready(slot->station);
     return true;

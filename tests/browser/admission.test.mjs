@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { before, beforeEach, test } from 'node:test';
 
+import { startFaultyStation, untilHeld } from '../system/support/faults.mjs';
 import { assertNeverBurnt, COV, LFP, NMC, product, verdictOf } from '../system/support/line.mjs';
 import { listen } from '../system/support/plant.mjs';
 import {
@@ -97,6 +98,46 @@ test('a scan of the slot does not hide that the last board never left', async (t
   await scan(page, 'SLOT-1', 'B');
   await shows(reply(page), /B was refused.*A is still in slot 1/);
   assert.deepEqual(await loadedSerials(gated, ''), ['1 A']);
+});
+
+test('a tile names the right slot and the reason for a hold, in both languages', async (t) => {
+  await station.post('/jobs', { recipe: 'lfp', units: [{ serial: 'N1', slot: '3' }] });
+  await station.post('/slots/1/load', { serial: 'N1' });
+  const english = await visit(t, station);
+  const chinese = await visit(t, station, '/', { locale: 'zh-CN' });
+
+  await shows(tile(english, 1), 'queued for slot 3');
+  await shows(tile(chinese, 1), /请将它放入该槽位。槽位 3$/);
+  await station.post('/serials/N1/hold', { reason: 'NCR 18' });
+  await shows(tile(english, 1), 'on hold (NCR 18)');
+  await shows(tile(chinese, 1), /请交给质量部门。NCR 18$/);
+  await station.post('/serials/N1/release', { reason: 'Inspected' });
+});
+
+test('a stopped attempt offers no retry that would be refused, and is no refusal', async (t) => {
+  const line = await startFaultyStation({ args: ['--presence-switch', '--boards-by-hand'] });
+  t.after(() => line.stop());
+  await line.approvedRecipe(product('lfp', LFP));
+  const page = await openOperator(t, line, { allowErrors: /net::ERR/ });
+  const interrupt = async (slot, serial, place, act) => {
+    line.holds.set(serial, place);
+    await line.put(`/sim/slots/${slot}`, { board: serial });
+    const job = await line.post('/jobs', { recipe: 'lfp', units: [unit(serial, slot)] });
+    await untilHeld(line, serial);
+    await act(job);
+    line.holds.clear(serial);
+  };
+
+  await interrupt(1, 'GONE', 'measure', ({ id }) => line.post(`/jobs/${id}/cancel`));
+  await shows(tile(page, 1), /GONE ABORTED Cancelled .* Attempt 1$/);
+  await interrupt(2, 'HELD', 'measure', () => line.post('/serials/HELD/hold', { reason: 'NCR' }));
+  await shows(tile(page, 2), /HELD ABORTED Put on hold .* Attempt 1$/);
+  await interrupt(3, 'PULLED', 'verify', async () => {
+    // Once the station has seen the second switch open, it has seen the first.
+    for (const slot of [3, 1]) await line.put(`/sim/slots/${slot}`, { board: null });
+    await shows(tile(page, 1), 'Empty');
+  });
+  await shows(tile(page, 3), /ERROR Board removed PULLED was taken out before its verdict/);
 });
 
 test('scanning the board first loads nothing, across a reload or a lost scan too', async (t) => {

@@ -80,8 +80,8 @@ test('a posted unit is not asked about, and each retry is', async () => {
 
 test("a no starts nothing, and the operator sees the MES's reason", async () => {
   answers.set('NO', [200, { allow: false, reason: '未通过 ICT <b>' }]);
-  const { note, note_code } = await refusalOf('NO');
-  assert.equal(note_code, 'mes_refused');
+  const { note, note_code, note_detail } = await refusalOf('NO');
+  assert.deepEqual([note_code, note_detail], ['mes_refused', '未通过 ICT <b>']);
   assert.match(note, /NO did not start.*未通过 ICT <b>/);
   assert.deepEqual((await station.get('/records?serial=NO')).records, []);
 });

@@ -171,11 +171,48 @@ test('a held serial runs only to be verified, and the audit log has the reasons'
   assertProblem(typo, 404, 'unknown_serial');
 });
 
+test('a job that only looks at a board does not end the order to burn it', async () => {
+  await endInError('LOOKED');
+  await station.post(`/jobs/${(await queue('nmc', 'LOOKED2')).id}/cancel`);
+
+  for (const serial of ['LOOKED', 'LOOKED2']) {
+    for (const mode of ['verify', 'dry_run']) {
+      await station.run({ recipe: 'nmc', mode, units: [unit(serial, 1)] });
+      await refusesLoad(station, 1, { serial }, 'ordered_otherwise');
+    }
+    await assertNeverBurnt(station, serial);
+  }
+});
+
+test('a result offers a retry only while a scan would run one', async () => {
+  const offered = async () => (await station.get('/slots/1')).result.retry_offered;
+
+  await endInError('OFFER');
+  assert.equal(await offered(), true);
+  const { id } = await queue('lfp', 'OFFER');
+  assert.equal(await offered(), false);
+  await station.post(`/jobs/${id}/cancel`);
+  assert.equal(await offered(), false);
+
+  await endInError('OFFER');
+  assert.equal(await offered(), true);
+  await station.post('/serials/OFFER/hold', why);
+  assert.equal(await offered(), false);
+  await station.post('/serials/OFFER/release', why);
+
+  await station.put('/sim/boards/LIMIT', { faults: ['drops_write'] });
+  for (const wanted of [true, true, false]) {
+    await loadAndRun(station, 1, { serial: 'LIMIT' });
+    assert.equal(await offered(), wanted);
+  }
+});
+
 test('a hold voids a load that waits, and a refused load voids that of another board', async () => {
   await station.delete('/standing-order');
   await station.post('/slots/1/load', { serial: 'WAITS' });
   await station.post('/serials/WAITS/hold', why);
-  assert.equal((await station.get('/slots/1')).note_code, 'serial_held');
+  const { note_code, note_detail } = await station.get('/slots/1');
+  assert.deepEqual([note_code, note_detail], ['serial_held', why.reason]);
   assert.deepEqual(await reasons('WAITS'), ['serial_held', 'not_programmed']);
 
   await station.post('/slots/1/load', { serial: 'LEFT' });

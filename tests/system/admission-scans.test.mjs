@@ -5,6 +5,7 @@ import { after, before, beforeEach, test } from 'node:test';
 import { assertProblem, unit, until } from './support/index.mjs';
 import {
   assertNeverBurnt,
+  COV,
   handScanner,
   LFP,
   lineStation,
@@ -212,4 +213,22 @@ test('a job gives each position of a panel once', async () => {
     const { member } = assertProblem(await station.request('POST', '/jobs', { body }), 400, 'bad_request');
     assert.equal(member, 'units[1].position');
   }
+});
+
+test('a posted board that is advised to run again after a fail can do so', async () => {
+  await station.put('/sim/boards/DROPS', { faults: ['drops_write'] });
+  const [first] = await station.run({ recipe: 'lfp', units: [unit('DROPS', 1)] });
+  assert.deepEqual([first.verdict, first.code], ['fail', 'write_mismatch']);
+
+  await station.put('/sim/boards/DROPS', { faults: [] });
+  assert.equal(await scan('SLOT-1', 'DROPS', 'SLOT-1'), 'chosen confirm_retry chosen');
+  await scan('DROPS');
+  assert.equal((await verdictOf(station, 1)).code, 'programmed');
+  assert.equal((await station.get('/sim/boards/DROPS')).otp[COV], LFP);
+});
+
+test("a fixed scanner that reads a slot's label or a work order loads nothing", async () => {
+  for (const text of ['SLOT-2', ']C0SLOT-1', 'GROUP-A', 'WO-NMC'])
+    await refusesLoad(station, 1, { scan: text }, 'bad_label', /Scan the board's label/);
+  await assertNeverBurnt(station, 'SLOT-2', 'SLOT-1', 'GROUP-A', 'WO-NMC');
 });

@@ -18,19 +18,19 @@ const ROOMY_TILE_REM = { width: 24, height: 14 };
  * Whether the slot's load waited, and was then refused.
  * @param {Slot} slot
  */
-export function isRefused({ state, note }) {
-  return state === 'empty' && note !== null;
+export function isRefused({ state, note_code: code }) {
+  return state === 'empty' && code !== null && code !== 'board_removed';
 }
 
 /**
- * A tile has room for one language only. The MES's own reason is in whatever language it is.
+ * A tile has room for one language only. A reason is in whatever language it was given.
  * @param {Slot} slot
  */
-function noteOf({ note, note_code: code }) {
+function noteOf({ note, note_code: code, note_detail: detail }) {
   const words = translation('problem', code ?? '');
-  const reason = code === 'mes_refused' && note?.replace(/^.*?The MES says no: /s, '');
+  const shown = detail && code === 'wrong_slot' ? t('slotNamed', { slot: detail }) : detail;
 
-  return words ? [words, reason && h('bdi', '', reason)] : stationSays(note);
+  return words ? [words, shown && h('bdi', '', shown)] : stationSays(note);
 }
 
 /** @param {Slot | undefined} slot */
@@ -56,6 +56,9 @@ function faceOf(slot) {
 
   const { state, serial, result } = slot;
   if (isRefused(slot)) return { look: 'refused', title: t('notStarted'), advice: noteOf(slot) };
+  // This board did start, and may be burnt.
+  if (slot.note_code === 'board_removed')
+    return { look: 'error', title: term('cause', 'board_removed'), advice: noteOf(slot) };
   if (state === 'running')
     return { look: state, serial, title: term('step', slot.step ?? 'start'), advice: noteOf(slot) };
   if (state === 'loaded')
@@ -106,7 +109,7 @@ function tile(id, onRetry) {
 
     element.className = `tile look-${face.look}`;
     element.classList.toggle('remark', !!slot?.result && !!afterFailedBurns(slot.result));
-    if (!onRetry || !['error', 'aborted'].includes(face.look)) retry.remove();
+    if (!onRetry || !slot?.result?.retry_offered) retry.remove();
     else if (!retry.parentNode) element.append(retry);
     redraw(order, orderOf(slot), String);
     redraw(serial, face.serial ?? '', (shown) => h('bdi', '', shown));

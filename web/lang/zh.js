@@ -749,6 +749,7 @@ export default {
       awaiting_mes: '正在等待 MES 的答复。',
       mes_refused: 'MES 不允许此板运行。',
       mes_no_answer: 'MES 没有给出有效答复。请重新扫描；如再次出现，请找工程师。',
+      board_removed: '电路板在显示判定结果前被取出，请查看它的记录。',
       load_expired: '等待时间过长，请重新扫描槽位和电路板。',
       order_changed: '任务已变更，请重新扫描槽位和电路板。',
     },

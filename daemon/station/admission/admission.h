@@ -34,12 +34,11 @@ OTP_MUST_CHECK bool admission_check_job(struct station *station, struct db_job_r
                                         char **member, struct otp_error *error);
 
 /* Fills in what the client said of a board. A scan is parsed, and may be a "bad_label". */
-OTP_MUST_CHECK bool admission_read_board(const struct station *station,
-                                         const struct api_board *board, struct load *load,
-                                         struct otp_error *error);
+OTP_MUST_CHECK bool admission_read_board(struct station *station, const struct api_board *board,
+                                         struct load *load, struct otp_error *error);
 
 /* The same for each slot of the group. The load of a skipped position gets no serial. */
-OTP_MUST_CHECK bool admission_read_panel(const struct station *station, const struct group *group,
+OTP_MUST_CHECK bool admission_read_panel(struct station *station, const struct group *group,
                                          const struct api_panel *panel, struct load *loads,
                                          struct otp_error *error);
 
@@ -70,14 +69,23 @@ bool admission_must_ask(const struct slot *slot);
 
 /* plan.c and interlock.c. Those that read the database or ask the MES are called unlocked. */
 
-/* Chooses among the serial's orders. A `retest_limit` of 0 is none. */
+/*
+ * Chooses among the serial's orders. A `retest_limit` of 0 is none. Unless `detail` is NULL, a
+ * failure may set it to a slot's `note_detail`, which the caller frees.
+ */
 OTP_MUST_CHECK bool admission_choose(struct db *db, const char *slot, const struct load *load,
-                                     unsigned retest_limit, struct db_plan *plan,
+                                     unsigned retest_limit, struct db_plan *plan, char **detail,
                                      struct otp_error *error);
 
 /* The same, and checks that the plan suits the slot, the board and its label. */
 OTP_MUST_CHECK bool admission_plan(const struct slot *slot, const struct load *load,
-                                   struct db_plan *plan, struct otp_error *error);
+                                   struct db_plan *plan, char **detail, struct otp_error *error);
+
+/* Whether any operator's scan of this board in this slot would run its last unit again. */
+bool admission_would_retry(const struct slot *slot, const char *serial);
+
+/* Whether a scan offers a retry after an attempt that ended so. */
+bool admission_is_worth_retry(enum otp_verdict verdict, const char *code);
 
 /* Whether a load that got this error may wait for another order. Any other is a refusal. */
 bool admission_may_wait(const struct otp_error *error);
@@ -90,7 +98,7 @@ OTP_MUST_CHECK bool admission_check_hold(const char *serial, const char *reason,
                                          struct otp_error *error);
 
 /* Asks the MES, and returns its yes for the record. Fails with "mes_refused" or "mes_no_answer". */
-json_t *admission_ask_mes(const struct slot *slot, const struct load *load,
+json_t *admission_ask_mes(const struct slot *slot, const struct load *load, char **detail,
                           struct otp_error *error);
 
 /* For the files of this folder */
@@ -98,6 +106,9 @@ json_t *admission_ask_mes(const struct slot *slot, const struct load *load,
 struct db_orders;
 
 bool admission_burns(enum otp_mode mode);
+
+/* Whether the text is the label of one of the station's slots or groups. */
+bool admission_is_place(struct station *station, const char *label);
 
 /* The run that a new scan of this serial offers again, or none. */
 void admission_offer_retry(const struct db_orders *orders, const char *serial,

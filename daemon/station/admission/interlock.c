@@ -24,7 +24,8 @@ static json_t *question_of(const struct slot *slot, const struct load *load)
     /* clang-format on */
 }
 
-json_t *admission_ask_mes(const struct slot *slot, const struct load *load, struct otp_error *error)
+json_t *admission_ask_mes(const struct slot *slot, const struct load *load, char **detail,
+                          struct otp_error *error)
 {
     const struct station_options *options = &slot->station->options;
     json_auto_t *question = question_of(slot, load);
@@ -32,6 +33,7 @@ json_t *admission_ask_mes(const struct slot *slot, const struct load *load, stru
     const json_t *allow = json_object_get(answer, "allow");
     const char *reason = otp_json_text(answer, "reason");
 
+    *detail = json_is_false(allow) ? otp_strdup(reason) : NULL;
     if (!answer)
         otp_error_set(error, "mes_no_answer", "The MES could not be asked. %s", error->message);
     else if (json_is_false(allow))

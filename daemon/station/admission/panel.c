@@ -3,12 +3,15 @@
 #include "db/orders.h"
 #include "lib/base/text.h"
 
-bool admission_read_board(const struct station *station, const struct api_board *board,
-                          struct load *load, struct otp_error *error)
+static bool read_label(struct station *station, const struct api_board *board, struct load *load,
+                       struct otp_error *error)
 {
     if (board->scan &&
         !otp_label_parse(board->scan, station->options.label_separator, &load->label, error))
         return false;
+    if (board->scan && admission_is_place(station, load->label.serial))
+        return otp_fail(error, "bad_label", "%s is a label of the fixture. Scan the board's label.",
+                        load->label.serial);
     load->has_label = board->scan != NULL;
     load->scan = otp_strdup(board->scan);
     load->serial = otp_strdup(board->scan ? load->label.serial : board->serial);
@@ -16,7 +19,21 @@ bool admission_read_board(const struct station *station, const struct api_board 
     return true;
 }
 
-static bool read_list(const struct station *station, const struct group *group,
+bool admission_read_board(struct station *station, const struct api_board *board, struct load *load,
+                          struct otp_error *error)
+{
+    bool is_order_name = false;
+
+    if (!read_label(station, board, load, error) ||
+        (board->scan &&
+         !db_is_order_name(station->options.db, load->serial, &is_order_name, error)))
+        return false;
+    return !is_order_name ||
+           otp_fail(error, "bad_label",
+                    "%s is a work order, a lot or a panel. Scan the board's label.", load->serial);
+}
+
+static bool read_list(struct station *station, const struct group *group,
                       const struct api_panel *panel, struct load *loads, struct otp_error *error)
 {
     if (panel->board_count != group->slot_count)
@@ -77,13 +94,13 @@ static bool check_boards(const struct group *group, const struct load *loads,
     return boards > 0 || otp_fail(error, "bad_request", "Every position is skipped.");
 }
 
-bool admission_read_panel(const struct station *station, const struct group *group,
+bool admission_read_panel(struct station *station, const struct group *group,
                           const struct api_panel *panel, struct load *loads,
                           struct otp_error *error)
 {
     auto_load named = {0};
 
-    if (!admission_read_board(station, &panel->name, &named, error) ||
+    if (!read_label(station, &panel->name, &named, error) ||
         !(panel->boards
               ? read_list(station, group, panel, loads, error)
               : read_jobs(station->options.db, group, named.serial, named.scan, loads, error)))

@@ -5,6 +5,7 @@
 #include "daemon/station/admission/admission.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "db/orders.h"
@@ -41,9 +42,17 @@ bool admission_check_hold(const char *serial, const char *reason, enum otp_mode 
                     reason);
 }
 
+static void set_detail(char **detail, const char *text)
+{
+    if (!detail)
+        return;
+    free(*detail);
+    *detail = otp_strdup(text);
+}
+
 /* The load's own unit, or else the oldest that may run in this slot. */
 static bool choose_unit(const struct db_orders *orders, const char *slot, const struct load *load,
-                        struct db_plan *plan, struct otp_error *error)
+                        struct db_plan *plan, char **detail, struct otp_error *error)
 {
     const struct db_plan *elsewhere = NULL;
 
@@ -59,9 +68,11 @@ static bool choose_unit(const struct db_orders *orders, const char *slot, const 
         }
         elsewhere = elsewhere ? elsewhere : unit;
     }
-    if (elsewhere)
+    if (elsewhere) {
+        set_detail(detail, elsewhere->slot);
         return otp_fail(error, "wrong_slot", "The board %s is queued for slot %s. Put it there.",
                         load->serial, elsewhere->slot);
+    }
     return otp_fail(error, "unit_cancelled",
                     "The board %s is no longer queued: its unit was cancelled, or has run.",
                     load->serial);
@@ -109,15 +120,9 @@ static bool same_unit_data(struct db *db, const struct db_plan *a, const struct 
     return same;
 }
 
-static bool plan_standing_order(struct db *db, const struct db_orders *orders, struct db_plan *plan,
-                                struct otp_error *error)
+static bool check_agrees(struct db *db, const struct db_plan *standing,
+                         const struct db_plan *posted, struct otp_error *error)
 {
-    const struct db_plan *standing = &orders->standing;
-    const struct db_plan *posted = &orders->last_posted;
-
-    if (!standing->serial)
-        return otp_fail(error, "not_queued",
-                        "Waiting for a job that has this serial, or for a standing order.");
     if (posted->cancelled)
         return otp_fail(error, "ordered_otherwise",
                         "The order for %s in job %" PRId64 " was cancelled, so the standing order "
@@ -131,6 +136,22 @@ static bool plan_standing_order(struct db *db, const struct db_orders *orders, s
                         ". The standing order would give it something else. The board needs a "
                         "retry, a new job or a release.",
                         posted->job, posted->serial, posted->order.recipe, posted->order.version);
+    return true;
+}
+
+/* A later job that only looks at the board does not end the order to burn it. */
+static bool plan_standing_order(struct db *db, const struct db_orders *orders, struct db_plan *plan,
+                                struct otp_error *error)
+{
+    const struct db_plan *standing = &orders->standing;
+
+    if (!standing->serial)
+        return otp_fail(error, "not_queued",
+                        "Waiting for a job that has this serial, or for a standing order.");
+    if (!check_agrees(db, standing, &orders->last_posted, error) ||
+        (admission_burns(standing->order.mode) &&
+         !check_agrees(db, standing, &orders->last_to_burn, error)))
+        return false;
     *plan = db_plan_copy(standing);
     return true;
 }
@@ -156,7 +177,8 @@ static bool plan_own_run(struct db *db, const struct db_orders *orders, const st
 }
 
 bool admission_choose(struct db *db, const char *slot, const struct load *load,
-                      unsigned retest_limit, struct db_plan *plan, struct otp_error *error)
+                      unsigned retest_limit, struct db_plan *plan, char **detail,
+                      struct otp_error *error)
 {
     db_auto_orders orders = {0};
     db_auto_plan chosen = {0};
@@ -165,22 +187,38 @@ bool admission_choose(struct db *db, const char *slot, const struct load *load,
         return false;
 
     bool has_unit = load->unit || (orders.queued.count > 0 && !load->retry);
-    bool ok = has_unit ? choose_unit(&orders, slot, load, &chosen, error)
+    bool ok = has_unit ? choose_unit(&orders, slot, load, &chosen, detail, error)
                        : plan_own_run(db, &orders, load, retest_limit, &chosen, error);
 
     /* A hold is what the operator must hear of first. */
     if (!admission_check_hold(load->serial, orders.hold_reason,
-                              ok ? chosen.order.mode : OTP_MODE_PROGRAM, error) ||
-        !ok)
+                              ok ? chosen.order.mode : OTP_MODE_PROGRAM, error)) {
+        set_detail(detail, orders.hold_reason);
         return false;
-    *plan = db_plan_copy(&chosen);
-    return true;
+    }
+    if (ok)
+        *plan = db_plan_copy(&chosen);
+    return ok;
+}
+
+bool admission_is_worth_retry(enum otp_verdict verdict, const char *code)
+{
+    /* A poor contact or supply can cause these, so their advice is to run the board again. */
+    static const char *const doubtful_failures[] = {
+        "write_mismatch",    "bad_cell_tap", "config_update_refused",
+        "otp_write_refused", "crc_mismatch", "unlock_refused",
+        "prog_error",
+    };
+
+    if (verdict == OTP_VERDICT_FAIL)
+        return otp_name_index(doubtful_failures, OTP_COUNT(doubtful_failures), code) >= 0;
+    return verdict != OTP_VERDICT_PASS;
 }
 
 void admission_offer_retry(const struct db_orders *orders, const char *serial, struct db_plan *plan)
 {
     if (orders->queued.count == 0 && !orders->last_run.released && !orders->hold_reason &&
-        (orders->last_verdict == OTP_VERDICT_ERROR || orders->last_verdict == OTP_VERDICT_ABORTED))
+        admission_is_worth_retry(orders->last_verdict, orders->last_code))
         plan_retry(orders, serial, plan, NULL);
 }
 
@@ -218,11 +256,12 @@ static bool check_position(const struct load *load, const struct db_plan *plan,
 
 /* A queued unit was checked against its recipe when its job was posted. */
 bool admission_plan(const struct slot *slot, const struct load *load, struct db_plan *plan,
-                    struct otp_error *error)
+                    char **detail, struct otp_error *error)
 {
     const struct station_options *options = &slot->station->options;
 
-    if (!admission_choose(options->db, slot->config->id, load, options->retest_limit, plan, error))
+    if (!admission_choose(options->db, slot->config->id, load, options->retest_limit, plan, detail,
+                          error))
         return false;
 
     const struct db_recipe *recipe = db_plan_recipe(options->db, plan, error);
@@ -235,4 +274,16 @@ bool admission_plan(const struct slot *slot, const struct load *load, struct db_
     if (!ok)
         db_plan_release(plan);
     return ok;
+}
+
+bool admission_would_retry(const struct slot *slot, const char *serial)
+{
+    auto_load load = {.serial = otp_strdup(serial), .retry = true};
+    db_auto_orders orders = {0};
+    db_auto_plan offer = {0};
+    struct otp_error ignored;
+
+    if (db_orders_read(slot->station->options.db, serial, &orders, &ignored))
+        admission_offer_retry(&orders, serial, &offer);
+    return offer.serial && admission_plan(slot, &load, &load.plan, NULL, &ignored);
 }

@@ -38,6 +38,11 @@ static bool find_place(struct station *station, const char *label, struct scan_d
     return decision->slot || decision->group;
 }
 
+bool admission_is_place(struct station *station, const char *label)
+{
+    return find_place(station, label, &(struct scan_decision){0});
+}
+
 static bool is_within(int64_t since, int64_t now, int64_t limit_ms)
 {
     return since <= now && since >= now - limit_ms;

@@ -1,10 +1,13 @@
 /* The rules of admission that depend on the moment: in an attempt, in a crash, between two scans.
  */
 #include <stdlib.h>
+#include <string.h>
 
+#include "daemon/station/admission/admission.h"
 #include "db/attempts.h"
 #include "db/records.h"
 #include "lib/base/text.h"
+#include "lib/flow/family.h"
 #include "tests/unit/daemon/bench.h"
 
 #define EMPTY      "{'state': 'empty', 'serial': null, 'result': null}"
@@ -196,6 +199,26 @@ BENCH_TEST(a_doubted_scan_ends_a_load_that_came_after_the_choice_of_its_slot)
     assert_true(slot_is(bench, "1", EMPTY));
 }
 
+static void check_advice(const struct otp_cause *const *causes)
+{
+    for (; *causes; causes++) {
+        const struct otp_cause *cause = *causes;
+        bool advises =
+            strstr(cause->advice, "the board again") || strstr(cause->advice, "it again");
+
+        if (cause->verdict == OTP_VERDICT_FAIL &&
+            advises != admission_is_worth_retry(cause->verdict, cause->code))
+            fail_msg("%s: the offer of a retry disagrees with \"%s\"", cause->code, cause->advice);
+    }
+}
+
+TEST(a_failure_offers_a_retry_just_if_its_advice_is_to_run_the_board_again)
+{
+    check_advice(otp_common_causes);
+    for (const struct otp_family *const *family = otp_families; *family; family++)
+        check_advice((*family)->causes);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -209,6 +232,7 @@ int main(void)
         bench_test(the_label_of_a_panel_is_not_a_serial),
         bench_test(a_job_whose_board_is_refused_ends_the_pass_of_the_last_board),
         bench_test(a_doubted_scan_ends_a_load_that_came_after_the_choice_of_its_slot),
+        cmocka_unit_test(a_failure_offers_a_retry_just_if_its_advice_is_to_run_the_board_again),
     };
 
     otp_init();

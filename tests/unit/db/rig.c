@@ -171,7 +171,7 @@ static bool choose(struct db *db, const char *slot, const char *serial, int64_t 
     otp_autofree char *loaded = otp_strdup(serial);
 
     db_plan_release(plan);
-    return admission_choose(db, slot, &(struct load){.serial = loaded, .unit = unit}, 0, plan,
+    return admission_choose(db, slot, &(struct load){.serial = loaded, .unit = unit}, 0, plan, NULL,
                             error);
 }
 
