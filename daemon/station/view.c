@@ -41,11 +41,12 @@ static json_t *describe(const struct slot *slot)
                             json_boolean(slot->retry_offered && !slot->disabled_reason));
 
     /* clang-format off */
-    return json_pack("{ss ss so ss? so? so? ss? ss? so? ss? so? ss? ss? ss? sI ss? so?}",
+    return json_pack("{ss ss so ss? ss? so? so? ss? ss? so? ss? so? ss? ss? ss? sI ss? so?}",
                      "id", slot->config->id,
                      "state", state_name(slot),
                      "buses", buses(slot->config),
                      "serial", load->serial,
+                     "occupant", slot->occupant,
                      "job", load->job ? json_integer(load->job) : NULL,
                      "recipe", order->recipe ? json_pack("{ss sI}", "name", order->recipe, "version",
                                                          (json_int_t)order->version) : NULL,

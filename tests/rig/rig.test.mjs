@@ -42,7 +42,7 @@ const eventsOf = async (line) => new Set((await lineEvents()).filter((e) => e.st
 /** Slot 2 has the presence switch, which must be seen to open between two boards. */
 async function emptySlot2() {
   await guest.bench({ slot: 2, remove: true });
-  await until(async () => (await api.get('/slots/2')).state !== 'done');
+  await until(async () => (await api.get('/slots/2')).occupant === null);
 }
 
 /** Seats each board of `{slot: serial}`, and posts a job for them. */
@@ -268,7 +268,7 @@ describe('the package on a real kernel', () => {
   step('waits for the presence switch, and forgets a load when it opens', async () => {
     const slot = () => api.get('/slots/2');
 
-    await api.post('/slots/2/unload');
+    await emptySlot2();
     await guest.bench({ slot: 2, insert: 'E0' });
     await api.post('/slots/2/load', { serial: 'E0' });
     await until(async () => /job|unit|queue/.test((await slot()).note));

@@ -51,11 +51,12 @@ test('a board that never left stops the next: after an unload, a disable and a r
   await refused();
   await gated.restart();
   await refused();
+  assert.equal((await gated.get('/slots/1')).occupant, 'A');
   await refusesLoad(gated, 2, { serial: 'A' }, 'board_not_swapped', /still in slot 1/);
 
   await seat(1, null);
-  const load = () => gated.request('POST', '/slots/1/load', { body: { serial: 'B' } });
-  await until(async () => (await load()).status === 200);
+  await until(async () => (await gated.get('/slots/1')).occupant === null);
+  await gated.post('/slots/1/load', { serial: 'B' });
   await seat(1, 'B');
   assert.equal((await verdictOf(gated, 1)).code, 'programmed');
 });
