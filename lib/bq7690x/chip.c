@@ -22,7 +22,7 @@
 
 void bq7690x_chip_init(struct bq7690x_chip *chip, struct otp_run *run)
 {
-    *chip = (struct bq7690x_chip){.link = {run, BQI2C_DEFAULT_ADDRESS, false},
+    *chip = (struct bq7690x_chip){.link = {.run = run, .address = BQI2C_DEFAULT_ADDRESS},
                                   .other_address = BQI2C_DEFAULT_ADDRESS};
 }
 
