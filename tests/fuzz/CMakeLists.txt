@@ -22,4 +22,6 @@ foreach(name ${names})
 endforeach()
 
 # A replay also runs the simulator.
-target_link_libraries(fuzz_check_report PRIVATE otp)
+get_target_property(sources otp SOURCES)
+list(FILTER sources INCLUDE REGEX "/lib/sim/")
+target_sources(fuzz_check_report PRIVATE ${sources})
