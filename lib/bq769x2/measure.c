@@ -85,7 +85,7 @@ bool bq769x2_measure_cells(struct bq769x2_chip *chip, const struct bq769x2_image
 {
     struct otp_cells *cells = &chip->cells;
     uint8_t bytes[2 * OTP_CELL_LIMIT];
-    int samples[3][OTP_CELL_LIMIT];
+    int samples[3][OTP_CELL_LIMIT] = {0};
 
     choose_inputs(cells, wanted);
     /* One sample may be torn or spoilt. */

@@ -292,10 +292,17 @@ static bool require_reload(struct bq769x2_chip *chip, uint16_t status)
                             "does while RST_SHUT floats or is high.",
                             status);
     /* FET_ENABLE changes RAM and leaves POR set, so a subcommand since the start counts too. */
-    if (status & BQ769X2_STATUS_POR && !(status & BQ769X2_STATUS_CFGUPDATE))
-        return !chip->was_seen_starting || bq769x2_require_alone(&chip->link);
-    if (chip->was_seen_starting && !chip->is_hurried)
+    if (status & BQ769X2_STATUS_POR && !(status & BQ769X2_STATUS_CFGUPDATE)) {
+        bool judges_otp = run->order->unit != NULL; /* a probe and a sequence do not */
+
+        if ((!chip->was_seen_starting && !judges_otp) || bq769x2_require_alone(&chip->link))
+            return true;
+        if (chip->was_seen_starting || run->cause != &otp_cause_second_master)
+            return false;
+        otp_run_resume(run); /* that subcommand is from an earlier run */
+    } else if (chip->was_seen_starting && !chip->is_hurried) {
         return bq769x2_fail_second_master(&chip->link, status);
+    }
     return otp_run_fail(run, &otp_cause_no_reload,
                         "The chip kept its RAM through %d ms with the relay open (Battery Status "
                         "0x%04X), so what OTP holds cannot be seen.",

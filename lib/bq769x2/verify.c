@@ -71,7 +71,11 @@ static bool verify_sealed_for_good(struct bq769x2_flow *flow)
     }
 
     identify_sealed(flow, signature);
-    report_second_stage(flow, "behaviour", signature_follows_ram ? "behaviour" : "unverified");
+    /* Only the signature can show LOCK_CFG, which makes no difference to such a chip. */
+    bool has_lock =
+        bq769x2_image_byte(&flow->stage, BQ769X2_SECURITY_SETTINGS) & BQ769X2_SECURITY_LOCK_CFG;
+    report_second_stage(flow, has_lock && !signature_follows_ram ? "unverified" : "behaviour",
+                        signature_follows_ram ? "behaviour" : "unverified");
     run->holds = OTP_HOLDS_PROGRAMMED;
     if (signature_follows_ram || second_stage_is_locks_only(flow))
         return otp_run_pass(run, &otp_cause_programmed,

@@ -230,6 +230,17 @@ LINE_TEST(a_table_that_hides_a_hazard_burns_nothing)
     }
 }
 
+/* A locked chip never enters CONFIG_UPDATE, so its POR stays set. */
+LINE_TEST(a_chip_that_is_still_charged_from_the_last_run_is_started_again)
+{
+    bare_recipe(line, "'settings': {'" CUV "': 60, '" SECURITY "': 2}}");
+    line_board(line, "{}");
+    line_fixture(line, AWKWARD "'fall_ms': 180}");
+    assert_burns(line, PROGRAM, "programmed", 2);
+    assert_burns(line, VERIFY, "verified", 0);
+    assert_report(line, "retries", "1");
+}
+
 LINE_TEST(a_floating_rst_shut_is_named)
 {
     line_board(line, "{'faults': ['floating_rst_shut']}");
@@ -313,6 +324,7 @@ int main(void)
         PACK_CASE(a_bus_that_keeps_timing_out_cannot_prolong_an_attempt),
         PACK_CASE(the_burn_limit_covers_the_slowest_write_of_manu_data),
         PACK_CASE(a_table_that_hides_a_hazard_burns_nothing),
+        PACK_CASE(a_chip_that_is_still_charged_from_the_last_run_is_started_again),
         PACK_CASE(a_floating_rst_shut_is_named),
         PACK_CASE(a_chip_that_shuts_down_before_its_first_scan_is_verified),
         PACK_CASE(a_chip_may_take_long_over_a_write_or_a_key),
