@@ -97,6 +97,16 @@ LINE_TEST(settings_that_bar_the_balancing_test_are_named)
     assert_findings(line, BALANCING "Max Internal Temp': -1", TESTED, "error balancing_barred");
 }
 
+LINE_TEST(a_bq76907_recipe_that_would_fail_every_board_is_refused)
+{
+    line_recipe(line, "{'part': 'bq76907', 'settings': {" BALANCING
+                      "Balancing Configuration': 3}" TESTED "}");
+
+    otp_autofree char *findings = line_findings(line);
+    assert_null(line->import.recipe);
+    assert_contains(findings, "error balancing_barred");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -108,6 +118,7 @@ int main(void)
         LINE_CASE(keys_have_to_be_usable),
         LINE_CASE(options_and_unit_fields_are_checked),
         LINE_CASE(settings_that_bar_the_balancing_test_are_named),
+        LINE_CASE(a_bq76907_recipe_that_would_fail_every_board_is_refused),
     };
 
     otp_init();

@@ -287,6 +287,27 @@ LINE_TEST(the_seal_hides_no_reset_during_the_tests)
     assert_report(line, "steps/seal/ok", "false");
 }
 
+/* The settings that were read before such a reset are right, so only Battery Status shows it. */
+LINE_TEST(a_reset_during_the_last_read_is_noticed)
+{
+    use_recipe(line, SETTINGS);
+    line_board(line, "{}");
+    assert_run(line, PROGRAM, "configured");
+
+    json_auto_t *trace = otp_trace_json(line->result.trace.data, line->result.trace.length);
+    size_t end = json_array_size(trace), at = end;
+    while (otp_text_equal(otp_json_text(json_array_get(trace, at - 1), "step"), "confirm"))
+        at--;
+    assert_true(end - at > 4);
+
+    /* Nothing can show a reset that follows the last transfer. */
+    for (; at < end - 1; at++) {
+        line_board(line, "{'inject': [{'at': %zu, 'fault': 'chip_reset'}]}", at);
+        assert_run(line, PROGRAM, "configured");
+        assert_board(line, "ram/" PROTECTIONS_A, "225");
+    }
+}
+
 LINE_TEST(a_spread_names_its_two_cells)
 {
     use_recipe(line, SETTINGS);
@@ -355,6 +376,7 @@ int main(void)
         LINE_CASE(a_current_that_never_reads_the_same_twice_is_measured),
         LINE_CASE(an_adapter_may_be_slower_than_a_scan),
         LINE_CASE(the_seal_hides_no_reset_during_the_tests),
+        LINE_CASE(a_reset_during_the_last_read_is_noticed),
         LINE_CASE(a_spread_names_its_two_cells),
         LINE_CASE(a_board_passes_after_a_crash_at_any_wait),
         LINE_CASE(a_serial_that_may_be_armed_gets_no_power),
