@@ -20,6 +20,11 @@ int bq7961x_option(const struct otp_recipe *recipe, enum bq7961x_option option)
     return otp_option_value(recipe, &bq7961x_options[option]);
 }
 
+static unsigned chain_ms(const struct otp_recipe *recipe)
+{
+    return 2 * BQ7961X_LIMIT_DEVICE_MS * (unsigned)bq7961x_option(recipe, BQ7961X_OPTION_DEVICES);
+}
+
 const struct otp_family bq7961x_family = {
     .name = "bq7961x",
     .bus = OTP_BUS_UART,
@@ -34,6 +39,7 @@ const struct otp_family bq7961x_family = {
     .checker = &bq7961x_checker,
     .run = bq7961x_run,
     .probe = bq7961x_probe,
-    .worst_case_ms = 2 * (BQ7961X_LIMIT_MS(BQ7961X_DEVICE_LIMIT) + BQ7961X_OVERRUN_MS),
+    .worst_case_ms = 2 * (BQ7961X_LIMIT_MS + BQ7961X_OVERRUN_MS),
     .power_cycles = 2 * (BQ7961X_LIMIT_CYCLES + BQ7961X_OVERRUN_CYCLES),
+    .extra_ms = chain_ms,
 };

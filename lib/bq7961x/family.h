@@ -12,10 +12,11 @@
  * chain, and the slot's times for three starts that each wait five times for silence. The overrun
  * is for the frames, the burn and the waits that can follow a deadline.
  */
-#define BQ7961X_LIMIT_MS(devices) (20000 + 3000 * (devices))
-#define BQ7961X_LIMIT_CYCLES      15
-#define BQ7961X_OVERRUN_MS        10000
-#define BQ7961X_OVERRUN_CYCLES    2
+#define BQ7961X_LIMIT_MS        20000
+#define BQ7961X_LIMIT_DEVICE_MS 3000
+#define BQ7961X_LIMIT_CYCLES    15
+#define BQ7961X_OVERRUN_MS      10000
+#define BQ7961X_OVERRUN_CYCLES  2
 
 /* BAT during a burn (SLUSF21 5.3). */
 #define BQ7961X_BURN_MIN_MV 11000

@@ -263,7 +263,8 @@ static bool start_over(struct otp_run *run, unsigned tries)
 
 static void set_deadline(const struct bq7961x_board *board)
 {
-    otp_run_limit(board->run, BQ7961X_LIMIT_MS(board->chain.count), BQ7961X_LIMIT_CYCLES);
+    otp_run_limit(board->run, BQ7961X_LIMIT_MS + BQ7961X_LIMIT_DEVICE_MS * board->chain.count,
+                  BQ7961X_LIMIT_CYCLES);
 }
 
 static bool inspect_and_burn(struct bq7961x_board *board)

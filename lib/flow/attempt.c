@@ -43,11 +43,11 @@ void otp_run_begin(struct otp_run *run, const struct otp_fixture *fixture,
     }
 }
 
-int64_t otp_worst_case_ms(const struct otp_part *part, const struct otp_fixture *fixture)
+int64_t otp_worst_case_ms(const struct otp_recipe *recipe, const struct otp_fixture *fixture)
 {
-    const struct otp_family *family = part->family;
+    const struct otp_family *family = recipe->part->family;
 
-    return family->worst_case_ms +
+    return family->worst_case_ms + (family->extra_ms ? family->extra_ms(recipe) : 0) +
            (int64_t)family->power_cycles * (otp_power_on_ms(fixture) + fixture->power_off_ms);
 }
 

@@ -98,10 +98,10 @@ struct otp_result {
 };
 
 /*
- * No attempt on this part in this slot takes longer. It leaves out the time that the callbacks
+ * No attempt with this recipe in this slot takes longer. It leaves out the time that the callbacks
  * take, and that of waiting for other slots.
  */
-int64_t otp_worst_case_ms(const struct otp_part *part, const struct otp_fixture *fixture);
+int64_t otp_worst_case_ms(const struct otp_recipe *recipe, const struct otp_fixture *fixture);
 
 /* Runs the unit's family's flow. It always gives a result, and opens both relays at its end. */
 void otp_attempt(const struct otp_fixture *fixture, const struct otp_order *order,

@@ -62,6 +62,9 @@ struct otp_family {
     /* An attempt takes at most this long, and so many times the slot's power-on and -off times. */
     unsigned worst_case_ms, power_cycles;
 
+    /* What a recipe adds to `worst_case_ms`. May be NULL. */
+    unsigned (*extra_ms)(const struct otp_recipe *recipe);
+
     /* For the check of a slot: see lib/check/checker.h. May be NULL. */
     const struct otp_checker *checker;
 };

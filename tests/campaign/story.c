@@ -211,11 +211,11 @@ static bool attempt(struct play *play, size_t index, enum otp_mode mode, struct 
 
     play->has_run = true;
     note_outcome(play, mode, json_array_get(records, 0));
-    bool is_kept = judge(
-        &(struct evidence){play->story->family, unit, mode, records, before, after,
-                           play->may_be_spoilt, was_reset_at_the_end(play, after),
-                           otp_worst_case_ms(unit->recipe->part, sim_world_fixture(world, 0))},
-        breach);
+    bool is_kept =
+        judge(&(struct evidence){play->story->family, unit, mode, records, before, after,
+                                 play->may_be_spoilt, was_reset_at_the_end(play, after),
+                                 otp_worst_case_ms(unit->recipe, sim_world_fixture(world, 0))},
+              breach);
     otp_unit_free(unit);
     return is_kept;
 }

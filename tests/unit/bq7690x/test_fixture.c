@@ -134,7 +134,7 @@ LINE_TEST(the_slowest_bus_stays_within_the_worst_case)
     line_fixture(line, "{'like': 'awkward', 'bus_khz': 1}");
     assert_run(line, PROGRAM, "took_too_long");
     assert_in_range(line->result.duration_ms, 40000,
-                    otp_worst_case_ms(line->import.recipe->part, &line->fixture));
+                    otp_worst_case_ms(line->import.recipe, &line->fixture));
 }
 
 int main(void)

@@ -12,7 +12,7 @@
 static void assert_duration_is_as_stated(const struct line *line)
 {
     assert_in_range(line->result.duration_ms, 0,
-                    otp_worst_case_ms(line->import.recipe->part, &line->fixture));
+                    otp_worst_case_ms(line->import.recipe, &line->fixture));
 }
 
 LINE_TEST(each_adapter_works_with_each_kind_of_pull_up)
