@@ -308,11 +308,12 @@ static bool verify_device(struct bq7961x_board *board, struct bq7961x_device *de
 {
     const struct bq7961x_otp *otp = &device->monitor.otp;
 
-    if (device->page == 0 && holds_image(otp, device->target))
+    if (device->page == 0 && holds_image(otp, device->target) && !otp->is_weak)
         return true;
     device->holds = bq7961x_top_page(otp) == 0 ? OTP_HOLDS_BLANK : OTP_HOLDS_OTHER;
     if (device->page == 0)
-        return fail_image(board, device, device->target, &otp_cause_verify_mismatch,
+        return check_health(board, device) &&
+               fail_image(board, device, device->target, &otp_cause_verify_mismatch,
                           "no longer reads as it did");
     return !device->burn_sent || verify_burn(board, device);
 }

@@ -302,6 +302,7 @@ static void verify(struct bq7961x_board *board)
             return;
         }
     }
+    run->deadline_us = 0; /* all is read, and what is left takes no time */
     if (!PERFORM(board, verifying))
         return;
     bq7961x_each_device (device, board) {

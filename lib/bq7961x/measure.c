@@ -20,6 +20,10 @@
 #define BURN_MIN_CELSIUS (-40)
 #define BURN_MAX_CELSIUS 55
 
+/* An input on a ladder. The chip needs 9 V to answer, which is 562 mV for each of 16 inputs. */
+#define SHORTED_MV     100
+#define LEAST_SHARE_MV 500
+
 /* BAT has a path of its own on the board, which may hold a diode. */
 #define STACK_TOLERANCE_MV      1000
 #define STACK_TOLERANCE_PERCENT 2
@@ -133,18 +137,32 @@ static bool check_conditions(struct bq7961x_monitor *monitor, const struct readi
     return true;
 }
 
-/* The sum says nothing if an input is out of range, or if the fixture feeds only BAT. */
-static bool check_sum(struct otp_run *run, const struct readings *readings)
+/*
+ * A fixture may feed only BAT, and then the inputs can read anything. On a ladder, each is either
+ * shorted or has about the same share.
+ */
+static bool is_on_ladder(const struct otp_cells *cells)
 {
-    const struct otp_cells *cells = &readings->cells;
-    int tolerance_mv = STACK_TOLERANCE_MV + readings->bat_mv * STACK_TOLERANCE_PERCENT / 100;
+    int lowest = CELL_RANGE_MV, highest = 0;
+    unsigned shares = 0;
 
     for (size_t i = 0; i < cells->count; i++) {
-        if (cells->mv[i] >= CELL_RANGE_MV)
-            return true;
+        if (abs(cells->mv[i]) <= SHORTED_MV)
+            continue;
+        lowest = MIN(lowest, cells->mv[i]);
+        highest = MAX(highest, cells->mv[i]);
+        shares++;
     }
-    return abs(otp_cells_sum_mv(cells)) <= tolerance_mv ||
-           otp_cells_require_sum(run, cells, readings->bat_mv, tolerance_mv);
+    return shares >= BQ7961X_FEWEST_CELLS && lowest >= LEAST_SHARE_MV && highest <= 2 * lowest &&
+           highest < CELL_RANGE_MV;
+}
+
+static bool check_sum(struct otp_run *run, const struct readings *readings)
+{
+    int tolerance_mv = STACK_TOLERANCE_MV + readings->bat_mv * STACK_TOLERANCE_PERCENT / 100;
+
+    return !is_on_ladder(&readings->cells) ||
+           otp_cells_require_sum(run, &readings->cells, readings->bat_mv, tolerance_mv);
 }
 
 static bool check_regulators(struct bq7961x_monitor *monitor)
