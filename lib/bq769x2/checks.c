@@ -308,6 +308,12 @@ static void check_second_stage(const struct review *review)
                    ? "The second stage cannot be read back. At best, a slot with a pack-voltage "
                      "relay sees it in the chip's signature."
                    : "A slot with no pack-voltage relay cannot read the second stage back.");
+    else if (bq769x2_seals_for_good(&review->image) && bq769x2_outruns_scan(&review->image))
+        report(review, OTP_CONSENT, "unverified_stage", BQ769X2_POWER_CONFIG,
+               "With LOOP_SLOW, the chip shuts down on the fixture before its first scan. So that "
+               "bit is burnt with PERM_SEAL, and cannot be read back. If the chip's signature "
+               "does not show it, the record lists it as unverified. A shutdown delay of 2 s "
+               "avoids that.");
 }
 
 static void check_power(const struct review *review)

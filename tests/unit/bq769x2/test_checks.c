@@ -113,6 +113,10 @@ LINE_TEST(a_shutdown_needs_consent_only_if_it_bars_the_read_back)
     expect(line,
            "'Power:Shutdown:Shutdown Cell Voltage': 2400, 'Power:Shutdown:Low V Shutdown Delay': 0",
            "consent immediate_shutdown, consent unverified_stage");
+    expect(line,
+           "'Power:Shutdown:Shutdown Cell Voltage': 2400, '" SECURITY "': 5,"
+           " 'Settings:Configuration:Power Config': 10638",
+           "consent perm_seal, consent unverified_stage");
     expect(line, "'Power:Shutdown:Shutdown Temperature': 20", "consent shutdown_when_warm");
     expect(line, "'Power:Shutdown:Shutdown Stack Voltage': 360",
            "warning unlikely_shutdown_voltage");
