@@ -141,11 +141,18 @@ bool bq769x2_step_write_held_back(void *context)
 bool bq769x2_step_compare(void *context)
 {
     struct bq769x2_flow *flow = context;
+    struct bqi2c_link *link = &flow->chip.link;
+    bool was_watched = link->is_watched;
 
-    return bq769x2_read_manu_data(&flow->chip, &flow->ram) &&
-           bq769x2_read_memory(&flow->chip, &flow->ram) && require_ram(flow, &flow->stage) &&
-           bq769x2_read_keys(&flow->chip.link, BQ769X2_AT(&flow->ram, BQ769X2_UNSEAL_KEYS)) &&
-           require_ram(flow, &flow->stage) && read_signature(flow, &flow->signature_staged);
+    /* What another master changes in a block that has been read would be burnt. */
+    link->is_watched = true;
+    if (!bq769x2_read_manu_data(&flow->chip, &flow->ram) ||
+        !bq769x2_read_memory(&flow->chip, &flow->ram) || !require_ram(flow, &flow->stage) ||
+        !bq769x2_read_keys(link, BQ769X2_AT(&flow->ram, BQ769X2_UNSEAL_KEYS)) ||
+        !require_ram(flow, &flow->stage) || !read_signature(flow, &flow->signature_staged))
+        return false;
+    link->is_watched = was_watched;
+    return true;
 }
 
 static bool fail_no_flips_left(struct bq769x2_flow *flow, uint16_t address)

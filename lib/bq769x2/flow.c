@@ -145,7 +145,8 @@ static bool retry_phase(struct bq769x2_flow *flow, bool (*phase)(struct bq769x2_
 
         flow->earlier = (struct bq769x2_failure){run->cause, flow->chip, flow->ram};
         json_array_clear(json_object_get(run->report, "mismatches"));
-        flow->chip.link.is_patient |= run->cause->verdict == OTP_VERDICT_FAIL;
+        if (run->cause->verdict == OTP_VERDICT_FAIL)
+            flow->chip.link.is_patient = flow->chip.link.is_watched = true;
         otp_run_resume(run);
         run->retries++;
     }
@@ -158,7 +159,9 @@ static bool verify_stage(struct bq769x2_flow *flow)
 
     if (needs_pack(&flow->stage)) {
         if (!run->fixture->pack || bq769x2_image_hazards(&flow->stage).shuts_down_on_pack) {
-            bq769x2_end_unverified(flow);
+            /* Behind a welded relay, the chip would be one command from starting armed. */
+            if (bq769x2_power_off(&flow->chip))
+                bq769x2_end_unverified(flow);
             return false;
         }
         flow->supply = OTP_SUPPLY_PACK;

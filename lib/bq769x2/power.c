@@ -26,6 +26,9 @@
 /* A chip that shuts down for a low voltage does so after this long, or at once. */
 #define SHUTDOWN_DELAY_US OTP_MS(1000)
 
+/* Longer than it takes to read a chip at 400 kHz, and far shorter than that delay. */
+#define QUIET_US OTP_MS(100)
+
 #define LISTEN_ROUNDS   3 /* some chips refuse the first transfer, so one NACK proves nothing */
 #define DISCHARGE_WAITS 4
 #define SEARCH_TIMEOUTS 3 /* a NACK can look like a time-out, but not each time */
@@ -317,8 +320,12 @@ bool bq769x2_power_on(struct bq769x2_chip *chip, enum otp_supply supply)
     chip->was_seen_starting = false;
     chip->unsealed_by = NULL;
     bq769x2_mailbox_forget(&chip->link);
-    if (!otp_run_supply(chip->link.run, supply) || !connect(chip) ||
-        !bq769x2_read_status(&chip->link, &status) || !require_reload(chip, status))
+    if (!otp_run_supply(chip->link.run, supply) || !connect(chip))
+        return false;
+    /* After a failed try, another master's command must not hide behind the station's again. */
+    if (chip->link.is_patient)
+        otp_run_sleep(chip->link.run, QUIET_US);
+    if (!bq769x2_read_status(&chip->link, &status) || !require_reload(chip, status))
         return false;
     chip->woke = chip->security = status & BQ769X2_STATUS_SEC;
     return true;

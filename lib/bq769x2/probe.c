@@ -47,7 +47,10 @@ static bool measure(void *context)
 {
     struct probe *probe = context;
 
-    if (probe->chip.security != BQ769X2_SEALED && !bq769x2_read_memory(&probe->chip, &probe->image))
+    /* This image decides whether the board may start on the programming supply. */
+    if (probe->chip.security != BQ769X2_SEALED &&
+        (!bq769x2_read_memory(&probe->chip, &probe->image) ||
+         !bq769x2_require_untouched(&probe->chip)))
         return false;
     otp_run_identify(probe->run, "supply",
                      json_string(probe->supply == OTP_SUPPLY_PACK ? "pack" : "programming"));
@@ -84,6 +87,7 @@ bool bq769x2_probe(struct otp_run *run)
                             "no pack-voltage relay.");
 
     bq769x2_chip_init(&probe.chip, run);
+    probe.chip.link.is_watched = true;
     bq769x2_image_init(&probe.image, bq769x2_parts[0]);
     bq769x2_chip_hint(&probe.chip, &probe.image);
     if (!run->fixture->pack ||

@@ -237,6 +237,7 @@ static enum bqi2c_result try_read(struct bqi2c_link *link, uint16_t command, uin
     result = await_echo(link, REPLY_LIMIT_US, &echo);
     if (result != BQI2C_OK)
         return result;
+    link->is_watched |= echo != command; /* a hold line may miss its contact */
     return echo == command ? collect(link, command, data, length) : BQI2C_GARBLED;
 }
 

@@ -105,6 +105,67 @@ LINE_TEST(a_second_master_is_refused_before_any_burn)
     assert_in_range(unnoticed, 0, 1);
 }
 
+/* FET_ENABLE leaves no sign if the station's own command follows it at once. */
+LINE_TEST(a_single_command_of_a_second_master_does_not_fail_a_good_board)
+{
+    bare_recipe(line, "'settings': {'" CUV "': 60}}");
+    for (int start_ms = 220; start_ms < 250; start_ms++) {
+        seat_board_with_firmware(line, start_ms, "'subcommand': 34");
+        assert_burns(line, PROGRAM, "second_master", 0);
+    }
+}
+
+static bool drive_nothing(struct otp_line *line, bool on)
+{
+    (void)line;
+    (void)on;
+    return true;
+}
+
+/* A hold line whose contact misses the board. */
+static struct otp_line loose_line = {.set = drive_nothing};
+
+LINE_TEST(a_second_master_is_noticed_although_the_slot_has_a_hold_line)
+{
+    otp_auto_buffer firmware = {0};
+
+    /* It writes the recipe's value first, and stays in CONFIG_UPDATE for its other fields. */
+    otp_buffer_add_text(&firmware, "'settings': {'" CUV "': 60");
+    for (int cell = 1; cell <= 16; cell++)
+        otp_buffer_printf(&firmware,
+                          ", 'Calibration:Voltage:Cell %d Gain': 0,"
+                          " 'Settings:Interconnect Resistances:Cell %d Interconnect': 0",
+                          cell, cell);
+    otp_buffer_add_text(&firmware, "}");
+
+    bare_recipe(line, "'settings': {'" CUV "': 60}}");
+    for (int start_ms = 220; start_ms < 250; start_ms += 3) {
+        seat_board_with_firmware(line, start_ms, firmware.data);
+        line->fixture.hold = &loose_line;
+        assert_burns(line, PROGRAM, "second_master", 0);
+    }
+    /* During the survey, and from the last read-back until the burn. */
+    for (int start_ms = 225; start_ms < 510; start_ms += start_ms == 243 ? 243 : 3) {
+        seat_board_with_firmware(line, start_ms, "'subcommand': 34");
+        line->fixture.hold = &loose_line;
+        assert_burns(line, PROGRAM, "second_master", 0);
+    }
+}
+
+LINE_TEST(a_probe_does_not_take_a_second_masters_settings_for_the_boards)
+{
+    for (int start_ms = 215; start_ms < 245; start_ms += 3) {
+        line_board(line,
+                   "{'part': 'bq76952', 'earlier': {'settings': {" ARMED "}}, 'microcontroller':"
+                   " {'start_ms': %d, 'settings': {'" PF_A "': 0}}}",
+                   start_ms);
+        line_fixture(line, AWKWARD "'no_hold_line': true}");
+        line->fixture.hold = &loose_line;
+        assert_string_equal(line_probe(line), "second_master");
+        assert_board(line, "boots", "1");
+    }
+}
+
 LINE_TEST(the_hold_line_keeps_a_microcontroller_off_the_bus)
 {
     bool on;
@@ -127,6 +188,19 @@ LINE_TEST(a_microcontroller_cannot_arm_a_board_whose_relay_is_still_opening)
 
     json_auto_t *truth = sim_world_board(line->world, LINE_SERIAL, false);
     assert_json(truth, "microcontroller_transfers", "0");
+}
+
+LINE_TEST(an_armed_board_does_not_pass_behind_a_relay_that_welds_at_the_end)
+{
+    bool on;
+
+    pack_recipe(line, "'settings': {" ARMED "}}");
+    line_board(line, "{}");
+    line_fixture(line, AWKWARD "'power_relay': 'welds', 'good_openings': 2}");
+    line->fixture.pack = NULL;
+    assert_burns(line, PROGRAM, "powered_when_off", 2);
+    assert_true(line->result.relay_stuck);
+    assert_true(line->fixture.hold->get(line->fixture.hold, &on) && on);
 }
 
 LINE_TEST(a_relay_that_does_not_open_is_reported_with_every_verdict)
@@ -317,8 +391,12 @@ int main(void)
         PACK_CASE(the_wake_pulse_waits_for_the_supply_and_is_repeated_after_a_time_out),
         PACK_CASE(few_transfers_run_into_a_held_clock),
         PACK_CASE(a_second_master_is_refused_before_any_burn),
+        PACK_CASE(a_single_command_of_a_second_master_does_not_fail_a_good_board),
+        PACK_CASE(a_second_master_is_noticed_although_the_slot_has_a_hold_line),
+        PACK_CASE(a_probe_does_not_take_a_second_masters_settings_for_the_boards),
         PACK_CASE(the_hold_line_keeps_a_microcontroller_off_the_bus),
         PACK_CASE(a_microcontroller_cannot_arm_a_board_whose_relay_is_still_opening),
+        PACK_CASE(an_armed_board_does_not_pass_behind_a_relay_that_welds_at_the_end),
         PACK_CASE(a_relay_that_does_not_open_is_reported_with_every_verdict),
         PACK_CASE(the_power_off_time_grows_only_to_its_limit),
         PACK_CASE(a_bus_that_keeps_timing_out_cannot_prolong_an_attempt),
