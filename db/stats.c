@@ -316,7 +316,7 @@ static struct totals *totals_new(struct db *db, const struct db_filter *filter, 
     totals->stats = json_object();
     totals->causes = json_object();
     totals->cycles_by_ms = otp_alloc(CYCLE_LIMIT_MS + 1, sizeof(*totals->cycles_by_ms));
-    totals->series_count = (size_t)sql_int(sql, "SELECT max(id) FROM series") + 1;
+    totals->series_count = (size_t)sql_int(sql, "SELECT count(*) FROM series") + 1;
     totals->series = otp_alloc(totals->series_count, sizeof(*totals->series));
     return totals;
 }
