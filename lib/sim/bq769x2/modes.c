@@ -204,7 +204,9 @@ static void expire(struct chip *chip, enum timer timer, int64_t until_us)
         sim_bq769x2_burn_manu_data_byte(chip);
         break;
     default:
+        /* SHUTDOWN loses RAM as a cut of power does (3.2), so the next burn is a new one. */
         sim_bq769x2_power_down(chip);
+        chip->burn_sent = false;
     }
 }
 
