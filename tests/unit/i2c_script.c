@@ -52,7 +52,7 @@ void i2c_script_start(struct i2c_script *script, bool crc,
         .bus = {.transfer = transfer},
         .clock = {now_us, sleep_us},
         .fixture = {.clock = &script->clock, .i2c = &script->bus},
-        .link = {&script->run, BQI2C_DEFAULT_ADDRESS, crc},
+        .link = {.run = &script->run, .address = BQI2C_DEFAULT_ADDRESS, .crc = crc},
         .transfers = transfers,
         .count = count,
     };
