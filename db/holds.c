@@ -10,6 +10,14 @@ json_t *db_hold_read(struct sql *sql, const char *serial)
     return sql_object(sql, "SELECT" HOLD " WHERE serial = ?", SQL_TEXT(serial));
 }
 
+json_t *db_hold_get(struct db *db, const char *serial, struct otp_error *error)
+{
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
+    json_t *hold = db_hold_read(sql, serial);
+
+    return db_read_result(sql, hold ? hold : json_null(), error);
+}
+
 bool db_hold(struct db *db, const char *serial, const char *reason, const char *actor,
              struct otp_error *error)
 {

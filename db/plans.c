@@ -3,11 +3,12 @@
 #include "db/private/rows.h"
 #include "lib/base/text.h"
 
-/* Takes the reference to `row`, which may be NULL. */
-static struct db_plan plan_of(struct sql *sql, json_t *row)
+/* Takes the reference to `row`, which may be NULL. It leaves the mode unset. */
+static struct db_plan borrow_from(json_t *row)
 {
     const json_t *settings = json_object_get(row, "settings");
-    struct db_plan plan = {
+
+    return (struct db_plan){
         .serial = otp_json_text(row, "serial"),
         .order = {.recipe = otp_json_text(row, "name"),
                   .version = db_member(row, "version"),
@@ -27,6 +28,11 @@ static struct db_plan plan_of(struct sql *sql, json_t *row)
         .position = (unsigned)db_member(row, "position"),
         .row = row,
     };
+}
+
+static struct db_plan plan_of(struct sql *sql, json_t *row)
+{
+    struct db_plan plan = borrow_from(row);
 
     if (row && !otp_mode_parse(otp_json_text(row, "mode"), &plan.order.mode))
         sql_damaged(sql, "a job");
@@ -58,6 +64,18 @@ struct db_plan db_plan_of_standing_order(struct sql *sql, const char *serial)
         SQL_TEXT(serial));
 
     return plan_of(sql, row);
+}
+
+struct db_plan db_plan_of_order(const char *serial, const struct db_order *order, int64_t job,
+                                int64_t unit)
+{
+    struct db_plan plan = borrow_from(
+        json_pack("{ss ss sI ss? ss? sI sI}", "serial", serial, "name", order->recipe, "version",
+                  (json_int_t)order->version, "work_order", order->work_order, "lot", order->lot,
+                  "job", (json_int_t)job, "unit", (json_int_t)unit));
+
+    plan.order.mode = order->mode;
+    return plan;
 }
 
 struct db_plan db_plan_copy(const struct db_plan *plan)

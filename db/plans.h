@@ -40,6 +40,11 @@ struct db_plan {
 
 #define db_auto_plan __attribute__((cleanup(db_plan_release))) struct db_plan
 
+/* The plan of a unit that was just stored, with no query. It lacks the operator and the unit's own.
+ */
+struct db_plan db_plan_of_order(const char *serial, const struct db_order *order, int64_t job,
+                                int64_t unit);
+
 struct db_plan db_plan_copy(const struct db_plan *plan);
 void db_plan_release(struct db_plan *plan);
 

@@ -114,13 +114,31 @@ static const struct db_recipe *take(struct db *db, struct sql *sql, int64_t id,
     return entry ? &entry->shared : NULL;
 }
 
+/* A version never changes, so one that is asked for by its number needs no query. */
+static const struct db_recipe *take_loaded(struct db_recipe_cache *cache, const char *name,
+                                           int64_t version)
+{
+    pthread_mutex_lock(&cache->mutex);
+    struct entry *entry = cache->entries;
+    while (entry && (entry->shared.version != version || !otp_text_equal(entry->shared.name, name)))
+        entry = entry->next;
+    if (entry)
+        entry->users++;
+    pthread_mutex_unlock(&cache->mutex);
+    return entry ? &entry->shared : NULL;
+}
+
 const struct db_recipe *db_recipe_acquire(struct db *db, const char *name, int64_t version,
                                           struct otp_error *error)
 {
+    const struct db_recipe *recipe = take_loaded(db->recipes, name, version);
+
+    if (recipe)
+        return recipe;
+
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
     int64_t id = db_recipe_find(sql, name, version, error);
-    const struct db_recipe *recipe = id ? take(db, sql, id, error) : NULL;
-
+    recipe = id ? take(db, sql, id, error) : NULL;
     if (db_read_end(sql, error))
         return recipe;
     db_recipe_release(recipe);

@@ -46,28 +46,25 @@ static bool reserve(struct submission *submission, bool is_admitted, struct otp_
 }
 
 /*
- * Each load is for this job's own unit, though an older job may wait for the same serial. One whose
- * plan cannot be read now gets it later.
+ * Each load is for this job's own unit, though an older job may wait for the same serial. Admission
+ * has checked the job, and reads the whole plan as the unit starts.
  */
 static void conclude(const struct submission *submission, const struct db_job_ids *created)
 {
     struct station *station = submission->station;
-    size_t count = created->job ? submission->count : 0;
-    otp_autofree struct load *loads = otp_alloc(count, sizeof(*loads));
-    struct otp_error error;
 
-    for (size_t i = 0; i < count; i++) {
-        loads[i] = (struct load){
-            .serial = otp_strdup(submission->claims[i].serial),
-            .actor = otp_strdup(submission->request.actor),
-            .unit = created->first_unit + (int64_t)submission->positions[i],
-        };
-        loads[i].deferred =
-            !admission_plan(submission->claims[i].slot, &loads[i], &loads[i].plan, NULL, &error);
-    }
     station_lock(station);
-    for (size_t i = 0; i < count; i++)
-        loads_place(submission->claims[i].slot, &loads[i]);
+    for (size_t i = 0; created->job && i < submission->count; i++) {
+        const struct claim *claim = &submission->claims[i];
+        int64_t unit = created->first_unit + (int64_t)submission->positions[i];
+        struct load load = {
+            .serial = otp_strdup(claim->serial),
+            .actor = otp_strdup(submission->request.actor),
+            .plan = db_plan_of_order(claim->serial, &submission->request.order, created->job, unit),
+        };
+
+        loads_place(claim->slot, &load);
+    }
     loads_release(station, submission->claims, submission->count);
     if (created->job)
         loads_look_again(station);

@@ -1,6 +1,6 @@
 #include "daemon/station/admission/admission.h"
 
-#include "db/orders.h"
+#include "db/holds.h"
 #include "lib/base/text.h"
 
 static bool check_any_bus(struct station *station, const struct otp_part *part,
@@ -67,10 +67,10 @@ static bool check_position(struct job_check *check, size_t index, struct otp_err
 static bool check_not_held(const struct job_check *check, const char *serial,
                            struct otp_error *error)
 {
-    db_auto_orders orders = {0};
+    json_auto_t *hold = db_hold_get(check->station->options.db, serial, error);
 
-    return db_orders_read(check->station->options.db, serial, &orders, error) &&
-           admission_check_hold(serial, orders.hold_reason, check->job->order.mode, error);
+    return hold && admission_check_hold(serial, otp_json_text(hold, "reason"),
+                                        check->job->order.mode, error);
 }
 
 static bool check_unit(struct job_check *check, size_t index, struct otp_error *error)
