@@ -9,7 +9,7 @@ list(APPEND sources
 
 add_library(fuzzed STATIC ${sources} fuzz.c)
 get_target_property(libraries otp LINK_LIBRARIES)
-target_link_libraries(fuzzed PUBLIC ${libraries} PkgConfig::CURL PkgConfig::MHD
+target_link_libraries(fuzzed PUBLIC otp_db ${libraries} PkgConfig::CURL PkgConfig::MHD
                                     PkgConfig::PQ)
 target_compile_options(fuzzed PUBLIC -fsanitize=fuzzer-no-link)
 
