@@ -20,8 +20,8 @@ endfunction()
 
 add_campaign(bq769x2/first bq769x2 1000 1)
 add_campaign(bq769x2/second bq769x2 1000 1001)
-# A board that keeps its supply, and reloads between two stages only because it shuts down.
-add_campaign(bq769x2/shutdown bq769x2 1 4919)
+# Seed 4919 keeps its supply, and reloads between two stages only because it shuts down.
+add_campaign(bq769x2/shutdown bq769x2 20 4910)
 # One board in 200 loses its burn command, so a few hundred would miss 99% by chance.
 add_campaign(bq769x2/noise --noise bq769x2 1500)
 add_campaign(bq7690x/faults bq7690x 300)
