@@ -280,6 +280,14 @@ static bool arms_until_reset(const struct bq769x2_flow *flow)
     return arms;
 }
 
+/* If the burn left MANU_DATA out, the chip would now write it, and shut down half way through. */
+static bool could_cut_manu_data(const struct bq769x2_flow *flow)
+{
+    return bq769x2_image_byte(&flow->stage, BQ769X2_MFG_STATUS_INIT) & BQ769X2_MFG_OTPW_EN &&
+           !bq769x2_same_manu_data(&flow->found, &flow->stage) &&
+           bq769x2_shuts_down_within(&flow->stage, BQ769X2_MANU_DATA_LIMIT_MS);
+}
+
 static bool seal_and_leave(struct bq769x2_flow *flow)
 {
     struct bqi2c_link *link = &flow->chip.link;
@@ -301,7 +309,7 @@ bool bq769x2_step_seal(void *context)
     struct bq769x2_flow *flow = context;
 
     if (flow->burn_reply.result != BQ769X2_OTP_OK || flow->is_second_stage ||
-        changes_live_regulator(flow) || arms_until_reset(flow))
+        changes_live_regulator(flow) || arms_until_reset(flow) || could_cut_manu_data(flow))
         return true; /* the power is cut inside the mode */
     if (seal_and_leave(flow))
         return true;

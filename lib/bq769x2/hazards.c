@@ -89,6 +89,14 @@ bool bq769x2_outruns_scan(const struct bq769x2_image *image)
              bq769x2_image_byte(image, BQ769X2_SHUTDOWN_TEMPERATURE_DELAY) == 1));
 }
 
+bool bq769x2_shuts_down_within(const struct bq769x2_image *image, unsigned ms)
+{
+    return (bq769x2_fixture_is_too_low(image) &&
+            bq769x2_image_byte(image, BQ769X2_LOW_V_SHUTDOWN_DELAY) * 1000U <= ms) ||
+           (fixture_is_too_warm(image) &&
+            bq769x2_image_byte(image, BQ769X2_SHUTDOWN_TEMPERATURE_DELAY) * 1000U <= ms);
+}
+
 struct bq769x2_hazards bq769x2_image_hazards(const struct bq769x2_image *image)
 {
     return (struct bq769x2_hazards){

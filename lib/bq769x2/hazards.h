@@ -23,6 +23,9 @@ struct bq769x2_hazards bq769x2_image_hazards(const struct bq769x2_image *image);
 bool bq769x2_fixture_trips_permanent_fail(const struct bq769x2_image *image);
 bool bq769x2_fixture_is_too_low(const struct bq769x2_image *image);
 
+/* Whether the fixture makes the chip shut itself down in at most this time. */
+bool bq769x2_shuts_down_within(const struct bq769x2_image *image, unsigned ms);
+
 /* Whether LOOP_SLOW may let the chip shut down on the fixture before it can be read. */
 bool bq769x2_outruns_scan(const struct bq769x2_image *image);
 
