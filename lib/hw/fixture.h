@@ -23,6 +23,18 @@ struct otp_i2c {
     void (*close)(struct otp_i2c *bus);
 };
 
+/* Mode 0, with the most significant bit first. */
+struct otp_spi {
+    /*
+     * One frame: selects the chip, exchanges `length` bytes and releases the chip. It never
+     * retries, and adds no gap. SPI has no acknowledge, so a missing chip is not an error. A frame
+     * that fails may still have reached the chip.
+     */
+    enum otp_bus_status (*transfer)(struct otp_spi *bus, const uint8_t *write, uint8_t *read,
+                                    size_t length);
+    void (*close)(struct otp_spi *bus);
+};
+
 /* 1 Mbit/s, 8N1. */
 struct otp_uart {
     /* Returns once the last byte has left. */
@@ -47,6 +59,8 @@ struct otp_line {
 #define OTP_DEFAULT_POWER_OFF_MS 200
 #define OTP_DEFAULT_POWER_ON_MS  25 /* a relay takes 5 to 20 ms to close */
 
+struct otp_bench;
+
 /* All but `clock` and `power` may be NULL. */
 struct otp_fixture {
     struct otp_clock *clock;
@@ -66,4 +80,12 @@ struct otp_fixture {
     /* Slots that share a bus share this time, which starts at 0: when the next attempt may start.
      */
     _Atomic int64_t *next_start_us;
+
+    struct otp_spi *spi;
+    struct otp_line *spi_switch; /* on gives the pins that both buses use to SPI, and off to I2C */
+
+    /* For calibration: see lib/instrument/bench.h. */
+    const struct otp_bench *bench;
+    struct otp_line *current_relay; /* connects the current source to the sense resistor */
+    struct otp_line *cells_relay;   /* connects the cell source; never on with `power` or `pack` */
 };

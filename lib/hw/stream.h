@@ -1,0 +1,20 @@
+/* A stream of bytes to a bench instrument. One thread at a time uses it. */
+#pragma once
+
+#include "lib/base/error.h"
+#include "lib/hw/fixture.h"
+
+struct otp_stream {
+    /* Ends the last connection, drops what it left unread, and makes a new one. */
+    bool (*connect)(struct otp_stream *stream, int64_t timeout_us, struct otp_error *error);
+
+    /* OTP_BUS_FAULT means that the connection is gone. */
+    enum otp_bus_status (*send)(struct otp_stream *stream, const char *bytes, size_t length,
+                                int64_t timeout_us);
+
+    /* Returns as soon as any bytes have come. With a time-out of 0 it does not wait. */
+    enum otp_bus_status (*receive)(struct otp_stream *stream, char *bytes, size_t capacity,
+                                   size_t *received, int64_t timeout_us);
+
+    void (*close)(struct otp_stream *stream);
+};
