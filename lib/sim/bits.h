@@ -111,6 +111,8 @@ static inline json_t *sim_settings_json(const struct otp_part *part, const uint8
     return settings;
 }
 
+#define SIM_MASK_BITS 64
+
 /*
  * A set of faults, behaviours or violations is a mask, in which bit n stands for name n of a list
  * that NULL ends.
@@ -128,6 +130,16 @@ static inline int sim_name_index(const char *const *names, const char *name)
             return i;
     }
     return -1;
+}
+
+/* A new array of all the names. */
+static inline json_t *sim_all_names(const char *const *names)
+{
+    json_t *array = json_array();
+
+    for (size_t i = 0; names[i]; i++)
+        json_array_append_new(array, json_string(names[i]));
+    return array;
 }
 
 /* A new array of the names in the set. */

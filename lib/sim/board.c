@@ -32,19 +32,34 @@ struct sim_board *sim_board_new(const json_t *hardware, uint64_t seed, size_t *s
     return NULL;
 }
 
-const struct sim_model *sim_board_model(const struct sim_entry *entry)
+static const struct sim_model *model_named_in(const struct sim_entry *entry)
 {
     const struct sim_board *board = entry->data;
 
-    if (entry->size < sizeof(*board) || !memchr(board->part, '\0', sizeof(board->part)))
+    if (entry->size <= sizeof(*board) || !memchr(board->part, '\0', sizeof(board->part)))
         return NULL;
+    return sim_model_find(board->part);
+}
 
-    const struct sim_model *model = sim_model_find(board->part);
-    return model && entry->size == sizeof(*board) + model->state_size ? model : NULL;
+const struct sim_model *sim_board_model(const struct sim_entry *entry)
+{
+    const struct sim_model *model = model_named_in(entry);
+
+    return model && entry->size == sizeof(struct sim_board) + model->state_size ? model : NULL;
+}
+
+bool sim_board_upgrade(struct sim_store *store, struct sim_key key, struct sim_entry *entry,
+                       struct otp_error *error)
+{
+    const struct sim_model *model = model_named_in(entry);
+
+    return !model || entry->size != sizeof(struct sim_board) + model->first_state_size ||
+           sim_store_grow(store, key, entry, sizeof(struct sim_board) + model->state_size, error);
 }
 
 void sim_board_configure(struct sim_board *board, const struct sim_model *model,
-                         const struct sim_conditions *conditions, uint64_t seed)
+                         const struct sim_conditions *conditions, uint64_t more_behaviours,
+                         uint64_t seed)
 {
     board->conditions = *conditions;
     board->random = seed;
@@ -54,6 +69,8 @@ void sim_board_configure(struct sim_board *board, const struct sim_model *model,
     board->asked = board->answered = false; /* that was before it had these faults */
     board->earlier_burns = sim_board_burns(board, model);
     model->configure(board->state, conditions->chip_faults, conditions->behaviours);
+    if (model->configure_more)
+        model->configure_more(board->state, more_behaviours);
 }
 
 unsigned sim_board_burns(const struct sim_board *board, const struct sim_model *model)

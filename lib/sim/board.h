@@ -59,8 +59,13 @@ struct sim_board *sim_board_new(const json_t *hardware, uint64_t seed, size_t *s
 /* NULL if the entry is not a board that this build can run. */
 const struct sim_model *sim_board_model(const struct sim_entry *entry);
 
+/* If the entry is a board of release 1, gives it the room that its model needs now. */
+OTP_MUST_CHECK bool sim_board_upgrade(struct sim_store *store, struct sim_key key,
+                                      struct sim_entry *entry, struct otp_error *error);
+
 void sim_board_configure(struct sim_board *board, const struct sim_model *model,
-                         const struct sim_conditions *conditions, uint64_t seed);
+                         const struct sim_conditions *conditions, uint64_t more_behaviours,
+                         uint64_t seed);
 unsigned sim_board_burns(const struct sim_board *board, const struct sim_model *model);
 void sim_board_excuse(struct sim_board *board, const struct sim_model *model, bool on);
 

@@ -108,7 +108,7 @@ static bool add_name(uint64_t *mask, const char *const *names, const char *name)
 {
     int index = sim_name_index(names, name);
 
-    if (index >= 0)
+    if (index >= 0 && index < SIM_MASK_BITS)
         *mask |= sim_bit((unsigned)index);
     return index >= 0;
 }
@@ -122,12 +122,19 @@ static bool any_model_has(const char *name, bool fault)
     return false;
 }
 
+static const struct sim_model *model_of(const json_t *description)
+{
+    const char *part = otp_json_text(description, "part");
+
+    return part ? sim_model_find(part) : sim_models[0];
+}
+
 static bool read_names(const json_t *description, bool faults, struct sim_conditions *conditions,
                        struct otp_error *error)
 {
     const char *member = faults ? "faults" : "behaviours";
     const char *part = otp_json_text(description, "part");
-    const struct sim_model *model = part ? sim_model_find(part) : sim_models[0];
+    const struct sim_model *model = model_of(description);
     size_t i;
     json_t *item;
 
@@ -150,6 +157,21 @@ static bool read_names(const json_t *description, bool faults, struct sim_condit
                         member, part ? part : "board", name);
     }
     return true;
+}
+
+uint64_t sim_description_more_behaviours(const json_t *description)
+{
+    uint64_t mask = 0;
+    size_t i;
+    json_t *item;
+
+    json_array_foreach (json_object_get(description, "behaviours"), i, item) {
+        int index = sim_name_index(model_of(description)->behaviours, json_string_value(item));
+
+        if (index >= SIM_MASK_BITS)
+            mask |= sim_bit((unsigned)index - SIM_MASK_BITS);
+    }
+    return mask;
 }
 
 /* Leaves `*number` as it is if `value` is missing or null. */

@@ -73,6 +73,9 @@ OTP_MUST_CHECK bool sim_description_conditions(const json_t *description,
                                                struct sim_conditions *conditions,
                                                struct otp_error *error);
 
+/* The model's behaviours from the 65th on, for which the stored conditions have no room. */
+uint64_t sim_description_more_behaviours(const json_t *description);
+
 /* These return new references. `old` may be NULL. */
 json_t *sim_description_update(const json_t *old, const json_t *change);
 json_t *sim_description_fit_recipe(const json_t *description, const json_t *recipe);

@@ -81,4 +81,13 @@ struct sim_model {
 
     /* Puts that voltage on the wake pin, and says whether it is enough. NULL if any will do. */
     bool (*wakes_at)(void *state, unsigned mv);
+
+    /* Follows `configure` in a model with over 64 behaviours. Bit n stands for name 64 + n. */
+    void (*configure_more)(void *state, uint64_t behaviours);
+
+    /*
+     * The size of the state in the boards of release 1, or 0 if it has not grown since. The state
+     * grows only at its end, where such a board gets zeros.
+     */
+    size_t first_state_size;
 };

@@ -57,7 +57,7 @@ static int read_name(const char *member, const char *const *names, const json_t 
     int index = sim_name_index(names, json_string_value(value));
 
     if (index < 0) {
-        json_auto_t *list = sim_mask_names(names, UINT64_MAX);
+        json_auto_t *list = sim_all_names(names);
         otp_autofree char *text = json_dumps(list, 0);
 
         otp_error_set(error, "bad_request", "\"%s\" must be one of %s.", member, text);

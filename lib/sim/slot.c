@@ -205,19 +205,12 @@ void sim_slot_set_up(struct sim_slot *slot, const struct sim_setup *setup)
     sim_slot_end(slot);
 }
 
-/* Finds one of the slot's entries, or makes it of zeros. */
+/* Finds one of the slot's entries, or makes it. What an older one lacks at its end is zeros. */
 static bool find_entry(struct sim_store *store, struct sim_key key, size_t size,
                        struct sim_entry *entry, struct otp_error *error)
 {
-    if (!sim_store_find(store, key, entry, error))
-        return false;
-    if (entry->size == size)
-        return true;
-
-    otp_autofree void *empty = otp_alloc(1, size);
-    sim_entry_release(entry);
-    return sim_store_add(store, key, empty, size, error) &&
-           sim_store_find(store, key, entry, error);
+    return sim_store_find(store, key, entry, error) &&
+           (entry->size == size || sim_store_grow(store, key, entry, size, error));
 }
 
 static bool find_saved(struct sim_slot *slot, struct sim_store *store, struct otp_error *error)
@@ -235,14 +228,17 @@ static bool find_board(struct sim_slot *slot, struct sim_store *store, struct ot
 
     if (saved->occupied && !sim_store_find(store, saved->key, &slot->board, error))
         return false;
+    if (saved->changing && slot->board.data && slot->board.size <= sizeof(saved->before))
+        memcpy(slot->board.data, saved->before, slot->board.size);
+    set_in_order(&saved->changing, false);
+    if (!sim_board_upgrade(store, saved->key, &slot->board, error))
+        return false;
+
     slot->model = sim_board_model(&slot->board);
     if (!slot->model) {
         sim_entry_release(&slot->board);
         saved->occupied = false;
-    } else if (saved->changing) {
-        memcpy(slot->board.data, saved->before, slot->board.size);
     }
-    set_in_order(&saved->changing, false);
     return true;
 }
 

@@ -186,3 +186,14 @@ void sim_entry_release(struct sim_entry *entry)
         munmap((char *)entry->data - lead, lead + entry->size);
     *entry = (struct sim_entry){0};
 }
+
+bool sim_store_grow(struct sim_store *store, struct sim_key key, struct sim_entry *entry,
+                    size_t size, struct otp_error *error)
+{
+    otp_autofree void *copy = otp_alloc(1, size);
+
+    if (entry->data)
+        memcpy(copy, entry->data, entry->size < size ? entry->size : size);
+    sim_entry_release(entry);
+    return sim_store_add(store, key, copy, size, error) && sim_store_find(store, key, entry, error);
+}

@@ -35,3 +35,7 @@ OTP_MUST_CHECK bool sim_store_add(struct sim_store *store, struct sim_key key, c
 OTP_MUST_CHECK bool sim_store_find(struct sim_store *store, struct sim_key key,
                                    struct sim_entry *entry, struct otp_error *error);
 void sim_entry_release(struct sim_entry *entry);
+
+/* Replaces `entry`, which may have no data, by a copy that zeros fill up to `size`. */
+OTP_MUST_CHECK bool sim_store_grow(struct sim_store *store, struct sim_key key,
+                                   struct sim_entry *entry, size_t size, struct otp_error *error);

@@ -153,7 +153,8 @@ static bool find(struct sim_world *world, const char *serial, const char *label,
 
     found->key = sim_store_key('B', found->serial);
     found->slot = slot_with(world, found->key);
-    if (!found->slot && !sim_store_find(world->store, found->key, &found->entry, error))
+    if (!found->slot && (!sim_store_find(world->store, found->key, &found->entry, error) ||
+                         !sim_board_upgrade(world->store, found->key, &found->entry, error)))
         return false;
     found->model = found->slot ? found->slot->model : sim_board_model(&found->entry);
     if (found->entry.data && !found->model)
@@ -250,7 +251,8 @@ static bool describe(struct sim_world *world, struct found *found, const json_t 
          !save_description(world, found->serial, description, error)))
         return false;
 
-    sim_board_configure(begin(found), found->model, &conditions, seed);
+    sim_board_configure(begin(found), found->model, &conditions,
+                        sim_description_more_behaviours(description), seed);
     if (found->slot) {
         sim_slot_circuit(found->slot)->microcontroller = found->microcontroller;
         sim_slot_update_supply(found->slot, true);
@@ -368,10 +370,10 @@ json_t *sim_world_names(const char *part)
     if (!model)
         return NULL;
 
-    json_t *faults = sim_mask_names(sim_fault_names, UINT64_MAX);
-    json_auto_t *chip_faults = sim_mask_names(model->faults, UINT64_MAX);
+    json_t *faults = sim_all_names(sim_fault_names);
+    json_auto_t *chip_faults = sim_all_names(model->faults);
     json_array_extend(faults, chip_faults);
     return json_pack("{s:o, s:o, s:o}", "faults", faults, "behaviours",
-                     sim_mask_names(model->behaviours, UINT64_MAX), "inject",
-                     sim_mask_names(sim_transfer_fault_names, UINT64_MAX));
+                     sim_all_names(model->behaviours), "inject",
+                     sim_all_names(sim_transfer_fault_names));
 }

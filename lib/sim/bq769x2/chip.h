@@ -318,7 +318,14 @@ struct chip {
     bool wake, excused;
     bool burn_sent; /* by the station, since the supply came */
     struct ram ram;
+
+    /* The boards of release 1 end with `ram.readings`, and have zeros for all that follows. */
+    uint64_t more_behaviours;
 };
+
+#define FIRST_STATE_SIZE 2000
+
+_Static_assert(offsetof(struct chip, ram.readings.count) == 1992, "new members go after this one");
 
 static inline bool has_fault(const struct chip *chip, enum fault fault)
 {
@@ -327,7 +334,9 @@ static inline bool has_fault(const struct chip *chip, enum fault fault)
 
 static inline bool shows(const struct chip *chip, enum behaviour behaviour)
 {
-    return chip->behaviours & sim_bit(behaviour);
+    uint64_t mask = (unsigned)behaviour < SIM_MASK_BITS ? chip->behaviours : chip->more_behaviours;
+
+    return mask & sim_bit((unsigned)behaviour % SIM_MASK_BITS);
 }
 
 static inline void violate_unless_excused(struct chip *chip, enum violation violation)

@@ -12,6 +12,11 @@ static void configure(void *state, uint64_t faults, uint64_t behaviours)
     chip->behaviours = behaviours;
 }
 
+static void configure_more(void *state, uint64_t behaviours)
+{
+    ((struct chip *)state)->more_behaviours = behaviours;
+}
+
 /* What the chip did by itself since the last call is not the doing of this one. */
 static struct chip *at(void *state, int64_t now_us)
 {
@@ -131,4 +136,6 @@ const struct sim_model sim_bq769x2 = {
     .excuse = excuse,
     .truth = truth,
     .link = get_link,
+    .configure_more = configure_more,
+    .first_state_size = FIRST_STATE_SIZE,
 };

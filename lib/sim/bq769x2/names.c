@@ -1,6 +1,7 @@
 #include "lib/sim/bq769x2/chip.h"
 
-_Static_assert(FAULT_COUNT <= 64 && BEHAVIOUR_COUNT <= 64, "each is a bit of a mask");
+_Static_assert(FAULT_COUNT <= SIM_MASK_BITS && BEHAVIOUR_COUNT <= 2 * SIM_MASK_BITS,
+               "each is a bit of a mask");
 
 const char *const sim_bq769x2_faults[] = {
     [FALSE_SUCCESS] = "false_success",
