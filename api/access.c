@@ -120,11 +120,12 @@ static bool identify_by_token(struct api_request *request)
     json_auto_t *token = db_token_find(request->db, secret, &request->error);
 
     if (token)
-        set_caller(request, otp_json_text(token, "name"),
+        set_caller(request, otp_json_text(token, "holder"),
                    api_role_parse(otp_json_text(token, "role")), true);
     else if (otp_error_is(&request->error, "unknown_token"))
-        return api_fail(request, "unauthorized",
-                        "This token is wrong or has been revoked. Ask an admin for a new one.");
+        return api_fail(request, "unauthorized", "%s Ask an admin for a new one.",
+                        request->error.message);
+    request->caller.expires_at = json_integer_value(json_object_get(token, "expires_ms"));
     return token != NULL;
 }
 

@@ -17,6 +17,9 @@ enum api_role {
 /* Of those who may post jobs, the ones who may ask for the mode "rework". */
 #define API_REWORKERS API_ENGINEER
 
+/* Of those who may post jobs or load slots, the ones who may do so in the mode "verify" only. */
+#define API_VERIFIERS API_QUALITY
+
 /* 0 for a name that is no role's. */
 unsigned api_role_parse(const char *name);
 const char *api_role_name(unsigned role);

@@ -13,7 +13,7 @@
 
 struct api_loader {
     const char *actor;
-    bool may_rework;
+    bool may_rework, verify_only;
     struct db_request_key key;
 };
 

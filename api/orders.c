@@ -127,6 +127,20 @@ static bool read_units(struct api_request *request, struct db_job_request *job)
     return true;
 }
 
+bool api_may_order(struct api_request *request, enum otp_mode mode)
+{
+    return mode == OTP_MODE_VERIFY ||
+           api_require(request, API_MES | API_ENGINEER, "A job in any mode but \"verify\"");
+}
+
+/* `replace` cancels units of any mode. */
+static bool check_verifier(struct api_request *request, const struct db_job_request *job)
+{
+    return (api_may_order(request, job->order.mode) || api_blame(request, "mode")) &&
+           (!job->replace || api_require(request, API_MES | API_ENGINEER, "\"replace\"") ||
+            api_blame(request, "replace"));
+}
+
 /* The key's hash is of the body with clean serials, and with no other change. */
 bool api_read_job(struct api_request *request, struct db_job_request *job)
 {
@@ -142,6 +156,8 @@ bool api_read_job(struct api_request *request, struct db_job_request *job)
         return api_refuse(request, "mode", "must be one of: " API_MODES ".");
     if (job->order.mode == OTP_MODE_REWORK && !api_require(request, API_REWORKERS, "Rework"))
         return api_blame(request, "mode");
+    if (!check_verifier(request, job))
+        return false;
     return read_units(request, job) && api_read_key(request, json_incref(sent), &job->key);
 }
 

@@ -12,3 +12,6 @@ OTP_MUST_CHECK bool api_read_job(struct api_request *request, struct db_job_requ
 
 /* Trims a work order or a lot in the query, as it was trimmed when it was stored. */
 OTP_MUST_CHECK bool api_trim_query(struct api_request *request, const char *name);
+
+/* Whether the caller may post or cancel a job in this mode. Fails with "forbidden". */
+OTP_MUST_CHECK bool api_may_order(struct api_request *request, enum otp_mode mode);

@@ -24,8 +24,9 @@ struct api_headers {
 };
 
 struct api_caller {
-    char name[API_TEXT_LIMIT + 1];
-    unsigned role; /* one of enum api_role; 0 on a public route */
+    char name[API_TEXT_LIMIT + 1]; /* the token's holder, which no other token shares */
+    int64_t expires_at;            /* the token's, in milliseconds since 1970; 0 for never */
+    unsigned role;                 /* one of enum api_role; 0 on a public route */
     bool has_token;
 };
 

@@ -12,7 +12,9 @@
 
 #define READERS    API_EVERY_ROLE
 #define LOADERS    (API_OPERATOR | API_MES | API_ENGINEER)
-#define SENDERS    (API_MES | API_ENGINEER)
+#define SENDERS    (API_MES | API_ENGINEER | API_VERIFIERS)
+#define RUNNERS    (LOADERS | API_VERIFIERS)
+#define STOPPERS   (SLOT_USERS | API_QUALITY)
 #define HOLDERS    (API_QUALITY | API_ENGINEER)
 #define SLOT_USERS (API_OPERATOR | API_ENGINEER)
 
@@ -55,17 +57,17 @@ const struct api_route api_routes[] = {
 
     {"GET",    V1 "/slots",                                    api_list_slots,            API_READ,   READERS,      NULL},
     {"GET",    V1 "/slots/{id}",                               api_get_slot,              API_READ,   READERS,      NULL},
-    {"POST",   V1 "/slots/{id}/load",                          api_load_slot,             API_WRITE,  LOADERS,      NULL},
+    {"POST",   V1 "/slots/{id}/load",                          api_load_slot,             API_WRITE,  RUNNERS,      NULL},
     {"POST",   V1 "/slots/{id}/unload",                        api_unload_slot,           API_WRITE,  LOADERS,      NULL},
-    {"POST",   V1 "/slots/{id}/disable",                       api_disable_slot,          API_WRITE,  SLOT_USERS,   NULL},
+    {"POST",   V1 "/slots/{id}/disable",                       api_disable_slot,          API_WRITE,  STOPPERS,     NULL},
     {"POST",   V1 "/slots/{id}/enable",                        api_enable_slot,           API_WRITE,  SLOT_USERS,   NULL},
     {"POST",   V1 "/slots/{id}/reset-cycles",                  api_reset_cycles,          API_WRITE,  API_ENGINEER, NULL},
     {"POST",   V1 "/slots/{id}/probe",                 api_probe_slot,            API_BOARD,  API_ENGINEER, NULL},
     {"POST",   V1 "/slots/{id}/check",                 api_check_slot,            API_BOARD,  API_ENGINEER, NULL},
     {"POST",   V1 "/slots/{id}/sequence",              api_run_sequence,          API_BOARD,  API_ENGINEER, "serial"},
     {"GET",    V1 "/groups",                                  api_list_groups,           API_READ,   READERS,      NULL},
-    {"POST",   V1 "/groups/{id}/load",                        api_load_group,            API_WRITE,  LOADERS,      NULL},
-    {"POST",   V1 "/scans",                                   api_post_scan,             API_WRITE,  LOADERS,      NULL},
+    {"POST",   V1 "/groups/{id}/load",                        api_load_group,            API_WRITE,  RUNNERS,      NULL},
+    {"POST",   V1 "/scans",                                   api_post_scan,             API_WRITE,  RUNNERS,      NULL},
     {"GET",    V1 "/standing-order",                           api_get_standing_order,    API_READ,   READERS,      NULL},
     {"PUT",    V1 "/standing-order",                           api_put_standing_order,    API_WRITE,  LOADERS,      NULL},
     {"DELETE", V1 "/standing-order",                           api_delete_standing_order, API_WRITE,  LOADERS,      NULL},
@@ -90,7 +92,7 @@ const struct api_route api_routes[] = {
     {"POST",   V1 "/deliveries/{target}/enable",                    api_enable_delivery,       API_WRITE,  API_ADMIN,    NULL},
 
     {"GET",    V1 "/audit",                                    api_list_audit,            API_READ,   API_QUALITY,  "actor, action, " PAGE},
-    {"GET",    V1 "/tokens",                                   api_list_tokens,           API_READ,   API_ADMIN,    NULL},
+    {"GET",    V1 "/tokens",                                   api_list_tokens,           API_READ,   API_ADMIN,    "all"},
     {"POST",   V1 "/tokens",                                   api_post_token,            API_WRITE,  API_ADMIN,    NULL},
     {"DELETE", V1 "/tokens/{name}",                            api_delete_token,          API_WRITE,  API_ADMIN,    NULL},
     {"GET",    V1 "/backup",                                   api_get_backup,            API_SLOW,   API_ADMIN,    NULL},

@@ -60,7 +60,7 @@ static bool carry_out(const struct options *options, const struct config *config
     case COMMAND_CHECK:
         return check(options, config, error);
     case COMMAND_NEW_TOKEN:
-        return offline_new_token(folder, options->argument, error);
+        return offline_new_token(folder, options->argument, options->expires, error);
     case COMMAND_BACKUP:
         return offline_backup(folder, options->argument, error);
     case COMMAND_RESTORE:

@@ -24,7 +24,8 @@ static long long count(const json_t *result, const char *member)
     return json_is_array(value) ? (long long)json_array_size(value) : json_integer_value(value);
 }
 
-bool offline_new_token(const char *folder, const char *spec, struct otp_error *error)
+bool offline_new_token(const char *folder, const char *spec, const char *expires,
+                       struct otp_error *error)
 {
     otp_autofree char *name = otp_strdup(spec);
     char *colon = strrchr(name, ':');
@@ -32,7 +33,9 @@ bool offline_new_token(const char *folder, const char *spec, struct otp_error *e
     if (!colon)
         return otp_fail(error, "bad_usage", "--new-token takes NAME:ROLE, such as line-1:mes.");
     *colon = '\0';
-    if (!db_token_check(name, colon + 1, error))
+
+    const struct db_token_request request = {name, colon + 1, expires};
+    if (!db_token_check(&request, NULL, error))
         return false;
 
     bool is_new = !db_exists(folder);
@@ -43,7 +46,7 @@ bool offline_new_token(const char *folder, const char *spec, struct otp_error *e
                 "an existing station, check the folder's name.\n",
                 folder);
 
-    json_auto_t *token = db ? db_token_create(db, name, colon + 1, ACTOR, error) : NULL;
+    json_auto_t *token = db ? db_token_create(db, &request, ACTOR, error) : NULL;
     db_close(db);
     if (token)
         puts(otp_json_text(token, "token"));

@@ -4,7 +4,7 @@
 #include "lib/base/error.h"
 
 /* `spec` is NAME:ROLE. This and the backup may run beside the daemon. */
-OTP_MUST_CHECK bool offline_new_token(const char *folder, const char *spec,
+OTP_MUST_CHECK bool offline_new_token(const char *folder, const char *spec, const char *expires,
                                       struct otp_error *error);
 OTP_MUST_CHECK bool offline_backup(const char *folder, const char *target, struct otp_error *error);
 OTP_MUST_CHECK bool offline_restore(const char *folder, const char *backup, bool accept_damage,

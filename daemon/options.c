@@ -12,6 +12,7 @@ enum {
     OPTION_CONFIG = 0x100,
     OPTION_STATE_DIR,
     OPTION_LISTEN,
+    OPTION_EXPIRES,
     OPTION_ACCEPT_DAMAGE,
     OPTION_DEMO,
     /* The rest are for a demo only. */
@@ -28,6 +29,7 @@ enum {
 static const struct option known[] = {
     {"check", no_argument, NULL, COMMAND_CHECK},
     {"new-token", required_argument, NULL, COMMAND_NEW_TOKEN},
+    {"expires", required_argument, NULL, OPTION_EXPIRES},
     {"backup", required_argument, NULL, COMMAND_BACKUP},
     {"restore", required_argument, NULL, COMMAND_RESTORE},
     {"accept-damage", no_argument, NULL, OPTION_ACCEPT_DAMAGE},
@@ -52,7 +54,7 @@ void options_print_help(FILE *stream)
 {
     fputs("Usage: otpstationd --config FILE [--check]\n"
           "       otpstationd --demo [OPTION...]\n"
-          "       otpstationd --state-dir DIR --new-token NAME:ROLE\n"
+          "       otpstationd --state-dir DIR --new-token NAME:ROLE [--expires WHEN]\n"
           "       otpstationd --state-dir DIR --backup FOLDER | --restore PATH\n"
           "Programs the OTP of TI battery monitors on a production line.\n"
           "\n"
@@ -74,6 +76,7 @@ void options_print_help(FILE *stream)
           "\n"
           "  --new-token NAME:ROLE  print a new bearer token. ROLE is viewer, operator, mes,\n"
           "                         engineer, quality or admin\n"
+          "  --expires WHEN         end that token after a time such as 90d or 8h, or on a date\n"
           "  --backup FOLDER        copy the records, recipes and keys to a new FOLDER\n"
           "  --restore PATH         make the state folder from a backup, a folder or a file\n"
           "  --accept-damage        restore what is intact of a damaged backup\n"
@@ -107,6 +110,9 @@ static bool apply(struct options *options, const struct option *option, struct o
         break;
     case OPTION_LISTEN:
         options->listen = optarg;
+        break;
+    case OPTION_EXPIRES:
+        options->expires = optarg;
         break;
     case OPTION_ACCEPT_DAMAGE:
         options->accept_damage = true;
@@ -192,5 +198,7 @@ bool options_parse(int argc, char **argv, struct options *options, struct otp_er
                         needs_demo);
     if (options->accept_damage && options->command != COMMAND_RESTORE)
         return otp_fail(error, "bad_usage", "--accept-damage is for --restore.");
+    if (options->expires && options->command != COMMAND_NEW_TOKEN)
+        return otp_fail(error, "bad_usage", "--expires is for --new-token.");
     return is_complete(options, error);
 }

@@ -24,6 +24,7 @@ struct options {
     const char *config;
     const char *state_dir;
     const char *listen;
+    const char *expires;
 
     bool accept_damage;
     bool demo;

@@ -8,7 +8,7 @@
  * - A json_t that is returned is a new reference, or NULL with `error` filled in. Arguments are
  *   borrowed. Absent values are null, and times are RFC 3339.
  * - A list is {"things": [...], "next"}, where `next` is the `after` of the next page, or null.
- * - `actor` is the name of a token, for the audit log, or NULL.
+ * - `actor` is a token's holder (db/tokens.h), for the audit log, or NULL.
  * - Besides its own codes, each function can fail with "storage_full", "storage_locked" or
  *   "storage_failed". It does so within seconds, and may simply be called again.
  */

@@ -87,11 +87,14 @@ bool api_get_me(struct api_request *request)
         if (route->roles == API_PUBLIC || api_role_among(caller->role, route->roles))
             json_array_append_new(may, json_sprintf("%s %s", route->method, route->path));
     }
-    return api_reply_json(request, 200,
-                          json_pack("{ss ss sb so sb}", "name", caller->name, "role",
-                                    api_role_name(caller->role), "has_token", caller->has_token,
-                                    "may", may, "may_rework",
-                                    api_role_among(caller->role, API_REWORKERS)));
+    return api_reply_json(
+        request, 200,
+        json_pack("{ss% ss ss sb so? so sb sb}", "name", caller->name, strcspn(caller->name, ":"),
+                  "holder", caller->name, "role", api_role_name(caller->role), "has_token",
+                  caller->has_token, "expires_at",
+                  caller->expires_at ? otp_json_time(caller->expires_at) : NULL, "may", may,
+                  "may_rework", api_role_among(caller->role, API_REWORKERS), "verify_only",
+                  (caller->role & API_VERIFIERS) != 0));
 }
 
 bool api_list_parts(struct api_request *request)

@@ -1,7 +1,6 @@
 /* Tokens, the audit log, the backup and the check of the store. */
 #include "api/handlers/handlers.h"
 
-#include "api/access.h"
 #include "api/input.h"
 #include "db/audit.h"
 #include "db/backup.h"
@@ -21,36 +20,44 @@ bool api_list_audit(struct api_request *request)
 
 bool api_list_tokens(struct api_request *request)
 {
-    return api_reply_json(request, 200, db_tokens_list(request->db, &request->error));
+    bool all = false;
+
+    return api_query_flag(request, "all", &all) &&
+           api_reply_json(request, 200, db_tokens_list(request->db, all, &request->error));
 }
 
 bool api_post_token(struct api_request *request)
 {
     static const struct api_member members[] = {
-        {"name", API_TEXT, true}, {"role", API_TEXT, true}, {0}};
+        {"name", API_TEXT, true}, {"role", API_TEXT, true}, {"expires_at", API_TEXT, false}, {0}};
+    const char *member;
 
     if (!api_read_body(request, members))
         return false;
 
-    const char *name = otp_json_text(request->json, "name");
-    const char *role = otp_json_text(request->json, "role");
-    if (!api_role_parse(role))
-        return api_refuse(request, "role",
-                          "must be viewer, operator, mes, engineer, quality or admin.");
-    if (!api_check_name(request, "name", name))
+    const struct db_token_request asked = {otp_json_text(request->json, "name"),
+                                           otp_json_text(request->json, "role"),
+                                           otp_json_text(request->json, "expires_at")};
+    if (!api_check_name(request, "name", asked.name))
         return false;
+    if (!db_token_check(&asked, &member, &request->error))
+        return api_blame(request, member);
 
-    json_t *token = db_token_create(request->db, name, role, request->caller.name, &request->error);
-    if (!token && !db_is_storage_error(&request->error))
+    json_t *token = db_token_create(request->db, &asked, request->caller.name, &request->error);
+    if (otp_error_is(&request->error, "token_exists"))
         return api_blame(request, "name");
     return api_reply_json(request, 201, token);
 }
 
 bool api_delete_token(struct api_request *request)
 {
-    return api_reply_json(
-        request, 200,
-        db_token_revoke(request->db, request->path[0], request->caller.name, &request->error));
+    json_t *token =
+        db_token_revoke(request->db, request->path[0], request->caller.name, &request->error);
+
+    /* Each wait looks at its token again. */
+    for (size_t i = 0; token && i < API_JOB_COUNTERS; i++)
+        request->api->jobs[i]++;
+    return api_reply_json(request, 200, token);
 }
 
 static void free_download(void *download)

@@ -2,8 +2,10 @@
 
 #include <stdlib.h>
 
+#include "api/access.h"
 #include "api/input.h"
 #include "api/orders.h"
+#include "lib/base/text.h"
 
 bool api_post_job(struct api_request *request)
 {
@@ -62,12 +64,25 @@ bool api_get_job(struct api_request *request)
     return true;
 }
 
+static bool read_cancel(struct api_request *request, int64_t *id)
+{
+    enum otp_mode mode;
+
+    if (!api_path_id(request, 0, "unknown_job", id) || !api_read_body(request, NULL))
+        return false;
+    if (!(request->caller.role & API_VERIFIERS))
+        return true;
+
+    json_auto_t *job = db_job_get(request->db, *id, &request->error);
+    return job && otp_mode_parse(otp_json_text(job, "mode"), &mode) && api_may_order(request, mode);
+}
+
 bool api_cancel_job(struct api_request *request)
 {
     struct api_station *station = request->station;
     int64_t id;
 
-    return api_path_id(request, 0, "unknown_job", &id) && api_read_body(request, NULL) &&
+    return read_cancel(request, &id) &&
            api_reply_json(request, 200,
                           station->cancel(station, id, request->caller.name, &request->error));
 }
@@ -78,7 +93,7 @@ bool api_cancel_unit(struct api_request *request)
     otp_autofree char *serial = api_clean_serial(request, "serial", request->path[1]);
     int64_t id;
 
-    return serial && api_path_id(request, 0, "unknown_job", &id) && api_read_body(request, NULL) &&
+    return serial && read_cancel(request, &id) &&
            api_reply_json(
                request, 200,
                station->cancel_unit(station, id, serial, request->caller.name, &request->error));

@@ -26,7 +26,8 @@ static bool is_set(const json_t *object, const char *member)
 static struct api_loader loader_of(const struct api_request *request)
 {
     return (struct api_loader){.actor = request->caller.name,
-                               .may_rework = api_role_among(request->caller.role, API_REWORKERS)};
+                               .may_rework = api_role_among(request->caller.role, API_REWORKERS),
+                               .verify_only = (request->caller.role & API_VERIFIERS) != 0};
 }
 
 /* The same body for another slot is another request. */

@@ -14,6 +14,7 @@
 #include "api/problem.h"
 #include "api/routes.h"
 #include "lib/base/log.h"
+#include "lib/base/text.h"
 
 /* Bodies share this much memory. A small one is always let in, so large ones cannot bar it. */
 #define BODY_BUDGET (4 * API_BODY_LIMIT)
@@ -77,6 +78,15 @@ void api_exchanges_changed(struct api_exchanges *exchanges)
         api_exchanges_signal(exchanges);
 }
 
+/* The next handler then finds that the token has expired. */
+static void end_pause_with_token(struct api_request *request)
+{
+    int64_t left_ms = request->caller.expires_at - otp_time_now();
+
+    if (request->pause.counter && request->caller.expires_at != 0)
+        request->pause.latest_ms = MIN(request->pause.latest_ms, api_now_ms() + left_ms + 1);
+}
+
 /* The only part that runs on a pool's thread. */
 static void run_handler(struct api_task *task)
 {
@@ -94,6 +104,7 @@ static void run_handler(struct api_task *task)
     else if (!request->error.code)
         otp_error_set(&request->error, "internal", "The station failed, and gave no reason.");
     exchange->continued = true;
+    end_pause_with_token(request);
 
     if (request->route->pool != API_STATUS)
         all->api->reply_count++;

@@ -36,6 +36,7 @@ static bool admit(const struct loading *loading, struct slot *slot, struct load 
     }
     load->actor = otp_strdup(loading->loader->actor);
     load->may_rework = loading->loader->may_rework;
+    load->verify_only = loading->loader->verify_only;
     return admission_plan(slot, load, &load->plan, NULL, error) || admission_may_wait(error);
 }
 

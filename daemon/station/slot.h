@@ -44,7 +44,7 @@ struct load {
     struct otp_label label;
     char *panel;
     unsigned position;
-    bool retry, may_rework;
+    bool retry, may_rework, verify_only;
     int64_t unit;    /* it is for this unit, and no other */
     int64_t made_us; /* this also tells it from the slot's other loads */
 

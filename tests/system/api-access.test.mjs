@@ -137,6 +137,76 @@ test('revoking a token ends its event stream, and no other', async () => {
   assert.fail('the other stream ended too');
 });
 
+test('a token that expires or is revoked ends its event stream and its wait', async () => {
+  await as.admin.approvedRecipe({ name: 'cell', settings: { 'Protections:COV:Threshold': 83 } });
+  const job = await as.mes.post('/jobs', { recipe: 'cell', units: [{ serial: 'W1' }] });
+  const made = await as.admin.post('/tokens', { name: 'guest', role: 'viewer', expires_at: '3s' });
+  const guest = station.as(made.token);
+  const wait = (client) => client.request('GET', `/jobs/${job.id}?wait=3600`);
+  const events = guest.events();
+
+  assert.equal((await guest.get('/me')).expires_at, made.expires_at);
+  await events.next();
+  assertProblem(await wait(guest), 401, 'unauthorized', /expired at/);
+  while (!(await events.next()).done);
+
+  const next = station.as((await as.admin.post('/tokens', { name: 'guest', role: 'mes' })).token);
+  const waiting = wait(next);
+  await next.get('/me');
+  await as.admin.delete('/tokens/guest');
+  assertProblem(await waiting, 401, 'unauthorized', /revoked/);
+
+  const body = { name: 'guest', role: 'mes', expires_at: '2020-01-01' };
+  const refusal = await as.admin.request('POST', '/tokens', { body });
+  assert.equal(assertProblem(refusal, 400, 'bad_request', /future/).member, 'expires_at');
+});
+
+test('a second token of a name is another holder, and a repeated job stays one job', async () => {
+  const make = async () =>
+    station.as((await as.admin.post('/tokens', { name: 'line', role: 'mes' })).token);
+  const job = (serial) => ({ recipe: 'cell', units: [unit(serial, 3)] });
+  const key = { 'idempotency-key': 'order-1' };
+  const first = await (await make()).post('/jobs', job('H1'), key);
+  const [before] = await as.viewer.records(first.id);
+  await as.admin.delete('/tokens/line');
+
+  const second = await make();
+  const { name, holder } = await second.get('/me');
+  const repeated = await second.post('/jobs', job('H1'), key);
+  const [later] = await second.run(job('H2'));
+  assert.deepEqual([name, holder], ['line', 'line:2']);
+  assert.deepEqual([repeated.id, repeated.created_by], [first.id, 'line']);
+  assert.deepEqual([before.loaded_by, later.loaded_by], ['line', 'line:2']);
+});
+
+test('quality may verify and disable a slot, and can start no burn', async () => {
+  const refused = async (path, body) =>
+    assertProblem(await as.quality.request('POST', path, { body }), 403, 'forbidden');
+  const job = (mode, more) => ({ recipe: 'cell', mode, units: [unit('H1', 3)], ...more });
+
+  for (const mode of [undefined, 'program', 'dry_run', 'rework']) await refused('/jobs', job(mode));
+  await refused('/jobs', job('verify', { replace: true }));
+  assert.equal((await as.quality.run(job('verify')))[0].verdict, 'pass');
+
+  const queued = await as.mes.post('/jobs', { recipe: 'cell', units: [{ serial: 'Q1' }] });
+  await refused('/slots/4/load', { serial: 'Q1' });
+  await refused(`/jobs/${queued.id}/cancel`);
+  await as.operator.put('/standing-order', { recipe: 'cell' });
+  await refused('/slots/4/load', { serial: 'Q2' });
+  await as.operator.delete('/standing-order');
+
+  // This load waits for an order. The order that then comes is not for quality.
+  await as.quality.post('/slots/4/load', { serial: 'Q3' });
+  const late = await as.mes.post('/jobs', { recipe: 'cell', units: [{ serial: 'Q3' }] });
+  assert.equal((await as.mes.get(`/jobs/${late.id}?wait=1`)).state, 'queued');
+
+  const check = await as.quality.post('/jobs', job('verify', { units: [{ serial: 'H2' }] }));
+  await as.quality.post('/slots/4/load', { serial: 'H2' });
+  assert.equal((await as.quality.records(check.id))[0].loaded_by, 'quality');
+  await as.quality.post('/slots/4/disable', { reason: 'drifts' });
+  await refused('/slots/4/enable');
+});
+
 test('a token is taken from the header only, and is stored nowhere', async () => {
   const { token } = as.admin;
   assertProblem(await station.request('GET', `/slots?token=${token}`), 401, 'unauthorized');
@@ -168,7 +238,7 @@ test('TLS carries requests, streams and early refusals, from version 1.2', async
   await station.restart({ config: tlsConfig(files), ca });
 
   assert.match(station.url, /^https:/);
-  assert.equal((await as.viewer.get('/records')).records.length, 1);
+  assert.equal((await as.viewer.get('/records?serial=A1')).records.length, 1);
   for await (const { event } of as.viewer.events()) if (event === 'heartbeat') break;
   const body = Buffer.alloc(5 << 20, ' ');
   assertProblem(await as.mes.request('POST', '/jobs', { body }), 413, 'too_large');

@@ -196,6 +196,11 @@ bool admission_choose(struct db *db, const char *slot, const struct load *load,
         set_detail(detail, orders.hold_reason);
         return false;
     }
+    if (ok && load->verify_only && chosen.order.mode != OTP_MODE_VERIFY)
+        return otp_fail(error, "forbidden",
+                        "Quality may only verify, and %s is ordered in the mode %s. Post a verify "
+                        "job for it, or let an operator load it.",
+                        load->serial, otp_mode_name(chosen.order.mode));
     if (ok)
         *plan = db_plan_copy(&chosen);
     return ok;

@@ -22,7 +22,8 @@ static void close_station(struct rig *rig)
 
 static json_t *create(struct rig *rig, const char *name, const char *role)
 {
-    return db_token_create(rig->db, name, role, "root", &rig->error);
+    return db_token_create(rig->db, &(struct db_token_request){name, role, NULL}, "root",
+                           &rig->error);
 }
 
 RIG_TEST(a_second_daemon_is_refused)
@@ -106,22 +107,57 @@ RIG_TEST(a_token_works_until_it_is_revoked_and_is_stored_hashed)
     bool exist = false;
 
     assert_json(rig_keep(rig, db_token_find(rig->db, secret, &rig->error)), "",
-                "{'name':'mes-1','role':'mes'}");
+                "{'name':'mes-1','holder':'mes-1','role':'mes','expires_ms':null}");
     assert_refused(rig, db_token_find(rig->db, secret + 1, &rig->error), "unknown_token");
     assert_refused(rig, create(rig, "mes-1", "admin"), "token_exists");
-    assert_json(rig_keep(rig, db_tokens_list(rig->db, NULL)), "tokens/0/token", "nothing");
+    assert_json(rig_keep(rig, db_tokens_list(rig->db, false, NULL)), "tokens/0/token", "nothing");
 
     assert_json(rig_keep(rig, db_token_revoke(rig->db, "mes-1", "ada", &rig->error)), "revoked_by",
                 "'ada'");
     assert_refused(rig, db_token_find(rig->db, secret, &rig->error), "unknown_token");
     assert_refused(rig, db_token_revoke(rig->db, "mes-1", NULL, &rig->error), "unknown_token");
-    assert_json(rig_keep(rig, db_tokens_list(rig->db, NULL)), "tokens", "[]");
+    assert_json(rig_keep(rig, db_tokens_list(rig->db, false, NULL)), "tokens", "[]");
     assert_true(db_tokens_exist(rig->db, &exist, &rig->error));
     assert_true(exist);
 
     rig_keep(rig, create(rig, "mes-1", "mes"));
     close_station(rig);
     assert_false(rig_file_contains(RIG_FOLDER "/otpstation.db", secret + strlen("otp_")));
+}
+
+static json_t *create_until(struct rig *rig, const char *expires)
+{
+    return db_token_create(rig->db, &(struct db_token_request){"lena", "quality", expires}, "root",
+                           &rig->error);
+}
+
+RIG_TEST(a_token_ends_when_it_expires_and_its_name_gets_another_holder)
+{
+    static const char *const wrong[] = {"0d",        "-1h", "8", "8 h", "99999999999999999999d",
+                                        "2026-12-31"};
+    const char *secret = otp_json_text(rig_keep(rig, create_until(rig, "8h")), "token");
+
+    for (size_t i = 0; i < OTP_COUNT(wrong); i++)
+        assert_refused(rig, create_until(rig, wrong[i]), "bad_request");
+    rig_set_time(RIG_START + INT64_C(8) * 3600000 - 1);
+    rig_keep(rig, db_token_find(rig->db, secret, &rig->error));
+    assert_refused(rig, create_until(rig, NULL), "token_exists");
+
+    rig_set_time(RIG_START + INT64_C(8) * 3600000);
+    assert_refused(rig, db_token_find(rig->db, secret, &rig->error), "unknown_token");
+    assert_contains(rig->error.message, "expired at 2027-01-01T08:00:00");
+    assert_json(rig_keep(rig, db_tokens_list(rig->db, false, NULL)), "tokens", "[]");
+
+    assert_json(rig_keep(rig, create_until(rig, "2027-02-01")), "holder", "'lena:2'");
+    rig_keep(rig, db_token_revoke(rig->db, "lena:2", "root", &rig->error));
+    rig_keep(rig, create_until(rig, NULL));
+    assert_refused(rig, db_token_revoke(rig->db, "lena:2", "root", &rig->error), "unknown_token");
+
+    const json_t *all = json_at(rig_keep(rig, db_tokens_list(rig->db, true, NULL)), "tokens");
+    assert_string_equal(rig_column(rig, all, "holder"), "lena lena:2 lena:3");
+    assert_string_equal(rig_column(rig, all, "state"), "expired revoked valid");
+    assert_true(db_holders_share_name("lena", "lena:3"));
+    assert_false(db_holders_share_name("lena:2", "lenar"));
 }
 
 RIG_TEST(a_token_from_a_tool_works_at_once)
@@ -132,7 +168,8 @@ RIG_TEST(a_token_from_a_tool_works_at_once)
     assert_true(db_tokens_exist(rig->db, &exist, &rig->error));
     assert_false(exist);
 
-    json_t *token = rig_keep(rig, db_token_create(tool, "张伟", "viewer", NULL, &rig->error));
+    const struct db_token_request request = {"张伟", "viewer", NULL};
+    json_t *token = rig_keep(rig, db_token_create(tool, &request, NULL, &rig->error));
     db_close(tool);
     rig_keep(rig, db_token_find(rig->db, otp_json_text(token, "token"), &rig->error));
 }
@@ -157,10 +194,11 @@ RIG_TEST(the_audit_log_is_filtered_paged_and_takes_any_subject)
     json_t *log = rig_keep(rig, db_audit_list(rig->db, "root", NULL, &page, &rig->error));
     assert_json(log, "entries/0/subject", "'/mnt/?t?'");
     page.after = json_integer_value(json_at(log, "next"));
-    assert_json(rig_keep(rig, db_audit_list(rig->db, "root", NULL, &page, &rig->error)), "",
-                "{'entries':[{'id':3,'at':'2027-01-01T00:00:00.000Z','actor':'root',"
-                "'action':'token.create','subject':'wall','detail':{'role':'viewer'}}],"
-                "'next':null}");
+    assert_json(
+        rig_keep(rig, db_audit_list(rig->db, "root", NULL, &page, &rig->error)), "",
+        "{'entries':[{'id':3,'at':'2027-01-01T00:00:00.000Z','actor':'root',"
+        "'action':'token.create','subject':'wall','detail':{'role':'viewer','holder':'wall'}}],"
+        "'next':null}");
 }
 
 int main(void)
@@ -174,6 +212,7 @@ int main(void)
         RIG_CASE(a_lost_signing_key_is_never_quietly_replaced),
         RIG_CASE(a_lost_database_is_never_quietly_replaced),
         RIG_CASE(a_token_works_until_it_is_revoked_and_is_stored_hashed),
+        RIG_CASE(a_token_ends_when_it_expires_and_its_name_gets_another_holder),
         RIG_CASE(a_token_from_a_tool_works_at_once),
         RIG_CASE(a_token_needs_a_plain_name_and_a_role),
         RIG_CASE(the_audit_log_is_filtered_paged_and_takes_any_subject),

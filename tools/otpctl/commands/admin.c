@@ -31,9 +31,16 @@ static enum ctl_status list_audit(const struct ctl_args *args)
 static enum ctl_status list_tokens(const struct ctl_args *args)
 {
     static const struct ctl_column columns[] = {
-        {"NAME", "name"}, {"ROLE", "role"}, {"CREATED", "created_at"}, {"BY", "created_by"}, {0}};
+        {"NAME", "name"},          {"HOLDER", "holder"},
+        {"ROLE", "role"},          {"STATE", "state"},
+        {"CREATED", "created_at"}, {"BY", "created_by"},
+        {"EXPIRES", "expires_at"}, {0},
+    };
+    json_auto_t *query = json_object();
 
-    return ctl_show_table(args, CTL_CALL(args, .path = "/tokens"), "tokens", columns);
+    ctl_set_text(query, "all", ctl_option(args, "all") ? "true" : NULL);
+    return ctl_show_table(args, CTL_CALL(args, .path = "/tokens", .query = query), "tokens",
+                          columns);
 }
 
 /* By itself, so that it can go straight into a file. */
@@ -50,6 +57,7 @@ static enum ctl_status create_token(const struct ctl_args *args)
 
     ctl_set_text(body, "name", args->operands[0]);
     ctl_set_text(body, "role", args->operands[1]);
+    ctl_set_text(body, "expires_at", ctl_option(args, "expires"));
     return ctl_show(args, CTL_CALL(args, .method = "POST", .path = "/tokens", .body = body),
                     print_secret);
 }
@@ -125,6 +133,16 @@ static const struct ctl_option audit_options[] = {
     {0},
 };
 
+static const struct ctl_option token_list_options[] = {
+    {"all", NULL, "also those that have expired or were revoked", 0},
+    {0},
+};
+
+static const struct ctl_option token_options[] = {
+    {"expires", "WHEN", "end it after a time such as 90d or 8h, or on a date", 0},
+    {0},
+};
+
 const struct ctl_command ctl_admin_commands[] = {
     {
         .name = "audit",
@@ -132,11 +150,17 @@ const struct ctl_command ctl_admin_commands[] = {
         .options = audit_options,
         .run = list_audit,
     },
-    {.name = "token list", .summary = "List the valid tokens", .run = list_tokens},
+    {
+        .name = "token list",
+        .summary = "List the valid tokens",
+        .options = token_list_options,
+        .run = list_tokens,
+    },
     {
         .name = "token create",
         .operands = "NAME ROLE",
         .summary = "Make a token, and print it only once",
+        .options = token_options,
         .run = create_token,
     },
     {.name = "token revoke", .operands = "NAME", .summary = "Revoke a token", .run = revoke_token},
