@@ -30,19 +30,6 @@
 #define DAEMON_LIMIT_MS  300
 #define LOCK_POLL_MS     10
 
-struct timespec db_deadline(unsigned ms)
-{
-    int64_t us = otp_monotonic_us() + OTP_MS(ms);
-
-    return (struct timespec){.tv_sec = us / 1000000, .tv_nsec = us % 1000000 * 1000};
-}
-
-bool db_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex,
-                   const struct timespec *deadline)
-{
-    return pthread_cond_clockwait(condition, mutex, CLOCK_MONOTONIC, deadline) != ETIMEDOUT;
-}
-
 bool db_thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *context,
                      struct otp_error *error)
 {

@@ -167,11 +167,11 @@ static void *run_monitor(void *context)
 
     setpriority(PRIO_PROCESS, (id_t)gettid(), NICENESS);
     for (;;) {
-        struct timespec deadline = db_deadline(ROUND_MS);
+        int64_t deadline_us = otp_monotonic_us() + OTP_MS(ROUND_MS);
 
         pthread_mutex_lock(&monitor->mutex);
         if (!monitor->stopping && !monitor->checking)
-            db_wait_until(&monitor->wake, &monitor->mutex, &deadline);
+            otp_wait_until(&monitor->wake, &monitor->mutex, deadline_us);
         if (monitor->db->met_damage && otp_monotonic_us() >= monitor->recheck_due_us)
             monitor->checking = true;
         bool stopping = monitor->stopping;

@@ -66,9 +66,7 @@ void station_unlock(struct station *station)
 
 bool station_wait_until(struct station *station, pthread_cond_t *condition, int64_t deadline_us)
 {
-    const struct timespec deadline = {deadline_us / 1000000, deadline_us % 1000000 * 1000};
-
-    return pthread_cond_clockwait(condition, &station->lock, CLOCK_MONOTONIC, &deadline) == 0;
+    return otp_wait_until(condition, &station->lock, deadline_us);
 }
 
 static bool restore_slot(struct slot *slot, struct otp_error *error)

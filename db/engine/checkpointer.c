@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "db/engine/wal.h"
+#include "lib/hw/clock.h"
 
 #define CACHE_KIB 64
 #define ROUND_MS  1000
@@ -85,11 +86,11 @@ static void *run_checkpointer(void *context)
     struct db_checkpointer *checkpointer = context;
 
     for (;;) {
-        struct timespec deadline = db_deadline(ROUND_MS);
+        int64_t deadline_us = otp_monotonic_us() + OTP_MS(ROUND_MS);
 
         pthread_mutex_lock(&checkpointer->mutex);
         if (!checkpointer->stopping && !checkpointer->checkpoint_due)
-            db_wait_until(&checkpointer->wake, &checkpointer->mutex, &deadline);
+            otp_wait_until(&checkpointer->wake, &checkpointer->mutex, deadline_us);
         bool stopping = checkpointer->stopping;
         bool due = checkpointer->checkpoint_due;
         checkpointer->checkpoint_due = false;

@@ -88,8 +88,3 @@ uint64_t db_size(const struct db *db);
 /* Fails with "storage_failed". */
 OTP_MUST_CHECK bool db_thread_start(pthread_t *thread, const char *name, void *(*run)(void *),
                                     void *context, struct otp_error *error);
-
-/* For waits that a step of the wall clock must not upset. */
-struct timespec db_deadline(unsigned ms);
-bool db_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex,
-                   const struct timespec *deadline);

@@ -140,15 +140,15 @@ static bool fail_as_hung(struct otp_error *error)
 /* `alone` waits on, until no group is open. Called with the mutex held. */
 static bool take_turn(struct db_writer *writer, bool alone, struct otp_error *error)
 {
-    struct timespec deadline = db_deadline(TURN_LIMIT_MS);
+    int64_t deadline_us = otp_monotonic_us() + OTP_MS(TURN_LIMIT_MS);
     uint64_t failures = writer->failures;
     bool in_time = true;
 
     writer->waiting += !alone;
     pthread_cond_signal(&writer->arrival);
     while (in_time && failures == writer->failures && (writer->taken || (alone && writer->group)))
-        in_time = db_wait_until(alone ? &writer->group_settled : &writer->turn_free, &writer->mutex,
-                                &deadline);
+        in_time = otp_wait_until(alone ? &writer->group_settled : &writer->turn_free,
+                                 &writer->mutex, deadline_us);
     writer->waiting -= !alone;
 
     /* A turn that is free is always taken, as an open group relies on its last waiter. */
@@ -265,10 +265,10 @@ static void end_savepoint(struct db_writer *writer, bool keep, struct otp_error 
 static void linger(struct db_writer *writer)
 {
     int64_t ms = MIN(writer->commit_us / LINGER_DIVISOR / 1000, LINGER_LIMIT_MS);
-    struct timespec deadline = db_deadline((unsigned)ms);
+    int64_t deadline_us = otp_monotonic_us() + OTP_MS(ms);
 
     while (ms > 0 && writer->waiting == 0 &&
-           db_wait_until(&writer->arrival, &writer->mutex, &deadline))
+           otp_wait_until(&writer->arrival, &writer->mutex, deadline_us))
         continue;
 }
 
