@@ -1,5 +1,6 @@
 add_library(otp_config STATIC
-    config/config.c config/ini_file.c config/sections.c config/value.c backend/hardware.c
+    config/config.c config/ini_file.c config/sections.c config/value.c config/value_instrument.c
+    backend/instruments.c backend/hardware.c
     backend/plug.c)
 target_link_libraries(otp_config PUBLIC otp PRIVATE otp_db PkgConfig::CURL PkgConfig::PQ)
 

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "daemon/backend/hardware.h"
+#include "daemon/backend/instruments.h"
 #include "daemon/serve.h"
 #include "db/db.h"
 
@@ -53,5 +54,6 @@ bool check_start(const struct config *config, bool demo)
 
     fit &= check_folder(config, demo, &station_runs);
     fit &= check_server(config, station_runs);
+    fit &= demo || instruments_check(config, !station_runs, stdout);
     return fit;
 }

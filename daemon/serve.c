@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "daemon/backend/hardware.h"
+#include "daemon/backend/instruments.h"
 #include "daemon/delivery/delivery.h"
 #include "daemon/delivery/interlock.h"
 #include "daemon/supervise.h"
@@ -26,6 +27,7 @@ struct daemon {
     struct db *db;
     struct hardware *hardware;
     struct sim_world *world;
+    struct instruments *instruments;
     struct rack *rack;
     struct delivery *delivery;
     struct station *station;
@@ -71,6 +73,8 @@ static void add_alarms(void *context, json_t *alarms)
     const struct daemon *daemon = context;
 
     db_add_alarms(daemon->db, alarms);
+    if (daemon->instruments)
+        instruments_add_alarms(daemon->instruments, alarms);
     delivery_add_alarms(daemon->delivery, alarms);
     api_server_add_alarms(daemon->server, alarms);
 }
@@ -132,9 +136,13 @@ static bool open_database(struct daemon *daemon, struct otp_error *error)
 static bool claim_hardware(struct daemon *daemon, struct otp_error *error)
 {
     daemon->hardware = hardware_claim(daemon->config, error);
-    if (daemon->hardware)
-        daemon->rack = rack_real(daemon->config, daemon->hardware);
-    return daemon->hardware != NULL;
+    daemon->instruments = daemon->hardware ? instruments_new(daemon->config, error) : NULL;
+    if (!daemon->instruments)
+        return false;
+    for (size_t i = 0; i < daemon->config->slot_count; i++)
+        hardware_set_bench(daemon->hardware, i, instruments_bench(daemon->instruments, i));
+    daemon->rack = rack_real(daemon->config, daemon->hardware);
+    return instruments_start(daemon->instruments, error);
 }
 
 static bool open_world(struct daemon *daemon, struct otp_error *error)
@@ -251,6 +259,7 @@ static void free_daemon(struct daemon *daemon)
     delivery_free(daemon->delivery);
     api_server_free(daemon->server);
     rack_free(daemon->rack);
+    instruments_free(daemon->instruments);
     if (daemon->world)
         sim_world_close(daemon->world);
     if (daemon->hardware)

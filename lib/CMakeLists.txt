@@ -5,6 +5,7 @@ target_link_libraries(otp PUBLIC PkgConfig::JANSSON PkgConfig::SODIUM PkgConfig:
 
 add_subdirectory(base)
 add_subdirectory(hw)
+add_subdirectory(instrument)
 add_subdirectory(recipe)
 add_subdirectory(flow)
 add_subdirectory(check)

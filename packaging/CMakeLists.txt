@@ -12,6 +12,7 @@ install(FILES ${systemd}/otpstation.sysusers DESTINATION lib/sysusers.d RENAME o
 install(FILES ${systemd}/otpstation.modules-load DESTINATION lib/modules-load.d
         RENAME otpstation.conf)
 install(FILES ${PROJECT_SOURCE_DIR}/db/plant/schema.sql DESTINATION share/otpstation)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/lib/instrument/profiles DESTINATION share/otpstation)
 install(FILES ${PROJECT_SOURCE_DIR}/README.md TYPE DOC)
 install(FILES ${PROJECT_SOURCE_DIR}/api/openapi.json DESTINATION ${CMAKE_INSTALL_DOCDIR}/api)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs ${PROJECT_SOURCE_DIR}/examples TYPE DOC)

@@ -309,6 +309,11 @@ bool hardware_check(const struct config *config, FILE *report)
     return fit;
 }
 
+void hardware_set_bench(struct hardware *hardware, size_t index, const struct otp_bench *bench)
+{
+    hardware->slots[index].fixture.bench = bench;
+}
+
 /* It looks for the line anew, as its chip may have another number by now. */
 static bool open_line(struct hardware *hardware, struct slot *slot, size_t role,
                       struct otp_error *error)
@@ -348,6 +353,8 @@ const struct otp_fixture *hardware_open_slot(struct hardware *hardware, size_t i
     fixture->fail_lamp = line_of(slot, CONFIG_FAIL_LAMP);
     fixture->hold = line_of(slot, CONFIG_HOLD);
     fixture->busy = line_of(slot, CONFIG_BUSY);
+    fixture->current_relay = line_of(slot, CONFIG_CURRENT_RELAY);
+    fixture->cells_relay = line_of(slot, CONFIG_CELLS_RELAY);
     return fixture;
 }
 

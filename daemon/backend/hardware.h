@@ -18,6 +18,9 @@ struct hardware;
  */
 struct hardware *hardware_claim(const struct config *config, struct otp_error *error);
 
+/* Gives a slot's fixture its instruments, which are borrowed. */
+void hardware_set_bench(struct hardware *hardware, size_t index, const struct otp_bench *bench);
+
 /*
  * Requests the lines of a slot, counted from 0: every output goes off. `hardware` owns the result,
  * and a second call returns it again. After a failure it may be tried anew. Different slots may

@@ -15,7 +15,8 @@
 #define MAX_FILE_SIZE ((size_t)256 * 1024)
 
 const char *const config_role_names[CONFIG_ROLES] = {
-    "power", "pack", "wake", "presence", "pass_lamp", "fail_lamp", "ping", "hold", "busy",
+    "power", "pack", "wake", "presence",      "pass_lamp",   "fail_lamp",
+    "ping",  "hold", "busy", "current_relay", "cells_relay",
 };
 
 bool config_read_file(const char *path, struct otp_buffer *content, struct otp_error *error)
@@ -55,6 +56,47 @@ static bool finish_section(struct reader *reader, struct otp_error *error)
     return !reader->section || !reader->section->finish || reader->section->finish(reader, error);
 }
 
+static bool refuse_section(const char *title, struct otp_error *error)
+{
+    otp_auto_buffer known = {0};
+
+    for (size_t i = 0; i < SECTIONS; i++)
+        otp_buffer_printf(&known, "%s[%s%s]", i ? ", " : "", config_sections[i].name,
+                          config_sections[i].list.capacity ? " NAME" : "");
+    return config_fail(error, "unknown section [%s]: there are %s", title, known.data);
+}
+
+static void *member(void *target, size_t offset)
+{
+    return (char *)target + offset;
+}
+
+static void *add_named(struct reader *reader, const char *name, struct otp_error *error)
+{
+    const struct section *section = reader->section;
+    const struct list *list = &section->list;
+    size_t *count = member(reader->config, list->count_offset);
+    void *target = member(reader->config, list->array_offset);
+
+    for (size_t i = 0; i < *count; i++, target = member(target, list->size)) {
+        if (strcasecmp(*(char **)member(target, list->name_offset), name) == 0) {
+            otp_error_set(error, "bad_config", "%s %s is already on line %d", section->name, name,
+                          *(int *)member(target, list->line_offset));
+            return NULL;
+        }
+    }
+    if (*count == list->capacity) {
+        otp_error_set(error, "bad_config", "a station has at most %zu %ss", *count, section->name);
+        return NULL;
+    }
+    ++*count;
+    *(int *)member(target, list->line_offset) = reader->visitor.line;
+    *(char **)member(target, list->name_offset) = otp_strdup(name);
+    if (list->set_defaults)
+        list->set_defaults(target);
+    return target;
+}
+
 static bool on_section(struct ini_visitor *visitor, const char *title, struct otp_error *error)
 {
     struct reader *reader = OTP_CONTAINER(visitor, struct reader, visitor);
@@ -67,24 +109,22 @@ static bool on_section(struct ini_visitor *visitor, const char *title, struct ot
     while (index < SECTIONS && (strncasecmp(title, config_sections[index].name, length) != 0 ||
                                 config_sections[index].name[length] != '\0'))
         index++;
-    if (index == SECTIONS || (*name && !config_sections[index].add))
-        return config_fail(error,
-                           "unknown section [%s]: there are [station], [http], [limits], "
-                           "[slot ID], [group ID], [interlock], [webhook NAME] and [mirror]",
-                           title);
+    if (index == SECTIONS || (*name && !config_sections[index].list.capacity))
+        return refuse_section(title, error);
 
     const struct section *section = &config_sections[index];
-    if (!section->add && reader->section_lines[index])
+    bool is_named = section->list.capacity > 0;
+    if (!is_named && reader->section_lines[index])
         return config_fail(error, "[%s] is already on line %d", section->name,
                            reader->section_lines[index]);
-    if (section->add && !*name)
+    if (is_named && !*name)
         return config_fail(error, "this section needs a name, as in [%s 1]", section->name);
-    if (section->add && !config_value_id(name, error))
+    if (is_named && !config_value_id(name, error))
         return false;
 
     reader->section = section;
     reader->section_line = reader->section_lines[index] = visitor->line;
-    reader->target = section->add ? section->add(reader, name, error) : reader->config;
+    reader->target = is_named ? add_named(reader, name, error) : reader->config;
     memset(reader->key_lines, 0, sizeof(reader->key_lines));
     return reader->target != NULL;
 }
@@ -154,7 +194,7 @@ static bool set_gpio(struct reader *reader, struct config_gpio *gpio, const char
 static bool set_value(struct reader *reader, const struct key *key, const char *text,
                       struct otp_error *error)
 {
-    void *place = (char *)reader->target + key->offset;
+    void *place = member(reader->target, key->offset);
 
     if (!*text)
         return config_fail(error, "the value is missing: give one, or take the line out");
@@ -179,6 +219,13 @@ static bool set_value(struct reader *reader, const struct key *key, const char *
         return set_bus(reader, place, resolve_path(reader->config, text), error);
     case GPIO:
         return set_gpio(reader, place, text, error);
+    case ADDRESS:
+        return config_value_address(text, place, error);
+    case STATED_ERROR:
+        return config_value_stated_error(text, key->unit, place, error);
+    case CHANNELS:
+        ((struct config_channels *)place)->line = reader->visitor.line;
+        return config_value_channels(text, place, error);
     }
     return false;
 }
@@ -279,6 +326,36 @@ bool config_set_listen(struct config *config, const char *address, struct otp_er
     return true;
 }
 
+struct otp_profile *config_read_profile(const struct config *config,
+                                        const struct config_instrument *instrument,
+                                        struct otp_error *error)
+{
+    if (!config_value_is_profile_file(instrument->profile))
+        return otp_profile_named(instrument->profile, error);
+
+    otp_autofree char *path = resolve_path(config, instrument->profile);
+    otp_auto_buffer content = {0};
+    return config_read_file(path, &content, error)
+               ? otp_profile_parse(basename(path), content.data, content.length, error)
+               : NULL;
+}
+
+static void release_channels(struct config_channels *channels)
+{
+    for (size_t i = 0; i < channels->count; i++)
+        free(channels->spans[i].instrument);
+    free(channels->spans);
+}
+
+static void release_instrument(struct config_instrument *instrument)
+{
+    free(instrument->spec.name);
+    free(instrument->spec.serial_number);
+    free(instrument->spec.due);
+    free(instrument->profile);
+    free(instrument->address.text);
+}
+
 static void release_webhook(struct config_webhook *webhook)
 {
     free(webhook->name);
@@ -293,6 +370,8 @@ void config_free(struct config *config)
     if (!config)
         return;
     for (size_t i = 0; i < config->slot_count; i++) {
+        for (size_t role = 0; role < OTP_ROLES; role++)
+            release_channels(&config->slots[i].instruments[role]);
         free(config->slots[i].id);
         free(config->slots[i].i2c.device);
         free(config->slots[i].uart.device);
@@ -302,6 +381,8 @@ void config_free(struct config *config)
             free(config->groups[i].slots.ids[slot]);
         free(config->groups[i].id);
     }
+    for (size_t i = 0; i < config->instrument_count; i++)
+        release_instrument(&config->instruments[i]);
     for (size_t i = 0; i < config->webhook_count; i++)
         release_webhook(&config->webhooks[i]);
     release_webhook(&config->interlock);

@@ -3,9 +3,11 @@
 
 #include "lib/base/error.h"
 #include "lib/hw/gpio.h"
+#include "lib/instrument/bench.h"
 
-#define CONFIG_MAX_SLOTS    64
-#define CONFIG_MAX_WEBHOOKS 8
+#define CONFIG_MAX_SLOTS       64
+#define CONFIG_MAX_WEBHOOKS    8
+#define CONFIG_MAX_INSTRUMENTS 128
 
 /* `line` in the structs below is the number of the line in the file; 0 means not given. */
 
@@ -24,6 +26,8 @@ enum config_role {
     CONFIG_PING,
     CONFIG_HOLD,
     CONFIG_BUSY,
+    CONFIG_CURRENT_RELAY,
+    CONFIG_CELLS_RELAY,
     CONFIG_ROLES,
 };
 
@@ -35,12 +39,25 @@ struct config_gpio {
     struct otp_gpio_spec spec;
 };
 
+/* Channels of one instrument, in order. With `first` of -1, its first channel. */
+struct config_span {
+    char *instrument;
+    int first, last;
+};
+
+struct config_channels {
+    int line;
+    struct config_span *spans;
+    size_t count;
+};
+
 struct config_slot {
     int line;
     char *id;
     struct config_bus i2c;
     struct config_bus uart;
     struct config_gpio gpio[CONFIG_ROLES];
+    struct config_channels instruments[OTP_ROLES];
     unsigned power_off_ms;
     unsigned power_on_ms;
 };
@@ -54,6 +71,20 @@ struct config_group {
     int line;
     char *id;
     struct config_ids slots; /* in the order of a panel's positions */
+};
+
+struct config_address {
+    char *text; /* a numeric address with no brackets, or a path */
+    bool is_path;
+    unsigned port; /* 0 for that of the profile */
+};
+
+struct config_instrument {
+    int line;
+    struct otp_instrument_spec spec;
+    char *profile; /* the name of one that is built in, or a file as the configuration spells it */
+    struct config_address address;
+    unsigned baud; /* 0 for that of the profile */
 };
 
 struct config_webhook {
@@ -104,6 +135,8 @@ struct config {
     size_t slot_count;
     struct config_group groups[CONFIG_MAX_SLOTS];
     size_t group_count;
+    struct config_instrument instruments[CONFIG_MAX_INSTRUMENTS];
+    size_t instrument_count;
     struct config_webhook interlock; /* only its url, secret and authority; no url for none */
     unsigned interlock_timeout_ms;
     struct config_webhook webhooks[CONFIG_MAX_WEBHOOKS];
@@ -135,5 +168,10 @@ struct config *config_parse(const char *path, const char *bytes, size_t length,
  */
 OTP_MUST_CHECK bool config_set_listen(struct config *config, const char *address,
                                       struct otp_error *error);
+
+/* An instrument's profile, for the caller to free. Fails with "bad_config" or "bad_profile". */
+struct otp_profile *config_read_profile(const struct config *config,
+                                        const struct config_instrument *instrument,
+                                        struct otp_error *error);
 
 void config_free(struct config *config);

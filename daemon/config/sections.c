@@ -61,28 +61,24 @@ static bool finish_limits(struct reader *reader, struct otp_error *error)
                   config->connections);
 }
 
-static void *add_slot(struct reader *reader, const char *id, struct otp_error *error)
+static void set_slot_defaults(void *target)
 {
-    struct config *config = reader->config;
+    struct config_slot *slot = target;
 
-    for (size_t i = 0; i < config->slot_count; i++) {
-        if (strcasecmp(config->slots[i].id, id) == 0) {
-            otp_error_set(error, "bad_config", "slot %s is already on line %d", id,
-                          config->slots[i].line);
-            return NULL;
-        }
-    }
-    if (config->slot_count == CONFIG_MAX_SLOTS) {
-        otp_error_set(error, "bad_config", "a station has at most %d slots", CONFIG_MAX_SLOTS);
-        return NULL;
-    }
-
-    struct config_slot *slot = &config->slots[config->slot_count++];
-    slot->line = reader->visitor.line;
-    slot->id = otp_strdup(id);
     slot->power_on_ms = OTP_DEFAULT_POWER_ON_MS;
     slot->power_off_ms = OTP_DEFAULT_POWER_OFF_MS;
-    return slot;
+}
+
+/* An output stays on when the daemon dies, and only the relay then protects the board. */
+static bool check_relay(struct reader *reader, enum otp_role source, enum config_role relay,
+                        struct otp_error *error)
+{
+    const struct config_slot *slot = reader->target;
+
+    return !slot->instruments[source].line || slot->gpio[relay].line ||
+           refuse(reader, otp_role_names[source], error,
+                  "slot %s needs %s, the line of a relay between its %s and the board", slot->id,
+                  config_role_names[relay], otp_role_names[source]);
 }
 
 static bool finish_slot(struct reader *reader, struct otp_error *error)
@@ -95,28 +91,8 @@ static bool finish_slot(struct reader *reader, struct otp_error *error)
         return refuse(reader, NULL, error, "slot %s needs power, the line of its relay", slot->id);
     if (slot->gpio[CONFIG_PING].line && !slot->uart.line)
         return refuse(reader, "ping", error, "ping is for a slot with a uart");
-    return true;
-}
-
-static void *add_group(struct reader *reader, const char *id, struct otp_error *error)
-{
-    struct config *config = reader->config;
-
-    for (size_t i = 0; i < config->group_count; i++) {
-        if (strcasecmp(config->groups[i].id, id) == 0) {
-            otp_error_set(error, "bad_config", "group %s is already on line %d", id,
-                          config->groups[i].line);
-            return NULL;
-        }
-    }
-    if (config->group_count == OTP_COUNT(config->groups)) {
-        otp_error_set(error, "bad_config", "a station has at most %d groups", CONFIG_MAX_SLOTS);
-        return NULL;
-    }
-
-    struct config_group *group = &config->groups[config->group_count++];
-    *group = (struct config_group){.line = reader->visitor.line, .id = otp_strdup(id)};
-    return group;
+    return check_relay(reader, OTP_CURRENT_SOURCE, CONFIG_CURRENT_RELAY, error) &&
+           check_relay(reader, OTP_CELL_SOURCE, CONFIG_CELLS_RELAY, error);
 }
 
 static bool finish_group(struct reader *reader, struct otp_error *error)
@@ -152,29 +128,31 @@ bool config_check_groups(struct reader *reader, struct otp_error *error)
     return true;
 }
 
-static void *add_webhook(struct reader *reader, const char *name, struct otp_error *error)
+static bool finish_instrument(struct reader *reader, struct otp_error *error)
 {
-    struct config *config = reader->config;
+    const struct config_instrument *instrument = reader->target;
+    const struct config_address *address = &instrument->address;
 
-    for (size_t i = 0; i < config->webhook_count; i++) {
-        if (strcasecmp(config->webhooks[i].name, name) == 0) {
-            otp_error_set(error, "bad_config", "webhook %s is already on line %d", name,
-                          config->webhooks[i].line);
-            return NULL;
-        }
+    if (!instrument->profile || !address->text)
+        return refuse(reader, NULL, error, "instrument %s needs a profile and an address",
+                      instrument->spec.name);
+    for (const struct config_instrument *other = reader->config->instruments; other < instrument;
+         other++) {
+        if (strcmp(other->address.text, address->text) == 0 && other->address.port == address->port)
+            return refuse(reader, "address", error,
+                          "instrument %s has this address too. Describe an instrument once, and "
+                          "name it in each slot that uses it",
+                          other->spec.name);
     }
-    if (config->webhook_count == CONFIG_MAX_WEBHOOKS) {
-        otp_error_set(error, "bad_config", "a station has at most %d webhooks",
-                      CONFIG_MAX_WEBHOOKS);
-        return NULL;
-    }
+    return true;
+}
 
-    struct config_webhook *webhook = &config->webhooks[config->webhook_count++];
-    webhook->line = reader->visitor.line;
-    webhook->name = otp_strdup(name);
+static void set_webhook_defaults(void *target)
+{
+    struct config_webhook *webhook = target;
+
     webhook->timeout_s = CONFIG_DEFAULT_TIMEOUT_S;
     webhook->events = 1U << DB_RECORD_CREATED;
-    return webhook;
 }
 
 static bool read_secret(struct config_webhook *webhook, struct otp_error *error)
@@ -220,9 +198,14 @@ static bool finish_mirror(struct reader *reader, struct otp_error *error)
     return reader->config->mirror || refuse(reader, NULL, error, "[mirror] needs a connection");
 }
 
-#define IN_CONFIG(member)  .offset = offsetof(struct config, member)
-#define IN_SLOT(member)    .offset = offsetof(struct config_slot, member)
-#define IN_WEBHOOK(member) .offset = offsetof(struct config_webhook, member)
+#define IN_CONFIG(member)     .offset = offsetof(struct config, member)
+#define IN_SLOT(member)       .offset = offsetof(struct config_slot, member)
+#define IN_WEBHOOK(member)    .offset = offsetof(struct config_webhook, member)
+#define IN_INSTRUMENT(member) .offset = offsetof(struct config_instrument, member)
+
+#define LIST(type, array, count, name)                                                             \
+    OTP_COUNT(((struct config *)0)->array), sizeof(type), offsetof(struct config, array),          \
+        offsetof(struct config, count), offsetof(type, line), offsetof(type, name)
 
 /* clang-format off */
 const struct section config_sections[SECTIONS] = {
@@ -250,7 +233,8 @@ const struct section config_sections[SECTIONS] = {
         {"queued_units", NUMBER, IN_CONFIG(queued_units), .min = 1, .max = 10000000},
         {"min_free_mib", NUMBER, IN_CONFIG(min_free_mib), .max = 100000000},
     }},
-    [SLOT] = {"slot", add_slot, finish_slot, {
+    [SLOT] = {"slot", {LIST(struct config_slot, slots, slot_count, id), set_slot_defaults},
+              finish_slot, {
         {"i2c", I2C, IN_SLOT(i2c)},
         {"uart", UART, IN_SLOT(uart)},
         {"power", GPIO, IN_SLOT(gpio[CONFIG_POWER])},
@@ -262,11 +246,35 @@ const struct section config_sections[SECTIONS] = {
         {"ping", GPIO, IN_SLOT(gpio[CONFIG_PING])},
         {"hold", GPIO, IN_SLOT(gpio[CONFIG_HOLD])},
         {"busy", GPIO, IN_SLOT(gpio[CONFIG_BUSY])},
+        {"current_relay", GPIO, IN_SLOT(gpio[CONFIG_CURRENT_RELAY])},
+        {"cells_relay", GPIO, IN_SLOT(gpio[CONFIG_CELLS_RELAY])},
+        {"current_source", CHANNELS, IN_SLOT(instruments[OTP_CURRENT_SOURCE])},
+        {"current_meter", CHANNELS, IN_SLOT(instruments[OTP_CURRENT_METER])},
+        {"cell_source", CHANNELS, IN_SLOT(instruments[OTP_CELL_SOURCE])},
+        {"cell_meter", CHANNELS, IN_SLOT(instruments[OTP_CELL_METER])},
+        {"stack_meter", CHANNELS, IN_SLOT(instruments[OTP_STACK_METER])},
+        {"thermometer", CHANNELS, IN_SLOT(instruments[OTP_THERMOMETER])},
         {"power_on_ms", NUMBER, IN_SLOT(power_on_ms), .max = 2000},
         {"power_off_ms", NUMBER, IN_SLOT(power_off_ms), .min = 10, .max = 10000},
     }},
-    [GROUP] = {"group", add_group, finish_group, {
+    [GROUP] = {"group", {LIST(struct config_group, groups, group_count, id), NULL}, finish_group, {
         {"slots", IDS, .offset = offsetof(struct config_group, slots)},
+    }},
+    [INSTRUMENT] = {"instrument",
+                    {LIST(struct config_instrument, instruments, instrument_count, spec.name), NULL},
+                    finish_instrument, {
+        {"profile", TEXT, IN_INSTRUMENT(profile), .check = config_value_profile},
+        {"address", ADDRESS, IN_INSTRUMENT(address)},
+        {"baud", NUMBER, IN_INSTRUMENT(baud), .min = 300, .max = 4000000},
+        {"timeout_ms", NUMBER, IN_INSTRUMENT(spec.timeout_ms), .min = 100,
+         .max = OTP_INSTRUMENT_TIMEOUT_LIMIT_MS},
+        {"serial_number", TEXT, IN_INSTRUMENT(spec.serial_number), .check = config_value_station},
+        {"due", TEXT, IN_INSTRUMENT(spec.due), .check = config_value_date},
+        {"max_mv", NUMBER, IN_INSTRUMENT(spec.max_mv), .min = 1, .max = 100000},
+        {"max_ma", NUMBER, IN_INSTRUMENT(spec.max_ma), .min = 1, .max = 1000000},
+        {"voltage_error", STATED_ERROR, IN_INSTRUMENT(spec.errors[OTP_VOLTAGE]), .unit = "V"},
+        {"current_error", STATED_ERROR, IN_INSTRUMENT(spec.errors[OTP_CURRENT]), .unit = "A"},
+        {"temperature_error", STATED_ERROR, IN_INSTRUMENT(spec.errors[OTP_TEMPERATURE]), .unit = "K"},
     }},
     [INTERLOCK] = {"interlock", .finish = finish_interlock, .keys = {
         {"url", TEXT, IN_CONFIG(interlock.url), .check = config_value_url},
@@ -275,7 +283,8 @@ const struct section config_sections[SECTIONS] = {
         {"ca_file", PATH, IN_CONFIG(interlock.ca_file)},
         {"timeout_ms", NUMBER, IN_CONFIG(interlock_timeout_ms), .min = 100, .max = 10000},
     }},
-    [WEBHOOK] = {"webhook", add_webhook, finish_webhook, {
+    [WEBHOOK] = {"webhook", {LIST(struct config_webhook, webhooks, webhook_count, name),
+                             set_webhook_defaults}, finish_webhook, {
         {"url", TEXT, IN_WEBHOOK(url), .check = config_value_url},
         {"secret", TEXT, IN_WEBHOOK(secret), .check = config_value_secret},
         {"secret_file", PATH, IN_WEBHOOK(secret_file)},

@@ -5,7 +5,7 @@
 #include "daemon/config/ini_file.h"
 #include "lib/base/buffer.h"
 
-#define MAX_KEYS 16 /* in one section */
+#define MAX_KEYS 32 /* in one section */
 
 enum kind {
     TEXT,
@@ -17,7 +17,10 @@ enum kind {
     IDS,
     I2C,
     UART,
-    GPIO
+    GPIO,
+    ADDRESS,
+    STATED_ERROR,
+    CHANNELS
 };
 
 struct key {
@@ -27,14 +30,23 @@ struct key {
     unsigned min;
     unsigned max;
     bool (*check)(const char *text, struct otp_error *error);
+    const char *unit;
 };
 
 struct reader;
 
+/* Sections with names of their own each get a struct in an array. The others fill in the config. */
+struct list {
+    size_t capacity; /* 0 for a section with no name */
+    size_t size;
+    size_t array_offset, count_offset;  /* in the config */
+    size_t line_offset, name_offset;    /* in the section's struct */
+    void (*set_defaults)(void *target); /* may be NULL */
+};
+
 struct section {
     const char *name;
-    /* For a section with a name of its own: adds its struct. The others fill in the config. */
-    void *(*add)(struct reader *reader, const char *name, struct otp_error *error);
+    struct list list;
     bool (*finish)(struct reader *reader, struct otp_error *error);
     struct key keys[MAX_KEYS + 1];
 };
@@ -45,6 +57,7 @@ enum {
     LIMITS,
     SLOT,
     GROUP,
+    INSTRUMENT,
     INTERLOCK,
     WEBHOOK,
     MIRROR,

@@ -42,3 +42,22 @@ OTP_MUST_CHECK bool config_value_key(const char *text, struct config_key *key,
 OTP_MUST_CHECK bool config_value_ids(const char *text, struct config_ids *list,
                                      struct otp_error *error);
 OTP_MUST_CHECK bool config_value_separator(const char *text, struct otp_error *error);
+
+/* Those of instruments. */
+
+/* A numeric address with or without a port, or a path from the root. */
+OTP_MUST_CHECK bool config_value_address(const char *text, struct config_address *address,
+                                         struct otp_error *error);
+
+/* NAME, NAME:CHANNEL or NAME:FIRST-LAST, between commas. */
+OTP_MUST_CHECK bool config_value_channels(const char *text, struct config_channels *channels,
+                                          struct otp_error *error);
+
+/* Such as "0.003 % + 0.04 mV", or either part alone. `unit` is "V", "A" or "K". */
+OTP_MUST_CHECK bool config_value_stated_error(const char *text, const char *unit,
+                                              struct otp_stated_error *stated,
+                                              struct otp_error *error);
+
+OTP_MUST_CHECK bool config_value_date(const char *text, struct otp_error *error);
+OTP_MUST_CHECK bool config_value_profile(const char *text, struct otp_error *error);
+bool config_value_is_profile_file(const char *text);

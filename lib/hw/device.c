@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <string.h>
 #include <sys/file.h>
 #include <unistd.h>
@@ -35,4 +36,23 @@ int otp_device_open(const char *path, struct otp_error *error)
         return -1;
     }
     return fd;
+}
+
+enum otp_bus_status otp_device_wait(int fd, short event, int64_t deadline_us)
+{
+    for (;;) {
+        int64_t left_us = deadline_us - otp_monotonic_us();
+        struct pollfd watch = {.fd = fd, .events = event};
+        struct timespec left = {0};
+
+        if (left_us > 0)
+            left = (struct timespec){left_us / 1000000, left_us % 1000000 * 1000};
+        int ready = ppoll(&watch, 1, &left, NULL);
+        if (ready == 0)
+            return OTP_BUS_TIMEOUT;
+        if (ready > 0)
+            return watch.revents & event ? OTP_BUS_OK : OTP_BUS_FAULT;
+        if (errno != EINTR)
+            return OTP_BUS_FAULT;
+    }
 }

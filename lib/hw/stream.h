@@ -18,3 +18,16 @@ struct otp_stream {
 
     void (*close)(struct otp_stream *stream);
 };
+
+/*
+ * Linux's streams. Neither opens anything before its `connect`. `host` is a numeric address, since
+ * looking up a name has no time limit.
+ */
+struct otp_stream *otp_stream_tcp(const char *host, unsigned port);
+
+/*
+ * A serial port at `baud`, 8N1, or a usbtmc device. The kernel cannot wait for the latter's reply
+ * in parts: its `receive` waits OTP_USBTMC_TIMEOUT_MS, or not at all.
+ */
+#define OTP_USBTMC_TIMEOUT_MS 10000
+struct otp_stream *otp_stream_device(const char *path, unsigned baud);

@@ -59,25 +59,6 @@ static bool set_rate(int fd, unsigned baud, unsigned tolerance_percent)
     return llabs((long long)settings.c_ospeed - baud) * 100 <= (long long)baud * tolerance_percent;
 }
 
-static enum otp_bus_status wait_until_ready(struct uart *uart, short event, int64_t deadline_us)
-{
-    for (;;) {
-        int64_t left_us = deadline_us - otp_monotonic_us();
-        struct pollfd watch = {.fd = uart->fd, .events = event};
-        struct timespec left = {0};
-
-        if (left_us > 0)
-            left = (struct timespec){left_us / 1000000, left_us % 1000000 * 1000};
-        int ready = ppoll(&watch, 1, &left, NULL);
-        if (ready == 0)
-            return OTP_BUS_TIMEOUT;
-        if (ready > 0)
-            return watch.revents & event ? OTP_BUS_OK : OTP_BUS_FAULT;
-        if (errno != EINTR)
-            return OTP_BUS_FAULT;
-    }
-}
-
 /* tcdrain() has no time limit while the kernel holds bytes, so it is left the hardware's only. */
 static enum otp_bus_status drain(struct uart *uart, int64_t deadline_us)
 {
@@ -117,7 +98,7 @@ static enum otp_bus_status uart_send(struct otp_uart *port, const uint8_t *bytes
             bytes += count;
             length -= (size_t)count;
         } else if (errno == EAGAIN || errno == EINTR) {
-            status = wait_until_ready(uart, POLLOUT, deadline_us);
+            status = otp_device_wait(uart->fd, POLLOUT, deadline_us);
         } else {
             status = OTP_BUS_FAULT;
         }
@@ -143,7 +124,7 @@ static enum otp_bus_status uart_receive(struct otp_uart *port, uint8_t *bytes, s
     int64_t deadline_us = otp_monotonic_us() + timeout_us;
 
     for (*received = 0; *received < length;) {
-        enum otp_bus_status status = wait_until_ready(uart, POLLIN, deadline_us);
+        enum otp_bus_status status = otp_device_wait(uart->fd, POLLIN, deadline_us);
         if (status != OTP_BUS_OK)
             return status;
 

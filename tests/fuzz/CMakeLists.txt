@@ -5,6 +5,7 @@ list(APPEND sources
      ../../api/uri.c
      ../../daemon/config/config.c ../../daemon/config/ini_file.c
      ../../daemon/config/sections.c ../../daemon/config/value.c
+     ../../daemon/config/value_instrument.c
      ../../tools/otpctl/serial_list.c ../../tools/otpctl/sheet.c)
 
 add_library(fuzzed STATIC ${sources} fuzz.c)

@@ -49,6 +49,7 @@ TEST(every_key_reaches_its_member)
               "[slot A-1]\ni2c = i2c-1-mux (chan_id 0)\nuart = /dev/ttyUSB0\npower_off_ms = 500\n"
               "power = c:0\npack = c:1\nwake = c:2\npresence = c:3\npass_lamp = c:4\n"
               "fail_lamp = c:5\nping = c:6\nhold = c:7\nbusy = c:8\npower_on_ms = 25\n"
+              "current_relay = c:9\ncells_relay = c:10\n"
               "[webhook mes]\nurl = https://mes.example/a?b=c#d\nsecret = " SECRET "\n"
               "ca_file = ca.pem\ntimeout_s = 4\n"
               "[mirror]\nconnection = host=db password='a b'\ntimeout_s = 5\n");
