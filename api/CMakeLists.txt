@@ -14,7 +14,7 @@ add_custom_command(OUTPUT asset_table.c
     VERBATIM)
 
 add_library(otp_api STATIC
-    access.c assets.c csv.c input.c json.c orders.c parts.c problem.c request.c routes.c server.c
+    access.c assets.c csv.c input.c json.c orders.c parts.c period.c problem.c request.c routes.c server.c
     uri.c
     handlers/about.c handlers/admin.c handlers/jobs.c handlers/metrics.c handlers/recipes.c
     handlers/records.c handlers/sim.c handlers/slots.c handlers/status.c handlers/views.c

@@ -221,21 +221,6 @@ bool api_query_flag(struct api_request *request, const char *name, bool *value)
     return true;
 }
 
-bool api_query_time(struct api_request *request, const char *name, int64_t *value)
-{
-    otp_autofree char *text = otp_strdup(api_query(request, name));
-
-    if (!text)
-        return true;
-
-    /* The "+" of an offset arrives as a blank unless the client has encoded it. */
-    size_t length = strlen(text), offset = strlen("+00:00");
-    if (length > offset && text[length - offset] == ' ')
-        text[length - offset] = '+';
-    return otp_time_parse(text, value) ||
-           api_refuse(request, name, "must be a time such as 2026-12-18T09:00:00Z, or a date.");
-}
-
 bool api_query_choice(struct api_request *request, const char *name, const char *choices,
                       const char **value)
 {

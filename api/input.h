@@ -3,6 +3,7 @@
 
 #include "api/request.h"
 #include "db/request_keys.h"
+#include "lib/base/calendar.h"
 
 enum api_type {
     API_TEXT,   /* of at most API_TEXT_LIMIT bytes */
@@ -61,6 +62,12 @@ OTP_MUST_CHECK bool api_query_integer(struct api_request *request, const char *n
 OTP_MUST_CHECK bool api_query_real(struct api_request *request, const char *name, double *value);
 OTP_MUST_CHECK bool api_query_flag(struct api_request *request, const char *name, bool *value);
 OTP_MUST_CHECK bool api_query_time(struct api_request *request, const char *name, int64_t *value);
+
+/*
+ * The times that `since`, `until`, `from`, `to`, `date` and `shift` all allow. Each takes what
+ * otp_time_read() does. `to` includes its day, and `until` does not.
+ */
+OTP_MUST_CHECK bool api_query_period(struct api_request *request, struct otp_period *period);
 
 /* `choices` is such as "asc, desc". */
 OTP_MUST_CHECK bool api_query_choice(struct api_request *request, const char *name,

@@ -18,10 +18,11 @@
 #define HOLDERS    (API_QUALITY | API_ENGINEER)
 #define SLOT_USERS (API_OPERATOR | API_ENGINEER)
 
-#define PAGE "order, limit, after"
+#define PAGE   "order, limit, after"
+#define PERIOD "since, until, from, to, date, shift"
 #define FILTER                                                                                     \
-    "serial, serial_prefix, work_order, lot, recipe, version, slot, verdict, code, mode, job, "    \
-    "since, until"
+    "serial, serial_prefix, work_order, lot, recipe, version, slot, verdict, code, mode, "         \
+    "job, " PERIOD
 
 /* clang-format off */
 const struct api_route api_routes[] = {

@@ -10,6 +10,7 @@
 
 struct api_deliveries;
 struct db;
+struct otp_shifts;
 struct sim_world;
 
 /* The server borrows all of these until it is freed. */
@@ -19,6 +20,10 @@ struct api_options {
     struct api_station *station;
     struct api_deliveries *deliveries;
     struct sim_world *sim; /* NULL on a real station, which always needs tokens */
+
+    const char *time_zone; /* the name of the one that the process uses */
+    const struct otp_shifts *shifts;
+    bool dates_in_utc; /* a date alone in `since` or `until`, as in the first release */
 
     const char *host;            /* a numeric address, with no brackets */
     unsigned port;               /* 0 asks the kernel for a free one */

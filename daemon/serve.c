@@ -208,6 +208,9 @@ struct api_options serve_http_options(const struct config *config)
 {
     return (struct api_options){
         .name = config->name,
+        .time_zone = config->time_zone,
+        .shifts = &config->shifts,
+        .dates_in_utc = !config->has_time_zone,
         .host = config->listen.host,
         .port = config->listen.port,
         .tls_certificate = config->tls_certificate,
@@ -283,6 +286,7 @@ bool serve(const struct options *options, const struct config *config, struct ot
 
     supervise_block_signals();
     tune_process();
+    otp_zone_use(config->time_zone);
 
     bool started = start(&daemon, error);
     if (started) {

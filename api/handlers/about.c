@@ -8,6 +8,7 @@
 #include "api/parts.h"
 #include "api/routes.h"
 #include "db/jobs.h"
+#include "lib/base/calendar.h"
 #include "lib/base/text.h"
 #include "lib/flow/family.h"
 #include "lib/recipe/unit.h"
@@ -54,16 +55,33 @@ static json_t *limits_of(const struct api_options *options)
     return object;
 }
 
+static json_t *clock_json(int seconds)
+{
+    return json_sprintf("%02d:%02d", seconds / 3600 % 24, seconds / 60 % 60);
+}
+
+static json_t *shifts_json(const struct otp_shifts *shifts)
+{
+    json_t *list = json_array();
+
+    for (const struct otp_shift *each = shifts->each; each < shifts->each + shifts->count; each++)
+        json_array_append_new(list, json_pack("{ss so so}", "name", each->name, "start",
+                                              clock_json(each->start_s), "end",
+                                              clock_json(each->start_s + each->length_s)));
+    return list;
+}
+
 bool api_get_station(struct api_request *request)
 {
     const struct api_options *options = &request->api->options;
 
-    return api_reply_json(request, 200,
-                          json_pack("{ss ss sb ss so so so}", "name", options->name, "version",
-                                    OTP_VERSION, "simulated", options->sim != NULL, "public_key",
-                                    db_public_key(request->db), "started_at",
-                                    otp_json_time(request->api->started_at), "storage",
-                                    db_storage(request->db), "limits", limits_of(options)));
+    return api_reply_json(
+        request, 200,
+        json_pack("{ss ss sb ss so so so ss so}", "name", options->name, "version", OTP_VERSION,
+                  "simulated", options->sim != NULL, "public_key", db_public_key(request->db),
+                  "started_at", otp_json_time(request->api->started_at), "storage",
+                  db_storage(request->db), "limits", limits_of(options), "time_zone",
+                  options->time_zone, "shifts", shifts_json(options->shifts)));
 }
 
 bool api_get_access(struct api_request *request)

@@ -17,9 +17,11 @@
 static bool read_filter(struct api_request *request, struct db_filter *filter)
 {
     const char *serial;
+    struct otp_period period;
 
     if (!api_take_serial(request, request->query, NULL, "serial", &serial) ||
-        !api_trim_query(request, "work_order") || !api_trim_query(request, "lot"))
+        !api_trim_query(request, "work_order") || !api_trim_query(request, "lot") ||
+        !api_query_period(request, &period))
         return false;
     *filter = (struct db_filter){
         .serial = serial,
@@ -29,15 +31,15 @@ static bool read_filter(struct api_request *request, struct db_filter *filter)
         .recipe = api_query(request, "recipe"),
         .slot = api_query(request, "slot"),
         .code = api_query(request, "code"),
-        .has_since = api_query(request, "since") != NULL,
-        .has_until = api_query(request, "until") != NULL,
+        .has_since = period.since != INT64_MIN,
+        .has_until = period.until != INT64_MAX,
+        .since = period.since,
+        .until = period.until,
     };
     return api_query_choice(request, "verdict", "pass, fail, error, aborted", &filter->verdict) &&
            api_query_choice(request, "mode", API_MODES, &filter->mode) &&
            api_query_integer(request, "version", 1, INT64_MAX, &filter->version) &&
-           api_query_integer(request, "job", 1, INT64_MAX, &filter->job) &&
-           api_query_time(request, "since", &filter->since) &&
-           api_query_time(request, "until", &filter->until);
+           api_query_integer(request, "job", 1, INT64_MAX, &filter->job);
 }
 
 struct walk;

@@ -21,9 +21,10 @@ static json_t *status_of(struct api_request *request)
     /* Read first, so that the slots are never older than the latest results. */
     json_auto_t *stored = db_status(request->db, NULL);
     json_t *status =
-        json_pack("{s{ss ss sb} so so so}", "station", "name", options->name, "version",
-                  OTP_VERSION, "simulated", options->sim != NULL, "slots", station->slots(station),
-                  "alarms", station->alarms(station), "deliveries", station->deliveries(station));
+        json_pack("{s{ss ss sb ss} so so so}", "station", "name", options->name, "version",
+                  OTP_VERSION, "simulated", options->sim != NULL, "time_zone", options->time_zone,
+                  "slots", station->slots(station), "alarms", station->alarms(station),
+                  "deliveries", station->deliveries(station));
 
     /* With a failing disk these are null, and the rest still says why. */
     for (size_t i = 0; i < OTP_COUNT(figures); i++) {

@@ -200,7 +200,7 @@ static bool set_value(struct reader *reader, const struct key *key, const char *
         return config_fail(error, "the value is missing: give one, or take the line out");
     switch (key->kind) {
     case TEXT:
-        return key->check(text, error) && replace_text(place, otp_strdup(text));
+        return (!key->check || key->check(text, error)) && replace_text(place, otp_strdup(text));
     case PATH:
         return replace_text(place, resolve_path(reader->config, text));
     case NUMBER:
@@ -213,6 +213,8 @@ static bool set_value(struct reader *reader, const struct key *key, const char *
         return config_value_listen(text, place, error);
     case IDS:
         return config_value_ids(text, place, error);
+    case SHIFTS:
+        return otp_shifts_parse(text, place, error);
     case I2C:
         return set_bus(reader, place, otp_strdup(text), error);
     case UART:
@@ -263,6 +265,8 @@ struct config *config_defaults(void)
     gethostname(host, sizeof(host) - 1);
     otp_utf8_repair(host); /* it goes into every record */
     config->name = otp_strdup(host[0] ? host : "otpstation");
+    config->time_zone = otp_zone_of_computer();
+    config->shifts = otp_default_shifts;
     config->traces_kept = 10000;
     config->errors_in_a_row = 5;
     config->retest_limit = 3;
@@ -386,6 +390,7 @@ void config_free(struct config *config)
     for (size_t i = 0; i < config->webhook_count; i++)
         release_webhook(&config->webhooks[i]);
     release_webhook(&config->interlock);
+    free(config->time_zone);
     free(config->label_separator);
     free(config->mirror);
     free(config->tls_key);

@@ -1,6 +1,7 @@
 /* The configuration file, as otpstation.conf(5) describes it. Reading it touches no device. */
 #pragma once
 
+#include "lib/base/calendar.h"
 #include "lib/base/error.h"
 #include "lib/hw/gpio.h"
 #include "lib/instrument/bench.h"
@@ -116,6 +117,9 @@ struct config {
     unsigned retest_limit;    /* 0 for none */
     unsigned load_timeout_s;  /* likewise */
     char *label_separator;    /* NULL if not given */
+    char *time_zone;          /* the computer's by default */
+    bool has_time_zone;       /* the file names it */
+    struct otp_shifts shifts;
 
     /* [http] */
     struct config_listen listen;

@@ -36,6 +36,15 @@ static bool can_read(struct reader *reader, const char *key, const char *path,
            refuse(reader, key, error, "cannot read %s: %s", path, strerror(errno));
 }
 
+static bool finish_station(struct reader *reader, struct otp_error *error)
+{
+    struct config *config = reader->config;
+
+    config->has_time_zone = line_of(reader, "time_zone") != 0;
+    return !reader->opens_files || otp_zone_check(config->time_zone, error) ||
+           blame(reader, "time_zone");
+}
+
 static bool finish_http(struct reader *reader, struct otp_error *error)
 {
     const struct config *config = reader->config;
@@ -209,7 +218,7 @@ static bool finish_mirror(struct reader *reader, struct otp_error *error)
 
 /* clang-format off */
 const struct section config_sections[SECTIONS] = {
-    [STATION] = {"station", .keys = {
+    [STATION] = {"station", .finish = finish_station, .keys = {
         {"name", TEXT, IN_CONFIG(name), .check = config_value_station},
         {"state_dir", PATH, IN_CONFIG(state_dir)},
         {"traces_kept", NUMBER, IN_CONFIG(traces_kept), .max = 100000000},
@@ -217,6 +226,8 @@ const struct section config_sections[SECTIONS] = {
         {"retest_limit", NUMBER, IN_CONFIG(retest_limit), .max = 1000},
         {"load_timeout_s", NUMBER, IN_CONFIG(load_timeout_s), .max = 86400},
         {"label_separator", TEXT, IN_CONFIG(label_separator), .check = config_value_separator},
+        {"time_zone", TEXT, IN_CONFIG(time_zone)},
+        {"shifts", SHIFTS, IN_CONFIG(shifts)},
     }},
     [HTTP] = {"http", .finish = finish_http, .keys = {
         {"listen", LISTEN, IN_CONFIG(listen)},

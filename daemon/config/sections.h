@@ -15,6 +15,7 @@ enum kind {
     EVENTS,
     LISTEN,
     IDS,
+    SHIFTS,
     I2C,
     UART,
     GPIO,

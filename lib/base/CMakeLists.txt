@@ -1,1 +1,1 @@
-target_sources(otp PRIVATE base.c buffer.c error.c log.c text.c)
+target_sources(otp PRIVATE base.c buffer.c calendar.c error.c log.c text.c)

@@ -1,5 +1,6 @@
 /* The small texts of a request: a path, a host, a time and a scanned serial. */
 #include "api/uri.h"
+#include "lib/base/calendar.h"
 #include "lib/recipe/unit.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -31,6 +32,14 @@ static void check_time(const char *text)
     assert(parsed && second == first);
 }
 
+static void check_typed_time(const char *text)
+{
+    struct otp_period period;
+
+    if (otp_time_read(text, 0, &period))
+        assert(period.since <= period.until);
+}
+
 static void check_serial(const char *text)
 {
     otp_autofree char *clean = otp_serial_clean(text, NULL);
@@ -45,6 +54,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     check_path(text);
     check_time(text);
+    check_typed_time(text);
     check_serial(text);
     return 0;
 }

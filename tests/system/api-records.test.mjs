@@ -75,7 +75,7 @@ test('a filter that cannot be meant is refused', async () => {
     'limit=0',
     'limit=1001',
     'after=x',
-    'since=today',
+    'since=20/12/2026',
     'serial=',
     'lot=a&lot=b',
   ];

@@ -31,8 +31,7 @@ const struct ctl_option ctl_record_filters[] = {
     {"code", "CODE", "only attempts that ended with this code", 0},
     {"mode", "MODE", "only program, dry_run, verify or rework", 0},
     {"job", "ID", "only this job", 0},
-    {"since", "TIME", "from this RFC 3339 time, or date in UTC", 0},
-    {"until", "TIME", "before this one", 0},
+    CTL_PERIOD_OPTIONS,
     {0},
 };
 
@@ -82,6 +81,14 @@ json_t *ctl_filter_query(const struct ctl_args *args)
     for (const struct ctl_option *filter = ctl_record_filters; filter->name; filter++)
         copy_option(args, query, filter->name);
     return query;
+}
+
+void ctl_copy_period(const struct ctl_args *args, json_t *query)
+{
+    static const struct ctl_option options[] = {CTL_PERIOD_OPTIONS};
+
+    for (size_t i = 0; i < OTP_COUNT(options); i++)
+        copy_option(args, query, options[i].name);
 }
 
 bool ctl_count_option(const struct ctl_args *args, const char *name, int64_t *value)

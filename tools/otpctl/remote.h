@@ -57,3 +57,16 @@ json_t *ctl_board_body(const struct ctl_args *args, const char *text);
 
 /* The body of a job or a standing order, from the first operand and ctl_work_options; or NULL. */
 json_t *ctl_work_body(const struct ctl_args *args);
+
+/* Rows for a list of options. The station reads the times, in its own zone. */
+/* clang-format off */
+#define CTL_PERIOD_OPTIONS \
+    {"from", "TIME", "from this day or time, such as 2026-12-20 06:00", 0}, \
+    {"to", "TIME", "to this time, or to the end of this day", 0}, \
+    {"since", "TIME", "from this time, such as 8h or today", 0}, \
+    {"until", "TIME", "before this day or time", 0}, \
+    {"date", "DAY", "only this day, such as yesterday", 0}, \
+    {"shift", "SHIFT", "only this shift: current, previous or its name", 0}
+/* clang-format on */
+
+void ctl_copy_period(const struct ctl_args *args, json_t *query);

@@ -1,1 +1,2 @@
 add_unit_test(base)
+add_unit_test(calendar)
