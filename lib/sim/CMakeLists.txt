@@ -1,5 +1,5 @@
 target_sources(otp PRIVATE adapter.c board.c description.c microcontroller.c models.c setup.c slot.c
-               store.c supply.c wire.c world.c)
+               spi.c store.c supply.c wire.c world.c)
 
 add_subdirectory(bq769x2)
 add_subdirectory(bq7690x)

@@ -20,6 +20,9 @@ const char *const sim_fault_names[] = {
     [SIM_SHORTED_BUS] = "shorted_bus",
     [SIM_ADAPTER_GONE] = "adapter_gone",
     [SIM_CROSSED_WIRING] = "crossed_wiring",
+    [SIM_MISO_STUCK_HIGH] = "miso_stuck_high",
+    [SIM_MISO_STUCK_LOW] = "miso_stuck_low",
+    [SIM_MOSI_SHORTED_TO_MISO] = "mosi_shorted_to_miso",
     [SIM_FAULT_COUNT] = NULL,
 };
 

@@ -23,8 +23,14 @@ enum sim_fault {
     SIM_SHORTED_BUS,
     SIM_ADAPTER_GONE,
     SIM_CROSSED_WIRING,
+    SIM_MISO_STUCK_HIGH,
+    SIM_MISO_STUCK_LOW,
+    SIM_MOSI_SHORTED_TO_MISO,
     SIM_FAULT_COUNT,
 };
+
+#define SIM_SPI_FAULTS                                                                             \
+    (sim_bit(SIM_MISO_STUCK_HIGH) | sim_bit(SIM_MISO_STUCK_LOW) | sim_bit(SIM_MOSI_SHORTED_TO_MISO))
 
 /* What can go wrong with one transfer. */
 enum sim_transfer_fault {

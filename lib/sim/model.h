@@ -27,6 +27,21 @@ struct sim_link {
     bool crc;
 };
 
+enum sim_wire {
+    SIM_WIRE_I2C,
+    SIM_WIRE_UART,
+    SIM_WIRE_SPI,
+};
+
+/* All that passes in one chip select. */
+struct sim_spi_frame {
+    const uint8_t *mosi;
+    uint8_t *miso;
+    size_t length;
+    int64_t duration_us;
+    unsigned miso_mv; /* the chip's high level */
+};
+
 struct sim_model {
     const char *const *parts; /* ended by NULL, as are the next two */
 
@@ -90,4 +105,14 @@ struct sim_model {
      * grows only at its end, where such a board gets zeros.
      */
     size_t first_state_size;
+
+    /* Takes a frame that ends now. Returns false if it does not drive MISO. NULL without SPI. */
+    bool (*spi)(void *state, int64_t now_us, struct sim_spi_frame *frame);
+
+    /*
+     * Sees each write as the station sends it, whether it arrives or not. Returns true if it
+     * completes a burn command. A model with SPI has this one.
+     */
+    bool (*overhear)(void *state, enum sim_wire wire, uint8_t address, const uint8_t *write,
+                     size_t length);
 };

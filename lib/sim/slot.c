@@ -115,6 +115,8 @@ static bool set_line(struct otp_line *base, bool on)
     if (on != *level && (line->role == SIM_LINE_POWER || line->role == SIM_LINE_PACK))
         done = sim_slot_drive_relay(
             slot, line->role == SIM_LINE_POWER ? SIM_POWER_RELAY : SIM_PACK_RELAY, on, at_us);
+    if (on != *level && line->role == SIM_LINE_SPI_SWITCH)
+        slot->switched_us = at_us + OTP_MS(slot->setup.spi_switch_ms);
     if (done)
         *level = on;
     sim_slot_catch_up(slot, at_us, saved_of(slot)->offset_us);
@@ -152,13 +154,20 @@ static struct otp_line *fit_line(struct sim_slot *slot, enum sim_line_role role,
     return fitted ? &slot->lines[role].line : NULL;
 }
 
+static void fit_buses(struct sim_slot *slot, const struct sim_setup *setup)
+{
+    slot->fixture.i2c = setup->no_i2c ? NULL : &slot->i2c;
+    slot->fixture.spi = setup->no_spi ? NULL : &slot->spi;
+    slot->fixture.spi_switch = fit_line(slot, SIM_LINE_SPI_SWITCH,
+                                        !setup->no_i2c && !setup->no_spi && !setup->no_spi_switch);
+}
+
 static void fit_hardware(struct sim_slot *slot, const struct sim_options *options)
 {
     slot->clock = (struct otp_clock){.now_us = now_us, .sleep_us = sleep_us};
     sim_wire_connect(slot);
     slot->fixture = (struct otp_fixture){
         .clock = &slot->clock,
-        .i2c = &slot->i2c,
         .uart = &slot->uart,
         .power = fit_line(slot, SIM_LINE_POWER, true),
         .pack = fit_line(slot, SIM_LINE_PACK, !options->no_pack_relay),
@@ -170,6 +179,7 @@ static void fit_hardware(struct sim_slot *slot, const struct sim_options *option
         .hold = fit_line(slot, SIM_LINE_HOLD, true),
         .busy = fit_line(slot, SIM_LINE_BUSY, true),
     };
+    fit_buses(slot, &slot->setup);
 }
 
 /* A running station reads these members with no lock, so they are written only if they change. */
@@ -177,6 +187,9 @@ static void tell_station(struct sim_slot *slot, const struct sim_setup *setup)
 {
     if (setup->no_hold_line != slot->setup.no_hold_line)
         slot->fixture.hold = fit_line(slot, SIM_LINE_HOLD, !setup->no_hold_line);
+    if (setup->no_i2c != slot->setup.no_i2c || setup->no_spi != slot->setup.no_spi ||
+        setup->no_spi_switch != slot->setup.no_spi_switch)
+        fit_buses(slot, setup);
     if (setup->slots_per_bus != slot->setup.slots_per_bus && !slot->virtual_clock)
         slot->fixture.next_start_us =
             setup->slots_per_bus > 1

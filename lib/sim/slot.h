@@ -20,6 +20,7 @@ enum sim_line_role {
     SIM_LINE_PRESENCE,
     SIM_LINE_HOLD,
     SIM_LINE_BUSY,
+    SIM_LINE_SPI_SWITCH,
     SIM_LINE_COUNT,
 };
 
@@ -65,6 +66,8 @@ struct sim_slot {
     struct otp_clock clock;
     struct otp_i2c i2c;
     struct otp_uart uart;
+    struct otp_spi spi;
+    int64_t switched_us; /* when the bus switch has changed over */
     struct sim_line lines[SIM_LINE_COUNT];
     struct sim_receiver *receiver; /* NULL until the UART is used */
     struct sim_slot *neighbour;    /* where crossed wiring leads, or NULL */
@@ -133,5 +136,5 @@ bool sim_slot_has_pull_ups(struct sim_slot *slot);
 /* Lets the slot's time pass until a transfer ends. */
 void sim_slot_wait(struct sim_slot *slot, int64_t until_us);
 
-/* In wire.c: fills in the slot's `i2c` and `uart`. */
+/* In wire.c: fills in the slot's `i2c`, `spi` and `uart`. */
 void sim_wire_connect(struct sim_slot *slot);

@@ -1,5 +1,5 @@
-/* A slot's I2C bus and UART: the time that bytes take, and what can go wrong on the way. */
-#include "lib/sim/slot.h"
+/* What can go wrong on the way to a chip; and a slot's I2C bus and UART, with their times. */
+#include "lib/sim/wire.h"
 
 #include <string.h>
 
@@ -8,25 +8,19 @@
 #define UART_BYTE_US    10  /* 8N1 at 1 Mbit/s */
 #define GLITCH_DELAY_US 100 /* from a transfer to a glitch: within even the shortest burn */
 
-struct transfer {
-    bool uart;
-    uint8_t address;
-    const uint8_t *write;
-    size_t write_length;
-    uint8_t *read;
-    size_t read_length; /* on a UART, the room for a reply */
-    size_t received;
-};
-
 struct transfer_fault {
     enum sim_transfer_fault kind;
     unsigned bit;
 };
 
 static enum otp_bus_status deliver(const struct sim_model *model, void *state, int64_t now_us,
-                                   struct transfer *transfer)
+                                   struct sim_transfer *transfer)
 {
-    if (transfer->uart) {
+    if (transfer->wire == SIM_WIRE_SPI) {
+        sim_spi_deliver(model, state, now_us, transfer);
+        return OTP_BUS_OK;
+    }
+    if (transfer->wire == SIM_WIRE_UART) {
         transfer->received = model->uart(state, now_us, transfer->write, transfer->write_length,
                                          transfer->read, transfer->read_length);
         return OTP_BUS_OK;
@@ -42,10 +36,12 @@ static enum otp_bus_status deliver(const struct sim_model *model, void *state, i
 /* Tries the transfer on a copy of the chip, so that the fixture needs to know no chip's commands.
  */
 static bool would_burn(const struct sim_board *board, const struct sim_model *model,
-                       struct transfer transfer)
+                       struct sim_transfer transfer)
 {
     alignas(16) unsigned char copy[SIM_STATE_LIMIT];
 
+    if (transfer.wire == SIM_WIRE_SPI) /* the chip may run a frame some time after its end */
+        return transfer.meant_to_burn;
     if (!model->burn_commands)
         return false;
     memcpy(copy, board->state, model->state_size);
@@ -54,7 +50,7 @@ static bool would_burn(const struct sim_board *board, const struct sim_model *mo
 }
 
 static bool is_due(const struct sim_board *board, const struct sim_model *model,
-                   const struct sim_injection *injection, const struct transfer *transfer)
+                   const struct sim_injection *injection, const struct sim_transfer *transfer)
 {
     unsigned burns = sim_board_burns(board, model) - board->earlier_burns;
 
@@ -69,7 +65,7 @@ static bool is_due(const struct sim_board *board, const struct sim_model *model,
 }
 
 static struct transfer_fault pick_fault(struct sim_board *board, const struct sim_model *model,
-                                        const struct transfer *transfer)
+                                        const struct sim_transfer *transfer)
 {
     const struct sim_conditions *conditions = &board->conditions;
 
@@ -99,11 +95,11 @@ static void flip(uint8_t *bytes, size_t length, unsigned bit)
 }
 
 static enum otp_bus_status deliver_spoilt(struct sim_board *board, const struct sim_model *model,
-                                          struct transfer *transfer,
+                                          struct sim_transfer *transfer,
                                           struct transfer_fault transfer_fault)
 {
     otp_autofree uint8_t *bytes = otp_alloc(transfer->write_length + 1, 1);
-    struct transfer spoilt = *transfer;
+    struct sim_transfer spoilt = *transfer;
 
     if (transfer->write_length > 0)
         memcpy(bytes, transfer->write, transfer->write_length);
@@ -112,7 +108,7 @@ static enum otp_bus_status deliver_spoilt(struct sim_board *board, const struct 
         flip(bytes, spoilt.write_length, transfer_fault.bit);
     } else {
         spoilt.write_length = spoilt.write_length ? transfer_fault.bit % spoilt.write_length : 0;
-        spoilt.read_length = spoilt.uart ? spoilt.read_length : 0;
+        spoilt.read_length = spoilt.wire == SIM_WIRE_I2C ? 0 : spoilt.read_length;
     }
 
     sim_board_excuse(board, model, true);
@@ -123,7 +119,8 @@ static enum otp_bus_status deliver_spoilt(struct sim_board *board, const struct 
 }
 
 static enum otp_bus_status carry(struct sim_board *board, const struct sim_model *model,
-                                 struct transfer *transfer, struct transfer_fault transfer_fault)
+                                 struct sim_transfer *transfer,
+                                 struct transfer_fault transfer_fault)
 {
     if (transfer_fault.kind == SIM_TRANSFER_NACK)
         return OTP_BUS_NACK;
@@ -143,7 +140,7 @@ static enum otp_bus_status carry(struct sim_board *board, const struct sim_model
         return status;
 
     transfer->received = 0;
-    return hangs || transfer->uart ? OTP_BUS_TIMEOUT : OTP_BUS_NACK;
+    return hangs || transfer->wire != SIM_WIRE_I2C ? OTP_BUS_TIMEOUT : OTP_BUS_NACK;
 }
 
 /* What a fault leaves behind once its transfer is over. */
@@ -165,20 +162,27 @@ static void apply_lasting_fault(struct sim_slot *slot, struct sim_board *board,
     sim_slot_update_supply(slot, true);
 }
 
+static bool has_wire(const struct sim_model *model, enum sim_wire wire)
+{
+    if (wire == SIM_WIRE_SPI)
+        return model->spi != NULL;
+    return wire == SIM_WIRE_UART ? model->uart != NULL : model->i2c != NULL;
+}
+
 /* OTP_BUS_OK if bytes get through to the chip at all. */
-static enum otp_bus_status path_to(struct sim_slot *slot, bool uart)
+static enum otp_bus_status path_to(struct sim_slot *slot, enum sim_wire wire, bool connected)
 {
     const struct sim_board *board = slot->board.data;
-    const struct sim_model *model = slot->model;
+    bool is_spi = wire == SIM_WIRE_SPI; /* whose master drives its clock whatever the board does */
 
     if (board && sim_board_has(board, SIM_ADAPTER_GONE))
         return OTP_BUS_FAULT;
-    if (!uart && !sim_slot_has_pull_ups(slot))
+    if (wire == SIM_WIRE_I2C && !sim_slot_has_pull_ups(slot))
         return OTP_BUS_TIMEOUT;
-    if (!board || !sim_board_is_seated(board) || (uart ? !model->uart : !model->i2c))
+    if (!connected || !board || !sim_board_is_seated(board) || !has_wire(slot->model, wire))
         return OTP_BUS_NACK;
-    if (board->bus_stuck || sim_board_has(board, SIM_SHORTED_BUS))
-        return OTP_BUS_TIMEOUT;
+    if (sim_board_has(board, SIM_SHORTED_BUS) || (board->bus_stuck && !is_spi))
+        return is_spi ? OTP_BUS_NACK : OTP_BUS_TIMEOUT;
     if (board->is_charged && !sim_board_has(board, SIM_BACK_FEED_ANSWERING))
         return OTP_BUS_NACK;
     return OTP_BUS_OK;
@@ -197,16 +201,22 @@ static struct sim_slot *begin_at_far_end(struct sim_slot *slot, int64_t at_us)
     return slot->neighbour;
 }
 
-/* The chip acts on a write when its last byte is in, at `written_us`. */
-static enum otp_bus_status exchange(struct sim_slot *own, struct transfer *transfer,
-                                    int64_t written_us)
+enum otp_bus_status sim_wire_exchange(struct sim_slot *own, struct sim_transfer *transfer,
+                                      int64_t written_us)
 {
+    bool connected = sim_spi_switch_connects(own, transfer->wire);
     struct sim_slot *slot = begin_at_far_end(own, written_us);
     if (!slot)
         return OTP_BUS_NACK;
 
     struct sim_board *board = slot->board.data;
-    enum otp_bus_status status = path_to(slot, transfer->uart);
+    enum otp_bus_status status = path_to(slot, transfer->wire, connected);
+    if (board && slot->model->overhear && status != OTP_BUS_FAULT)
+        transfer->meant_to_burn =
+            slot->model->overhear(board->state, transfer->wire, transfer->address, transfer->write,
+                                  transfer->write_length);
+    if (transfer->wire == SIM_WIRE_SPI && !sim_slot_has_pull_ups(slot))
+        memset(transfer->read, 0, transfer->read_length); /* where nothing drives MISO */
     if (status == OTP_BUS_OK) {
         struct transfer_fault transfer_fault = pick_fault(board, slot->model, transfer);
 
@@ -214,6 +224,8 @@ static enum otp_bus_status exchange(struct sim_slot *own, struct transfer *trans
         board->spoilt_transfers += transfer_fault.kind != SIM_TRANSFER_NONE;
         apply_lasting_fault(slot, board, transfer_fault.kind);
     }
+    if (transfer->wire == SIM_WIRE_SPI && connected)
+        sim_spi_receive(board, transfer);
     if (board) {
         board->transfers++;
         board->asked = true;
@@ -223,7 +235,7 @@ static enum otp_bus_status exchange(struct sim_slot *own, struct transfer *trans
     return status;
 }
 
-static struct sim_setup setup_of(struct sim_slot *slot)
+struct sim_setup sim_wire_setup(struct sim_slot *slot)
 {
     pthread_mutex_lock(&slot->lock);
     struct sim_setup setup = slot->setup;
@@ -233,11 +245,11 @@ static struct sim_setup setup_of(struct sim_slot *slot)
 
 /* Begins at `*at_us`, and moves that on to the transfer's end. */
 static enum otp_bus_status use_bus(struct sim_slot *slot, const struct sim_setup *setup,
-                                   struct transfer *transfer, int64_t *at_us)
+                                   struct sim_transfer *transfer, int64_t *at_us)
 {
     size_t written = transfer->write_length, read = transfer->read_length;
     int64_t time_us = sim_adapter_time_us(setup, 1 + written);
-    enum otp_bus_status on_wire = exchange(slot, transfer, *at_us + time_us);
+    enum otp_bus_status on_wire = sim_wire_exchange(slot, transfer, *at_us + time_us);
 
     if (on_wire == OTP_BUS_OK && read > 0)
         time_us = sim_adapter_time_us(setup, (written ? 2 : 1) + written + read);
@@ -254,7 +266,7 @@ static enum otp_bus_status use_bus(struct sim_slot *slot, const struct sim_setup
  * channel. Virtual clocks are not comparable, so there each transfer pays for a change and no more.
  */
 static enum otp_bus_status use_shared_bus(struct sim_slot *slot, const struct sim_setup *setup,
-                                          struct transfer *transfer, int64_t *at_us)
+                                          struct sim_transfer *transfer, int64_t *at_us)
 {
     struct sim_bus *bus = &(slot - slot->index % setup->slots_per_bus)->bus;
     int64_t switch_us = sim_adapter_time_us(setup, 2);
@@ -278,8 +290,13 @@ static enum otp_bus_status i2c_transfer(struct otp_i2c *bus, uint8_t address, co
                                         size_t write_length, uint8_t *read, size_t read_length)
 {
     struct sim_slot *slot = OTP_CONTAINER(bus, struct sim_slot, i2c);
-    struct transfer transfer = {false, address, write, write_length, read, read_length, 0};
-    struct sim_setup setup = setup_of(slot);
+    struct sim_transfer transfer = {.wire = SIM_WIRE_I2C,
+                                    .address = address,
+                                    .write = write,
+                                    .write_length = write_length,
+                                    .read = read,
+                                    .read_length = read_length};
+    struct sim_setup setup = sim_wire_setup(slot);
     int64_t at_us = slot->clock.now_us(&slot->clock);
 
     if (sim_adapter_refuses(&setup, write_length, read_length))
@@ -307,15 +324,15 @@ static enum otp_bus_status transmit(struct sim_slot *slot, const uint8_t *bytes,
                                     int64_t latency_us)
 {
     struct sim_receiver *receiver = slot->receiver;
-    struct transfer transfer = {
-        .uart = true,
+    struct sim_transfer transfer = {
+        .wire = SIM_WIRE_UART,
         .write = bytes,
         .write_length = length,
         .read = receiver->bytes + receiver->length,
         .read_length = sizeof(receiver->bytes) - receiver->length,
     };
     int64_t end_us = slot->clock.now_us(&slot->clock) + latency_us + (int64_t)length * UART_BYTE_US;
-    enum otp_bus_status status = exchange(slot, &transfer, end_us);
+    enum otp_bus_status status = sim_wire_exchange(slot, &transfer, end_us);
 
     if (transfer.received > 0) {
         if (receiver->last_us < end_us + latency_us)
@@ -344,7 +361,7 @@ static enum otp_bus_status uart_send(struct otp_uart *port, const uint8_t *bytes
 {
     struct sim_slot *slot = uart_slot(port);
     struct sim_receiver *receiver = slot->receiver;
-    struct sim_setup setup = setup_of(slot);
+    struct sim_setup setup = sim_wire_setup(slot);
 
     if (send_unsent(slot, &setup))
         return transmit(slot, bytes, length, setup.uart_latency_us);
@@ -399,7 +416,7 @@ static void uart_discard(struct otp_uart *port)
 static enum otp_bus_status uart_ping(struct otp_uart *port, int64_t low_us)
 {
     struct sim_slot *own = uart_slot(port);
-    struct sim_setup setup = setup_of(own);
+    struct sim_setup setup = sim_wire_setup(own);
 
     if (!send_unsent(own, &setup))
         return OTP_BUS_FAULT;
@@ -411,7 +428,7 @@ static enum otp_bus_status uart_ping(struct otp_uart *port, int64_t low_us)
     if (slot) {
         struct sim_board *board = slot->board.data;
 
-        status = path_to(slot, true);
+        status = path_to(slot, SIM_WIRE_UART, true);
         if (status == OTP_BUS_OK)
             slot->model->ping(board->state, board->now_us, low_us);
         sim_slot_end(slot);
@@ -433,6 +450,7 @@ static void uart_close(struct otp_uart *port)
 void sim_wire_connect(struct sim_slot *slot)
 {
     slot->i2c = (struct otp_i2c){.transfer = i2c_transfer, .close = i2c_close};
+    sim_spi_connect(slot);
     slot->uart = (struct otp_uart){
         .send = uart_send,
         .receive = uart_receive,

@@ -370,7 +370,7 @@ json_t *sim_world_names(const char *part)
     if (!model)
         return NULL;
 
-    json_t *faults = sim_all_names(sim_fault_names);
+    json_t *faults = sim_mask_names(sim_fault_names, model->spi ? UINT64_MAX : ~SIM_SPI_FAULTS);
     json_auto_t *chip_faults = sim_all_names(model->faults);
     json_array_extend(faults, chip_faults);
     return json_pack("{s:o, s:o, s:o}", "faults", faults, "behaviours",

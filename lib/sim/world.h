@@ -25,12 +25,12 @@ struct sim_world;
 struct sim_world *sim_world_open(const struct sim_options *options, struct otp_error *error);
 void sim_world_close(struct sim_world *world);
 
-/* The hardware of a slot, counted from 0, with both an I2C bus and a UART. The world owns it. */
+/* The hardware of a slot, counted from 0, with I2C, SPI and a UART. The world owns it. */
 const struct otp_fixture *sim_world_fixture(struct sim_world *world, size_t slot);
 
 /*
  * Describes how a slot is built, in the place of the last description. It holds from now on, even
- * in the middle of a run; but change "no_hold_line", "slots_per_bus" and "power_*_ms" only between
+ * in the middle of a run; but change "no_*", "slots_per_bus" and "power_*_ms" only between
  * runs. Fails with "bad_request". docs/simulator-fixture.md lists the members.
  */
 OTP_MUST_CHECK bool sim_world_set_fixture(struct sim_world *world, size_t slot,

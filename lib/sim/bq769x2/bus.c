@@ -1,37 +1,49 @@
-/* The chip's end of the I2C bus: who it answers, and the CRC after each data byte (9.2). */
+/* Which bus the chip is on (9.1). On I2C, who it answers, and the CRC after each byte (9.2). */
 #include "lib/sim/bq769x2/chip.h"
 
 #define DEFAULT_ADDRESS 0x08
-#define CHECKSUM        0x60
-#define LENGTH          0x61
+
+/* The values of Comm Type (13.3.2.5). */
+enum {
+    I2C_SLOW = 0x07,
+    I2C_FAST = 0x08,
+    I2C_FAST_TIMEOUTS = 0x09,
+    SPI_PLAIN = 0x0F,
+    SPI_CRC = 0x10,
+    I2C_SLOW_CRC = 0x11,
+    I2C_FAST_CRC = 0x12,
+    I2C_SLOW_TIMEOUTS = 0x1E,
+};
+
+static uint8_t comm_type(const struct chip *chip)
+{
+    uint8_t type = setting8(chip, COMM_TYPE);
+
+    if (type != 0x00 && type != 0xFF)
+        return type;
+    if ((chip->variant != 0 && chip->variant != 2) || has_fault(chip, SPI_VARIANT))
+        return type == 0xFF && shows(chip, COMM_TYPE_FF_IS_I2C) ? I2C_FAST : SPI_CRC;
+    return chip->variant ? I2C_FAST_CRC : I2C_FAST;
+}
+
+bool sim_bq769x2_names_spi(const struct chip *chip)
+{
+    bool is_bq76922 = chip->cells == 5; /* which has no SPI */
+
+    return !is_bq76922 && (comm_type(chip) == SPI_PLAIN || comm_type(chip) == SPI_CRC);
+}
 
 void sim_bq769x2_apply_link(struct chip *chip)
 {
     struct ram *ram = &chip->ram;
-    uint8_t address = setting8(chip, I2C_ADDRESS);
+    uint8_t address = setting8(chip, I2C_ADDRESS), type = comm_type(chip);
+    bool is_i2c = (type >= I2C_SLOW && type <= I2C_FAST_TIMEOUTS) || type == I2C_SLOW_CRC ||
+                  type == I2C_FAST_CRC || type == I2C_SLOW_TIMEOUTS;
 
     ram->address = address ? address >> 1 : DEFAULT_ADDRESS;
-    ram->other_bus = address & 1 && shows(chip, ODD_ADDRESS_SILENT);
-    ram->crc = false;
-    switch (setting8(chip, COMM_TYPE)) {
-    case 0x00:
-    case 0xFF:
-        ram->crc = chip->variant != 0;
-        ram->other_bus |=
-            (chip->variant != 0 && chip->variant != 2) || has_fault(chip, SPI_VARIANT);
-        break;
-    case 0x11:
-    case 0x12:
-        ram->crc = true;
-        break;
-    case 0x07:
-    case 0x08:
-    case 0x09:
-    case 0x1E:
-        break;
-    default:
-        ram->other_bus = true;
-    }
+    ram->other_bus = !is_i2c || (address & 1 && shows(chip, ODD_ADDRESS_SILENT));
+    ram->crc = type >= SPI_CRC && type <= I2C_FAST_CRC;
+    sim_bq769x2_restart_spi(chip, sim_bq769x2_names_spi(chip));
 }
 
 /* How many data bytes come before the first wrong or missing CRC. */
@@ -97,11 +109,11 @@ static uint8_t read_preamble(const struct chip *chip, const uint8_t *write, size
     return shows(chip, BARE_READ_CRC_SKIPS_ADDRESS) ? 0 : sim_crc8(0, address | 1);
 }
 
-static bool is_listening(const struct chip *chip)
+bool sim_bq769x2_is_listening(const struct chip *chip)
 {
     if (has_fault(chip, SILENT_AFTER_BURN) && chip->otp_writes > 0)
         return false;
-    return chip->ram.running && !chip->ram.other_bus && chip->now_us >= chip->ram.listens_us;
+    return chip->ram.running && chip->now_us >= chip->ram.listens_us;
 }
 
 enum otp_bus_status sim_bq769x2_transfer(struct chip *chip, uint8_t address, const uint8_t *write,
@@ -109,7 +121,7 @@ enum otp_bus_status sim_bq769x2_transfer(struct chip *chip, uint8_t address, con
 {
     if (chip->now_us < chip->quiet_until_us)
         violate_unless_excused(chip, TRAFFIC_IN_QUIET_TIME);
-    if (!is_listening(chip) || address != chip->ram.address)
+    if (!sim_bq769x2_is_listening(chip) || chip->ram.other_bus || address != chip->ram.address)
         return OTP_BUS_NACK;
 
     bool first = !chip->ram.spoken_to;

@@ -54,6 +54,7 @@ enum fault {
     STACK_READS_HIGH,
     STACK_READS_LOW,
     FLOATING_RST_SHUT,
+    DEAD_REG1,
     FAULT_COUNT,
 };
 
@@ -129,6 +130,27 @@ enum behaviour {
     SLOW_MANU_DATA,
     LATE_ALARMS,
     LOCK_ALLOWS_CONFIG_UPDATE,
+
+    OSCILLATOR_STARTS_QUICKLY,
+    OSCILLATOR_STOPS_EARLY,
+    STOP_FORGETS_REPLY,
+    FIRST_REPLY_ZEROS,
+    FIRST_REPLY_ONES,
+    WRONG_LENGTH_IGNORED,
+    SLOW_FRAMES,
+    BUSY_IN_SUBCOMMANDS,
+    BUSY_QUEUES_FRAME,
+    BUSY_REPLACES_FRAME,
+    LOST_ECHOES,
+    START_NEEDS_LOW_BYTE,
+    LONE_LOW_BYTE_STARTS,
+    LATE_PRELOAD,
+    LENGTH_FOLLOWS_CHECKSUM,
+    LENGTH_READ_STEPS,
+    FACTORY_MISO_REG1,
+    SPI_KEEPS_ITS_PINS,
+    PINS_CHANGE_AT_ONCE,
+    COMM_TYPE_FF_IS_I2C,
     BEHAVIOUR_COUNT,
 };
 
@@ -146,6 +168,9 @@ enum violation {
     FUSE_TOGGLE,
     FORCED_PF,
     COMM_SWAP,
+    REPEATED_START,
+    SPI_GAP_TOO_SHORT,
+    SPI_ON_ANALOG_PIN,
     VIOLATION_COUNT,
 };
 
@@ -167,6 +192,8 @@ enum {
     REG0_CONFIG = 0x9237,
     COMM_TYPE = 0x9239,
     I2C_ADDRESS = 0x923A,
+    SPI_CONFIGURATION = 0x923C,
+    COMM_IDLE_TIME = 0x923D,
     SHUTDOWN_CELL_VOLTAGE = 0x923F,
     SHUTDOWN_STACK_VOLTAGE = 0x9241,
     LOW_V_SHUTDOWN_DELAY = 0x9243,
@@ -185,11 +212,14 @@ enum {
     ENABLED_PF = 0x92C0,
     CUDEP_THRESHOLD = 0x92C8,
     CUDEP_DELAY = 0x92CA,
+    CFETOFF_PIN_CONFIG = 0x92FA,
+    HDQ_PIN_CONFIG = 0x9300,
     DA_CONFIGURATION = 0x9303,
     VCELL_MODE = 0x9304,
     MFG_STATUS_INIT = 0x9343,
 };
 #define KEYS_SIZE 8
+#define MISO_REG1 0x40 /* in SPI Configuration */
 
 enum {
     SEAL = 0x01,
@@ -243,6 +273,13 @@ enum timer {
 };
 
 /* Registers 0x3E to 0x61 (3.1). */
+enum {
+    SUBCOMMAND_LOW = 0x3E,
+    SUBCOMMAND_HIGH = 0x3F,
+    CHECKSUM = 0x60,
+    LENGTH = 0x61,
+};
+
 struct mailbox {
     uint8_t echo[2];
     uint8_t data[BLOCK_SIZE];
@@ -263,6 +300,38 @@ struct otp {
     uint8_t signatures_used;
     bool bad_signature;
     uint32_t saved_pf;
+};
+
+/* What the station has sent to register 0x3E, whether it arrived or not. */
+struct sent {
+    uint8_t low_byte;
+    uint32_t low_bytes;
+};
+
+#define SPI_FRAME_SIZE 3
+
+struct spi_frame {
+    uint8_t command, data;
+    bool excused;
+    struct sent sent; /* by the time of this frame */
+};
+
+struct spi {
+    bool on, follows_reg1, pins_taken, pins_analog;
+    uint16_t reg1_mv;
+
+    bool is_cold; /* the oscillator has not run since the reset */
+    int64_t runs_us, stops_us;
+
+    uint8_t reply[SPI_FRAME_SIZE];
+    int64_t busy_until_us;
+    bool has_waiting; /* `waiting` runs at `busy_until_us` */
+    struct spi_frame waiting;
+
+    uint8_t last_command, high_byte;
+    bool has_fresh_low_byte, trailer_read; /* since a subcommand last started */
+    int64_t low_byte_us;
+    uint32_t starts, low_bytes_at_start;
 };
 
 /* All that a reset or a shutdown wipes. */
@@ -296,6 +365,9 @@ struct ram {
     uint16_t fields_written, dead_field;
     uint32_t pf;
     struct readings readings;
+
+    struct spi spi;
+    bool swap_stored; /* a swap has written Comm Type */
 };
 
 struct chip {
@@ -321,6 +393,9 @@ struct chip {
 
     /* The boards of release 1 end with `ram.readings`, and have zeros for all that follows. */
     uint64_t more_behaviours;
+    struct sent sent;
+    unsigned burns_sent;
+    int64_t frame_end_us;
 };
 
 #define FIRST_STATE_SIZE 2000
@@ -401,6 +476,21 @@ enum otp_bus_status sim_bq769x2_transfer(struct chip *chip, uint8_t address, con
                                          size_t write_length, uint8_t *read, size_t read_length);
 /* Takes up the bus, address and CRC mode that the settings name. */
 void sim_bq769x2_apply_link(struct chip *chip);
+bool sim_bq769x2_names_spi(const struct chip *chip);
+bool sim_bq769x2_is_listening(const struct chip *chip);
+
+/* spi.c */
+bool sim_bq769x2_exchange(struct chip *chip, struct sim_spi_frame *wire);
+void sim_bq769x2_restart_spi(struct chip *chip, bool on);
+/* Takes up the settings of REG1, and of the pins that SPI shares. */
+void sim_bq769x2_apply_pins(struct chip *chip);
+/* Runs what the interface has put off. It comes before sim_bq769x2_catch_up(). */
+void sim_bq769x2_catch_up_spi(struct chip *chip, int64_t now_us);
+unsigned sim_bq769x2_miso_mv(const struct chip *chip);
+
+/* sent.c */
+bool sim_bq769x2_overhear(void *state, enum sim_wire wire, uint8_t address, const uint8_t *write,
+                          size_t length);
 
 /* registers.c */
 uint8_t sim_bq769x2_read_register(struct chip *chip, uint8_t reg);

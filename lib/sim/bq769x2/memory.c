@@ -48,6 +48,8 @@ void sim_bq769x2_presets(const struct chip *chip, uint8_t memory[MEMORY_SIZE])
     fill_defaults(chip, memory);
     memory[REG12_CONFIG - MEMORY_START] = reg12[chip->variant];
     memory[REG0_CONFIG - MEMORY_START] = reg12[chip->variant] != 0;
+    if (chip->variant >= 3 && shows(chip, FACTORY_MISO_REG1))
+        memory[SPI_CONFIGURATION - MEMORY_START] |= MISO_REG1;
 }
 
 void sim_bq769x2_boot_image(const struct chip *chip, uint8_t memory[MEMORY_SIZE])

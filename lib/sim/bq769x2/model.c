@@ -24,6 +24,7 @@ static struct chip *at(void *state, int64_t now_us)
     bool excused = chip->excused;
 
     chip->excused = false;
+    sim_bq769x2_catch_up_spi(chip, now_us);
     sim_bq769x2_catch_up(chip, now_us);
     chip->excused = excused;
     return chip;
@@ -79,6 +80,11 @@ static enum otp_bus_status i2c(void *state, int64_t now_us, uint8_t address, con
     return sim_bq769x2_transfer(at(state, now_us), address, write, write_length, read, read_length);
 }
 
+static bool spi(void *state, int64_t now_us, struct sim_spi_frame *frame)
+{
+    return sim_bq769x2_exchange(at(state, now_us), frame);
+}
+
 static bool get_link(void *state, int64_t now_us, struct sim_link *link)
 {
     const struct ram *ram = &at(state, now_us)->ram;
@@ -105,6 +111,8 @@ static json_t *truth(void *state, int64_t now_us, bool with_keys)
 
     sim_bq769x2_boot_image(chip, memory);
     json_object_set_new(told, "otp_writes", json_integer(chip->otp_writes));
+    json_object_set_new(told, "burns_sent", json_integer(chip->burns_sent));
+    json_object_set_new(told, "miso_mv", json_integer(sim_bq769x2_miso_mv(chip)));
     json_object_set_new(told, "stray_burn_commands", json_integer(chip->stray_burn_commands));
     json_object_set_new(told, "signatures_used", json_integer(sim_bq769x2_signatures_used(chip)));
     json_object_set_new(told, "bad_signature", json_boolean(sim_bq769x2_signature_is_bad(chip)));
@@ -138,4 +146,6 @@ const struct sim_model sim_bq769x2 = {
     .link = get_link,
     .configure_more = configure_more,
     .first_state_size = FIRST_STATE_SIZE,
+    .spi = spi,
+    .overhear = sim_bq769x2_overhear,
 };

@@ -154,8 +154,10 @@ static void leave_config_update(struct chip *chip)
         ram->alarm_enable = setting16(chip, DEFAULT_ALARM_MASK);
     if (shows(chip, SLEEP_DISABLE_LAPSES))
         ram->sleep_allowed = setting16(chip, POWER_CONFIG) & SLEEP;
-    if (shows(chip, LINK_CHANGES_ON_EXIT))
+    /* TI's documents disagree only about I2C (9.2, 9.3). */
+    if (shows(chip, LINK_CHANGES_ON_EXIT) && !ram->spi.on && !sim_bq769x2_names_spi(chip))
         sim_bq769x2_apply_link(chip);
+    sim_bq769x2_apply_pins(chip);
     sim_bq769x2_resume(chip);
 }
 

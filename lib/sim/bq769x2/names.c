@@ -39,6 +39,7 @@ const char *const sim_bq769x2_faults[] = {
     [STACK_READS_HIGH] = "stack_reads_high",
     [STACK_READS_LOW] = "stack_reads_low",
     [FLOATING_RST_SHUT] = "floating_rst_shut",
+    [DEAD_REG1] = "dead_reg1",
     [FAULT_COUNT] = NULL,
 };
 
@@ -106,6 +107,26 @@ const char *const sim_bq769x2_behaviours[] = {
     [SLOW_MANU_DATA] = "slow_manu_data",
     [LATE_ALARMS] = "late_alarms",
     [LOCK_ALLOWS_CONFIG_UPDATE] = "lock_allows_config_update",
+    [OSCILLATOR_STARTS_QUICKLY] = "oscillator_starts_quickly",
+    [OSCILLATOR_STOPS_EARLY] = "oscillator_stops_early",
+    [STOP_FORGETS_REPLY] = "stop_forgets_reply",
+    [FIRST_REPLY_ZEROS] = "first_reply_zeros",
+    [FIRST_REPLY_ONES] = "first_reply_ones",
+    [WRONG_LENGTH_IGNORED] = "wrong_length_ignored",
+    [SLOW_FRAMES] = "slow_frames",
+    [BUSY_IN_SUBCOMMANDS] = "busy_in_subcommands",
+    [BUSY_QUEUES_FRAME] = "busy_queues_frame",
+    [BUSY_REPLACES_FRAME] = "busy_replaces_frame",
+    [LOST_ECHOES] = "lost_echoes",
+    [START_NEEDS_LOW_BYTE] = "start_needs_low_byte",
+    [LONE_LOW_BYTE_STARTS] = "lone_low_byte_starts",
+    [LATE_PRELOAD] = "late_preload",
+    [LENGTH_FOLLOWS_CHECKSUM] = "length_follows_checksum",
+    [LENGTH_READ_STEPS] = "length_read_steps",
+    [FACTORY_MISO_REG1] = "factory_miso_reg1",
+    [SPI_KEEPS_ITS_PINS] = "spi_keeps_its_pins",
+    [PINS_CHANGE_AT_ONCE] = "pins_change_at_once",
+    [COMM_TYPE_FF_IS_I2C] = "comm_type_ff_is_i2c",
     [BEHAVIOUR_COUNT] = NULL,
 };
 
@@ -123,5 +144,8 @@ const char *const sim_bq769x2_violations[] = {
     [FUSE_TOGGLE] = "fuse_toggle",
     [FORCED_PF] = "forced_pf",
     [COMM_SWAP] = "comm_swap",
+    [REPEATED_START] = "repeated_start",
+    [SPI_GAP_TOO_SHORT] = "spi_gap_too_short",
+    [SPI_ON_ANALOG_PIN] = "spi_on_analog_pin",
     [VIOLATION_COUNT] = NULL,
 };

@@ -155,6 +155,8 @@ void sim_bq769x2_count_burn_command(struct chip *chip)
         violate_unless_excused(chip, SECOND_OTP_WRITE);
     if (!chip->ram.check_passed && !chip->ram.is_fixture_driven)
         violate_unless_excused(chip, BURN_WITHOUT_CHECK);
+    if (chip->ram.swap_stored)
+        violate_unless_excused(chip, COMM_SWAP);
     chip->burn_sent = true;
     chip->quiet_until_us = chip->now_us + QUIET_US;
 }

@@ -10,8 +10,6 @@ enum {
     STACK = 0x34,
     PACK = 0x36,
     LOAD = 0x38,
-    SUBCOMMAND_LOW = 0x3E,
-    SUBCOMMAND_HIGH = 0x3F,
     MAILBOX_END = 0x62,
     ALARM_STATUS = 0x62,
     ALARM_RAW_STATUS = 0x64,

@@ -242,18 +242,15 @@ static void pf_force_b(struct chip *chip)
         sim_bq769x2_fail(chip, PF_CMDF);
 }
 
-static void swap_comm_mode(struct chip *chip)
-{
-    violate_unless_excused(chip, COMM_SWAP);
-    sim_bq769x2_apply_link(chip);
-}
-
 static void swap_to(struct chip *chip)
 {
     unsigned command = chip->ram.command;
 
     *setting_at(chip, COMM_TYPE) = command == 0x29E7 ? 0x08 : command == 0x7C35 ? 0x10 : 0x03;
-    swap_comm_mode(chip);
+    if (command == 0x7C40)
+        violate_unless_excused(chip, COMM_SWAP);
+    chip->ram.swap_stored |= !chip->excused;
+    sim_bq769x2_apply_link(chip);
 }
 
 /* TI does not publish the coding of an override. Here it is the top cell's millivolts. */
@@ -323,7 +320,7 @@ static const struct subcommand {
     {0x2800, 0x2818, 500, SEALED, ACTION, nothing}, /* pins low and high */
     {0x2857, 0x2857, 500, SEALED, ACTION, nothing}, /* PF_FORCE_A */
     {0x29A3, 0x29A3, 800, SEALED, ACTION, pf_force_b},
-    {0x29BC, 0x29BC, 500, UNSEALED, ACTION, swap_comm_mode},
+    {0x29BC, 0x29BC, 500, UNSEALED, ACTION, sim_bq769x2_apply_link}, /* SWAP_COMM_MODE */
     {0x29E7, 0x29E7, 500, UNSEALED, ACTION, swap_to},
     {0x7C35, 0x7C35, 500, UNSEALED, ACTION, swap_to},
     {0x7C40, 0x7C40, 500, UNSEALED, ACTION, swap_to},

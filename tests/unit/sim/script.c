@@ -6,9 +6,11 @@
 
 #include "lib/base/buffer.h"
 #include "lib/base/text.h"
+#include "lib/sim/bits.h"
 #include "tests/unit/sim_bench/bench.h"
 
 #define MOST_BYTES 80
+#define SPI_GAP_US 100
 
 struct step {
     struct host *host;
@@ -36,19 +38,29 @@ static unsigned number(struct step *step, int base)
     return (unsigned)strtoul(step->rest, &step->rest, base);
 }
 
-static bool transfer(struct step *step, const uint8_t *write, size_t write_length, uint8_t *read,
-                     size_t read_length)
+static bool succeeded(struct step *step, enum otp_bus_status status)
 {
     static const char *const failures[] = {
         [OTP_BUS_NACK] = "nack", [OTP_BUS_TIMEOUT] = "timeout", [OTP_BUS_FAULT] = "fault"};
-    struct otp_i2c *bus = step->fixture->i2c;
-    uint8_t address = step->host->address ? step->host->address : 0x08;
-    enum otp_bus_status status =
-        bus->transfer(bus, address, write, write_length, read, read_length);
 
     if (status != OTP_BUS_OK)
         otp_buffer_add_text(&step->given, failures[status]);
     return status == OTP_BUS_OK;
+}
+
+static bool transfer(struct step *step, const uint8_t *write, size_t write_length, uint8_t *read,
+                     size_t read_length)
+{
+    struct otp_i2c *bus = step->fixture->i2c;
+    uint8_t address = step->host->address ? step->host->address : 0x08;
+
+    return succeeded(step, bus->transfer(bus, address, write, write_length, read, read_length));
+}
+
+static void give_hex(struct step *step, const uint8_t *bytes, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        otp_buffer_printf(&step->given, "%s%02X", i ? " " : "", bytes[i]);
 }
 
 static void give_bytes(struct step *step, const uint8_t *reg)
@@ -56,10 +68,8 @@ static void give_bytes(struct step *step, const uint8_t *reg)
     uint8_t bytes[MOST_BYTES];
     size_t count = number(step, 10);
 
-    if (!transfer(step, reg, reg ? 1 : 0, bytes, count))
-        return;
-    for (size_t i = 0; i < count; i++)
-        otp_buffer_printf(&step->given, "%s%02X", i ? " " : "", bytes[i]);
+    if (transfer(step, reg, reg ? 1 : 0, bytes, count))
+        give_hex(step, bytes, count);
 }
 
 static void sleep_us(struct step *step, int64_t duration_us)
@@ -127,6 +137,43 @@ static void step_set(struct step *step)
         sum += bytes[i];
     if (transfer(step, bytes, 3 + count, NULL, 0))
         transfer(step, (uint8_t[]){0x60, (uint8_t)~sum, (uint8_t)(count + 4)}, 3, NULL, 0);
+}
+
+static void step_frame(struct step *step)
+{
+    struct otp_spi *bus = step->fixture->spi;
+    uint8_t mosi[MOST_BYTES], miso[MOST_BYTES];
+    size_t count = parse_hex(step->rest, mosi, sizeof(mosi));
+
+    if (succeeded(step, bus->transfer(bus, mosi, miso, count)))
+        give_hex(step, miso, count);
+}
+
+static void step_spi(struct step *step)
+{
+    step_frame(step);
+    sleep_us(step, SPI_GAP_US);
+}
+
+static void step_frames(struct step *step)
+{
+    struct otp_spi *bus = step->fixture->spi;
+    uint8_t pairs[MOST_BYTES], miso[3];
+    size_t count = parse_hex(step->rest, pairs, sizeof(pairs));
+
+    for (const uint8_t *pair = pairs; pair + 1 < pairs + count; pair += 2) {
+        uint8_t mosi[] = {pair[0], pair[1], sim_crc8(sim_crc8(0, pair[0]), pair[1])};
+
+        succeeded(step, bus->transfer(bus, mosi, miso, sizeof(mosi)));
+        sleep_us(step, SPI_GAP_US);
+    }
+}
+
+static void step_switch(struct step *step)
+{
+    struct otp_line *line = step->fixture->spi_switch;
+
+    assert_true(line->set(line, strcmp(step->rest, "on") == 0));
 }
 
 static void step_line(struct step *step)
@@ -217,14 +264,17 @@ static const struct verb {
     {"us", step_sleep},        {"ms", step_sleep},
     {"now", step_now},         {"put", step_put},
     {"insert", step_insert},   {"remove", step_remove},
-    {"truth", step_truth},
+    {"truth", step_truth},     {"frame", step_frame},
+    {"spi", step_spi},         {"frames", step_frames},
+    {"switch", step_switch},
 };
 
 static const struct {
     const char *name;
-    const char *steps[4];
+    const char *steps[5];
 } shorthands[] = {
     {"boot", {"power on", "ms 300"}},
+    {"spi_boot", {"switch on", "power on", "ms 300", "frames 12 FF", "ms 5"}},
     {"cycle", {"power off", "ms 200", "power on", "ms 300"}},
     {"enter", {"do 0090", "ms 200"}},
     {"exit", {"do 0092", "ms 250"}},

@@ -12,6 +12,10 @@
  *   us COUNT              ms COUNT               now (in microseconds)
  *   put JSON              insert                 remove                  truth PATH
  *   boot, cycle, enter, exit, unseal, burn       (short for the usual steps)
+ *
+ *   frame BYTES (gives MISO)                     spi BYTES (the same, and a gap of 100 us)
+ *   frames PAIRS (each with its CRC and gap)     switch on|off
+ *   spi_boot (switches to SPI, boots, and starts the oscillator)
  */
 #pragma once
 
@@ -20,6 +24,9 @@
 
 /* The description of a BQ76952 with these settings in its OTP. */
 #define HOLDING(settings) "{'part':'bq76952','earlier':{'settings':{" settings "}}}"
+
+#define SPI_01 "{'part':'bq76952','variant':'bq7695201'}"
+#define SPI_04 "{'part':'bq76952','variant':'bq7695204'}"
 
 struct host {
     struct sim_world *world;

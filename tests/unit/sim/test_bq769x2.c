@@ -139,7 +139,7 @@ TEST(changes_its_link_only_at_a_reset_or_a_swap)
     play_on(PLAIN, "boot; enter; set 9239 12 20; burn = 80; exit; read 12 2 = 84 81; cycle; "
                    "read 12 2 = nack; address 10; read 12 4 = 8C AC 81 8E");
     play_on(PLAIN, "boot; enter; set 923A 20; exit; do 29BC; read 12 2 = nack; "
-                   "truth violations = ['comm_swap']; cycle; read 12 2 = 8C 81");
+                   "truth violations = []; cycle; read 12 2 = 8C 81");
 }
 
 TEST(keeps_the_side_effects_of_subcommands_in_memory)

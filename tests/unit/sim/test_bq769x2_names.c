@@ -51,6 +51,8 @@ static const struct contrast faults[] = {
     {"stack_reads_high", "boot; read 34 2 = 4C 04 | 84 05; read 14 2 = AF 02", AT_11_V},
     {"stack_reads_low", "boot; read 34 2 = 4C 04 | 1A 04", AT_11_V},
     {"floating_rst_shut", "boot; status 7FFF = 018C | 2184"},
+    {"dead_reg1", "spi_boot; spi 12 FF 8E = FF FF 00 | 00 00 00",
+     "{'part':'bq76952','variant':'bq7695204','behaviours':['factory_miso_reg1']}"},
 };
 
 static const struct contrast behaviours[] = {
@@ -143,6 +145,65 @@ static const struct contrast behaviours[] = {
      "power on; ms 30; write 66 80 00; ms 200; read 62 1 = 80 | 00; ms 25; read 62 1 = 80"},
     {"lock_allows_config_update", "boot; enter; status 0001 = 0000 | 0001; get 9261 1 = 88",
      HOLDING("'Security:Settings:Security Settings':2")},
+    {"oscillator_starts_quickly",
+     "spi_boot; ms 1100; frame 12 FF 8E = FF FF FF; us 60; "
+     "spi 12 FF 8E = FF FF FF | FF FF 00",
+     SPI_01},
+    {"oscillator_stops_early", "spi_boot; ms 100; spi 12 FF 8E = FF FF 00 | FF FF FF", SPI_01},
+    {"stop_forgets_reply",
+     "spi_boot; frames E6 82; ms 1100; frames 12 FF; spi 12 FF 8E = E6 82 BA | FF FF 00", SPI_01},
+    {"first_reply_zeros", "spi_boot; spi 12 FF 8E = FF FF 00 | 00 00 00; spi 12 FF 8E = 12 8C D0",
+     SPI_01},
+    {"first_reply_ones", "spi_boot; spi 12 FF 8E = FF FF 00 | FF FF FF; spi 12 FF 8E = 12 8C D0",
+     SPI_01},
+    {"wrong_length_ignored",
+     "spi_boot; frames 12 FF; spi 13 FF = 12 8C; spi 12 FF 8E = FF FF AA | 12 8C D0", SPI_01},
+    {"slow_frames", "spi_boot; frames 12 FF; spi 12 FF 8E = 12 8C D0 | FF FF 00", SPI_01},
+    {"busy_in_subcommands", "spi_boot; frames BE 01 BF 00; spi 12 FF 8E = BF 00 8C | FF FF 00",
+     SPI_01},
+    {"busy_queues_frame", "spi_boot; frames 12 FF 13 FF; ms 1; spi 12 FF 8E = 12 8C D0 | 13 81 E6",
+     "{'part':'bq76952','variant':'bq7695201','behaviours':['slow_frames']}"},
+    {"busy_replaces_frame",
+     "spi_boot; frames E6 82 13 FF; ms 1; spi 66 FF 78 = E6 82 BA | 13 81 E6; ms 1; "
+     "spi 12 FF 8E = 66 82 0C | 66 00 8B",
+     "{'part':'bq76952','variant':'bq7695201','behaviours':['slow_frames']}"},
+    {"lost_echoes",
+     "spi_boot; frames BE 01 BF 00; ms 1; spi 40 FF A8 = BF 00 8C | FF FF 00; "
+     "spi 12 FF 8E = 40 95 B9",
+     SPI_01},
+    {"start_needs_low_byte",
+     "spi_boot; frames BE 24 BF 00; ms 1; frames BF 00; ms 1; frames BE 57 BF 00; ms 1; "
+     "frames 40 FF; spi 12 FF 8E = 40 40 9C | 40 00 5B",
+     SPI_01},
+    {"lone_low_byte_starts",
+     "spi_boot; frames BE 01; ms 25; frames 40 FF; spi 12 FF 8E = 40 00 5B | 40 95 B9", SPI_01},
+    {"late_preload",
+     "spi_boot; frames BE 90 BF 00; ms 20; frames BE 61 BF 92 C0 8C E0 80 E1 05; "
+     "frames BE 61 BF 92; ms 1; frames 40 FF; spi 12 FF 8E = 40 8C F6 | 40 88 EA",
+     SPI_01},
+    {"length_follows_checksum",
+     "spi_boot; frames BE 90 BF 00; ms 20; frames BE 61 BF 92; ms 1; "
+     "frames C0 8C E0 80 12 FF E1 05; frames BE 61 BF 92; ms 1; frames 40 FF; "
+     "spi 12 FF 8E = 40 8C F6 | 40 88 EA",
+     SPI_01},
+    {"length_read_steps",
+     "spi_boot; frames BE 61 BF 92; ms 1; frames 61 FF 3E FF; spi 61 FF 13 = 3E 61 0F; "
+     "ms 1; frames 3E FF; spi 12 FF 8E = 3E 61 0F | 3E 81 A1",
+     SPI_01},
+    {"factory_miso_reg1",
+     "spi_boot; truth miso_mv = 1800 | 3300; frames BE 3C BF 92; ms 1; frames 40 FF; "
+     "spi 12 FF 8E = 40 20 BB | 40 60 7C",
+     SPI_04},
+    {"spi_keeps_its_pins", "spi_boot; spi 12 FF 8E = FF FF FF | FF FF 00",
+     HOLDING("'Settings:Configuration:Comm Type':16,"
+             "'Settings:Configuration:HDQ Pin Config':2")},
+    {"pins_change_at_once",
+     "spi_boot; frames BE 90 BF 00; ms 20; frames BE FA BF 92; ms 1; "
+     "frames C0 02 E0 71 E1 05; spi 12 FF 8E = E1 05 4D | FF FF FF",
+     SPI_01},
+    {"comm_type_ff_is_i2c", "boot; status 0300 = nack | 0100",
+     "{'part':'bq76952','variant':'bq7695201',"
+     "'earlier':{'settings':{'Settings:Configuration:Comm Type':255}}}"},
 };
 
 static void assert_covered(const char *const *names, const struct contrast *contrasts, size_t count)

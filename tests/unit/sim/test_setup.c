@@ -164,11 +164,11 @@ TEST(a_stalled_uart_sends_its_bytes_later)
     sim_world_close(host.world);
 }
 
-/* A stored board opens only if it has the size that it had in release 1. */
+/* A stored board opens only if its model knows the size that it had in release 1. */
 TEST(boards_keep_their_stored_size)
 {
     assert_int_equal(sizeof(struct sim_board), 256);
-    assert_int_equal(sim_model_find("bq76952")->state_size, 2000);
+    assert_int_equal(sim_model_find("bq76952")->first_state_size, 2000);
     assert_int_equal(sim_model_find("bq76907")->state_size, 704);
     assert_int_equal(sim_model_find("bq79616")->state_size, 20048);
 }
