@@ -48,6 +48,7 @@ static const struct problem {
     {"not_waiting", 409},
     {"recipe_not_approved", 409},
     {"recipe_retired", 409},
+    {"second_person_required", 409},
     {"serial_running", 409},
     {"slot_disabled", 409},
     {"slot_loaded_twice", 409},

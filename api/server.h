@@ -36,6 +36,7 @@ struct api_options {
     unsigned connections_per_address;
     unsigned client_timeout_s; /* to send headers, to send a body, to take a reply; 0 means 20 */
     unsigned queued_units;     /* shown to clients; the database enforces it */
+    bool second_person;        /* likewise */
 };
 
 struct api_server;

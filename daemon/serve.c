@@ -126,6 +126,7 @@ static bool open_database(struct daemon *daemon, struct otp_error *error)
         .errors_in_a_row = config->errors_in_a_row,
         .queued_units = config->queued_units,
         .min_free_mib = config->min_free_mib,
+        .second_person = config->second_person,
         .on_upgrade = supervise_report_upgrade,
     };
 
@@ -220,6 +221,7 @@ struct api_options serve_http_options(const struct config *config)
         .connections = config->connections,
         .connections_per_address = config->connections_per_address,
         .queued_units = config->queued_units,
+        .second_person = config->second_person,
         .client_timeout_s = config->client_timeout_s,
     };
 }

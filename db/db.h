@@ -37,6 +37,7 @@ struct db_options {
                                  disable a slot; 0 for never */
     unsigned queued_units;    /* the most that may wait; 0 for no limit */
     unsigned min_free_mib;    /* no attempt begins with less room than this */
+    bool second_person;       /* a recipe's approver must not be its uploader */
 
     /* May be NULL. Called every few seconds while db_open() upgrades, with how far it is. */
     void (*on_upgrade)(void *context, const char *text);

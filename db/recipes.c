@@ -4,11 +4,12 @@
 
 #include "db/private/keys.h"
 #include "db/private/rows.h"
+#include "db/tokens.h"
 #include "lib/base/text.h"
 
 #define SUMMARY                                                                                    \
     " name, version, hash, state, part, key_set, created_at, created_by, approved_at,"             \
-    " approved_by, retired_at, retired_by"
+    " approved_by, approval_reason, retired_at, retired_by, retirement_reason"
 
 static bool check_name(struct sql *sql, const char *name, struct otp_error *error)
 {
@@ -206,8 +207,22 @@ static bool store_consents(struct sql *sql, int64_t id, const json_t *accept, co
                                 sql_text(missing, 0)));
 }
 
-static bool approve(struct sql *sql, int64_t id, const json_t *accept, const char *actor,
-                    struct otp_error *error)
+/*
+ * People are told apart by their tokens' names, and not by the tokens: whoever has a token revoked
+ * and made again, with the same name and any role, is still the same person.
+ */
+static bool check_second_person(const struct db *db, const char *uploader, const char *approver,
+                                struct otp_error *error)
+{
+    return !db->options.second_person || !db_holders_share_name(uploader, approver) ||
+           otp_fail(error, "second_person_required",
+                    "This station requires that a second person approves a recipe, and \"%s\" "
+                    "uploaded this version. It needs an approval by a token with another name.",
+                    uploader ? uploader : "");
+}
+
+static bool approve(const struct db *db, struct sql *sql, int64_t id, const json_t *accept,
+                    const char *actor, const char *reason, struct otp_error *error)
 {
     json_auto_t *recipe = read_summary(sql, id);
     int64_t now = otp_time_now();
@@ -216,22 +231,25 @@ static bool approve(struct sql *sql, int64_t id, const json_t *accept, const cha
         return true;
     if (is_in_state(recipe, "retired"))
         return fail_as_retired(recipe, error);
-    if (!recipe || !store_consents(sql, id, accept, actor, now, error))
+    if (!recipe || !check_second_person(db, otp_json_text(recipe, "created_by"), actor, error) ||
+        !store_consents(sql, id, accept, actor, now, error))
         return false;
 
     sql_run(sql,
-            "UPDATE recipes SET state = 'approved', approved_at = ?, approved_by = ? WHERE id = ?",
-            SQL_INT(now), SQL_TEXT(actor), SQL_INT(id));
+            "UPDATE recipes SET state = 'approved', approved_at = ?, approved_by = ?,"
+            " approval_reason = ? WHERE id = ?",
+            SQL_INT(now), SQL_TEXT(actor), SQL_TEXT(reason), SQL_INT(id));
     db_recipe_audit(sql, id, actor, "recipe.approve",
                     sql_object(sql,
-                               "SELECT ? AS hash, json_group_array(code) AS \"accepted:json\""
-                               " FROM consents WHERE recipe = ?",
-                               SQL_TEXT(otp_json_text(recipe, "hash")), SQL_INT(id)));
+                               "SELECT ? AS hash, json_group_array(code) AS \"accepted:json\","
+                               " ? AS reason FROM consents WHERE recipe = ?",
+                               SQL_TEXT(otp_json_text(recipe, "hash")), SQL_TEXT(reason),
+                               SQL_INT(id)));
     return true;
 }
 
 json_t *db_recipe_approve(struct db *db, const char *name, int64_t version, const json_t *accept,
-                          const char *actor, struct otp_error *error)
+                          const char *actor, const char *reason, struct otp_error *error)
 {
     struct sql *sql = db_write(db, error);
 
@@ -239,19 +257,19 @@ json_t *db_recipe_approve(struct db *db, const char *name, int64_t version, cons
         return NULL;
 
     int64_t id = db_recipe_find(sql, name, version, error);
-    bool approved = approve(sql, id, accept, actor, error);
+    bool approved = approve(db, sql, id, accept, actor, reason, error);
     return db_write_result(sql, approved ? read_whole(sql, id) : NULL, error);
 }
 
 /* Returns the ids of the jobs that it cancelled. */
-static json_t *retire(struct sql *sql, int64_t id, const char *actor)
+static json_t *retire(struct sql *sql, int64_t id, const char *actor, const char *reason)
 {
     json_t *jobs = json_array();
 
     if (sql_run(sql,
-                "UPDATE recipes SET state = 'retired', retired_at = ?, retired_by = ?"
-                " WHERE id = ? AND state != 'retired'",
-                SQL_INT(otp_time_now()), SQL_TEXT(actor), SQL_INT(id)) == 0)
+                "UPDATE recipes SET state = 'retired', retired_at = ?, retired_by = ?,"
+                " retirement_reason = ? WHERE id = ? AND state != 'retired'",
+                SQL_INT(otp_time_now()), SQL_TEXT(actor), SQL_TEXT(reason), SQL_INT(id)) == 0)
         return jobs;
 
     sqlite3_stmt *query = sql_query(sql,
@@ -261,7 +279,8 @@ static json_t *retire(struct sql *sql, int64_t id, const char *actor)
     while (sql_step(sql, query))
         json_array_append_new(jobs, json_integer(sql_int_of(query)));
 
-    db_recipe_audit(sql, id, actor, "recipe.retire", json_pack("{sO}", "cancelled_jobs", jobs));
+    db_recipe_audit(sql, id, actor, "recipe.retire",
+                    json_pack("{sO ss?}", "cancelled_jobs", jobs, "reason", reason));
     for (size_t i = 0; i < json_array_size(jobs); i++)
         db_job_withdraw(sql, json_integer_value(json_array_get(jobs, i)), actor);
     if (sql_int(sql, "SELECT recipe FROM standing_order") == id)
@@ -270,7 +289,7 @@ static json_t *retire(struct sql *sql, int64_t id, const char *actor)
 }
 
 json_t *db_recipe_retire(struct db *db, const char *name, int64_t version, const char *actor,
-                         struct otp_error *error)
+                         const char *reason, struct otp_error *error)
 {
     struct sql *sql = db_write(db, error);
 
@@ -278,7 +297,7 @@ json_t *db_recipe_retire(struct db *db, const char *name, int64_t version, const
         return NULL;
 
     int64_t id = db_recipe_find(sql, name, version, error);
-    json_auto_t *jobs = retire(sql, id, actor);
+    json_auto_t *jobs = retire(sql, id, actor, reason);
     json_t *recipe = read_whole(sql, id);
     if (recipe)
         json_object_set(recipe, "cancelled_jobs", jobs);

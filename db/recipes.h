@@ -4,7 +4,8 @@
  * A summary is
  *
  *   {"name", "version", "hash", "state", "part", "key_set", "created_at", "created_by",
- *    "approved_at", "approved_by", "retired_at", "retired_by"}
+ *    "approved_at", "approved_by", "approval_reason", "retired_at", "retired_by",
+ *    "retirement_reason"}
  *
  * and a whole recipe adds the members of otp_recipe_document(), "findings", and
  * "consents": [{"code", "by", "at"}]. `key_set` is a random id, or null.
@@ -37,18 +38,19 @@ json_t *db_recipes_list(struct db *db, const char *name, const char *state,
                         const struct db_page *page, struct otp_error *error);
 
 /*
- * `accept` is an array of codes, or NULL. Approving twice changes nothing. Fails with
- * "unknown_recipe", "recipe_retired", or "consent_required" and the codes that are missing.
+ * `accept` is an array of codes, or NULL; `reason` may be NULL. Approving twice changes nothing.
+ * Fails with "unknown_recipe", "recipe_retired", "second_person_required", or "consent_required"
+ * and the codes that are missing.
  */
 json_t *db_recipe_approve(struct db *db, const char *name, int64_t version, const json_t *accept,
-                          const char *actor, struct otp_error *error);
+                          const char *actor, const char *reason, struct otp_error *error);
 
 /*
  * No burn starts under a retired version: this cancels its unfinished jobs, but for those that
  * only verify, and ends a standing order for it. The reply also has "cancelled_jobs": [ids].
  */
 json_t *db_recipe_retire(struct db *db, const char *name, int64_t version, const char *actor,
-                         struct otp_error *error);
+                         const char *reason, struct otp_error *error);
 
 /* A version that is ready for use. It is shared between threads, and never changes. */
 struct db_recipe {

@@ -162,9 +162,19 @@ bool api_get_recipe(struct api_request *request)
                           db_recipe_get(request->db, request->path[0], version, &request->error));
 }
 
+/* For the caller to free. NULL if it is blank or not given. */
+static char *reason_of(const struct api_request *request)
+{
+    const char *given = otp_json_text(request->json, "reason");
+    otp_autofree char *reason = otp_scan_trim(given ? given : "");
+
+    return *reason ? otp_strdup(reason) : NULL;
+}
+
 bool api_approve_recipe(struct api_request *request)
 {
-    static const struct api_member members[] = {{"accept", API_ARRAY, false}, {0}};
+    static const struct api_member members[] = {
+        {"accept", API_ARRAY, false}, {"reason", API_TEXT, false}, {0}};
     int64_t version;
     json_t *code;
     size_t i;
@@ -172,6 +182,7 @@ bool api_approve_recipe(struct api_request *request)
     if (!api_path_id(request, 1, "unknown_recipe", &version) || !api_read_body(request, members))
         return false;
 
+    otp_autofree char *reason = reason_of(request);
     const json_t *accept = json_object_get(request->json, "accept");
     json_array_foreach (accept, i, code) {
         if (!json_is_string(code))
@@ -179,7 +190,7 @@ bool api_approve_recipe(struct api_request *request)
     }
     if (api_reply_json(request, 200,
                        db_recipe_approve(request->db, request->path[0], version, accept,
-                                         request->caller.name, &request->error)))
+                                         request->caller.name, reason, &request->error)))
         return true;
     if (!otp_error_is(&request->error, "consent_required"))
         return false;
@@ -191,15 +202,17 @@ bool api_approve_recipe(struct api_request *request)
 
 bool api_retire_recipe(struct api_request *request)
 {
+    static const struct api_member members[] = {{"reason", API_TEXT, false}, {0}};
     int64_t version;
     json_t *job;
     size_t i;
 
-    if (!api_path_id(request, 1, "unknown_recipe", &version) || !api_read_body(request, NULL))
+    if (!api_path_id(request, 1, "unknown_recipe", &version) || !api_read_body(request, members))
         return false;
 
+    otp_autofree char *reason = reason_of(request);
     json_t *recipe = db_recipe_retire(request->db, request->path[0], version, request->caller.name,
-                                      &request->error);
+                                      reason, &request->error);
     /* They are cancelled already; this stops those of their attempts that have not yet burnt. */
     json_array_foreach (json_object_get(recipe, "cancelled_jobs"), i, job)
         json_decref(request->station->cancel(request->station, json_integer_value(job),

@@ -120,6 +120,7 @@ struct config {
     char *time_zone;          /* the computer's by default */
     bool has_time_zone;       /* the file names it */
     struct otp_shifts shifts;
+    bool second_person;
 
     /* [http] */
     struct config_listen listen;

@@ -228,6 +228,7 @@ const struct section config_sections[SECTIONS] = {
         {"label_separator", TEXT, IN_CONFIG(label_separator), .check = config_value_separator},
         {"time_zone", TEXT, IN_CONFIG(time_zone)},
         {"shifts", SHIFTS, IN_CONFIG(shifts)},
+        {"second_person", SWITCH, IN_CONFIG(second_person)},
     }},
     [HTTP] = {"http", .finish = finish_http, .keys = {
         {"listen", LISTEN, IN_CONFIG(listen)},

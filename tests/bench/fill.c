@@ -99,7 +99,7 @@ static void store_recipe(struct db *db)
 
     json_auto_t *draft = db_recipe_create(db, RECIPE, &import, NULL, NULL, &error);
     json_auto_t *approved =
-        draft ? db_recipe_approve(db, RECIPE, DB_LATEST, accept, NULL, &error) : NULL;
+        draft ? db_recipe_approve(db, RECIPE, DB_LATEST, accept, NULL, NULL, &error) : NULL;
     require(approved, &error);
     otp_import_release(&import);
 }

@@ -69,7 +69,8 @@ int64_t store_approve(const struct store *store, const char *name, const json_t 
         json_auto_t *draft = db_recipe_create(store->db, name, &import, NULL, NULL, &error);
         require(draft, &error);
         version = json_integer_value(json_object_get(draft, "version"));
-        json_auto_t *approved = db_recipe_approve(store->db, name, version, consents, NULL, &error);
+        json_auto_t *approved =
+            db_recipe_approve(store->db, name, version, consents, NULL, NULL, &error);
         require(approved, &error);
     }
     otp_import_release(&import);

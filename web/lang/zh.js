@@ -714,6 +714,7 @@ export default {
       no_readback: '此次运行没有回读值',
       recipe_not_approved: '配方尚未批准',
       recipe_retired: '配方已停用，不能再用于烧录。',
+      second_person_required: '上传者不能批准此版本。请由另一人批准。',
       recipe_refused: '配方有错误，未保存',
       serial_running: '此序列号正在其他槽位运行，请核对标签。',
       slot_disabled: '槽位已停用，请使用其他槽位。',

@@ -155,7 +155,7 @@ static void approve_recipe(struct bench *bench)
 
     assert_true(otp_recipe_import(request, NULL, 0, &import, NULL));
     assert_true(done(db_recipe_create(bench->db, "pack", &import, NULL, NULL, NULL)));
-    assert_true(done(db_recipe_approve(bench->db, "pack", 1, NULL, NULL, NULL)));
+    assert_true(done(db_recipe_approve(bench->db, "pack", 1, NULL, NULL, NULL, NULL)));
     otp_import_release(&import);
 }
 

@@ -229,7 +229,7 @@ BENCH_TEST(a_retired_recipe_starts_no_more_units)
 {
     int64_t job = bench_submit(bench, A_IN_3, NULL);
 
-    assert_true(done(db_recipe_retire(bench->db, "pack", 1, NULL, NULL)));
+    assert_true(done(db_recipe_retire(bench->db, "pack", 1, NULL, NULL, NULL)));
     bench_switch(bench, true);
     await(slot_is(bench, "3", EMPTY));
     assert_true(slot_says(bench, "3", "note", "A did not start"));

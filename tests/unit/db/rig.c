@@ -137,7 +137,8 @@ json_t *rig_recipe(struct rig *rig, const char *name, const char *members)
 
     for (size_t i = 0; i < json_array_size(findings); i++)
         json_array_append(accept, json_object_get(json_array_get(findings, i), "code"));
-    return rig_keep(rig, db_recipe_approve(rig->db, name, DB_LATEST, accept, "quinn", &rig->error));
+    return rig_keep(
+        rig, db_recipe_approve(rig->db, name, DB_LATEST, accept, "quinn", NULL, &rig->error));
 }
 
 json_t *rig_job(struct rig *rig, const char *request)

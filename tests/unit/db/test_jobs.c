@@ -93,7 +93,7 @@ RIG_TEST(a_repeated_key_gives_the_first_job_even_after_a_restart)
     created.job = 0;
 
     rig_reopen(rig);
-    rig_keep(rig, db_recipe_retire(rig->db, "pack", 1, NULL, &rig->error));
+    rig_keep(rig, db_recipe_retire(rig->db, "pack", 1, NULL, NULL, &rig->error));
     json_t *same = keyed(rig, "{'b': 2, 'a': 1}");
     assert_json(rig_keep(rig, rig_post(rig->db, same, &created, &rig->error)), "id", "1");
     assert_int_equal(created.job, 0);

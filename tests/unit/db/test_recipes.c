@@ -12,13 +12,13 @@
 
 static json_t *approve(struct rig *rig, const char *name, int64_t version, const char *accept)
 {
-    return db_recipe_approve(rig->db, name, version, rig_json(rig, "%s", accept), "quinn",
+    return db_recipe_approve(rig->db, name, version, rig_json(rig, "%s", accept), "quinn", NULL,
                              &rig->error);
 }
 
 static json_t *retire(struct rig *rig, int64_t version)
 {
-    return rig_keep(rig, db_recipe_retire(rig->db, "pack", version, "quinn", &rig->error));
+    return rig_keep(rig, db_recipe_retire(rig->db, "pack", version, "quinn", NULL, &rig->error));
 }
 
 static json_t *post(struct rig *rig, const char *members)
@@ -61,7 +61,7 @@ RIG_TEST(approval_needs_each_consent_and_keeps_who_gave_it)
 {
     rig_upload(rig, "sealed", SEALED);
     assert_refused(rig, approve(rig, "sealed", 1, "['something_else', null]"), "consent_required");
-    assert_refused(rig, db_recipe_approve(rig->db, "sealed", 1, NULL, NULL, &rig->error),
+    assert_refused(rig, db_recipe_approve(rig->db, "sealed", 1, NULL, NULL, NULL, &rig->error),
                    "consent_required");
 
     json_t *draft = rig_keep(rig, db_recipe_get(rig->db, "sealed", 1, NULL));

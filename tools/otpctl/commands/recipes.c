@@ -28,8 +28,10 @@ static void print_recipe(const json_t *recipe)
         {"Uploaded by", "created_by"},
         {"Approved", "approved_at"},
         {"Approved by", "approved_by"},
+        {"Reason for approval", "approval_reason"},
         {"Retired", "retired_at"},
         {"Retired by", "retired_by"},
+        {"Reason for retirement", "retirement_reason"},
         {"Cancelled jobs", "cancelled_jobs"},
         {0},
     };
@@ -159,9 +161,9 @@ static enum ctl_status export_recipe(const struct ctl_args *args)
     return version ? ctl_download(args, &request, ctl_option(args, "output")) : ctl_failure(args);
 }
 
-static enum ctl_status change_state(const struct ctl_args *args, const char *path,
-                                    const json_t *body)
+static enum ctl_status change_state(const struct ctl_args *args, const char *path, json_t *body)
 {
+    ctl_copy_options(args, body, "reason", NULL);
     return ctl_show(args,
                     CTL_CALL(args, .method = "POST", .path = path,
                              .words = {args->operands[0], args->operands[1]}, .body = body),
@@ -177,7 +179,9 @@ static enum ctl_status approve_recipe(const struct ctl_args *args)
 
 static enum ctl_status retire_recipe(const struct ctl_args *args)
 {
-    return change_state(args, "/recipes/{}/{}/retire", NULL);
+    json_auto_t *body = json_object();
+
+    return change_state(args, "/recipes/{}/{}/retire", body);
 }
 
 static const struct ctl_option list_options[] = {
@@ -201,6 +205,11 @@ static const struct ctl_option export_options[] = {
 
 static const struct ctl_option approve_options[] = {
     {"accept", "CODE", "consent to the findings with this code", CTL_REPEATS},
+    {0},
+};
+
+static const struct ctl_option reason_options[] = {
+    {"reason", "TEXT", "a reason or a change number, which is stored", 0},
     {0},
 };
 
@@ -250,12 +259,14 @@ const struct ctl_command ctl_recipe_commands[] = {
         .operands = "NAME VERSION",
         .summary = "Release a draft for production",
         .options = approve_options,
+        .shared = reason_options,
         .run = approve_recipe,
     },
     {
         .name = "recipe retire",
         .operands = "NAME VERSION",
         .summary = "Withdraw a version, and cancel its jobs",
+        .shared = reason_options,
         .run = retire_recipe,
     },
     {0},

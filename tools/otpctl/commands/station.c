@@ -62,6 +62,7 @@ static enum ctl_status show_about(const struct ctl_args *args)
         {"Station", "name"},
         {"Version", "version"},
         {"Simulated", "simulated"},
+        {"Second person approves", "second_person"},
         {"Started", "started_at"},
         {"Public key", "public_key"},
         {"Database, bytes", "storage.database_bytes"},
