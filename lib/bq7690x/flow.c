@@ -8,6 +8,7 @@
 #include "lib/bq7690x/board_test.h"
 #include "lib/bq7690x/causes.h"
 #include "lib/bq7690x/family.h"
+#include "lib/recipe/keys.h"
 
 #define TRY_LIMIT 3
 
@@ -48,8 +49,7 @@ static bool is_sealed(const struct flow *flow)
 
 static bool differs(const struct flow *flow, const struct otp_field *field)
 {
-    return memcmp(AT(flow->target, field->address), AT(flow->found, field->address),
-                  otp_field_size(field)) != 0;
+    return otp_field_differs(flow->part, field, flow->target, flow->found, BQ7690X_MEMORY_START);
 }
 
 static const struct otp_field *first_difference(const struct flow *flow)
@@ -72,7 +72,7 @@ static bool fail_difference(struct flow *flow, const struct otp_cause *cause)
 
     flow->mismatches_count = true;
     if (field->flags & OTP_FIELD_SECRET)
-        return otp_run_fail(flow->run, cause, "%s does not read back.", field->key);
+        return otp_run_fail(flow->run, cause, "The keys do not read back.");
     return otp_run_fail(flow->run, cause, "%s reads %.0f and should be %.0f.", field->key,
                         value_in(flow->found, field), value_in(flow->target, field));
 }
@@ -403,15 +403,19 @@ static void report(const struct flow *flow)
 
     for (size_t i = 0; flow->is_read && i < flow->part->field_count; i++) {
         const struct otp_field *field = &flow->part->fields[i];
-        bool is_key = field->flags & OTP_FIELD_SECRET;
+        bool is_mismatch = flow->mismatches_count && differs(flow, field);
         double found = value_in(flow->found, field);
 
-        if (!is_key)
-            json_object_set_new(readback, field->key, otp_field_json(field, found));
-        if (flow->mismatches_count && differs(flow, field))
+        if (field->flags & OTP_FIELD_SECRET) {
+            if (is_mismatch && field->address == BQ7690X_KEYS)
+                otp_run_mismatch(flow->run, OTP_KEYS_FIELD, NULL, NULL);
+            continue;
+        }
+        json_object_set_new(readback, field->key, otp_field_json(field, found));
+        if (is_mismatch)
             otp_run_mismatch(flow->run, field->key,
-                             is_key ? NULL : otp_field_json(field, value_in(flow->target, field)),
-                             is_key ? NULL : otp_field_json(field, found));
+                             otp_field_json(field, value_in(flow->target, field)),
+                             otp_field_json(field, found));
     }
     if (flow->chip.part)
         otp_run_raw_result(flow->run, "Battery Status", flow->chip.status);

@@ -248,11 +248,25 @@ static bool check_key_pair(const struct review *review, uint16_t address)
     return is_tis;
 }
 
+/* TI does not say whether the signature covers the keys (SLUUBY2B 12.4, 13.5.1.1). */
+static void check_public_signature(const struct review *review)
+{
+    const struct otp_field *field = otp_part_field_at(review->part, BQ769X2_CONFIG_RAM_SIGNATURE);
+
+    if (field && (otp_draft_value(review->draft, field) != 0 ||
+                  json_object_get(review->draft->recipe->unit_fields, field->key)))
+        report(
+            review, OTP_WARNING, "signature_is_public", BQ769X2_CONFIG_RAM_SIGNATURE,
+            "Every viewer can read this signature in the recipe and its records. It may depend "
+            "on the keys, and would then help to guess them. Set it to 0 unless a host uses it.");
+}
+
 static void check_security(const struct review *review)
 {
     unsigned security = byte_at(review, BQ769X2_SECURITY_SETTINGS);
     bool unseal_is_tis = check_key_pair(review, BQ769X2_UNSEAL_KEYS);
     bool full_is_tis = check_key_pair(review, BQ769X2_FULL_ACCESS_KEYS);
+    bool has_own_keys = review->draft->derived_keys || !unseal_is_tis || !full_is_tis;
     bool for_good = bq769x2_seals_for_good(&review->image);
 
     if (!(unseal_is_tis && full_is_tis) &&
@@ -267,8 +281,9 @@ static void check_security(const struct review *review)
                !full_is_tis     ? "its unseal key is"
                : !unseal_is_tis ? "its full-access key is"
                                 : "each of its keys is");
-    if (!(security & BQ769X2_SECURITY_SEAL) &&
-        (review->draft->derived_keys || !unseal_is_tis || !full_is_tis))
+    if (has_own_keys && !for_good)
+        check_public_signature(review);
+    if (has_own_keys && !(security & BQ769X2_SECURITY_SEAL))
         report(review, OTP_WARNING, "keys_without_seal", BQ769X2_SECURITY_SETTINGS,
                "The recipe has keys of its own, but the chip will start unsealed. Set the SEAL "
                "bit: the SEAL subcommand does not outlast a reset.");

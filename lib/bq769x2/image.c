@@ -5,6 +5,7 @@
 
 #include "lib/bq769x2/family.h"
 #include "lib/bqi2c/link.h"
+#include "lib/recipe/keys.h"
 
 static void put_presets(struct bq769x2_image *image, const struct otp_part *part)
 {
@@ -73,8 +74,7 @@ void bq769x2_image_copy_field(struct bq769x2_image *to, const struct bq769x2_ima
 bool bq769x2_same_field(const struct bq769x2_image *a, const struct bq769x2_image *b,
                         const struct otp_field *field)
 {
-    return memcmp(BQ769X2_AT(a, field->address), BQ769X2_AT(b, field->address),
-                  otp_field_size(field)) == 0;
+    return !otp_field_differs(a->part, field, a->memory, b->memory, BQ769X2_MEMORY_START);
 }
 
 bool bq769x2_same_settings(const struct bq769x2_image *a, const struct bq769x2_image *b)

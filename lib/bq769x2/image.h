@@ -32,7 +32,10 @@ uint8_t bq769x2_image_address(const struct bq769x2_image *image);
 void bq769x2_image_copy_field(struct bq769x2_image *to, const struct bq769x2_image *from,
                               const struct otp_field *field);
 
-/* These compare documented fields only: the bytes between them may differ from chip to chip. */
+/*
+ * These compare documented fields only: the bytes between them may differ from chip to chip. The
+ * keys count as one, as in otp_field_differs().
+ */
 bool bq769x2_same_field(const struct bq769x2_image *a, const struct bq769x2_image *b,
                         const struct otp_field *field);
 bool bq769x2_same_settings(const struct bq769x2_image *a, const struct bq769x2_image *b);

@@ -4,6 +4,7 @@
 #include "lib/base/text.h"
 #include "lib/bq769x2/steps.h"
 #include "lib/recipe/describe.h"
+#include "lib/recipe/keys.h"
 
 /* Outside CONFIG_UPDATE a gain that is stored as 0 reads as the factory trim (SLUUBY2B 4.10). */
 static bool is_hidden(const struct bq769x2_flow *flow, const struct otp_field *field,
@@ -99,13 +100,12 @@ bool bq769x2_read_chip(struct bq769x2_flow *flow, const struct bq769x2_image *ex
     return true;
 }
 
-/* Reports one field, and describes it in `first` if that is still empty. A key is never quoted. */
+/* Reports one field, and describes it in `first` if that is still empty. */
 static void add_mismatch(struct bq769x2_flow *flow, const struct bq769x2_image *expected,
                          const struct otp_field *field, struct otp_buffer *first)
 {
-    bool is_key = field->flags & OTP_FIELD_SECRET;
-    json_t *wanted = is_key ? NULL : otp_field_json(field, bq769x2_image_value(expected, field));
-    json_t *found = is_key ? NULL : otp_field_json(field, bq769x2_image_value(&flow->ram, field));
+    json_t *wanted = otp_field_json(field, bq769x2_image_value(expected, field));
+    json_t *found = otp_field_json(field, bq769x2_image_value(&flow->ram, field));
 
     if (!first->data && found) {
         json_auto_t *is = otp_value_shown(field, found), *is_not = otp_value_shown(field, wanted);
@@ -123,15 +123,24 @@ bool bq769x2_fail_mismatch(struct bq769x2_flow *flow, const struct bq769x2_image
     const struct bq769x2_image *ram = &flow->ram;
     otp_auto_buffer text = {0};
     size_t count = 0;
+    bool keys_differ = false;
 
     otp_part_each_field (field, expected->part) {
-        if (!bq769x2_same_field(ram, expected, field)) {
+        if (bq769x2_same_field(ram, expected, field))
+            continue;
+        if (field->flags & OTP_FIELD_SECRET) {
+            keys_differ = true;
+        } else {
             add_mismatch(flow, expected, field, &text);
             count++;
         }
     }
     if (count == 0)
-        otp_buffer_add_text(&text, "MANU_DATA differs");
+        otp_buffer_add_text(&text, keys_differ ? "the keys differ" : "MANU_DATA differs");
+    if (keys_differ) {
+        otp_run_mismatch(flow->run, OTP_KEYS_FIELD, NULL, NULL);
+        count++;
+    }
     if (!bq769x2_same_manu_data(ram, expected)) {
         otp_run_mismatch(flow->run, "MANU_DATA",
                          otp_json_hex(expected->manu_data, sizeof(expected->manu_data)),

@@ -78,7 +78,7 @@ struct otp_order {
  *   steps         [{name, start_ms, duration_ms, ok}]
  *   results       [{name, value}]: the chip's raw result codes and flags
  *   readback      {field: stored number}, with no keys; empty if nothing was read
- *   mismatches    [{field, expected, found}]; both are null for a key
+ *   mismatches    [{field, expected, found}]; for any keys, "Keys" and two nulls
  *   manu_data     hex as read from the chip, or null
  *   second_stage  [{field, proof}]: "read_back", "behaviour" or "unverified"; empty for one stage
  *   devices       for a chain: [{address, otp, identity, readback, ...}]; else empty

@@ -156,3 +156,23 @@ bool otp_keys_apply(const struct otp_part *part, const json_t *keys, const char 
     return otp_fail(error, "keys_missing",
                     "The recipe's key set is damaged. Restore the keys from a backup.");
 }
+
+static bool bytes_differ(const struct otp_field *field, const uint8_t *a, const uint8_t *b,
+                         uint16_t start)
+{
+    size_t offset = (size_t)field->address - start;
+
+    return memcmp(a + offset, b + offset, otp_field_size(field)) != 0;
+}
+
+bool otp_field_differs(const struct otp_part *part, const struct otp_field *field, const uint8_t *a,
+                       const uint8_t *b, uint16_t start)
+{
+    bool differs = false;
+
+    if (!is_key(field))
+        return bytes_differ(field, a, b, start);
+    otp_part_each_field (word, part)
+        differs |= is_key(word) && bytes_differ(word, a, b, start);
+    return differs;
+}

@@ -18,3 +18,13 @@ json_t *otp_keys_take(const struct otp_part *part, const struct otp_setting *set
 OTP_MUST_CHECK bool otp_keys_apply(const struct otp_part *part, const json_t *keys,
                                    const char *serial, struct otp_setting *settings,
                                    struct otp_error *error);
+
+/* What a mismatch names in the place of any key field. */
+#define OTP_KEYS_FIELD "Keys"
+
+/*
+ * Whether a field differs between two copies of the part's memory from the address `start`. All key
+ * words differ if one does: reports and traces that told them apart would confirm a guess at one.
+ */
+bool otp_field_differs(const struct otp_part *part, const struct otp_field *field, const uint8_t *a,
+                       const uint8_t *b, uint16_t start);

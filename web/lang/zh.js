@@ -758,6 +758,7 @@ export default {
       address_of_bridge: '器件地址与桥接芯片冲突',
       arms_permanent_fail: '启用永久失效保护：成品板若以烧录电压上电将被损毁',
       default_keys: '使用 TI 公开的默认密钥，任何人都能解锁',
+      signature_is_public: '配置签名是公开的，而它可能与密钥有关',
       gains_disagree: '电流增益与容量增益不一致',
       immediate_shutdown: '芯片在治具上会立即关机，须分两阶段烧录',
       lock_cfg: '锁定配置：电路板将永远无法返工',

@@ -4,6 +4,7 @@
 #define CONFIG(name) "'Settings:Configuration:" name "'"
 #define KEY(name)    "'Security:Keys:" name "'"
 #define ENABLE_CUV   "'Settings:Protection:Enabled Protections A': '0x8C'"
+#define SIGNATURE    "'System Data:Integrity:Config RAM Signature'"
 #define OWN_KEYS                                                                                   \
     KEY("Unseal Key Step 1")                                                                       \
     ": 4660, " KEY("Unseal Key Step 2") ": 22136, " KEY("Full Access Key Step 1") ": 43981, " KEY( \
@@ -82,6 +83,17 @@ LINE_TEST(sealing_with_a_key_of_tis_needs_consent)
     expect_with(line, "'keys': {'secret': '000102030405060708090a0b0c0d0e0f'},",
                 "'" SECURITY "': 1", "");
     expect(line, OWN_KEYS, "warning keys_without_seal");
+}
+
+LINE_TEST(a_signature_that_may_cover_secret_keys_gets_a_warning)
+{
+    expect(line, SIGNATURE ": 4711", "");
+    expect(line, SIGNATURE ": 0, '" SECURITY "': 1, " OWN_KEYS, "");
+    expect(line, SIGNATURE ": 4711, '" SECURITY "': 1, " OWN_KEYS, "warning signature_is_public");
+    expect_with(line,
+                "'keys': {'secret': '000102030405060708090a0b0c0d0e0f'},"
+                " 'unit_fields': {" SIGNATURE ": {'min': 0, 'max': 32767}},",
+                "'" SECURITY "': 1", "warning signature_is_public");
 }
 
 LINE_TEST(report_24_locks_need_consent)
@@ -176,6 +188,7 @@ int main(void)
         LINE_CASE(report_26_odd_and_reserved_addresses_are_refused),
         LINE_CASE(report_23_unusable_keys_are_refused),
         LINE_CASE(sealing_with_a_key_of_tis_needs_consent),
+        LINE_CASE(a_signature_that_may_cover_secret_keys_gets_a_warning),
         LINE_CASE(report_24_locks_need_consent),
         LINE_CASE(only_a_fail_that_trips_and_lasts_is_arming),
         LINE_CASE(a_shutdown_needs_consent_only_if_it_bars_the_read_back),

@@ -1,2 +1,3 @@
 add_unit_test(tables)
 add_unit_test(shared_bus)
+add_unit_test(key_words)
