@@ -66,14 +66,32 @@ static const struct otp_fixture *open_simulated(struct rack *rack, size_t slot,
     return fixture;
 }
 
+/* Only what the simulator reads, since the whole document takes long to make. */
+static json_t *settings_of_board(const struct otp_recipe *recipe)
+{
+    static const char *const keys[] = {SIM_CC_GAIN, SIM_VCELL_MODE};
+    json_t *settings = json_object();
+
+    for (size_t i = 0; i < OTP_COUNT(keys); i++) {
+        const struct otp_field *field = otp_part_field(recipe->part, keys[i]);
+        const struct otp_setting *setting =
+            field ? &recipe->settings[field - recipe->part->fields] : NULL;
+
+        if (setting && setting->set)
+            json_object_set_new(settings, keys[i], json_real(setting->value));
+    }
+    return settings;
+}
+
 static bool seat_simulated(struct rack *rack, size_t slot, const char *serial,
                            const struct otp_recipe *recipe, struct otp_error *error)
 {
     json_auto_t *chip = NULL;
 
     if (recipe)
-        chip = json_pack("{ss ss? so?}", "part", recipe->part->name, "variant", recipe->variant,
-                         "options", json_deep_copy(recipe->options));
+        chip = json_pack("{ss ss? so? so}", "part", recipe->part->name, "variant", recipe->variant,
+                         "options", json_deep_copy(recipe->options), "settings",
+                         settings_of_board(recipe));
     return sim_world_insert(back_end_of(rack)->world, slot, serial, chip, error);
 }
 

@@ -4,3 +4,4 @@ target_sources(otp PRIVATE adapter.c board.c description.c microcontroller.c mod
 add_subdirectory(bq769x2)
 add_subdirectory(bq7690x)
 add_subdirectory(bq7961x)
+add_subdirectory(instruments)

@@ -26,6 +26,22 @@ static inline uint64_t sim_random(uint64_t *state)
     return *state;
 }
 
+/* The `index`th number from -1 to 1 that belongs to `seed`. */
+static inline double sim_spread(uint64_t seed, uint64_t index)
+{
+    return (double)(sim_mix(seed, index) >> 11) / 0x1p52 - 1;
+}
+
+/* Makes of random bits a nearly normal number, with a standard deviation of 1. */
+static inline double sim_normal(uint64_t bits)
+{
+    double sum = 0;
+
+    for (unsigned shift = 0; shift < 64; shift += 8)
+        sum += (double)(bits >> shift & 0xFF) - 127.5;
+    return sum / 209;
+}
+
 /* The tap above this cell, counted from 0, is the one that is open, or bridged to the tap below. */
 #define SIM_FAULTY_TAP 1
 

@@ -12,6 +12,9 @@
 static const char *const violation_names[] = {
     [SIM_BOTH_RELAYS_CLOSED] = "both_relays_closed",
     [SIM_RELAY_CLOSED_ON_CELLS] = "relay_closed_on_cells",
+    [SIM_RELAY_SWITCHED_CURRENT] = "relay_switched_current",
+    [SIM_SOURCE_ON_TWO_SLOTS] = "source_on_two_slots",
+    [SIM_INPUT_OVERVOLTAGE] = "input_overvoltage",
     [SIM_VIOLATION_COUNT] = NULL,
 };
 

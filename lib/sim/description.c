@@ -3,9 +3,11 @@
 #include <string.h>
 
 #include "lib/base/text.h"
+#include "lib/sim/world.h"
 
 #define NOISY_BUS_NOISE      200
 #define DEFAULT_DISCHARGE_MS 30000
+#define CC_GAIN_OF_1_MOHM    7.5684
 
 const char *const sim_fault_names[] = {
     [SIM_ABSENT] = "absent",
@@ -42,7 +44,7 @@ const char *const sim_transfer_fault_names[] = {
 
 static const struct member {
     const char *name;
-    json_type type; /* JSON_TRUE stands for both booleans */
+    json_type type; /* JSON_TRUE stands for both booleans, and JSON_REAL for any number */
     bool hardware;
 } members[] = {
     {"part", JSON_STRING, true},
@@ -50,6 +52,9 @@ static const struct member {
     {"crc", JSON_TRUE, true},
     {"options", JSON_OBJECT, true},
     {"earlier", JSON_OBJECT, true},
+    {"shunt_mohm", JSON_REAL, true},
+    {"nominal_shunt_mohm", JSON_REAL, true},
+    {"cell_inputs", JSON_INTEGER, true},
     {"seed", JSON_INTEGER, false},
     {"faults", JSON_ARRAY, false},
     {"behaviours", JSON_ARRAY, false},
@@ -73,14 +78,15 @@ static bool check_member(const char *name, const json_t *value, struct otp_error
 {
     static const char *const types[] = {
         [JSON_OBJECT] = "an object",       [JSON_ARRAY] = "a list",       [JSON_STRING] = "text",
-        [JSON_INTEGER] = "a whole number", [JSON_TRUE] = "true or false",
+        [JSON_INTEGER] = "a whole number", [JSON_TRUE] = "true or false", [JSON_REAL] = "a number",
     };
     const struct member *member = find_member(name);
     json_type type = json_is_boolean(value) ? JSON_TRUE : json_typeof(value);
 
     if (!member)
         return otp_fail(error, "bad_request", "A simulated board has no member \"%s\".", name);
-    if (type != member->type && type != JSON_NULL)
+    if (type != member->type && type != JSON_NULL &&
+        !(type == JSON_INTEGER && member->type == JSON_REAL))
         return otp_fail(error, "bad_request", "\"%s\" must be %s.", name, types[member->type]);
     return true;
 }
@@ -293,6 +299,21 @@ json_t *sim_description_update(const json_t *old, const json_t *change)
     return description;
 }
 
+/* A board has the sense resistor and the cells that its recipe was written for. */
+static void fit_settings(json_t *suited, const json_t *settings)
+{
+    const struct sim_model *model = model_of(suited);
+    double gain = json_number_value(json_object_get(settings, SIM_CC_GAIN));
+    double inputs = json_number_value(json_object_get(settings, SIM_VCELL_MODE));
+
+    if (!model || !model->stimulate)
+        return;
+    if (gain > 0 && !json_object_get(suited, "nominal_shunt_mohm"))
+        json_object_set_new(suited, "nominal_shunt_mohm", json_real(CC_GAIN_OF_1_MOHM / gain));
+    if (inputs > 0 && !json_object_get(suited, "cell_inputs"))
+        json_object_set_new(suited, "cell_inputs", json_integer((json_int_t)inputs));
+}
+
 json_t *sim_description_fit_recipe(const json_t *description, const json_t *recipe)
 {
     json_t *suited = description ? json_deep_copy(description) : json_object();
@@ -309,6 +330,7 @@ json_t *sim_description_fit_recipe(const json_t *description, const json_t *reci
         json_object_set(suited, "options", options);
     }
     json_decref(options);
+    fit_settings(suited, json_object_get(recipe, "settings"));
     return suited;
 }
 
@@ -318,6 +340,9 @@ json_t *sim_description_hardware(const json_t *description)
 
     if (json_is_true(json_object_get(description, "crc")))
         copy_member(hardware, description, "crc");
+    copy_member(hardware, description, "shunt_mohm");
+    copy_member(hardware, description, "nominal_shunt_mohm");
+    copy_member(hardware, description, "cell_inputs");
     if (!json_object_get(description, "part"))
         return hardware;
 

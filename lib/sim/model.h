@@ -10,6 +10,7 @@
 
 #include "lib/base/error.h"
 #include "lib/hw/fixture.h"
+#include "lib/sim/stimulus.h"
 
 #define SIM_STATE_LIMIT 32768 /* bytes */
 
@@ -115,4 +116,10 @@ struct sim_model {
      */
     bool (*overhear)(void *state, enum sim_wire wire, uint8_t address, const uint8_t *write,
                      size_t length);
+
+    /* A model that can be calibrated has these three. See sim_world_predict() for the last. */
+    void (*stimulate)(void *state, int64_t now_us, const struct sim_stimulus *stimulus);
+    void (*probe)(void *state, int64_t now_us, struct sim_pins *pins);
+    void (*predict)(const void *state, const struct sim_point *point, bool blank,
+                    struct sim_report *report);
 };

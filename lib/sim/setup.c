@@ -36,6 +36,8 @@ static const struct member {
     {"fall_ms", AT(fall_ms), 3600000, NULL},
     {"power_relay", AT(relay_faults[SIM_POWER_RELAY]), 0, relay_faults},
     {"pack_relay", AT(relay_faults[SIM_PACK_RELAY]), 0, relay_faults},
+    {"current_relay", AT(relay_faults[SIM_CURRENT_RELAY]), 0, relay_faults},
+    {"cells_relay", AT(relay_faults[SIM_CELLS_RELAY]), 0, relay_faults},
     {"good_openings", AT(good_openings), 1000000, NULL},
     {"pull_ups", AT(pull_ups), 0, pull_ups},
     {"wake_mv", AT(wake_mv), 5000, NULL},

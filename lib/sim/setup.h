@@ -23,6 +23,8 @@ enum sim_relay_fault {
 enum sim_relay {
     SIM_POWER_RELAY,
     SIM_PACK_RELAY,
+    SIM_CURRENT_RELAY,
+    SIM_CELLS_RELAY,
     SIM_RELAY_COUNT,
 };
 

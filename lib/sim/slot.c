@@ -11,6 +11,7 @@
 #define LAG_LIMIT_US 500
 
 #define BOOT_ID_SIZE 40
+#define ROOM_CELSIUS 25
 
 struct saved {
     char boot_id[BOOT_ID_SIZE];
@@ -35,6 +36,11 @@ bool *sim_slot_level(const struct sim_slot *slot, enum sim_line_role role)
 {
     return role < SIM_LINE_HOLD ? &saved_of(slot)->levels[role]
                                 : &sim_slot_circuit(slot)->levels[role - SIM_LINE_HOLD];
+}
+
+int64_t sim_slot_offset_us(const struct sim_slot *slot)
+{
+    return saved_of(slot)->offset_us;
 }
 
 static int64_t now_us(struct otp_clock *clock)
@@ -101,6 +107,27 @@ void sim_slot_end(struct sim_slot *slot)
     pthread_mutex_unlock(&slot->lock);
 }
 
+void sim_slot_feed(struct sim_slot *slot, const struct sim_feed *feed)
+{
+    const struct sim_board *board = sim_slot_begin_from_other_thread(slot);
+
+    slot->feed = *feed;
+    if (board)
+        sim_slot_update_supply(slot, false);
+    sim_slot_end(slot);
+}
+
+struct sim_pins sim_slot_probe(struct sim_slot *slot)
+{
+    struct sim_board *board = sim_slot_begin_from_other_thread(slot);
+    struct sim_pins pins = {.celsius = ROOM_CELSIUS};
+
+    if (sim_board_is_seated(board) && slot->model->probe)
+        slot->model->probe(board->state, board->now_us, &pins);
+    sim_slot_end(slot);
+    return pins;
+}
+
 static bool set_line(struct otp_line *base, bool on)
 {
     struct sim_line *line = OTP_CONTAINER(base, struct sim_line, line);
@@ -112,9 +139,9 @@ static bool set_line(struct otp_line *base, bool on)
         return false;
 
     const struct sim_board *board = sim_slot_begin(slot, at_us);
-    if (on != *level && (line->role == SIM_LINE_POWER || line->role == SIM_LINE_PACK))
-        done = sim_slot_drive_relay(
-            slot, line->role == SIM_LINE_POWER ? SIM_POWER_RELAY : SIM_PACK_RELAY, on, at_us);
+    enum sim_relay relay = on != *level ? sim_relay_of(line->role) : SIM_RELAY_COUNT;
+    if (relay < SIM_RELAY_COUNT)
+        done = sim_slot_drive_relay(slot, relay, on, at_us);
     if (on != *level && line->role == SIM_LINE_SPI_SWITCH)
         slot->switched_us = at_us + OTP_MS(slot->setup.spi_switch_ms);
     if (done)
@@ -123,6 +150,8 @@ static bool set_line(struct otp_line *base, bool on)
     if (board)
         sim_slot_update_supply(slot, false);
     sim_slot_end(slot);
+    if (slot->instruments && (relay == SIM_CURRENT_RELAY || relay == SIM_CELLS_RELAY))
+        sim_instruments_follow_relays(slot->instruments, slot);
     return done;
 }
 
@@ -178,6 +207,8 @@ static void fit_hardware(struct sim_slot *slot, const struct sim_options *option
         .power_off_ms = OTP_DEFAULT_POWER_OFF_MS,
         .hold = fit_line(slot, SIM_LINE_HOLD, true),
         .busy = fit_line(slot, SIM_LINE_BUSY, true),
+        .current_relay = fit_line(slot, SIM_LINE_CURRENT, true),
+        .cells_relay = fit_line(slot, SIM_LINE_CELLS, true),
     };
     fit_buses(slot, &slot->setup);
 }
@@ -206,8 +237,8 @@ void sim_slot_set_up(struct sim_slot *slot, const struct sim_setup *setup)
 {
     const struct sim_board *board = sim_slot_begin_from_other_thread(slot);
 
-    for (size_t i = 0; i < SIM_RELAY_COUNT; i++) {
-        if (sim_slot_circuit(slot)->relays[i].stuck && setup->relay_faults[i] == SIM_RELAY_SOUND)
+    for (enum sim_relay i = 0; i < SIM_RELAY_COUNT; i++) {
+        if (sim_slot_relay(slot, i)->stuck && setup->relay_faults[i] == SIM_RELAY_SOUND)
             sim_slot_settle_relays(slot);
     }
     tell_station(slot, setup);

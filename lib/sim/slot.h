@@ -21,6 +21,8 @@ enum sim_line_role {
     SIM_LINE_HOLD,
     SIM_LINE_BUSY,
     SIM_LINE_SPI_SWITCH,
+    SIM_LINE_CURRENT,
+    SIM_LINE_CELLS,
     SIM_LINE_COUNT,
 };
 
@@ -49,8 +51,16 @@ struct sim_contact {
 /* What outlives the process beside the slot's first entry, whose layout is that of release 1. */
 struct sim_circuit {
     bool levels[SIM_LINE_COUNT - SIM_LINE_HOLD];
-    struct sim_contact relays[SIM_RELAY_COUNT];
+    struct sim_contact relays[SIM_CURRENT_RELAY];
     struct sim_microcontroller microcontroller; /* of the board that is in the slot */
+    struct sim_contact bench_relays[SIM_RELAY_COUNT - SIM_CURRENT_RELAY];
+};
+
+/* What the instruments offer at a slot's relays. */
+struct sim_feed {
+    struct sim_stimulus stimulus;          /* on the slot's clock */
+    unsigned current_relays, cells_relays; /* how many are on, of the slots that share them */
+    bool may_be_stuck_on; /* the current source is faulty, so a relay may have to cut its current */
 };
 
 /* A bus that slots share through a multiplexer. Its lock is taken before a slot's. */
@@ -83,6 +93,8 @@ struct sim_slot {
     unsigned openings;      /* of faulty relays, since the setup was given */
     struct sim_entry board; /* with no data while the slot is empty */
     const struct sim_model *model;
+    struct sim_feed feed;
+    struct sim_instruments *instruments; /* or NULL; it needs no lock */
 };
 
 /* Sets up a zeroed slot, with the board and the levels that it was left with. */
@@ -95,6 +107,17 @@ static inline struct sim_circuit *sim_slot_circuit(const struct sim_slot *slot)
 {
     return slot->circuit.data;
 }
+
+static inline struct sim_contact *sim_slot_relay(const struct sim_slot *slot, enum sim_relay which)
+{
+    struct sim_circuit *circuit = sim_slot_circuit(slot);
+
+    return which < SIM_CURRENT_RELAY ? &circuit->relays[which]
+                                     : &circuit->bench_relays[which - SIM_CURRENT_RELAY];
+}
+
+/* The board's time less the slot's. */
+int64_t sim_slot_offset_us(const struct sim_slot *slot);
 
 bool *sim_slot_level(const struct sim_slot *slot, enum sim_line_role role);
 
@@ -114,6 +137,16 @@ struct sim_board *sim_slot_begin(struct sim_slot *slot, int64_t at_us);
 struct sim_board *sim_slot_begin_from_other_thread(struct sim_slot *slot);
 void sim_slot_end(struct sim_slot *slot);
 
+/* For the instruments, which hold their own lock. These two take the slot's. */
+void sim_slot_feed(struct sim_slot *slot, const struct sim_feed *feed);
+struct sim_pins sim_slot_probe(struct sim_slot *slot);
+
+/* In instruments/set.c: to be called with no lock, after `caller` has set a relay of the bench. */
+void sim_instruments_follow_relays(struct sim_instruments *set, struct sim_slot *caller);
+
+/* In world.c. */
+struct sim_slot *sim_world_slots(struct sim_world *world, size_t first, size_t count);
+
 /*
  * In supply.c, for use between a beginning and its end.
  */
@@ -123,6 +156,9 @@ void sim_slot_update_supply(struct sim_slot *slot, bool excused);
 
 /* Lets relays and the board go on until `at_us`. The board's clock is `offset_us` ahead. */
 void sim_slot_catch_up(struct sim_slot *slot, int64_t at_us, int64_t offset_us);
+
+/* The relay that a line drives, or SIM_RELAY_COUNT. */
+enum sim_relay sim_relay_of(enum sim_line_role role);
 
 /* Changes a relay's line. Returns false if it cannot be set. */
 bool sim_slot_drive_relay(struct sim_slot *slot, enum sim_relay which, bool on, int64_t now_us);

@@ -104,6 +104,17 @@ const struct otp_fixture *sim_world_fixture(struct sim_world *world, size_t slot
     return &world->slots[slot].fixture;
 }
 
+struct sim_slot *sim_world_slots(struct sim_world *world, size_t first, size_t count)
+{
+    assert(count > 0 && first + count <= world->slot_count);
+    return &world->slots[first];
+}
+
+void sim_world_set_bench(struct sim_world *world, size_t slot, const struct otp_bench *bench)
+{
+    sim_world_slots(world, slot, 1)->fixture.bench = bench;
+}
+
 bool sim_world_set_fixture(struct sim_world *world, size_t slot, const json_t *description,
                            struct otp_error *error)
 {
@@ -212,7 +223,8 @@ static bool make_board(struct sim_world *world, struct found *found, const json_
     if (was_burnt(found))
         return otp_fail(error, "bad_request",
                         "The board %s has been burnt, so its \"part\", \"variant\", \"crc\", "
-                        "\"options\" and \"earlier\" cannot change. Use a new serial.",
+                        "\"options\", \"earlier\", sense resistor and cell inputs cannot change. "
+                        "Use a new serial.",
                         found->serial);
 
     otp_autofree struct sim_board *board = sim_board_new(hardware, seed, &size, error);
@@ -362,6 +374,21 @@ json_t *sim_world_board(struct sim_world *world, const char *serial, bool with_k
     json_t *truth = board_truth(world, serial, with_keys);
     pthread_mutex_unlock(&world->lock);
     return truth;
+}
+
+bool sim_world_predict(struct sim_world *world, const char *serial, const struct sim_point *point,
+                       bool blank, struct sim_report *report)
+{
+    auto_found found = {0};
+
+    pthread_mutex_lock(&world->lock);
+    bool can = find(world, serial, NULL, &found, NULL) && found.model && found.model->predict;
+    if (can) {
+        found.model->predict(begin(&found)->state, point, blank, report);
+        end(&found);
+    }
+    pthread_mutex_unlock(&world->lock);
+    return can;
 }
 
 json_t *sim_world_names(const char *part)

@@ -8,6 +8,11 @@
 
 #include "lib/base/error.h"
 #include "lib/hw/fixture.h"
+#include "lib/sim/stimulus.h"
+
+/* The settings of a recipe that say how its board is built. */
+#define SIM_CC_GAIN    "Calibration:Current:CC Gain"
+#define SIM_VCELL_MODE "Settings:Configuration:Vcell Mode"
 
 struct sim_options {
     const char *directory; /* where the truth outlives the process; NULL keeps it in memory */
@@ -36,6 +41,9 @@ const struct otp_fixture *sim_world_fixture(struct sim_world *world, size_t slot
 OTP_MUST_CHECK bool sim_world_set_fixture(struct sim_world *world, size_t slot,
                                           const json_t *description, struct otp_error *error);
 
+/* Gives the slot's fixture its `bench`, while the slot does not run. */
+void sim_world_set_bench(struct sim_world *world, size_t slot, const struct otp_bench *bench);
+
 /*
  * Describes a board: the body of PUT /sim/boards/{serial}. For a board that exists this changes
  * its faults and behaviour, and keeps its OTP. Fails with "bad_request" and the member at fault,
@@ -47,7 +55,7 @@ OTP_MUST_CHECK bool sim_world_put_board(struct sim_world *world, const char *ser
 /*
  * Puts a serial's board in a slot, taking it from any other. A board whose part is not known yet
  * becomes a blank one that suits `recipe`, a recipe's document, which may be NULL: only its
- * "part", "variant" and "options" count.
+ * "part", "variant" and "options" count, and of its "settings" the two above.
  */
 OTP_MUST_CHECK bool sim_world_insert(struct sim_world *world, size_t slot, const char *serial,
                                      const json_t *recipe, struct otp_error *error);
@@ -60,6 +68,14 @@ void sim_world_remove(struct sim_world *world, size_t slot);
  * `otp` has the settings that it would boot with; its keys only if `with_keys`.
  */
 json_t *sim_world_board(struct sim_world *world, const char *serial, bool with_keys);
+
+/*
+ * What a board would report at `point` after booting from its OTP, or from an empty one if `blank`.
+ * Returns false if there is no such board, or its model cannot be calibrated.
+ */
+OTP_MUST_CHECK bool sim_world_predict(struct sim_world *world, const char *serial,
+                                      const struct sim_point *point, bool blank,
+                                      struct sim_report *report);
 
 /*
  * The names that a description of this part may use, a new reference, or NULL for an unknown part:

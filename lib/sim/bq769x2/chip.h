@@ -55,6 +55,14 @@ enum fault {
     STACK_READS_LOW,
     FLOATING_RST_SHUT,
     DEAD_REG1,
+    WRONG_SHUNT,
+    OPEN_SHUNT,
+    OPEN_SENSE_LINE,
+    NONLINEAR_CURRENT,
+    BAD_CELL_CHANNEL,
+    NONLINEAR_CELL,
+    NOISY_CONVERTER,
+    BAD_THERMISTOR,
     FAULT_COUNT,
 };
 
@@ -151,6 +159,12 @@ enum behaviour {
     SPI_KEEPS_ITS_PINS,
     PINS_CHANGE_AT_ONCE,
     COMM_TYPE_FF_IS_I2C,
+
+    BOARD_OFFSET_IN_RAW_COUNTS,
+    CURRENT_DROPS_LOW_BYTE,
+    COUNTS_LACK_OFFSET_TRIM,
+    CAL1_COUNTS_CC2,
+    READINGS_ROUND_DOWN,
     BEHAVIOUR_COUNT,
 };
 
@@ -180,8 +194,11 @@ enum {
     PACK_GAIN = 0x91A0,
     TOS_GAIN = 0x91A2,
     LD_GAIN = 0x91A4,
+    CC_GAIN = 0x91A8,
     VCELL_OFFSET = 0x91B0,
     VDIV_OFFSET = 0x91B2,
+    OFFSET_SAMPLES = 0x91C6,
+    BOARD_OFFSET = 0x91C8,
     INTERNAL_TEMP_OFFSET = 0x91CA,
     CUV_OVERRIDE = 0x91D4,
     COV_OVERRIDE = 0x91D6,
@@ -216,6 +233,7 @@ enum {
     HDQ_PIN_CONFIG = 0x9300,
     DA_CONFIGURATION = 0x9303,
     VCELL_MODE = 0x9304,
+    INTERCONNECTS = 0x9315,
     MFG_STATUS_INIT = 0x9343,
 };
 #define KEYS_SIZE 8
@@ -294,6 +312,34 @@ struct readings {
     uint16_t count;
 };
 
+/* Each in the order of its fields in data memory. */
+enum divider {
+    PACK_DIVIDER,
+    STACK_DIVIDER,
+    LOAD_DIVIDER,
+    DIVIDERS,
+};
+enum {
+    DIE_SENSOR = 0,
+    TS1_SENSOR = 4,
+    SENSORS = 10
+};
+
+/* The last raw counts, and the readings for which `struct readings` has no room. */
+struct samples {
+    int32_t cells[MAX_CELLS], cc2;
+    int16_t dividers[DIVIDERS];
+    int16_t current, pins_decikelvin[SENSORS - 1];
+    uint16_t loops, cc2_count;
+};
+
+/* How the board is built for calibration, where 0 is the default, and what a bench does to it. */
+struct on_bench {
+    double shunt_mohm, nominal_shunt_mohm;
+    int32_t cell_inputs;
+    struct sim_stimulus stimulus;
+};
+
 struct otp {
     uint8_t images[2][MEMORY_SIZE]; /* RAM = preset XOR both (3.2) */
     uint8_t manu_data[BLOCK_SIZE];
@@ -368,6 +414,7 @@ struct ram {
 
     struct spi spi;
     bool swap_stored; /* a swap has written Comm Type */
+    struct samples samples;
 };
 
 struct chip {
@@ -396,6 +443,7 @@ struct chip {
     struct sent sent;
     unsigned burns_sent;
     int64_t frame_end_us;
+    struct on_bench bench;
 };
 
 #define FIRST_STATE_SIZE 2000
@@ -550,11 +598,20 @@ void sim_bq769x2_note_activity(struct chip *chip);
 
 /* measure.c */
 void sim_bq769x2_measure(const struct chip *chip, struct readings *readings);
+void sim_bq769x2_measure_loop(struct chip *chip);
+/* Takes the last sample of the current that falls due by `until_us`. */
+void sim_bq769x2_measure_current(struct chip *chip, int64_t until_us);
+void sim_bq769x2_probe(const struct chip *chip, struct sim_pins *pins);
 void sim_bq769x2_raise_alarm(struct chip *chip, uint16_t bits);
 void sim_bq769x2_scan(struct chip *chip, int64_t until_us);
 void sim_bq769x2_reply_counts(struct chip *chip);
 void sim_bq769x2_reply_calibration(struct chip *chip);
 int sim_bq769x2_lowest_cell_mv(const struct chip *chip, const struct readings *readings);
+
+/* predict.c */
+void sim_bq769x2_predict(const void *state, const struct sim_point *point, bool blank,
+                         struct sim_report *report);
+json_t *sim_bq769x2_analog_truth(const struct chip *chip);
 
 /* protect.c */
 void sim_bq769x2_watch(struct chip *chip);

@@ -75,6 +75,22 @@ static bool read_options(struct chip *chip, const json_t *options, struct otp_er
     return true;
 }
 
+static bool read_shunt(const json_t *description, const char *name, double *mohm,
+                       struct otp_error *error)
+{
+    const json_t *value = json_object_get(description, name);
+
+    return !value || sim_read_number(value, 0.001, 1000, mohm) ||
+           otp_fail(error, "bad_request", "\"%s\" must be from 0.001 to 1000.", name);
+}
+
+static bool read_bench(struct on_bench *bench, const json_t *description, struct otp_error *error)
+{
+    return read_shunt(description, "shunt_mohm", &bench->shunt_mohm, error) &&
+           read_shunt(description, "nominal_shunt_mohm", &bench->nominal_shunt_mohm, error) &&
+           read_member(description, "cell_inputs", 0, UINT16_MAX, &bench->cell_inputs, error);
+}
+
 /* Around the figures of one real chip. */
 static void make_factory_trim(struct chip *chip, uint64_t seed)
 {
@@ -179,7 +195,7 @@ bool sim_bq769x2_create(void *state, const json_t *description, uint64_t seed,
     chip->device_number = kinds[kind].device_number;
     mark_documented(chip);
     make_factory_trim(chip, seed);
-    return read_variant(chip, description, error) &&
+    return read_variant(chip, description, error) && read_bench(&chip->bench, description, error) &&
            read_options(chip, json_object_get(description, "options"), error) &&
            (!earlier || read_earlier(chip, earlier, error));
 }

@@ -93,6 +93,22 @@ static bool get_link(void *state, int64_t now_us, struct sim_link *link)
     return ram->running;
 }
 
+static void stimulate(void *state, int64_t now_us, const struct sim_stimulus *stimulus)
+{
+    struct chip *chip = at(state, now_us);
+
+    for (size_t i = 0; i < SIM_CELLS; i++) {
+        if (stimulus->cells_mv[i].to != chip->bench.stimulus.cells_mv[i].to)
+            chip->ram.watched_since_us = SIM_NEVER;
+    }
+    chip->bench.stimulus = *stimulus;
+}
+
+static void probe(void *state, int64_t now_us, struct sim_pins *pins)
+{
+    sim_bq769x2_probe(at(state, now_us), pins);
+}
+
 static unsigned burn_commands(const void *state)
 {
     return ((const struct chip *)state)->burn_commands;
@@ -123,6 +139,7 @@ static json_t *truth(void *state, int64_t now_us, bool with_keys)
     json_object_set_new(told, "destroyed", json_boolean(chip->fuse_blown || chip->otp.saved_pf));
     json_object_set_new(told, "violations",
                         sim_mask_names(sim_bq769x2_violations, chip->violations));
+    json_object_set_new(told, "analog", sim_bq769x2_analog_truth(chip));
     json_object_set_new(told, "manu_data", otp_json_hex(chip->otp.manu_data, BLOCK_SIZE));
     json_object_set_new(told, "otp",
                         sim_settings_json(sim_bq769x2_map(chip), memory, MEMORY_START, with_keys));
@@ -148,4 +165,7 @@ const struct sim_model sim_bq769x2 = {
     .first_state_size = FIRST_STATE_SIZE,
     .spi = spi,
     .overhear = sim_bq769x2_overhear,
+    .stimulate = stimulate,
+    .probe = probe,
+    .predict = sim_bq769x2_predict,
 };

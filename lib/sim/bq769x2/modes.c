@@ -164,6 +164,7 @@ static void leave_config_update(struct chip *chip)
 static void finish_loop(struct chip *chip)
 {
     sim_bq769x2_raise_alarm(chip, ADSCAN);
+    sim_bq769x2_measure_loop(chip);
     sim_bq769x2_watch_loop(chip);
     if (chip->now_us + scan_us(chip) / 3 < chip->ram.due_us[TIMER_SCAN])
         start_timer(chip, TIMER_LOOP, scan_us(chip) / 3);
@@ -220,6 +221,7 @@ static void advance(struct chip *chip, int64_t to_us)
         ram->alarm_status |= ram->late_alarms;
         ram->late_alarms = 0;
     }
+    sim_bq769x2_measure_current(chip, to_us);
     chip->now_us = to_us;
 }
 

@@ -40,6 +40,14 @@ const char *const sim_bq769x2_faults[] = {
     [STACK_READS_LOW] = "stack_reads_low",
     [FLOATING_RST_SHUT] = "floating_rst_shut",
     [DEAD_REG1] = "dead_reg1",
+    [WRONG_SHUNT] = "wrong_shunt",
+    [OPEN_SHUNT] = "open_shunt",
+    [OPEN_SENSE_LINE] = "open_sense_line",
+    [NONLINEAR_CURRENT] = "nonlinear_current",
+    [BAD_CELL_CHANNEL] = "bad_cell_channel",
+    [NONLINEAR_CELL] = "nonlinear_cell",
+    [NOISY_CONVERTER] = "noisy_converter",
+    [BAD_THERMISTOR] = "bad_thermistor",
     [FAULT_COUNT] = NULL,
 };
 
@@ -127,6 +135,11 @@ const char *const sim_bq769x2_behaviours[] = {
     [SPI_KEEPS_ITS_PINS] = "spi_keeps_its_pins",
     [PINS_CHANGE_AT_ONCE] = "pins_change_at_once",
     [COMM_TYPE_FF_IS_I2C] = "comm_type_ff_is_i2c",
+    [BOARD_OFFSET_IN_RAW_COUNTS] = "board_offset_in_raw_counts",
+    [CURRENT_DROPS_LOW_BYTE] = "current_drops_low_byte",
+    [COUNTS_LACK_OFFSET_TRIM] = "counts_lack_offset_trim",
+    [CAL1_COUNTS_CC2] = "cal1_counts_cc2",
+    [READINGS_ROUND_DOWN] = "readings_round_down",
     [BEHAVIOUR_COUNT] = NULL,
 };
 

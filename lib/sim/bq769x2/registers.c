@@ -10,12 +10,13 @@ enum {
     STACK = 0x34,
     PACK = 0x36,
     LOAD = 0x38,
+    CC2_CURRENT = 0x3A,
     MAILBOX_END = 0x62,
     ALARM_STATUS = 0x62,
     ALARM_RAW_STATUS = 0x64,
     ALARM_ENABLE = 0x66,
     DIE_TEMPERATURE = 0x68,
-    TS1_TEMPERATURE = 0x70,
+    PIN_TEMPERATURES = 0x6A,
     FET_STATUS = 0x7E, /* in the high byte */
 };
 
@@ -45,6 +46,8 @@ static unsigned read_word(const struct chip *chip, unsigned reg)
         return (ram->pf >> (reg - PF_A) * 4 & 0xFF) << 8;
     if (reg >= CELL_1 && reg < STACK)
         return (uint16_t)ram->readings.cells_mv[(reg - CELL_1) / 2];
+    if (reg >= PIN_TEMPERATURES && reg < PIN_TEMPERATURES + sizeof(ram->samples.pins_decikelvin))
+        return (uint16_t)ram->samples.pins_decikelvin[(reg - PIN_TEMPERATURES) / 2];
 
     switch (reg) {
     case CONTROL_STATUS:
@@ -59,6 +62,8 @@ static unsigned read_word(const struct chip *chip, unsigned reg)
         return (uint16_t)ram->readings.pack;
     case LOAD:
         return (uint16_t)ram->readings.load;
+    case CC2_CURRENT:
+        return (uint16_t)ram->samples.current;
     case ALARM_STATUS:
         return ram->alarm_status;
     case ALARM_RAW_STATUS:
@@ -66,7 +71,6 @@ static unsigned read_word(const struct chip *chip, unsigned reg)
     case ALARM_ENABLE:
         return ram->alarm_enable;
     case DIE_TEMPERATURE:
-    case TS1_TEMPERATURE:
         return (uint16_t)ram->readings.die_decikelvin;
     case FET_STATUS:
         return ram->fets_on ? 0x0500 : 0;

@@ -293,7 +293,8 @@ static void run_verb(struct step *step, const char *text)
             return;
         }
     }
-    fail_msg("no such step: %s", text);
+    if (!play_bench_step(step->host, step->verb, step->rest, &step->given))
+        fail_msg("no such step: %s", text);
 }
 
 static char *run_step(struct host *host, const char *text)
@@ -322,12 +323,22 @@ static char *split(char *text, const char *mark)
     return at + strlen(mark);
 }
 
+static bool is_near(const char *given, const char *expected)
+{
+    char *end, *tolerance;
+    double difference = strtod(given, &end) - strtod(expected, &tolerance);
+
+    return *end == '\0' && fabs(difference) <= strtod(tolerance, NULL);
+}
+
 static bool is_expected(struct host *host, const char *given, const char *expected)
 {
     if (strcmp(expected, "?") == 0)
         return snprintf(host->kept, sizeof(host->kept), "%s", given) < (int)sizeof(host->kept);
     if (strcmp(expected, "same") == 0 || strcmp(expected, "other") == 0)
         return (strcmp(given, host->kept) == 0) == (expected[0] == 's');
+    if (expected[0] == '~')
+        return is_near(given, expected + 1);
     if (strncmp(expected, "not ", 4) == 0)
         return strlen(given) == strlen(expected + 4) && strcmp(given, expected + 4) != 0;
     return strcmp(given, expected) == 0;
@@ -350,7 +361,14 @@ void play(struct host *host, const char *script)
     }
 }
 
-static void play_alone(const json_t *description, const char *script, bool second)
+void close_host(struct host *host)
+{
+    close_streams(host);
+    sim_instruments_close(host->instruments);
+    sim_world_close(host->world);
+}
+
+void play_alone(const json_t *description, const char *script, bool second)
 {
     struct sim_options options = {.slots = 1, .virtual_clock = true, .presence_switch = true};
     struct host host = {.world = sim_world_open(&options, NULL), .serial = "A", .second = second};
@@ -360,7 +378,7 @@ static void play_alone(const json_t *description, const char *script, bool secon
         fail_msg("%s", error.message);
     play(&host, "insert {'part':'bq76952'}");
     play(&host, script);
-    sim_world_close(host.world);
+    close_host(&host);
 }
 
 void play_on(const char *description, const char *script)

@@ -7,6 +7,9 @@
 
 #define AT_11_V "{'part':'bq76952','options':{'stack_mv':11000}}"
 
+#define ONE_MOHM   "{'shunt_mohm':1}"
+#define DISCHARGED "boot; do 009A; " TEN_AMPERES
+
 #define READY     "boot; enter; set 9261 8C 01; " /* from 88 00 */
 #define RELOADED  "cycle; get 9261 2 = "
 #define BROWN_OUT READY "do 00A0; send 00A1; ms 400; truth boots = 1 | 2; get 9261 2 = 8C 01 | "
@@ -48,11 +51,26 @@ static const struct contrast faults[] = {
     {"bad_reply_length", "boot; do 0001; read 61 1 = 06 | 03; do 9261; read 61 1 = 24 | F0"},
     {"open_tap", "boot; read 14 6 = AF 02 AF 02 AF 02 | AF 02 00 00 5F 05", AT_11_V},
     {"bridged_tap", "boot; read 14 6 = AF 02 AF 02 AF 02 | DD 02 00 00 DD 02", AT_11_V},
-    {"stack_reads_high", "boot; read 34 2 = 4C 04 | 84 05; read 14 2 = AF 02", AT_11_V},
+    {"stack_reads_high", "boot; read 34 2 = 4C 04 | 85 05; read 14 2 = AF 02", AT_11_V},
     {"stack_reads_low", "boot; read 34 2 = 4C 04 | 1A 04", AT_11_V},
     {"floating_rst_shut", "boot; status 7FFF = 018C | 2184"},
     {"dead_reg1", "spi_boot; spi 12 FF 8E = FF FF 00 | 00 00 00",
      "{'part':'bq76952','variant':'bq7695204','behaviours':['factory_miso_reg1']}"},
+    {"wrong_shunt", DISCHARGED "mean 3A = ~-9840 120 | ~-19680 240", ONE_MOHM},
+    {"open_shunt",
+     DISCHARGED
+     "mean 3A = ~-9840 120 | -32768.000; ask current_meter MEAS:CURR? 10 = ~10 0.05 | ~0 0.001",
+     ONE_MOHM},
+    {"open_sense_line", DISCHARGED "mean 3A = ~-9840 120 | ~0 15", ONE_MOHM},
+    {"nonlinear_current",
+     DISCHARGED
+     "mean 3A = ~-9840 120 | ~-10630 130; tell current_source CURR 1; ms 200; mean 3A = ~-984 40",
+     ONE_MOHM},
+    {"bad_cell_channel", ON_CELLS("4") "mean 18 = ~4000 6 | ~3922 6; mean 16 = ~4000 6"},
+    {"nonlinear_cell",
+     ON_CELLS("3.35") "mean 18 = ~3350 6; " CELLS_AT("4.2") "mean 18 = ~4200 6 | ~4177 6"},
+    {"noisy_converter", ON_CELLS("4") "deviation 14 = ~0 0.5 | ~12 2"},
+    {"bad_thermistor", "boot; signed 70 2 = ~2982 55 | ~3132 45"},
 };
 
 static const struct contrast behaviours[] = {
@@ -204,6 +222,17 @@ static const struct contrast behaviours[] = {
     {"comm_type_ff_is_i2c", "boot; status 0300 = nack | 0100",
      "{'part':'bq76952','variant':'bq7695201',"
      "'earlier':{'settings':{'Settings:Configuration:Comm Type':255}}}"},
+    {"board_offset_in_raw_counts",
+     "boot; do 009A; enter; set 91C8 00 19; exit; mean 3A = ~-748 15 | ~-3 15"},
+    {"current_drops_low_byte",
+     "truth analog/current_offset = ~1.51 0.01; boot; do 009A; mean 3A = ~11.3 1.2 | ~7.6 1.2",
+     "{'part':'bq76952','seed':1}"},
+    {"counts_lack_offset_trim",
+     "boot; read 14 2 = AF 02; get 9180 2 = 63 2F; do 0071; signed 40 4 = 950123 | not 950123",
+     "{'part':'bq76952','seed':1,'options':{'stack_mv':11000}}"},
+    {"cal1_counts_cc2", "boot; do 009A; get F081 2 = ?; get F081 2 = same | other"},
+    {"readings_round_down", "boot; read 34 2 = 4D 04 | 4C 04",
+     "{'part':'bq76952','options':{'stack_mv':11008}}"},
 };
 
 static void assert_covered(const char *const *names, const struct contrast *contrasts, size_t count)

@@ -1,0 +1,1 @@
+target_sources(otp PRIVATE description.c meters.c scpi.c server.c session.c set.c sources.c stream.c)
