@@ -30,6 +30,7 @@ static const struct problem {
     {"unknown_job", 404},
     {"unknown_message", 404},
     {"unknown_part", 404},
+    {"unknown_measurement", 404},
     {"unknown_recipe", 404},
     {"unknown_record", 404},
     {"unknown_serial", 404},

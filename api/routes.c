@@ -86,6 +86,7 @@ const struct api_route api_routes[] = {
     {"GET",    V1 "/holds",                                   api_list_holds,            API_READ,   READERS,      PAGE},
     {"GET",    V1 "/recall",                                   api_get_recall,            API_SLOW,   READERS,      "recipe, version, field, value, " PAGE},
     {"GET",    V1 "/stats",                                    api_get_stats,             API_SLOW,   READERS,      FILTER ", bucket"},
+    {"GET",    V1 "/charts",                                   api_get_charts,            API_SLOW,   READERS,      FILTER ", measurement"},
 
     {"GET",    V1 "/deliveries",                                    api_list_deliveries,       API_READ,   READERS,      NULL},
     {"POST",   V1 "/deliveries/{target}/set-aside",                 api_set_message_aside,     API_WRITE,  API_ADMIN,    NULL},

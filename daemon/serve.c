@@ -127,6 +127,7 @@ static bool open_database(struct daemon *daemon, struct otp_error *error)
         .queued_units = config->queued_units,
         .min_free_mib = config->min_free_mib,
         .second_person = config->second_person,
+        .shifts = &config->shifts,
         .on_upgrade = supervise_report_upgrade,
     };
 

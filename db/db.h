@@ -28,6 +28,8 @@ enum db_use {
     DB_USE_REAL,
 };
 
+struct otp_shifts;
+
 struct db_options {
     const char *folder; /* created if it is missing */
     enum db_use use;
@@ -38,6 +40,8 @@ struct db_options {
     unsigned queued_units;    /* the most that may wait; 0 for no limit */
     unsigned min_free_mib;    /* no attempt begins with less room than this */
     bool second_person;       /* a recipe's approver must not be its uploader */
+
+    const struct otp_shifts *shifts; /* borrowed; NULL for the default ones */
 
     /* May be NULL. Called every few seconds while db_open() upgrades, with how far it is. */
     void (*on_upgrade)(void *context, const char *text);

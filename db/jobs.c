@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "db/private/boards.h"
 #include "db/private/record_store.h"
 #include "db/private/rows.h"
 #include "lib/base/text.h"
@@ -49,10 +50,12 @@ static json_t *read_job(struct sql *sql, int64_t id, struct otp_error *error)
 {
     json_t *job = sql_object(sql, DB_SELECT_JOB " WHERE jobs.id = ?", SQL_INT(id));
 
-    if (!job)
+    if (!job) {
         fail_as_unknown(id, error);
-    else
-        json_object_set_new(job, "units", read_units(sql, id));
+        return NULL;
+    }
+    json_object_set_new(job, "boards", db_boards_of_job(sql, id));
+    json_object_set_new(job, "units", read_units(sql, id));
     return job;
 }
 

@@ -245,17 +245,21 @@ static void encode_sample(struct otp_buffer *bytes, struct db_sample sample)
     otp_buffer_add(bytes, &bits, sizeof(bits));
 }
 
-struct db_sample db_sample_decode(const uint8_t bytes[DB_SAMPLE_SIZE])
+bool db_sample_at(sqlite3_stmt *row, int column, size_t index, struct db_sample *sample)
 {
-    struct db_sample sample;
+    const uint8_t *bytes = sqlite3_column_blob(row, column);
+    uint32_t series;
     uint64_t bits;
+    size_t size = sizeof(series) + sizeof(bits);
 
-    memcpy(&sample.series, bytes, sizeof(sample.series));
-    memcpy(&bits, bytes + sizeof(sample.series), sizeof(bits));
-    sample.series = le32toh(sample.series);
+    if (index >= (size_t)sqlite3_column_bytes(row, column) / size)
+        return false;
+    memcpy(&series, bytes + index * size, sizeof(series));
+    memcpy(&bits, bytes + index * size + sizeof(series), sizeof(bits));
+    sample->series = le32toh(series);
     bits = le64toh(bits);
-    memcpy(&sample.value, &bits, sizeof(bits));
-    return sample;
+    memcpy(&sample->value, &bits, sizeof(bits));
+    return true;
 }
 
 static void encode_samples(struct sql *sql, const json_t *measurements, struct otp_buffer *bytes)
@@ -281,7 +285,8 @@ static void insert_summary(struct sql *sql, int64_t id, const struct db_draft *d
     sql_run(sql,
             "INSERT INTO records (id, job, unit, serial, attempt, slot, mode, verdict, code, otp,"
             " burns, work_order, lot, recipe, version, finished_at, duration_ms, effect,"
-            " measurements, retry_of) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
+            " measurements, retries, retry_of) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, "
+            "?, ?, ?, ?, ?,"
             " ?, iif(?, ?, NULL))",
             SQL_INT(id), SQL_INT(db_member(content, "job")), SQL_INT(draft->unit),
             SQL_TEXT(otp_json_text(content, "serial")), SQL_INT(db_member(content, "attempt")),
@@ -292,7 +297,7 @@ static void insert_summary(struct sql *sql, int64_t id, const struct db_draft *d
             SQL_TEXT(otp_json_text(recipe, "name")), SQL_INT(db_member(recipe, "version")),
             SQL_INT(draft->finished_at), SQL_INT(result->duration_ms),
             SQL_TEXT(db_standing_effect(sql, &before, &draft->ending)),
-            SQL_BLOB(samples.data, samples.length),
+            SQL_BLOB(samples.data, samples.length), SQL_INT(db_member(content, "retries")),
             SQL_INT(db_standing_counts_for_yield(&draft->ending)), SQL_INT(before.last_counted));
 }
 

@@ -1,5 +1,6 @@
 #include "db/standing_order.h"
 
+#include "db/private/boards.h"
 #include "db/private/rows.h"
 #include "lib/base/text.h"
 
@@ -9,7 +10,11 @@ json_t *db_standing_order_read(struct sql *sql)
         sql_object(sql, "SELECT" DB_RECIPE_REFERENCE ", part, mode, work_order, lot, operator,"
                         " set_at, set_by FROM standing_order JOIN recipes ON recipes.id = recipe");
 
-    return order ? order : json_null();
+    if (!order)
+        return json_null();
+    json_object_set_new(order, "boards",
+                        db_boards_of_work_order(sql, otp_json_text(order, "work_order")));
+    return order;
 }
 
 json_t *db_standing_order_get(struct db *db, struct otp_error *error)

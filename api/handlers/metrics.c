@@ -84,6 +84,16 @@ static void add_attempts(struct otp_buffer *text, const json_t *rows)
     }
 }
 
+static void add_boards(struct otp_buffer *text, const json_t *boards)
+{
+    declare(text, "boards_total", "counter", "Boards that were run in program or rework mode.");
+    add_sample(text, "boards_total", NULL, number(boards, "total"));
+    declare(text, "boards_first_pass_total", "counter", "Boards whose first such attempt passed.");
+    add_sample(text, "boards_first_pass_total", NULL, number(boards, "first_pass"));
+    add_gauge(text, "boards_passed", "Boards whose latest such attempt passed.",
+              number(boards, "passed"));
+}
+
 static void add_storage(struct otp_buffer *text, struct db *db)
 {
     json_auto_t *storage = db_storage(db);
@@ -97,6 +107,7 @@ static void add_storage(struct otp_buffer *text, struct db *db)
         return; /* the others matter most when the disk fails */
     add_gauge(text, "queued_units", "Units that wait for a board.",
               number(counters, "queued_units"));
+    add_boards(text, json_object_get(counters, "boards"));
     add_attempts(text, json_object_get(counters, "attempts"));
 }
 

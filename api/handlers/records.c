@@ -301,3 +301,15 @@ bool api_get_stats(struct api_request *request)
            api_query_integer(request, "bucket", 1, INT32_MAX, &bucket_s) &&
            api_reply_json(request, 200, db_stats(request->db, &filter, bucket_s, &request->error));
 }
+
+bool api_get_charts(struct api_request *request)
+{
+    const char *measurement = api_query(request, "measurement");
+    struct db_filter filter;
+
+    if (!measurement)
+        return api_refuse(request, "measurement", "is missing. Give one such as stack_voltage.");
+    return read_filter(request, &filter) &&
+           api_reply_json(request, 200,
+                          db_charts(request->db, &filter, measurement, &request->error));
+}

@@ -13,8 +13,9 @@
 
 static json_t *status_of(struct api_request *request)
 {
-    static const char *const figures[] = {"totals", "last_day",    "units_per_hour", "queue",
-                                          "latest", "work_orders", "standing_order"};
+    static const char *const figures[] = {"totals", "last_day",       "last_hour",
+                                          "shift",  "units_per_hour", "queue",
+                                          "latest", "work_orders",    "standing_order"};
     const struct api_options *options = &request->api->options;
     struct api_station *station = request->station;
 

@@ -87,5 +87,5 @@ struct db_sample {
     double value;
 };
 
-#define DB_SAMPLE_SIZE 12
-struct db_sample db_sample_decode(const uint8_t bytes[DB_SAMPLE_SIZE]);
+/* Reads the entry `index` from that column of a row. False after the last. */
+bool db_sample_at(sqlite3_stmt *row, int column, size_t index, struct db_sample *sample);

@@ -136,6 +136,26 @@ describe('an upgrade from the first release', { concurrency: 2 }, () => {
     assert.deepEqual([versionOf(copy), sqlite(copy, 'SELECT count(*) FROM records')], [1, '7']);
   });
 
+  test('gives running totals of boards that agree with a count of the records', async (t) => {
+    const old = unpackFirst();
+    sqlite(
+      old.path('state/otpstation.db'),
+      `.dbconfig enable_trigger off`,
+      `UPDATE records SET serial = 'TWICE', mode = 'program', verdict = iif(id = 1, 'error', 'pass'),
+        attempt = id WHERE id <= 2`,
+      `UPDATE records SET mode = 'verify' WHERE id = 3`,
+      `UPDATE records SET work_order = (SELECT name FROM work_orders)`,
+    );
+
+    const admin = await open(t, old, old.path('state'));
+    await admin.records(9);
+    const { totals, work_orders: orders } = await admin.get('/status');
+    const [{ work_order: name, boards }] = orders;
+    assert.deepEqual(totals.boards, (await admin.get('/stats')).boards);
+    assert.deepEqual(boards, (await admin.get(`/stats?work_order=${encodeURIComponent(name)}`)).boards);
+    assert.equal(boards.passed, boards.first_pass + 1);
+  });
+
   test('counts a dry run that burnt before it, and copies the dictionaries', async (t) => {
     const old = unpackFirst();
     sqlite(

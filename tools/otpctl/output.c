@@ -154,6 +154,11 @@ static char *in_form(const json_t *value, const char *form)
     if (strcmp(form, "|recipe") == 0 && otp_json_text(value, "name"))
         return otp_format("%s/%lld", otp_json_text(value, "name"),
                           json_integer_value(json_object_get(value, "version")));
+    if (strcmp(form, "|boards") == 0 && json_is_object(value))
+        return otp_format("%lld (%lld passed, %lld not passed)",
+                          json_integer_value(json_object_get(value, "total")),
+                          json_integer_value(json_object_get(value, "passed")),
+                          json_integer_value(json_object_get(value, "not_passed")));
     if (strcmp(form, "|counts") == 0 && json_is_object(value))
         return counts_text(value);
     return NULL;

@@ -25,7 +25,7 @@ json_t *ctl_member(const json_t *object, const char *path);
 
 /*
  * That member's ctl_text(). The path may end with a form: "|hex", "|percent", "|round" (to four
- * digits), "|recipe" (NAME/VERSION) or "|counts" (of a job's units).
+ * digits), "|recipe" (NAME/VERSION), "|counts" (of a job's units) or "|boards".
  */
 char *ctl_text_at(const json_t *object, const char *path);
 

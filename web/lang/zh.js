@@ -702,6 +702,7 @@ export default {
       forbidden: '您的角色无权执行此操作。',
       trace_gone: '此总线记录已不再保留',
       unknown_part: '没有此芯片型号',
+      unknown_measurement: '没有记录包含此测量项',
       unknown_recipe: '没有此配方或版本',
       record_damaged: '此记录在工站磁盘上已损坏：请从备份、导出文件或镜像库中获取',
       unknown_record: '没有此记录',

@@ -3,7 +3,7 @@ target_link_libraries(db_rig PUBLIC test_orders PkgConfig::SQLITE PkgConfig::CMO
 target_compile_definitions(db_rig PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_link_options(db_rig INTERFACE LINKER:--wrap=otp_time_now)
 
-foreach(name recipes jobs attempts search serials stats access export backup damage upgrade wal outbox)
+foreach(name recipes jobs attempts search serials stats boards access export backup damage upgrade wal outbox)
     add_unit_test(${name} LIBRARIES db_rig)
 endforeach()
 add_unit_test(disk THREADED LIBRARIES db_rig)

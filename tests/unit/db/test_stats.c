@@ -1,6 +1,7 @@
 #include <math.h>
 
 #include "db/stats.h"
+#include "lib/base/calendar.h"
 #include "tests/unit/db/rig.h"
 
 #define MINUTE INT64_C(60000)
@@ -38,7 +39,8 @@ static void run_a_shift(struct rig *rig)
 
 #define SHIFT_TALLY                                                                                \
     "{'records':9,'pass':3,'fail':2,'error':3,'aborted':1,'units':4,'first_pass':2,"               \
-    "'final_pass':2,'first_pass_yield':0.5,'final_yield':0.5}"
+    "'final_pass':2,'first_pass_yield':0.5,'final_yield':0.5,'boards':{'total':4,"                 \
+    "'passed':2,'not_passed':2,'first_pass':2,'first_pass_yield':0.5,'final_yield':0.5}}"
 
 RIG_TEST(yield_counts_boards_by_their_first_and_last_attempt)
 {
@@ -110,12 +112,13 @@ RIG_TEST(cycle_times_are_those_of_real_passes_by_nearest_rank)
     assert_json(cycles, "p99", "1020");
 }
 
-RIG_TEST(cpk_is_the_nearer_limit_over_three_sample_deviations)
+RIG_TEST(the_released_cpk_is_the_nearer_limit_over_three_sample_deviations)
 {
     rig_run(rig, .report = STACK(11300));
     rig_run(rig, .report = STACK(11400));
     rig_run(rig, .report = STACK(11500));
     rig_run(rig, .report = STACK(null));
+    rig_run(rig, .report = STACK(0), .cause = &otp_cause_low_voltage);
 
     const json_t *measurements = json_at(stats(rig, 0, 0), "measurements");
     assert_json(measurements, "stack/count", "3");
@@ -140,6 +143,23 @@ RIG_TEST(steps_widen_to_cover_the_span_even_if_the_clock_went_back)
     assert_json(chosen, "over_time/120/pass", "1");
     assert_json(stats(rig, 86400, 0), "bucket_s", "86400");
     assert_json(stats(rig, 5000, 0), "bucket_s", "10000");
+}
+
+RIG_TEST(steps_begin_on_the_stations_own_hours_and_days)
+{
+    otp_zone_use("Asia/Kolkata");
+    rig_run(rig, .serial = "A1");
+    assert_json(stats(rig, 3600, 0), "over_time/0/start", "'2026-12-31T23:30:00.000Z'");
+    assert_json(stats(rig, 86400, 0), "over_time/0/start", "'2026-12-31T18:30:00.000Z'");
+
+    /* Summer time starts on 28 March. */
+    otp_zone_use("Europe/Berlin");
+    rig_set_time(RIG_START + 87 * DAY - 90 * MINUTE);
+    rig_run(rig, .serial = "B2");
+    assert_json(stats(rig, 86400, 0), "over_time/87/start", "'2027-03-28T22:00:00.000Z'");
+    assert_json(stats(rig, 86400, 0), "over_time/87/boards/total", "1");
+    assert_json(stats(rig, 0, 0), "over_time/0/start", "'2026-12-31T23:00:00.000Z'");
+    otp_zone_use("UTC");
 }
 
 RIG_TEST(the_status_shows_the_queue_and_what_is_recent)
@@ -179,12 +199,14 @@ int main(void)
         RIG_CASE(the_pareto_ranks_failures_and_errors),
         RIG_CASE(nothing_matching_gives_nulls),
         RIG_CASE(cycle_times_are_those_of_real_passes_by_nearest_rank),
-        RIG_CASE(cpk_is_the_nearer_limit_over_three_sample_deviations),
+        RIG_CASE(the_released_cpk_is_the_nearer_limit_over_three_sample_deviations),
         RIG_CASE(steps_widen_to_cover_the_span_even_if_the_clock_went_back),
+        RIG_CASE(steps_begin_on_the_stations_own_hours_and_days),
         RIG_CASE(the_status_shows_the_queue_and_what_is_recent),
         RIG_CASE(counters_add_up_by_slot_and_code),
     };
 
     otp_init();
+    otp_zone_use("UTC");
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -23,6 +23,7 @@ static const struct ctl_column job_fields[] = {
     {"Operator", "operator"},
     {"Retry of job", "retry_of"},
     {"Units", "counts|counts"},
+    {"Boards", "boards|boards"},
     {"Created", "created_at"},
     {"Created by", "created_by"},
     {"Finished", "finished_at"},

@@ -52,20 +52,26 @@ static enum ctl_status list_recall(const struct ctl_args *args)
                          query, "serials", columns);
 }
 
+/* clang-format off */
+#define CAPABILITY_COLUMNS                                                                         \
+    {"BOARDS", "count"}, {"MEAN", "mean|round"}, {"STDDEV", "stddev|round"}, {"MIN", "min"},       \
+    {"MAX", "max"}, {"PPK", "ppk|round"}, {"CPK", "cpk|round"}
+/* clang-format on */
+
 static void print_stats(const json_t *stats)
 {
     static const struct ctl_column totals[] = {
-        {"Units", "units"},
-        {"First-pass yield", "first_pass_yield|percent"},
-        {"Final yield", "final_yield|percent"},
+        {"Boards", "boards|boards"},
+        {"First-pass yield", "boards.first_pass_yield|percent"},
+        {"Final yield", "boards.final_yield|percent"},
         {"Attempts", "records"},
         {"  pass", "pass"},
         {"  fail", "fail"},
         {"  error", "error"},
         {"  aborted", "aborted"},
-        {"Cycle time, median ms", "cycle_time_ms.p50"},
-        {"  95th percentile", "cycle_time_ms.p95"},
-        {"  longest", "cycle_time_ms.max"},
+        {"Cycle time, median ms", "output_cycle_time_ms.p50"},
+        {"  95th percentile", "output_cycle_time_ms.p95"},
+        {"  longest", "output_cycle_time_ms.max"},
         {0},
     };
     static const struct ctl_column pareto[] = {{"CODE", "code"},
@@ -75,21 +81,19 @@ static void print_stats(const json_t *stats)
                                                {0}};
     static const struct ctl_column slots[] = {
         {"SLOT", "slot"},
-        {"UNITS", "units"},
-        {"FIRST PASS", "first_pass_yield|percent"},
-        {"FINAL", "final_yield|percent"},
+        {"BOARDS", "boards.total"},
+        {"FIRST PASS", "boards.first_pass_yield|percent"},
+        {"FINAL", "boards.final_yield|percent"},
+        {"ATTEMPTS", "records"},
         {0},
     };
-    static const struct ctl_column measurements[] = {
-        {"MEASUREMENT", "name"}, {"UNIT", "unit"},           {"COUNT", "count"},
-        {"MEAN", "mean|round"},  {"STDDEV", "stddev|round"}, {"MIN", "min"},
-        {"MAX", "max"},          {"CPK", "cpk|round"},       {0},
-    };
+    static const struct ctl_column capability[] = {
+        {"MEASUREMENT", "name"}, {"UNIT", "unit"}, CAPABILITY_COLUMNS, {0}};
 
     ctl_print_fields(stats, totals);
     ctl_print_section(stats, "pareto", pareto);
     ctl_print_section(stats, "by_slot", slots);
-    ctl_print_section(stats, "measurements", measurements);
+    ctl_print_section(stats, "capability", capability);
 }
 
 static enum ctl_status show_stats(const struct ctl_args *args)
@@ -99,6 +103,42 @@ static enum ctl_status show_stats(const struct ctl_args *args)
     ctl_copy_options(args, query, "bucket", NULL);
     return ctl_show(args, CTL_CALL(args, .path = "/stats", .query = query, .slow = true),
                     print_stats);
+}
+
+static void print_charts(const json_t *reply)
+{
+    static const struct ctl_column fields[] = {
+        {"Measurement", "name"},    {"Unit", "unit"},
+        {"Low limit", "low_limit"}, {"High limit", "high_limit"},
+        {"Boards", "count"},        {"Ppk", "ppk|round"},
+        {"Cpk", "cpk|round"},       {0},
+    };
+    static const struct ctl_column slots[] = {
+        {"SLOT", "slot"},
+        CAPABILITY_COLUMNS,
+        {"LOW CONTROL", "low_control|round"},
+        {"HIGH CONTROL", "high_control|round"},
+        {0},
+    };
+    const json_t *charts = json_object_get(reply, "charts");
+
+    if (json_array_size(charts) == 0)
+        ctl_print("No matching board has this measurement.");
+    for (size_t i = 0; i < json_array_size(charts); i++) {
+        ctl_print_fields(json_array_get(charts, i), fields);
+        ctl_print_section(json_array_get(charts, i), "by_slot", slots);
+    }
+    if (json_is_false(json_object_get(reply, "complete")))
+        ctl_print("Only the latest boards are counted. Choose a shorter period for older ones.");
+}
+
+static enum ctl_status show_charts(const struct ctl_args *args)
+{
+    json_auto_t *query = ctl_filter_query(args);
+
+    ctl_set_text(query, "measurement", args->operands[0]);
+    return ctl_show(args, CTL_CALL(args, .path = "/charts", .query = query, .slow = true),
+                    print_charts);
 }
 
 static const struct ctl_option recall_options[] = {
@@ -131,10 +171,17 @@ const struct ctl_command ctl_quality_commands[] = {
     },
     {
         .name = "stats",
-        .summary = "Show yield, failures, cycle time and Cpk",
+        .summary = "Show yield, failures, cycle time, Ppk and Cpk",
         .options = stats_options,
         .shared = ctl_record_filters,
         .run = show_stats,
+    },
+    {
+        .name = "chart",
+        .operands = "MEASUREMENT",
+        .summary = "Show a measurement by slot, with its control limits",
+        .shared = ctl_record_filters,
+        .run = show_charts,
     },
     {0},
 };

@@ -9,11 +9,16 @@ static void print_status(const json_t *status)
         {"Station", "station.name"},
         {"Simulated", "station.simulated"},
         {"Standing order", "standing_order.recipe|recipe"},
+        {"  its work order, boards", "standing_order.boards|boards"},
         {"Queued units", "queue.units"},
-        {"Passes in the last hour", "units_per_hour"},
-        {"Units in the last day", "last_day.units"},
-        {"First-pass yield", "last_day.first_pass_yield|percent"},
-        {"Final yield", "last_day.final_yield|percent"},
+        {"Boards passed in the last hour", "last_hour.boards.passed"},
+        {"Shift", "shift.name"},
+        {"  boards", "shift.boards|boards"},
+        {"  attempts", "shift.records"},
+        {"Last 24 hours, boards", "last_day.boards|boards"},
+        {"  first-pass yield", "last_day.boards.first_pass_yield|percent"},
+        {"  final yield", "last_day.boards.final_yield|percent"},
+        {"  attempts", "last_day.records"},
         {0},
     };
     static const struct ctl_column alarms[] = {
@@ -24,11 +29,11 @@ static void print_status(const json_t *status)
                                                    {"LAST ERROR", "last_error"},
                                                    {0}};
     static const struct ctl_column work_orders[] = {{"WORK ORDER", "work_order"},
-                                                    {"UNITS", "units"},
+                                                    {"BOARDS", "boards.total"},
+                                                    {"PASSED", "boards.passed"},
+                                                    {"NOT PASSED", "boards.not_passed"},
+                                                    {"ATTEMPTS", "records"},
                                                     {"QUEUED", "queued"},
-                                                    {"PASS", "pass"},
-                                                    {"FAIL", "fail"},
-                                                    {"ERROR", "error"},
                                                     {0}};
 
     ctl_print_fields(status, summary);
@@ -63,6 +68,7 @@ static enum ctl_status show_about(const struct ctl_args *args)
         {"Version", "version"},
         {"Simulated", "simulated"},
         {"Second person approves", "second_person"},
+        {"Time zone", "time_zone"},
         {"Started", "started_at"},
         {"Public key", "public_key"},
         {"Database, bytes", "storage.database_bytes"},
