@@ -44,7 +44,14 @@ static int64_t slot_now_us(struct sim_slot *slot)
     return slot->clock.now_us(&slot->clock);
 }
 
-/* Virtual clocks have no common time, so the set's goes on by what its callers have spent. */
+/* Shared leads go with the relays. With none on, they go to the caller, or to a powered board. */
+static int claim(const struct sim_instruments *set, const struct sim_slot *slot)
+{
+    return is_on(slot->fixture.cells_relay) * 8 + is_on(slot->fixture.current_relay) * 4 +
+           (slot == set->caller) * 2 + is_on(slot->fixture.power);
+}
+
+/* Virtual clocks have no common time, so the set's goes on by what its users have spent. */
 void sim_set_begin(struct sim_instruments *set, struct sim_slot *caller)
 {
     pthread_mutex_lock(&set->lock);
@@ -54,7 +61,7 @@ void sim_set_begin(struct sim_instruments *set, struct sim_slot *caller)
         return;
     }
     for (size_t i = 0; i < set->slot_count; i++) {
-        if (caller && caller != &set->slots[i])
+        if (caller && claim(set, &set->slots[i]) == 0)
             continue;
 
         int64_t now_us = slot_now_us(&set->slots[i]);
@@ -141,13 +148,6 @@ void sim_set_update(struct instrument *instrument)
     }
     if (changed)
         feed_slots(instrument->set);
-}
-
-/* Shared leads go with the relays. With none on, they go to the caller, or to a powered board. */
-static int claim(const struct sim_instruments *set, const struct sim_slot *slot)
-{
-    return is_on(slot->fixture.cells_relay) * 8 + is_on(slot->fixture.current_relay) * 4 +
-           (slot == set->caller) * 2 + is_on(slot->fixture.power);
 }
 
 struct sim_pins sim_set_probe(struct sim_instruments *set)

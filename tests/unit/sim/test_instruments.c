@@ -150,6 +150,10 @@ TEST(slots_share_a_set_through_their_relays)
 
     play(&a, "put {'shunt_mohm':1}; insert; boot; do 009A; ms 90000");
     play(&b, "put {'shunt_mohm':1}; insert; boot; do 009A; " TWO_A "mean 3A = ~-1970 50");
+    play(&a, "ask " LOAD "MEAS:CURR? = ~2 0.03; tell " LOAD "CURR 1");
+    play(&b, "ms 200");
+    play(&a, "tell " LOAD "CURR 2; " AMPS " = ~1 0.025");
+    play(&b, "ms 200");
     play(&a, "mean 3A = ~0 15; truth violations = []; current on; mean 3A = ~-985 30; " AMPS
              " = ~2 0.025");
     play(&b, "mean 3A = ~-985 30; truth violations = ['source_on_two_slots']");
@@ -223,6 +227,28 @@ TEST(a_fault_can_begin_late_and_end)
             " = 1; " OPC " = timeout; " OPC " = timeout; " OPC " = 1; fact " LOAD "strikes = 2");
 }
 
+/* Pieces of real commands in any order, so that the sanitizers see the parser's corners. */
+TEST(nonsense_does_no_harm)
+{
+    static const char *const pieces[] = {
+        "SOUR", "VOLT", "CURR", "MEAS", "OUTP", "CONF", "READ", "INST", "NSEL", "CAPR",
+        "CH",   ":",    ":",    ":",    "?",    " ",    ",",    ";",    "(@",   ")",
+        "0",    "1",    "3",    "101",  "-",    "9e99", "\"",   "\n",   "\n"};
+    struct host host = {
+        .world = sim_world_open(&(struct sim_options){.slots = 1, .virtual_clock = true}, NULL)};
+    uint64_t random = 1;
+
+    play(&host, SUPPLY "connect " LOAD "; connect " METER "; connect " CELLS "; connect " SCANNER);
+    for (size_t i = 0; i < 100000; i++) {
+        struct otp_stream *stream = host.streams[i % SIM_THERMOMETER];
+        const char *piece = pieces[sim_random(&random) % OTP_COUNT(pieces)];
+
+        assert_int_equal(stream->send(stream, piece, strlen(piece), 0), OTP_BUS_OK);
+    }
+    play(&host, "connect " CELLS "; ask " CELLS "*IDN? = NGI,N83624,0,V1.00");
+    close_host(&host);
+}
+
 TEST(a_bad_description_is_refused)
 {
     play_on("{}",
@@ -249,6 +275,7 @@ int main(void)
         cmocka_unit_test(slots_share_a_set_through_their_relays),
         cmocka_unit_test(each_fault_has_its_effect),
         cmocka_unit_test(a_fault_can_begin_late_and_end),
+        cmocka_unit_test(nonsense_does_no_harm),
         cmocka_unit_test(a_bad_description_is_refused),
     };
 
