@@ -9,6 +9,9 @@ add_unit_test(i2c_driver)
 
 add_unit_test(identity)
 
+add_unit_test(stream)
+target_link_options(test_hw_stream PRIVATE LINKER:--wrap=ioctl,--wrap=read)
+
 add_unit_test(uart)
 target_link_options(test_hw_uart PRIVATE LINKER:--wrap=ioctl,--wrap=write,--wrap=otp_sleep_us)
 
