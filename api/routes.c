@@ -105,6 +105,8 @@ const struct api_route api_routes[] = {
     {"PUT",    V1 "/sim/boards/{serial}",                      api_put_board,             API_WRITE,  LOADERS,      NULL},
     {"GET",    V1 "/sim/boards/{serial}",                      api_get_board,             API_READ,   READERS,      NULL},
     {"PUT",    V1 "/sim/slots/{id}",                          api_put_sim_slot,          API_WRITE,  LOADERS,      NULL},
+    {"PUT",    V1 "/sim/slots/{id}/instruments/{role}",        api_put_sim_instrument,    API_WRITE,  LOADERS,      NULL},
+    {"GET",    V1 "/sim/slots/{id}/instruments/{role}",        api_get_sim_instrument,    API_READ,   READERS,      NULL},
     {0},
 };
 /* clang-format on */

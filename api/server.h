@@ -11,6 +11,7 @@
 struct api_deliveries;
 struct db;
 struct otp_shifts;
+struct sim_instruments;
 struct sim_world;
 
 /* The server borrows all of these until it is freed. */
@@ -20,6 +21,7 @@ struct api_options {
     struct api_station *station;
     struct api_deliveries *deliveries;
     struct sim_world *sim; /* NULL on a real station, which always needs tokens */
+    struct sim_instruments *const *sim_instruments; /* by slot */
 
     const char *time_zone; /* the name of the one that the process uses */
     const struct otp_shifts *shifts;

@@ -24,6 +24,7 @@ enum {
     OPTION_PRESENCE_SWITCH,
     OPTION_BOARDS_BY_HAND,
     OPTION_DROP_RELEASED_LINES,
+    OPTION_SHARED_INSTRUMENTS,
 };
 
 static const struct option known[] = {
@@ -47,6 +48,7 @@ static const struct option known[] = {
     {"presence-switch", no_argument, NULL, OPTION_PRESENCE_SWITCH},
     {"boards-by-hand", no_argument, NULL, OPTION_BOARDS_BY_HAND},
     {"drop-released-lines", no_argument, NULL, OPTION_DROP_RELEASED_LINES},
+    {"shared-instruments", no_argument, NULL, OPTION_SHARED_INSTRUMENTS},
     {0},
 };
 
@@ -73,6 +75,7 @@ void options_print_help(FILE *stream)
           "  --presence-switch      simulate slots with a presence switch\n"
           "  --boards-by-hand       move simulated boards only by PUT /sim/slots/ID\n"
           "  --drop-released-lines  open the simulated relays when the daemon is killed\n"
+          "  --shared-instruments   simulate one set of instruments for all slots\n"
           "\n"
           "  --new-token NAME:ROLE  print a new bearer token. ROLE is viewer, operator, mes,\n"
           "                         engineer, quality or admin\n"
@@ -137,6 +140,9 @@ static bool apply(struct options *options, const struct option *option, struct o
     case OPTION_PRESENCE_SWITCH:
         options->sim.presence_switch = true;
         break;
+    case OPTION_SHARED_INSTRUMENTS:
+        options->shared_instruments = true;
+        break;
     case OPTION_BOARDS_BY_HAND:
         options->boards_by_hand = true;
         break;
@@ -196,6 +202,10 @@ bool options_parse(int argc, char **argv, struct options *options, struct otp_er
     if (needs_demo && !options->demo)
         return otp_fail(error, "bad_usage", "--%s is for a simulated station: add --demo.",
                         needs_demo);
+    if (options->shared_instruments && options->sim.virtual_clock)
+        return otp_fail(error, "bad_usage",
+                        "--shared-instruments needs real time, as each slot has its own virtual "
+                        "clock.");
     if (options->accept_damage && options->command != COMMAND_RESTORE)
         return otp_fail(error, "bad_usage", "--accept-damage is for --restore.");
     if (options->expires && options->command != COMMAND_NEW_TOKEN)

@@ -30,6 +30,7 @@ struct options {
     bool demo;
     struct sim_options sim; /* all but its directory */
     bool boards_by_hand;
+    bool shared_instruments;
 };
 
 /* Fails with "bad_usage". */

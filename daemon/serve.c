@@ -9,6 +9,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "daemon/backend/demo_bench.h"
 #include "daemon/backend/hardware.h"
 #include "daemon/backend/instruments.h"
 #include "daemon/delivery/delivery.h"
@@ -27,6 +28,7 @@ struct daemon {
     struct db *db;
     struct hardware *hardware;
     struct sim_world *world;
+    struct demo_bench *demo_bench;
     struct instruments *instruments;
     struct rack *rack;
     struct delivery *delivery;
@@ -73,8 +75,7 @@ static void add_alarms(void *context, json_t *alarms)
     const struct daemon *daemon = context;
 
     db_add_alarms(daemon->db, alarms);
-    if (daemon->instruments)
-        instruments_add_alarms(daemon->instruments, alarms);
+    instruments_add_alarms(daemon->instruments, alarms);
     delivery_add_alarms(daemon->delivery, alarms);
     api_server_add_alarms(daemon->server, alarms);
 }
@@ -138,13 +139,13 @@ static bool open_database(struct daemon *daemon, struct otp_error *error)
 static bool claim_hardware(struct daemon *daemon, struct otp_error *error)
 {
     daemon->hardware = hardware_claim(daemon->config, error);
-    daemon->instruments = daemon->hardware ? instruments_new(daemon->config, error) : NULL;
+    daemon->instruments = daemon->hardware ? instruments_new(daemon->config, NULL, error) : NULL;
     if (!daemon->instruments)
         return false;
     for (size_t i = 0; i < daemon->config->slot_count; i++)
         hardware_set_bench(daemon->hardware, i, instruments_bench(daemon->instruments, i));
     daemon->rack = rack_real(daemon->config, daemon->hardware);
-    return instruments_start(daemon->instruments, error);
+    return true;
 }
 
 static bool open_world(struct daemon *daemon, struct otp_error *error)
@@ -160,6 +161,19 @@ static bool open_world(struct daemon *daemon, struct otp_error *error)
     return daemon->world != NULL;
 }
 
+static bool open_demo_bench(struct daemon *daemon, struct otp_error *error)
+{
+    const struct options *options = daemon->options;
+    struct demo_bench *bench =
+        demo_bench_open(daemon->world, &options->sim, options->shared_instruments, error);
+
+    daemon->demo_bench = bench;
+    daemon->instruments = bench ? instruments_new(bench->config, bench->links, error) : NULL;
+    for (size_t i = 0; daemon->instruments && i < options->sim.slots; i++)
+        sim_world_set_bench(daemon->world, i, instruments_bench(daemon->instruments, i));
+    return daemon->instruments != NULL;
+}
+
 /*
  * A real station claims its devices first, so that one which cannot start leaves no folder behind.
  * A simulated one needs the folder's lock first, since its boards are in there.
@@ -167,7 +181,8 @@ static bool open_world(struct daemon *daemon, struct otp_error *error)
 static bool open_storage(struct daemon *daemon, struct otp_error *error)
 {
     if (daemon->options->demo)
-        return open_database(daemon, error) && open_world(daemon, error);
+        return open_database(daemon, error) && open_world(daemon, error) &&
+               open_demo_bench(daemon, error);
     return claim_hardware(daemon, error) && open_database(daemon, error);
 }
 
@@ -235,6 +250,7 @@ static bool make_server(struct daemon *daemon, struct otp_error *error)
     options.station = station_api(daemon->station);
     options.deliveries = delivery_api(daemon->delivery);
     options.sim = daemon->world;
+    options.sim_instruments = daemon->demo_bench ? daemon->demo_bench->sets : NULL;
     daemon->server = api_server_new(&options, error);
     return daemon->server != NULL;
 }
@@ -244,6 +260,7 @@ static bool start(struct daemon *daemon, struct otp_error *error)
     return choose_folder(daemon, error) && open_storage(daemon, error) &&
            make_delivery(daemon, error) && make_station(daemon, error) &&
            make_server(daemon, error) && station_start(daemon->station, error) &&
+           instruments_start(daemon->instruments, error) &&
            delivery_start(daemon->delivery, error) && api_server_start(daemon->server, error);
 }
 
@@ -266,6 +283,7 @@ static void free_daemon(struct daemon *daemon)
     api_server_free(daemon->server);
     rack_free(daemon->rack);
     instruments_free(daemon->instruments);
+    demo_bench_close(daemon->demo_bench);
     if (daemon->world)
         sim_world_close(daemon->world);
     if (daemon->hardware)

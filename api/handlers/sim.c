@@ -1,9 +1,9 @@
-/* The boards of a demo station. */
+/* The boards and instruments of a demo station. */
 #include "api/handlers/handlers.h"
 
 #include "api/input.h"
 #include "lib/base/text.h"
-#include "lib/sim/world.h"
+#include "lib/sim/instruments.h"
 
 static bool check_simulated(struct api_request *request)
 {
@@ -71,4 +71,40 @@ bool api_put_sim_slot(struct api_request *request)
     return (!serial || sim_world_insert(world, slot, serial, NULL, &request->error)) &&
            api_reply_json(request, 200,
                           json_pack("{ss ss?}", "slot", request->path[0], "board", serial));
+}
+
+static struct sim_instruments *find_instrument(struct api_request *request, enum sim_role *role)
+{
+    int index = otp_name_index(sim_role_names, SIM_ROLE_COUNT, request->path[1]);
+    size_t slot;
+
+    if (!check_simulated(request) || !find_slot(request, &slot))
+        return NULL;
+    if (index < 0) {
+        otp_error_set(&request->error, "not_found",
+                      "A slot has a current_source, current_meter, cell_source, cell_meter and "
+                      "thermometer, but no \"%s\".",
+                      request->path[1]);
+        return NULL;
+    }
+    *role = (enum sim_role)index;
+    return request->api->options.sim_instruments[slot];
+}
+
+bool api_get_sim_instrument(struct api_request *request)
+{
+    enum sim_role role;
+    struct sim_instruments *set = find_instrument(request, &role);
+
+    return set && api_reply_json(request, 200, sim_instruments_truth(set, role));
+}
+
+bool api_put_sim_instrument(struct api_request *request)
+{
+    enum sim_role role;
+    struct sim_instruments *set = find_instrument(request, &role);
+
+    return set && api_parse_body(request) &&
+           sim_instruments_describe(set, role, request->json, &request->error) &&
+           api_reply_json(request, 200, sim_instruments_truth(set, role));
 }

@@ -12,14 +12,15 @@
 struct entry {
     const struct config_instrument *config;
     struct otp_profile *profile;
-    struct otp_stream *stream;
+    struct instrument_link link;
     struct otp_instrument *instrument;
     struct otp_error unsafe; /* why an output cannot be switched off; under the lock */
 };
 
 struct instruments {
     const struct config *config;
-    struct entry entries[CONFIG_MAX_INSTRUMENTS];
+    const struct instrument_link *links;
+    struct entry *entries;
     struct otp_bench *benches[CONFIG_MAX_SLOTS];
 
     pthread_t thread;
@@ -49,11 +50,15 @@ static bool make_entry(struct instruments *instruments, size_t index, struct otp
 
     entry->config = &config->instruments[index];
     entry->profile = config_read_profile(config, entry->config, error);
-    entry->stream = entry->profile ? make_stream(entry, error) : NULL;
-    if (!entry->stream)
+    if (entry->profile && instruments->links)
+        entry->link = instruments->links[index];
+    else if (entry->profile)
+        entry->link = (struct instrument_link){make_stream(entry, error), otp_clock_system()};
+    if (!entry->link.stream)
         return otp_fail(error, "bad_config", "%s:%d: instrument %s: %s", config->path,
                         entry->config->line, entry->config->spec.name, error->message);
-    entry->instrument = otp_instrument_new(&entry->config->spec, entry->profile, entry->stream);
+    entry->instrument =
+        otp_instrument_new(&entry->config->spec, entry->profile, entry->link.stream);
     return true;
 }
 
@@ -95,12 +100,15 @@ static bool make_bench(struct instruments *instruments, size_t index, struct otp
     return true;
 }
 
-struct instruments *instruments_new(const struct config *config, struct otp_error *error)
+struct instruments *instruments_new(const struct config *config,
+                                    const struct instrument_link *links, struct otp_error *error)
 {
     struct instruments *instruments = otp_alloc(1, sizeof(*instruments));
     bool made = true;
 
     instruments->config = config;
+    instruments->links = links;
+    instruments->entries = otp_alloc(config->instrument_count + 1, sizeof(struct entry));
     pthread_mutex_init(&instruments->lock, NULL);
     pthread_cond_init(&instruments->wake, NULL);
     for (size_t i = 0; made && i < config->instrument_count; i++)
@@ -125,7 +133,7 @@ static bool is_running(void *context)
 
 static void make_safe(struct instruments *instruments, struct entry *entry)
 {
-    const struct otp_waiter waiter = {otp_clock_system(), is_running, instruments};
+    const struct otp_waiter waiter = {entry->link.clock, is_running, instruments};
     struct otp_error unsafe = {0};
 
     if (!otp_instrument_make_safe(entry->instrument, &waiter, &unsafe) && !entry->unsafe.code &&
@@ -206,18 +214,19 @@ void instruments_free(struct instruments *instruments)
         struct entry *entry = &instruments->entries[i];
 
         otp_instrument_free(entry->instrument);
-        if (entry->stream)
-            entry->stream->close(entry->stream);
+        if (entry->link.stream && !instruments->links)
+            entry->link.stream->close(entry->link.stream);
         otp_profile_free(entry->profile);
     }
     pthread_cond_destroy(&instruments->wake);
     pthread_mutex_destroy(&instruments->lock);
+    free(instruments->entries);
     free(instruments);
 }
 
 static bool check_entry(const struct entry *entry, bool may_connect, FILE *report)
 {
-    const struct otp_waiter waiter = {.clock = otp_clock_system()};
+    const struct otp_waiter waiter = {.clock = entry->link.clock};
     const char *name = entry->config->spec.name;
     struct otp_error error;
     const char *found = may_connect ? otp_instrument_identify(entry->instrument, &waiter, &error)
@@ -237,7 +246,7 @@ static bool check_entry(const struct entry *entry, bool may_connect, FILE *repor
 bool instruments_check(const struct config *config, bool may_connect, FILE *report)
 {
     struct otp_error error;
-    struct instruments *instruments = instruments_new(config, &error);
+    struct instruments *instruments = instruments_new(config, NULL, &error);
     bool fit = instruments != NULL;
 
     if (!instruments)

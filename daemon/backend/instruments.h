@@ -7,11 +7,19 @@
 
 struct instruments;
 
+/* How a simulated instrument is reached in place of its address. Both are borrowed. */
+struct instrument_link {
+    struct otp_stream *stream;
+    struct otp_clock *clock;
+};
+
 /*
  * Reads the profiles and checks each slot's roles. It connects to nothing, so a station starts
  * while an instrument is off. An error's message starts with the place in the configuration.
+ * `links` is NULL, or has one for each instrument.
  */
-struct instruments *instruments_new(const struct config *config, struct otp_error *error);
+struct instruments *instruments_new(const struct config *config,
+                                    const struct instrument_link *links, struct otp_error *error);
 
 /* NULL for a slot with no instruments. */
 const struct otp_bench *instruments_bench(const struct instruments *instruments, size_t slot);

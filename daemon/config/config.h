@@ -8,7 +8,7 @@
 
 #define CONFIG_MAX_SLOTS       64
 #define CONFIG_MAX_WEBHOOKS    8
-#define CONFIG_MAX_INSTRUMENTS 128
+#define CONFIG_MAX_INSTRUMENTS 320
 
 /* `line` in the structs below is the number of the line in the file; 0 means not given. */
 

@@ -25,7 +25,7 @@ static struct station open_station(const char *text)
 
     station.config = config_parse("./x.conf", text, strlen(text), &station.error);
     if (station.config)
-        station.instruments = instruments_new(station.config, &station.error);
+        station.instruments = instruments_new(station.config, NULL, &station.error);
     return station;
 }
 
