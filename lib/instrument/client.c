@@ -176,6 +176,28 @@ bool client_send(struct otp_instrument *instrument, enum otp_operation_name name
     return true;
 }
 
+static bool ask_filled(struct otp_instrument *instrument, const char *query,
+                       const struct otp_line_values *values, char line[OTP_REPLY_LIMIT])
+{
+    otp_auto_buffer text = {0};
+
+    otp_profile_fill(query, values, &text);
+    return ask(instrument, text.data, line);
+}
+
+/* A meter that dropped its change of function gives volts, which look just like amperes. */
+static bool confirm(struct otp_instrument *instrument, const struct otp_operation *operation,
+                    const struct otp_line_values *values)
+{
+    char line[OTP_REPLY_LIMIT];
+
+    return !operation->confirm_query ||
+           (ask_filled(instrument, operation->confirm_query, values, line) &&
+            (fnmatch(operation->confirm_reply, line, FNM_CASEFOLD) == 0 ||
+             client_fail(instrument, "a setting did not take: \"%s\" gives %.80s",
+                         operation->confirm_query, line)));
+}
+
 /* A meter is set up once for a run of readings. */
 static bool prepare(struct otp_instrument *instrument, enum otp_operation_name name,
                     const struct otp_line_values *values)
@@ -185,7 +207,8 @@ static bool prepare(struct otp_instrument *instrument, enum otp_operation_name n
     if (instrument->prepared == operation && instrument->prepared_channel == values->channels[0])
         return true;
     if (!client_send(instrument, name, values) ||
-        (operation->lines && name >= OTP_MEASURE_VOLTAGE && !client_check_errors(instrument)))
+        (operation->lines && name >= OTP_MEASURE_VOLTAGE && !client_check_errors(instrument)) ||
+        !confirm(instrument, operation, values))
         return false;
     instrument->prepared = operation;
     instrument->prepared_channel = values->channels[0];
@@ -197,14 +220,13 @@ bool client_query(struct otp_instrument *instrument, enum otp_operation_name nam
 {
     const struct otp_operation *operation = &instrument->profile->operations[name];
     const struct otp_line_values values = {.channels = &channel, .channel_count = 1};
-    otp_auto_buffer query = {0};
     char line[OTP_REPLY_LIMIT];
     struct otp_error cause;
 
-    otp_profile_fill(operation->query, &values, &query);
-    return prepare(instrument, name, &values) && ask(instrument, query.data, line) &&
+    return prepare(instrument, name, &values) &&
+           ask_filled(instrument, operation->query, &values, line) &&
            (otp_reply_value(line, &operation->reply, value, &cause) ||
-            client_fail(instrument, "after \"%s\", %s", query.data, cause.message));
+            client_fail(instrument, "after \"%s\", %s", operation->query, cause.message));
 }
 
 bool client_check_errors(struct otp_instrument *instrument)

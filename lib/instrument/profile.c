@@ -119,9 +119,10 @@ static bool read_query(json_t *given, bool is_measurement, struct otp_operation 
     json_error_t fault;
 
     *reply = (struct otp_reply_form){.scale = 1, .min = -HUGE_VAL, .max = HUGE_VAL};
-    if (json_unpack_ex(given, &fault, JSON_STRICT, "{ss s?o s?F s?F s?[FF]}", "query",
-                       &operation->query, "first", &lines, "field", &field, "scale", &reply->scale,
-                       "range", &reply->min, &reply->max) != 0)
+    if (json_unpack_ex(given, &fault, JSON_STRICT, "{ss s?o s?[ss] s?F s?F s?[FF]}", "query",
+                       &operation->query, "first", &lines, "confirm", &operation->confirm_query,
+                       &operation->confirm_reply, "field", &field, "scale", &reply->scale, "range",
+                       &reply->min, &reply->max) != 0)
         return bad_profile(error, "%s", fault.text);
     operation->lines = lines;
     if (is_measurement && isinf(reply->max))
@@ -129,7 +130,8 @@ static bool read_query(json_t *given, bool is_measurement, struct otp_operation 
     if (reply->scale == 0 || reply->min >= reply->max)
         return bad_profile(error, "\"scale\" cannot be 0, and \"range\" is [lowest, highest]");
     return take_whole(field, "field", 0, MAX_CHANNEL, &reply->field, error) &&
-           check_line(operation->query, true, error) && (!lines || check_lines(lines, error));
+           check_line(operation->query, true, error) && (!lines || check_lines(lines, error)) &&
+           (!operation->confirm_query || check_line(operation->confirm_query, true, error));
 }
 
 static bool read_operations(struct otp_profile *profile, json_t *operations,

@@ -36,7 +36,8 @@ struct otp_reply_form {
 
 struct otp_operation {
     bool exists;
-    const json_t *lines; /* an array of texts, or NULL */
+    const json_t *lines;                       /* an array of texts, or NULL */
+    const char *confirm_query, *confirm_reply; /* NULL, or what shows that the lines took */
     const char *query;
     struct otp_reply_form reply;
 };

@@ -1,1 +1,2 @@
 add_unit_test(profile)
+add_unit_test(turn THREADED)
