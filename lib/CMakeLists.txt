@@ -10,6 +10,7 @@ add_subdirectory(recipe)
 add_subdirectory(flow)
 add_subdirectory(check)
 add_subdirectory(record)
+add_subdirectory(keys)
 add_subdirectory(sim)
 
 add_subdirectory(bqi2c)

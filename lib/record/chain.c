@@ -12,11 +12,12 @@
 #define ID_LIMIT  0x1p53
 
 /* What is signed starts with its kind, so that neither can pass for the other. */
+#define KIND_LIMIT  32
 #define RECORD_KIND "otpstation-record-1"
 #define EXPORT_KIND "otpstation-export-1"
 
 struct statement {
-    char text[sizeof(RECORD_KIND ":") + HASH_TEXT];
+    char text[KIND_LIMIT + sizeof(":") + HASH_TEXT];
     size_t length;
 };
 
@@ -36,6 +37,7 @@ static struct statement statement_of(const char *kind, const uint8_t hash[OTP_HA
     struct statement statement;
     char hex[HASH_TEXT];
 
+    assert(strlen(kind) <= KIND_LIMIT);
     snprintf(statement.text, sizeof(statement.text), "%s:%s", kind, hash_text(hash, hex));
     statement.length = strlen(statement.text);
     return statement;
@@ -162,30 +164,41 @@ static const char *digest_text(const struct otp_digest *digest, char text[HASH_T
     return hash_text(hash, text);
 }
 
-static struct statement seal_statement(const json_t *seal)
+static struct statement object_statement(const json_t *object, const char *kind)
 {
     static const char *const unsigned_members[] = {"signature"};
     uint8_t hash[OTP_HASH_SIZE];
 
-    hash_without(seal, unsigned_members, OTP_COUNT(unsigned_members), hash);
-    return statement_of(EXPORT_KIND, hash);
+    hash_without(object, unsigned_members, OTP_COUNT(unsigned_members), hash);
+    return statement_of(kind, hash);
+}
+
+void otp_object_sign(json_t *object, const char *kind, const struct otp_signer *signer)
+{
+    uint8_t signature[crypto_sign_BYTES];
+
+    json_object_set_new(object, "public_key", json_string(signer->public_key));
+    sign(object_statement(object, kind), signer, signature);
+    json_object_set_new(object, "signature", otp_json_hex(signature, sizeof(signature)));
+}
+
+bool otp_object_is_signed(const json_t *object, const char *kind)
+{
+    return is_signed(object_statement(object, kind), object);
 }
 
 void otp_seal_sign(json_t *seal, const struct otp_digest *digest, const struct otp_signer *signer)
 {
-    uint8_t signature[crypto_sign_BYTES];
     char text[HASH_TEXT];
 
     json_object_set_new(seal, "count", json_integer(digest->count));
     json_object_set_new(seal, "digest", json_string(digest_text(digest, text)));
-    json_object_set_new(seal, "public_key", json_string(signer->public_key));
-    sign(seal_statement(seal), signer, signature);
-    json_object_set_new(seal, "signature", otp_json_hex(signature, sizeof(signature)));
+    otp_object_sign(seal, EXPORT_KIND, signer);
 }
 
 bool otp_seal_is_authentic(const json_t *seal)
 {
-    return is_signed(seal_statement(seal), seal);
+    return otp_object_is_signed(seal, EXPORT_KIND);
 }
 
 bool otp_seal_covers(const json_t *seal, const struct otp_digest *digest)

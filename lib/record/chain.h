@@ -44,6 +44,13 @@ void otp_record_text(struct otp_buffer *text, const struct otp_link *link, const
 OTP_MUST_CHECK bool otp_record_check(const json_t *record, struct otp_link *link,
                                      struct otp_error *error);
 
+/*
+ * Adds "public_key" and "signature" to an object, and signs all that it has. `kind` is such as
+ * "otpstation-export-1", and keeps one kind of object from passing for another.
+ */
+void otp_object_sign(json_t *object, const char *kind, const struct otp_signer *signer);
+bool otp_object_is_signed(const json_t *object, const char *kind);
+
 /* The records of an export so far. Start from otp_digest_init(). */
 struct otp_digest {
     crypto_hash_sha256_state state;

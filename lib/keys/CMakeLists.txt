@@ -1,0 +1,1 @@
+target_sources(otp PRIVATE bundle.c master.c)
