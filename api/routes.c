@@ -49,6 +49,9 @@ const struct api_route api_routes[] = {
     {"GET",    V1 "/recipes/{name}/{version}/settings.c",      api_export_source,         API_READ,   READERS,      NULL},
     {"POST",   V1 "/recipes/{name}/{version}/approve",         api_approve_recipe,        API_WRITE,  API_QUALITY,  NULL},
     {"POST",   V1 "/recipes/{name}/{version}/retire",          api_retire_recipe,         API_WRITE,  API_QUALITY,  NULL},
+    {"POST",   V1 "/recipes/{name}/{version}/bundle",          api_make_bundle,           API_WRITE,  API_QUALITY,  NULL},
+    {"POST",   V1 "/bundles",                                  api_receive_bundle,        API_WRITE,  API_QUALITY,  NULL},
+    {"GET",    V1 "/peers",                                    api_list_peers,            API_READ,   READERS,      NULL},
 
     {"POST",   V1 "/jobs",                                     api_post_job,              API_WRITE,  SENDERS,      NULL},
     {"GET",    V1 "/jobs",                                     api_list_jobs,             API_READ,   READERS,      "state, work_order, " PAGE},

@@ -7,7 +7,7 @@ target_link_libraries(otp_config PUBLIC otp PRIVATE otp_db PkgConfig::CURL PkgCo
 add_subdirectory(delivery)
 
 add_library(otp_daemon STATIC
-    check.c offline.c options.c serve.c supervise.c backend/demo_bench.c backend/rack.c
+    check.c master_key.c offline.c options.c serve.c supervise.c backend/demo_bench.c backend/rack.c
     station/attempt.c station/bringup.c station/load_requests.c station/loads.c station/requests.c
     station/slot.c station/station.c station/submit.c station/view.c station/watch.c
     station/worker.c

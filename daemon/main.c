@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "daemon/check.h"
+#include "daemon/master_key.h"
 #include "daemon/offline.h"
 #include "daemon/serve.h"
 
@@ -34,6 +35,10 @@ static struct config *configure(const struct options *options, struct otp_error 
         free(config->state_dir);
         config->state_dir = otp_strdup(options->state_dir);
     }
+    if (options->master_key) {
+        free(config->master_key_file);
+        config->master_key_file = otp_strdup(options->master_key);
+    }
     if (!options->listen || config_set_listen(config, options->listen, error))
         return config;
     config_free(config);
@@ -41,30 +46,34 @@ static struct config *configure(const struct options *options, struct otp_error 
 }
 
 static bool check(const struct options *options, const struct config *config,
-                  struct otp_error *error)
+                  const struct otp_master_key *master, struct otp_error *error)
 {
-    if (!check_start(config, options->demo))
+    if (!check_start(config, master, options->demo))
         return otp_fail(error, "bad_config", "A station cannot start from %s.", config->path);
     printf("%s is in order.\n", config->path);
     return true;
 }
 
 static bool carry_out(const struct options *options, const struct config *config,
-                      struct otp_error *error)
+                      const struct otp_master_key *master, struct otp_error *error)
 {
     const char *folder = config->state_dir ? config->state_dir : CONFIG_DEFAULT_STATE_DIR;
 
     switch (options->command) {
     case COMMAND_SERVE:
-        return serve(options, config, error);
+        return serve(options, config, master, error);
     case COMMAND_CHECK:
-        return check(options, config, error);
+        return check(options, config, master, error);
     case COMMAND_NEW_TOKEN:
-        return offline_new_token(folder, options->argument, options->expires, error);
+        return offline_new_token(folder, master, options->argument, options->expires, error);
     case COMMAND_BACKUP:
-        return offline_backup(folder, options->argument, error);
+        return offline_backup(folder, master, options->argument, error);
     case COMMAND_RESTORE:
-        return offline_restore(folder, options->argument, options->accept_damage, error);
+        return offline_restore(folder, master, options->argument, options->accept_damage, error);
+    case COMMAND_NEW_RECOVERY_KEY:
+        return master_key_new_recovery_key(options->argument, error);
+    case COMMAND_RECOVER_MASTER_KEY:
+        return master_key_recover(folder, options->argument, error);
     case COMMAND_HELP:
         options_print_help(stdout);
         break;
@@ -87,7 +96,13 @@ static bool run(int argc, char **argv, struct otp_error *error)
     struct config *config = configure(&options, error);
     if (!config)
         return false;
-    bool ok = carry_out(&options, config, error);
+
+    /* Whoever recovers the master key has lost the file that the configuration names. */
+    struct otp_master_key *master = NULL;
+    bool ok = (options.command == COMMAND_RECOVER_MASTER_KEY ||
+               master_key_read(config, &master, error)) &&
+              carry_out(&options, config, master, error);
+    otp_master_key_free(master);
     config_free(config);
 
     /* A token is shown once only, so losing it must not look like success. */

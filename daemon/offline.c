@@ -12,9 +12,11 @@
 /* Who the audit log says it was. No token can have this name. */
 #define ACTOR "otpstationd:command-line"
 
-static struct db *open_folder(const char *folder, struct otp_error *error)
+static struct db *open_folder(const char *folder, const struct otp_master_key *master,
+                              struct otp_error *error)
 {
-    return db_open(&(struct db_options){.folder = folder, .use = DB_USE_TOOL}, error);
+    return db_open(&(struct db_options){.folder = folder, .use = DB_USE_TOOL, .master = master},
+                   error);
 }
 
 static long long count(const json_t *result, const char *member)
@@ -24,8 +26,8 @@ static long long count(const json_t *result, const char *member)
     return json_is_array(value) ? (long long)json_array_size(value) : json_integer_value(value);
 }
 
-bool offline_new_token(const char *folder, const char *spec, const char *expires,
-                       struct otp_error *error)
+bool offline_new_token(const char *folder, const struct otp_master_key *master, const char *spec,
+                       const char *expires, struct otp_error *error)
 {
     otp_autofree char *name = otp_strdup(spec);
     char *colon = strrchr(name, ':');
@@ -39,7 +41,7 @@ bool offline_new_token(const char *folder, const char *spec, const char *expires
         return false;
 
     bool is_new = !db_exists(folder);
-    struct db *db = open_folder(folder, error);
+    struct db *db = open_folder(folder, master, error);
     if (db && is_new)
         fprintf(stderr,
                 "otpstationd: %s held no station, so a new, empty one was made there. If you meant "
@@ -53,7 +55,8 @@ bool offline_new_token(const char *folder, const char *spec, const char *expires
     return token != NULL;
 }
 
-bool offline_backup(const char *folder, const char *target, struct otp_error *error)
+bool offline_backup(const char *folder, const struct otp_master_key *master, const char *target,
+                    struct otp_error *error)
 {
     /* Opening would make a misspelt folder, and its backup would look like a good one. */
     if (access(folder, F_OK) != 0)
@@ -62,22 +65,25 @@ bool offline_backup(const char *folder, const char *target, struct otp_error *er
         return otp_fail(error, "bad_state_folder", "%s holds no station. Check the folder's name.",
                         folder);
 
-    struct db *db = open_folder(folder, error);
+    struct db *db = open_folder(folder, master, error);
     json_auto_t *result = db ? db_backup_all(db, target, ACTOR, error) : NULL;
     db_close(db);
     if (result)
-        printf("Copied to %s: records %lld, key sets %lld. It holds the keys: keep it secret.\n",
-               target, count(result, "records"), count(result, "key_sets"));
+        printf("Copied to %s: records %lld, key sets %lld. %s\n", target, count(result, "records"),
+               count(result, "key_sets"),
+               json_is_true(json_object_get(result, "encrypted"))
+                   ? "Its keys are encrypted."
+                   : "It holds the keys: keep it secret.");
     if (count(result, "missing_key_sets") > 0)
         printf("Key sets that the station lacks, and so the backup too: %lld.\n",
                count(result, "missing_key_sets"));
     return result != NULL;
 }
 
-bool offline_restore(const char *folder, const char *backup, bool accept_damage,
-                     struct otp_error *error)
+bool offline_restore(const char *folder, const struct otp_master_key *master, const char *backup,
+                     bool accept_damage, struct otp_error *error)
 {
-    json_auto_t *result = db_restore(backup, folder, accept_damage, error);
+    json_auto_t *result = db_restore(backup, folder, master, accept_damage, error);
 
     if (!result)
         return false;

@@ -2,10 +2,14 @@
 #pragma once
 
 #include "lib/base/error.h"
+#include "lib/keys/master.h"
 
 /* `spec` is NAME:ROLE. This and the backup may run beside the daemon. */
-OTP_MUST_CHECK bool offline_new_token(const char *folder, const char *spec, const char *expires,
+OTP_MUST_CHECK bool offline_new_token(const char *folder, const struct otp_master_key *master,
+                                      const char *spec, const char *expires,
                                       struct otp_error *error);
-OTP_MUST_CHECK bool offline_backup(const char *folder, const char *target, struct otp_error *error);
-OTP_MUST_CHECK bool offline_restore(const char *folder, const char *backup, bool accept_damage,
+OTP_MUST_CHECK bool offline_backup(const char *folder, const struct otp_master_key *master,
+                                   const char *target, struct otp_error *error);
+OTP_MUST_CHECK bool offline_restore(const char *folder, const struct otp_master_key *master,
+                                    const char *backup, bool accept_damage,
                                     struct otp_error *error);

@@ -12,6 +12,7 @@ enum {
     OPTION_CONFIG = 0x100,
     OPTION_STATE_DIR,
     OPTION_LISTEN,
+    OPTION_MASTER_KEY,
     OPTION_EXPIRES,
     OPTION_ACCEPT_DAMAGE,
     OPTION_DEMO,
@@ -34,6 +35,9 @@ static const struct option known[] = {
     {"backup", required_argument, NULL, COMMAND_BACKUP},
     {"restore", required_argument, NULL, COMMAND_RESTORE},
     {"accept-damage", no_argument, NULL, OPTION_ACCEPT_DAMAGE},
+    {"master-key", required_argument, NULL, OPTION_MASTER_KEY},
+    {"new-recovery-key", required_argument, NULL, COMMAND_NEW_RECOVERY_KEY},
+    {"recover-master-key", required_argument, NULL, COMMAND_RECOVER_MASTER_KEY},
     {"help", no_argument, NULL, COMMAND_HELP},
     {"version", no_argument, NULL, COMMAND_VERSION},
     {"config", required_argument, NULL, OPTION_CONFIG},
@@ -83,6 +87,13 @@ void options_print_help(FILE *stream)
           "  --backup FOLDER        copy the records, recipes and keys to a new FOLDER\n"
           "  --restore PATH         make the state folder from a backup, a folder or a file\n"
           "  --accept-damage        restore what is intact of a damaged backup\n"
+          "\n"
+          "  --master-key FILE      encrypt the keys with this one, and not the credential "
+          "\"master\"\n"
+          "  --new-recovery-key FILE\n"
+          "                         write a recovery key to FILE, and print its public half\n"
+          "  --recover-master-key FILE\n"
+          "                         print the master key of --state-dir, with that FILE\n"
           "  --help, --version\n",
           stream);
 }
@@ -116,6 +127,9 @@ static bool apply(struct options *options, const struct option *option, struct o
         break;
     case OPTION_EXPIRES:
         options->expires = optarg;
+        break;
+    case OPTION_MASTER_KEY:
+        options->master_key = optarg;
         break;
     case OPTION_ACCEPT_DAMAGE:
         options->accept_damage = true;
@@ -168,6 +182,7 @@ static bool is_complete(const struct options *options, struct otp_error *error)
                         "Give --config FILE for a real station, or --demo for a simulated one.");
     case COMMAND_CHECK:
         return options->config || otp_fail(error, "bad_usage", "--check needs --config FILE.");
+    case COMMAND_NEW_RECOVERY_KEY:
     case COMMAND_HELP:
     case COMMAND_VERSION:
         return true;

@@ -12,18 +12,21 @@ enum command {
     COMMAND_NEW_TOKEN,
     COMMAND_BACKUP,
     COMMAND_RESTORE,
+    COMMAND_NEW_RECOVERY_KEY,
+    COMMAND_RECOVER_MASTER_KEY,
     COMMAND_HELP,
     COMMAND_VERSION,
 };
 
 struct options {
     enum command command;
-    const char *argument; /* of --new-token, --backup or --restore */
+    const char *argument; /* of the command */
 
     /* NULL if not given */
     const char *config;
     const char *state_dir;
     const char *listen;
+    const char *master_key;
     const char *expires;
 
     bool accept_damage;

@@ -21,6 +21,7 @@
 struct daemon {
     const struct options *options;
     const struct config *config;
+    const struct otp_master_key *master; /* or NULL */
 
     /* In the order of their making */
     char *folder;
@@ -129,6 +130,9 @@ static bool open_database(struct daemon *daemon, struct otp_error *error)
         .min_free_mib = config->min_free_mib,
         .second_person = config->second_person,
         .shifts = &config->shifts,
+        .peers = &config->peers,
+        .master = daemon->master,
+        .recovery_key = config->recovery_key,
         .on_upgrade = supervise_report_upgrade,
     };
 
@@ -301,9 +305,10 @@ static _Noreturn void abandon(const struct daemon *daemon)
     _exit(EXIT_FAILURE);
 }
 
-bool serve(const struct options *options, const struct config *config, struct otp_error *error)
+bool serve(const struct options *options, const struct config *config,
+           const struct otp_master_key *master, struct otp_error *error)
 {
-    struct daemon daemon = {.options = options, .config = config};
+    struct daemon daemon = {.options = options, .config = config, .master = master};
 
     supervise_block_signals();
     tune_process();

@@ -14,6 +14,7 @@ add_library(otp_db STATIC
     orders.c outbox.c outbox_admin.c plans.c recall.c recipe_cache.c recipes.c record_store.c
     records.c request_keys.c search.c serials.c slots.c spread.c standing.c standing_order.c stats.c status.c
     tally.c tokens.c
+    bundles.c key_files.c
     engine/checkpointer.c engine/files.c engine/packing.c engine/readers.c engine/schema.c
     engine/snapshot.c engine/sql.c engine/wal.c engine/writer.c)
 target_include_directories(otp_db PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

@@ -3,6 +3,7 @@
  * "detail": {...}}. The other modules write their own with the change itself:
  *
  *   recipe.upload, recipe.approve, recipe.retire   subject "NAME/VERSION"
+ *   recipe.send, recipe.receive                    the same
  *   job.cancel, job.rework                         the job's id
  *   slot.disable, slot.enable, slot.reset_cycles   the slot's id
  *   slot.probe, slot.sequence, slot.check          the slot's id; the daemon adds these

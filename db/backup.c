@@ -78,16 +78,15 @@ void db_download_free(struct db_download *download)
     free(download);
 }
 
-/* {"records", "key_sets", "missing_key_sets"} of a database, of any version, and a folder's keys.
- */
-static json_t *count_contents(struct sql *sql, const char *folder)
+/* {"records", "key_sets", "missing_key_sets"} of a database of any version. */
+static json_t *count_contents(struct sql *sql, const struct db_keys *keys)
 {
     sqlite3_stmt *query = sql_query(sql, "SELECT key_set FROM recipes WHERE key_set IS NOT NULL");
     int present = 0;
     int named = 0;
 
     for (; sql_step(sql, query); named++)
-        present += db_key_set_is_readable(folder, sql_text(query, 0), NULL);
+        present += db_key_set_is_present(keys, sql_text(query, 0));
 
     json_int_t records = sql_int(sql, "SELECT count(*) FROM records");
     sql_forgive_damage(sql);
@@ -100,6 +99,7 @@ static json_t *copy_all(struct db *db, const char *folder, struct otp_error *err
 {
     otp_autofree char *partial = db_path_in(folder, DB_PARTIAL_FILE);
     otp_autofree char *target = db_path_in(folder, DB_FILE);
+    const struct db_keys keys = {.folder = folder, .master = db->keys.master};
     sql_auto sql = {0};
 
     if (!db_folder_make(folder, error))
@@ -109,12 +109,12 @@ static json_t *copy_all(struct db *db, const char *folder, struct otp_error *err
         return NULL;
     }
     if (!db_snapshot_save(db->path, partial, NULL, error) ||
-        !db_keys_copy(db->options.folder, folder, error) ||
-        !db_file_publish(partial, target, error))
+        !db_keys_copy(&db->keys, &keys, error) || !db_file_publish(partial, target, error))
         return NULL;
 
     sql_open(&sql, target, CACHE_KIB);
-    json_auto_t *contents = count_contents(&sql, folder);
+    json_auto_t *contents = count_contents(&sql, &keys);
+    json_object_set_new(contents, "encrypted", json_boolean(db_keys_are_encrypted(&keys)));
     return sql_settle(&sql, error) ? json_incref(contents) : NULL;
 }
 
@@ -175,7 +175,8 @@ static bool make_state_folder(const char *folder, struct otp_error *error)
 }
 
 struct restore {
-    const char *backup, *source, *folder;
+    struct db_keys from, to; /* of the backup, and of the new state folder */
+    const char *source;
     const char *partial; /* the copy that is worked on */
     bool has_keys, accept_damage;
     struct sql sql;
@@ -223,13 +224,13 @@ static json_t *check_copy(struct restore *restore, struct otp_error *error)
 static bool restore_keys(struct restore *restore, struct otp_error *error)
 {
     struct otp_signer signer;
-    bool has_own_key = db_signing_key_load(restore->folder, &signer, NULL) &&
+    bool has_own_key = db_signing_key_load(&restore->to, &signer, NULL) &&
                        sql_int(&restore->sql, "SELECT count(*) FROM public_keys WHERE hex = ?",
                                SQL_TEXT(signer.public_key)) > 0;
 
     sodium_memzero(&signer, sizeof(signer));
-    return has_own_key ? db_key_sets_copy(restore->backup, restore->folder, error)
-                       : db_keys_copy(restore->backup, restore->folder, error);
+    return has_own_key ? db_key_files_copy(&restore->from, &restore->to, false, error)
+                       : db_keys_copy(&restore->from, &restore->to, error);
 }
 
 /* Makes the copy agree with the folder's signing key, and notes the restore in it. */
@@ -240,7 +241,7 @@ static json_t *finish_restore(struct restore *restore, const json_t *report,
     struct otp_signer signer;
 
     if ((restore->has_keys && !restore_keys(restore, error)) ||
-        !db_signing_key_load_or_create(restore->folder, &signer, error))
+        !db_signing_key_load_or_create(&restore->to, &signer, error))
         return NULL;
     sodium_memzero(signer.secret, sizeof(signer.secret));
 
@@ -248,18 +249,18 @@ static json_t *finish_restore(struct restore *restore, const json_t *report,
                           "INSERT INTO public_keys (hex) SELECT ?1"
                           " WHERE ?1 NOT IN (SELECT hex FROM public_keys)",
                           SQL_TEXT(signer.public_key)) > 0;
-    json_auto_t *contents = count_contents(sql, restore->folder);
+    json_auto_t *contents = count_contents(sql, &restore->to);
     json_object_set_new(contents, "new_signing_key", json_boolean(is_new));
     json_object_set(contents, "faults", json_object_get(report, "faults"));
     db_check_store(sql, report);
-    db_ids_jump(sql, restore->backup, contents);
+    db_ids_jump(sql, restore->from.folder, contents);
     return sql_settle(sql, error) && db_schema_make_durable(sql, restore->partial, error)
                ? json_incref(contents)
                : NULL;
 }
 
-json_t *db_restore(const char *backup, const char *folder, bool accept_damage,
-                   struct otp_error *error)
+json_t *db_restore(const char *backup, const char *folder, const struct otp_master_key *master,
+                   bool accept_damage, struct otp_error *error)
 {
     struct stat status;
     bool is_folder = stat(backup, &status) == 0 && S_ISDIR(status.st_mode);
@@ -267,9 +268,18 @@ json_t *db_restore(const char *backup, const char *folder, bool accept_damage,
     otp_autofree char *source = is_folder ? db_path_in(backup, DB_FILE) : db_path_of(backup);
     otp_autofree char *partial = db_path_in(folder, DB_PARTIAL_FILE);
     otp_autofree char *target = db_path_in(folder, DB_FILE);
-    struct restore restore = {backup, source, folder, partial, is_folder, accept_damage, {0}};
+    struct restore restore = {
+        .from = {.folder = backup, .master = master},
+        .to = {.folder = folder, .master = master},
+        .source = source,
+        .partial = partial,
+        .has_keys = is_folder,
+        .accept_damage = accept_damage,
+    };
 
-    if (!check_kind(source, error) || !make_state_folder(folder, error))
+    /* A signing key that does not open must not be taken for a lost one, and be replaced. */
+    if (!check_kind(source, error) || !db_keys_check(&restore.from, error) ||
+        !db_keys_check(&restore.to, error) || !make_state_folder(folder, error))
         return NULL;
 
     json_auto_t *report = copy_and_upgrade(&restore, error) ? check_copy(&restore, error) : NULL;
@@ -281,4 +291,26 @@ json_t *db_restore(const char *backup, const char *folder, bool accept_damage,
     if (!folder_was_there)
         rmdir(folder);
     return NULL;
+}
+
+struct otp_master_key *db_recover_master_key(const char *folder, const char *private_key,
+                                             struct otp_error *error)
+{
+    otp_auto_buffer sealed = {0};
+    struct otp_error cause;
+
+    if (!db_keys_read_sealed(&(struct db_keys){.folder = folder}, &sealed, &cause)) {
+        otp_error_set(error, "bad_master_key",
+                      "%s Name a state folder or a --backup of a station with a recovery_key.",
+                      cause.message);
+        return NULL;
+    }
+
+    struct otp_master_key *master = otp_master_unseal(private_key, &sealed);
+    if (!master)
+        otp_error_set(error, "bad_master_key",
+                      "This is not the recovery key of %s. Give the file that --new-recovery-key "
+                      "wrote for it, or try another backup.",
+                      folder);
+    return master;
 }

@@ -18,7 +18,8 @@ void db_download_free(struct db_download *download);
 
 /*
  * Copies the database and the keys to a new or empty local folder. Never offer this over HTTP.
- * Returns {"records", "key_sets", "missing_key_sets"}, three counts. Fails with "bad_backup".
+ * Returns {"records", "key_sets", "missing_key_sets"}, three counts, and "encrypted". Fails with
+ * "bad_backup".
  */
 json_t *db_backup_all(struct db *db, const char *folder, const char *actor,
                       struct otp_error *error);
@@ -28,7 +29,11 @@ json_t *db_backup_all(struct db *db, const char *folder, const char *actor,
  * schema. That folder must have no database; keys in it are kept. Without the signing key a new
  * one is made. Damage that the station had not found before the backup needs `accept_damage`.
  * Returns {"records", "key_sets", "missing_key_sets", "new_signing_key", "faults"}. Fails with
- * "bad_backup", "bad_state_folder" or "schema_too_new".
+ * "bad_backup", "bad_state_folder", "bad_master_key" or "schema_too_new". `master` may be NULL.
  */
-json_t *db_restore(const char *backup, const char *folder, bool accept_damage,
-                   struct otp_error *error);
+json_t *db_restore(const char *backup, const char *folder, const struct otp_master_key *master,
+                   bool accept_damage, struct otp_error *error);
+
+/* The master key of a state folder or a backup folder. NULL with "bad_master_key". */
+struct otp_master_key *db_recover_master_key(const char *folder, const char *private_key,
+                                             struct otp_error *error);

@@ -96,7 +96,7 @@ static bool claim_kind(struct db *db, const char *found, struct otp_error *error
 
 static bool make_signer(struct db *db, struct otp_error *error)
 {
-    return db_signing_key_load_or_create(db->options.folder, &db->signer, error) &&
+    return db_signing_key_load_or_create(&db->keys, &db->signer, error) &&
            write_once(db, "INSERT INTO public_keys (hex) VALUES (?)", db->signer.public_key, error);
 }
 
@@ -114,7 +114,7 @@ static bool load_signer(struct db *db, struct otp_error *error)
         return make_signer(db, error);
     if (db->options.use == DB_USE_TOOL)
         return true; /* it signs nothing, and a backup must work when a key is lost */
-    if (db_signing_key_load(folder, &db->signer, &cause)) {
+    if (db_signing_key_load(&db->keys, &db->signer, &cause)) {
         for (size_t i = 0; i < json_array_size(public_keys); i++) {
             if (otp_text_equal(otp_json_text(json_array_get(public_keys, i), "hex"),
                                db->signer.public_key))
@@ -135,8 +135,7 @@ static bool check_not_lost(const struct db *db, struct otp_error *error)
 {
     struct stat file;
 
-    return (stat(db->path, &file) == 0 && file.st_size > 0) ||
-           !db_signing_key_exists(db->options.folder) ||
+    return (stat(db->path, &file) == 0 && file.st_size > 0) || !db_signing_key_exists(&db->keys) ||
            otp_fail(error, "bad_state_folder",
                     "The state folder %s has keys, but its " DB_FILE " is gone or empty. Put it "
                     "back, restore a backup, or choose a new folder.",
@@ -166,12 +165,43 @@ static bool prepare_schema(struct db *db, struct sql *sql, struct otp_error *err
     return sql_settle(sql, error) && db_schema_make_durable(sql, db->path, error);
 }
 
+static struct db_keys keys_of(const struct db_options *options)
+{
+    return (struct db_keys){.folder = options->folder, .master = options->master};
+}
+
+/* A tool works without the master key, so that a nightly backup needs none. */
+static bool check_master_key(const struct db_options *options, struct otp_error *error)
+{
+    const struct db_keys keys = keys_of(options);
+
+    if (options->use == DB_USE_TOOL && !options->master)
+        return true;
+    return db_keys_check(&keys, error) &&
+           (options->master || !options->recovery_key ||
+            otp_fail(error, "bad_master_key",
+                     "The configuration has a recovery_key, but there is no master key. Give it as "
+                     "the credential \"master\", as master_key_file or with --master-key."));
+}
+
+/* A tool leaves the keys as they are: a daemon with no master key may be using them. */
+static bool encrypt_keys(struct db *db, struct otp_error *error)
+{
+    if (!db->options.master || db->options.use == DB_USE_TOOL)
+        return true;
+    if (!db_keys_encrypt(&db->keys, db->options.recovery_key, error))
+        return false;
+    db->recovery_key = db_keys_recovery_key(&db->keys);
+    return true;
+}
+
 /* A start that has nothing to change writes nothing, so it works on a full or locked disk. */
 static bool open_database(struct db *db, struct otp_error *error)
 {
     sql_auto setup = {0};
 
-    if (!check_not_lost(db, error) || !db_file_touch(db->path, error))
+    if (!check_not_lost(db, error) || !check_master_key(&db->options, error) ||
+        !db_file_touch(db->path, error))
         return false;
     sql_open(&setup, db->path, SETUP_CACHE_KIB);
     if (!prepare_schema(db, &setup, error))
@@ -186,7 +216,7 @@ static bool open_database(struct db *db, struct otp_error *error)
     return db_read_end(sql, error) &&
            (db->options.use == DB_USE_TOOL ||
             claim_kind(db, otp_json_text(station, "kind"), error)) &&
-           load_signer(db, error);
+           load_signer(db, error) && encrypt_keys(db, error);
 }
 
 static bool open_folder(struct db *db, struct otp_error *error)
@@ -227,6 +257,7 @@ struct db *db_open(const struct db_options *options, struct otp_error *error)
     db->options.folder = otp_strdup(options->folder);
     db->options.station = otp_strdup(options->station);
     db->path = db_path_in(options->folder, DB_FILE);
+    db->keys = keys_of(&db->options);
     db->lock = -1;
     db->recipes = db_recipe_cache_new();
     db->packer = db_packer_new();
@@ -268,15 +299,18 @@ static bool has_daemon(const char *folder)
 bool db_can_open(const struct db_options *options, bool *in_use, struct otp_error *error)
 {
     otp_autofree char *path = db_path_in(options->folder, DB_FILE);
+    const struct db_keys keys = keys_of(options);
 
     *in_use = has_daemon(options->folder);
-    if (!can_make_folder(options->folder, error))
+    if (!can_make_folder(options->folder, error) || !check_master_key(options, error))
         return false;
-    if (access(path, F_OK) != 0 && !db_signing_key_exists(options->folder))
+    if (access(path, F_OK) != 0 && !db_signing_key_exists(&keys))
         return true;
 
-    struct db *db =
-        db_open(&(struct db_options){.folder = options->folder, .use = DB_USE_TOOL}, error);
+    struct db *db = db_open(&(struct db_options){.folder = options->folder,
+                                                 .use = DB_USE_TOOL,
+                                                 .master = options->master},
+                            error);
     if (!db)
         return false;
 
@@ -288,6 +322,14 @@ bool db_can_open(const struct db_options *options, bool *in_use, struct otp_erro
         db_read_end(sql, error) && (!kind || claim_kind(db, kind, error)) && load_signer(db, error);
     db_close(db);
     return fits;
+}
+
+bool db_has_recovery_key(const struct db_options *options)
+{
+    const struct db_keys keys = keys_of(options);
+    otp_autofree char *sealed_to = db_keys_recovery_key(&keys);
+
+    return options->recovery_key || sealed_to;
 }
 
 void db_close(struct db *db)
@@ -303,6 +345,7 @@ void db_close(struct db *db)
     if (db->lock >= 0)
         close(db->lock);
     sodium_memzero(&db->signer, sizeof(db->signer));
+    free(db->recovery_key);
     free(db->path);
     free((char *)db->options.station);
     free((char *)db->options.folder);
@@ -319,6 +362,12 @@ bool db_exists(const char *folder)
 const char *db_public_key(const struct db *db)
 {
     return db->signer.public_key;
+}
+
+json_t *db_key_protection(const struct db *db)
+{
+    return json_pack("{sb ss?}", "encrypted", db->keys.master != NULL, "recovery_key",
+                     db->recovery_key);
 }
 
 static bool measure_room(const struct db *db, uint64_t *bytes, struct otp_error *error)

@@ -29,6 +29,8 @@ enum db_use {
 };
 
 struct otp_shifts;
+struct otp_master_key;
+struct otp_peers;
 
 struct db_options {
     const char *folder; /* created if it is missing */
@@ -41,7 +43,11 @@ struct db_options {
     unsigned min_free_mib;    /* no attempt begins with less room than this */
     bool second_person;       /* a recipe's approver must not be its uploader */
 
-    const struct otp_shifts *shifts; /* borrowed; NULL for the default ones */
+    /* Each may be NULL, and is borrowed until db_close(). */
+    const struct otp_shifts *shifts; /* NULL for the default ones */
+    const struct otp_peers *peers;
+    const struct otp_master_key *master; /* a tool needs it only to use or make a key */
+    const char *recovery_key;            /* a valid public half, to seal the master key to */
 
     /* May be NULL. Called every few seconds while db_open() upgrades, with how far it is. */
     void (*on_upgrade)(void *context, const char *text);
@@ -58,10 +64,10 @@ struct db_page {
 struct db;
 
 /*
- * Upgrades an older database, after it has made a copy. Starts threads, which inherit the caller's
- * signal mask and priority. Fails with
- * "bad_state_folder", "state_folder_in_use", "wrong_kind_of_folder", "schema_too_new" or
- * "keys_missing".
+ * Upgrades an older database, after it has made a copy, and encrypts plain keys if there is a
+ * master key. Starts threads, which inherit the caller's signal mask and priority. Fails with
+ * "bad_state_folder", "state_folder_in_use", "wrong_kind_of_folder", "schema_too_new",
+ * "bad_master_key" or "keys_missing".
  */
 struct db *db_open(const struct db_options *options, struct otp_error *error);
 
@@ -72,6 +78,9 @@ struct db *db_open(const struct db_options *options, struct otp_error *error);
 OTP_MUST_CHECK bool db_can_open(const struct db_options *options, bool *in_use,
                                 struct otp_error *error);
 
+/* Whether the master key is sealed to a recovery key, or would be by db_open(). */
+bool db_has_recovery_key(const struct db_options *options);
+
 /* No other call may be under way, and all that was acquired must be released. Accepts NULL. */
 void db_close(struct db *db);
 
@@ -80,6 +89,9 @@ bool db_exists(const char *folder);
 
 /* The Ed25519 key that verifies new records, in hex. The database owns it. */
 const char *db_public_key(const struct db *db);
+
+/* {"encrypted", "recovery_key"}; never NULL. */
+json_t *db_key_protection(const struct db *db);
 
 /*
  * False, with a storage code and the reason, while writes fail or hang, or while free space is

@@ -35,6 +35,11 @@ void db_ids_jump(struct sql *sql, const char *backup, const json_t *detail)
     db_audit_write_at(sql, next_id, NULL, "backup.restore", backup, json_deep_copy(detail));
 }
 
+int64_t db_restored_at(struct sql *sql)
+{
+    return sql_int(sql, "SELECT max(next_id) FROM id_jumps");
+}
+
 int64_t db_records_rank(struct sql *sql, int64_t id)
 {
     return id - sql_int(sql,

@@ -37,7 +37,6 @@ struct db_monitor {
 
 static char *describe_missing_keys(struct db *db)
 {
-    const char *folder = db->options.folder;
     struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     json_auto_t *recipes =
         sql_array(sql, "SELECT name || '/' || version AS name, key_set FROM recipes"
@@ -52,7 +51,7 @@ static char *describe_missing_keys(struct db *db)
     for (size_t i = json_array_size(recipes); i-- > 0;) {
         const json_t *recipe = json_array_get(recipes, i);
 
-        if (!db_key_set_is_readable(folder, otp_json_text(recipe, "key_set"), &cause)) {
+        if (!db_key_set_is_readable(&db->keys, otp_json_text(recipe, "key_set"), &cause)) {
             first = otp_json_text(recipe, "name");
             missing++;
         }
@@ -62,7 +61,7 @@ static char *describe_missing_keys(struct db *db)
                           "retire them, and upload them again.",
                           missing, first, cause.message);
 
-    bool can_sign = db_signing_key_load(folder, &signer, &cause);
+    bool can_sign = db_signing_key_load(&db->keys, &signer, &cause);
     sodium_memzero(&signer, sizeof(signer));
     return can_sign ? NULL : otp_format("The station cannot start again. %s", cause.message);
 }
@@ -302,6 +301,11 @@ void db_add_alarms(struct db *db, json_t *alarms)
     pthread_mutex_lock(&monitor->mutex);
     otp_autofree char *damage = describe_damage(monitor);
     add_alarm(alarms, "keys_missing", "error", monitor->keys_alarm);
+    if (db->keys.master && !db->recovery_key)
+        add_alarm(
+            alarms, "no_recovery_key", "warning",
+            "The keys are encrypted, and there is no recovery key. If the master key is lost, "
+            "so are all keys, in the backups too. Make one with --new-recovery-key.");
     add_alarm(alarms, "store_damaged", "warning", damage);
     pthread_mutex_unlock(&monitor->mutex);
 }

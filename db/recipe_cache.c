@@ -166,7 +166,7 @@ struct otp_unit *db_recipe_unit(const struct db_recipe *recipe,
 
     pthread_mutex_lock(&db->recipes->mutex);
     if (recipe->key_set && !entry->keys)
-        entry->keys = db_key_set_load(db->options.folder, recipe->key_set, error);
+        entry->keys = db_key_set_load(&db->keys, recipe->key_set, error);
     const json_t *keys = entry->keys;
     pthread_mutex_unlock(&db->recipes->mutex);
 

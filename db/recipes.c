@@ -3,13 +3,15 @@
 #include <inttypes.h>
 
 #include "db/private/keys.h"
+#include "db/private/recipes.h"
 #include "db/private/rows.h"
 #include "db/tokens.h"
 #include "lib/base/text.h"
 
 #define SUMMARY                                                                                    \
     " name, version, hash, state, part, key_set, created_at, created_by, approved_at,"             \
-    " approved_by, approval_reason, retired_at, retired_by, retirement_reason"
+    " approved_by, approval_reason, retired_at, retired_by, retirement_reason,"                    \
+    " copied_at, copied_by, copied_from, approved_on, retired_on"
 
 static bool check_name(struct sql *sql, const char *name, struct otp_error *error)
 {
@@ -82,7 +84,7 @@ void db_recipe_audit(struct sql *sql, int64_t recipe, const char *actor, const c
     db_audit_write(sql, actor, action, row ? sql_text(row, 0) : NULL, detail);
 }
 
-static json_t *read_whole(struct sql *sql, int64_t id)
+json_t *db_recipe_read(struct sql *sql, int64_t id)
 {
     json_t *recipe = sql_object(sql,
                                 "SELECT" SUMMARY ", findings AS \"findings:json\","
@@ -143,13 +145,13 @@ json_t *db_recipe_create(struct db *db, const char *name, const struct otp_impor
     if (!db_request_find(sql, DB_REQUEST_RECIPE, &concealed, &id, error))
         return db_read_result(sql, NULL, error);
     if (id)
-        return db_read_result(sql, read_whole(sql, id), error);
+        return db_read_result(sql, db_recipe_read(sql, id), error);
     if (!db_read_end(sql, error))
         return NULL;
 
     /* The keys stay if the write fails, as a commit whose sync failed may outlive a restart. */
     if (import->keys) {
-        key_set = db_key_set_create(db->options.folder, import->keys, error);
+        key_set = db_key_set_create(&db->keys, import->keys, error);
         if (!key_set)
             return NULL;
     }
@@ -162,14 +164,15 @@ json_t *db_recipe_create(struct db *db, const char *name, const struct otp_impor
         id = insert(sql, name, import, key_set, actor);
         db_request_store(sql, DB_REQUEST_RECIPE, &concealed, id);
     }
-    return db_write_result(sql, read_whole(sql, id), error);
+    return db_write_result(sql, db_recipe_read(sql, id), error);
 }
 
 json_t *db_recipe_get(struct db *db, const char *name, int64_t version, struct otp_error *error)
 {
     struct sql *sql = db_read(db, DB_POOL_CLIENTS);
 
-    return db_read_result(sql, read_whole(sql, db_recipe_find(sql, name, version, error)), error);
+    return db_read_result(sql, db_recipe_read(sql, db_recipe_find(sql, name, version, error)),
+                          error);
 }
 
 json_t *db_recipes_list(struct db *db, const char *name, const char *state,
@@ -211,8 +214,8 @@ static bool store_consents(struct sql *sql, int64_t id, const json_t *accept, co
  * People are told apart by their tokens' names, and not by the tokens: whoever has a token revoked
  * and made again, with the same name and any role, is still the same person.
  */
-static bool check_second_person(const struct db *db, const char *uploader, const char *approver,
-                                struct otp_error *error)
+bool db_recipe_check_approver(const struct db *db, const char *uploader, const char *approver,
+                              struct otp_error *error)
 {
     return !db->options.second_person || !db_holders_share_name(uploader, approver) ||
            otp_fail(error, "second_person_required",
@@ -231,7 +234,8 @@ static bool approve(const struct db *db, struct sql *sql, int64_t id, const json
         return true;
     if (is_in_state(recipe, "retired"))
         return fail_as_retired(recipe, error);
-    if (!recipe || !check_second_person(db, otp_json_text(recipe, "created_by"), actor, error) ||
+    if (!recipe ||
+        !db_recipe_check_approver(db, otp_json_text(recipe, "created_by"), actor, error) ||
         !store_consents(sql, id, accept, actor, now, error))
         return false;
 
@@ -258,11 +262,10 @@ json_t *db_recipe_approve(struct db *db, const char *name, int64_t version, cons
 
     int64_t id = db_recipe_find(sql, name, version, error);
     bool approved = approve(db, sql, id, accept, actor, reason, error);
-    return db_write_result(sql, approved ? read_whole(sql, id) : NULL, error);
+    return db_write_result(sql, approved ? db_recipe_read(sql, id) : NULL, error);
 }
 
-/* Returns the ids of the jobs that it cancelled. */
-static json_t *retire(struct sql *sql, int64_t id, const char *actor, const char *reason)
+json_t *db_recipe_withdraw(struct sql *sql, int64_t id, const char *actor, const char *reason)
 {
     json_t *jobs = json_array();
 
@@ -297,8 +300,8 @@ json_t *db_recipe_retire(struct db *db, const char *name, int64_t version, const
         return NULL;
 
     int64_t id = db_recipe_find(sql, name, version, error);
-    json_auto_t *jobs = retire(sql, id, actor, reason);
-    json_t *recipe = read_whole(sql, id);
+    json_auto_t *jobs = db_recipe_withdraw(sql, id, actor, reason);
+    json_t *recipe = db_recipe_read(sql, id);
     if (recipe)
         json_object_set(recipe, "cancelled_jobs", jobs);
     return db_write_result(sql, recipe, error);

@@ -5,10 +5,11 @@
  *
  *   {"name", "version", "hash", "state", "part", "key_set", "created_at", "created_by",
  *    "approved_at", "approved_by", "approval_reason", "retired_at", "retired_by",
- *    "retirement_reason"}
+ *    "retirement_reason", "copied_at", "copied_by", "copied_from", "approved_on", "retired_on"}
  *
  * and a whole recipe adds the members of otp_recipe_document(), "findings", and
- * "consents": [{"code", "by", "at"}]. `key_set` is a random id, or null.
+ * "consents": [{"code", "by", "at"}]. `key_set` is a random id, or null. The last five members of
+ * a summary are null unless a bundle brought the version or its retirement: see db/bundles.h.
  */
 #pragma once
 

@@ -77,12 +77,12 @@ bool api_get_station(struct api_request *request)
 
     return api_reply_json(
         request, 200,
-        json_pack("{ss ss sb ss so so so ss so sb}", "name", options->name, "version", OTP_VERSION,
-                  "simulated", options->sim != NULL, "public_key", db_public_key(request->db),
-                  "started_at", otp_json_time(request->api->started_at), "storage",
-                  db_storage(request->db), "limits", limits_of(options), "time_zone",
+        json_pack("{ss ss sb ss so so so ss so sb so}", "name", options->name, "version",
+                  OTP_VERSION, "simulated", options->sim != NULL, "public_key",
+                  db_public_key(request->db), "started_at", otp_json_time(request->api->started_at),
+                  "storage", db_storage(request->db), "limits", limits_of(options), "time_zone",
                   options->time_zone, "shifts", shifts_json(options->shifts), "second_person",
-                  options->second_person));
+                  options->second_person, "keys", db_key_protection(request->db)));
 }
 
 bool api_get_access(struct api_request *request)

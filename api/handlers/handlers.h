@@ -12,7 +12,7 @@ api_handler api_get_status, api_get_events, api_get_health, api_get_metrics;
 
 /* recipes.c */
 api_handler api_post_recipe, api_list_recipes, api_get_recipe, api_approve_recipe,
-    api_retire_recipe;
+    api_retire_recipe, api_list_peers, api_make_bundle, api_receive_bundle;
 
 /* views.c */
 api_handler api_get_recipe_fields, api_diff_recipe, api_export_recipe, api_export_source,

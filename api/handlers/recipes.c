@@ -6,6 +6,7 @@
 
 #include "api/deliveries.h"
 #include "api/input.h"
+#include "db/bundles.h"
 #include "db/recipes.h"
 #include "lib/base/text.h"
 
@@ -200,19 +201,12 @@ bool api_approve_recipe(struct api_request *request)
     return api_blame(request, "accept");
 }
 
-bool api_retire_recipe(struct api_request *request)
+/* Steals `recipe`, which may be NULL, and may have been retired just now. */
+static bool reply_changed(struct api_request *request, json_t *recipe)
 {
-    static const struct api_member members[] = {{"reason", API_TEXT, false}, {0}};
-    int64_t version;
     json_t *job;
     size_t i;
 
-    if (!api_path_id(request, 1, "unknown_recipe", &version) || !api_read_body(request, members))
-        return false;
-
-    otp_autofree char *reason = reason_of(request);
-    json_t *recipe = db_recipe_retire(request->db, request->path[0], version, request->caller.name,
-                                      reason, &request->error);
     /* They are cancelled already; this stops those of their attempts that have not yet burnt. */
     json_array_foreach (json_object_get(recipe, "cancelled_jobs"), i, job)
         json_decref(request->station->cancel(request->station, json_integer_value(job),
@@ -220,4 +214,44 @@ bool api_retire_recipe(struct api_request *request)
     request->station->wake(request->station);
     request->api->options.deliveries->wake(request->api->options.deliveries);
     return api_reply_json(request, 200, recipe);
+}
+
+bool api_retire_recipe(struct api_request *request)
+{
+    static const struct api_member members[] = {{"reason", API_TEXT, false}, {0}};
+    int64_t version;
+
+    if (!api_path_id(request, 1, "unknown_recipe", &version) || !api_read_body(request, members))
+        return false;
+
+    otp_autofree char *reason = reason_of(request);
+    return reply_changed(request, db_recipe_retire(request->db, request->path[0], version,
+                                                   request->caller.name, reason, &request->error));
+}
+
+bool api_list_peers(struct api_request *request)
+{
+    return api_reply_json(request, 200,
+                          json_pack("{so sn s{ss ss}}", "peers", db_peers_list(request->db), "next",
+                                    "own", "name", request->api->options.name, "public_key",
+                                    db_public_key(request->db)));
+}
+
+bool api_make_bundle(struct api_request *request)
+{
+    static const struct api_member members[] = {{"to", API_TEXT, true}, {0}};
+    int64_t version;
+
+    return api_path_id(request, 1, "unknown_recipe", &version) && api_read_body(request, members) &&
+           api_reply_json(request, 200,
+                          db_bundle_make(request->db, request->path[0], version,
+                                         otp_json_text(request->json, "to"), request->caller.name,
+                                         &request->error));
+}
+
+bool api_receive_bundle(struct api_request *request)
+{
+    return api_parse_body(request) &&
+           reply_changed(request, db_bundle_receive(request->db, request->json,
+                                                    request->caller.name, &request->error));
 }

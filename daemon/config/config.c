@@ -12,7 +12,8 @@
 #include "daemon/config/value.h"
 #include "lib/base/text.h"
 
-#define MAX_FILE_SIZE ((size_t)256 * 1024)
+#define CREDENTIAL_PREFIX "credential:"
+#define MAX_FILE_SIZE     ((size_t)256 * 1024)
 
 const char *const config_role_names[CONFIG_ROLES] = {
     "power", "pack", "wake", "presence",      "pass_lamp",   "fail_lamp",
@@ -37,6 +38,7 @@ bool config_read_file(const char *path, struct otp_buffer *content, struct otp_e
         otp_error_set(error, "bad_config", "%s is larger than %zu KiB", path, MAX_FILE_SIZE / 1024);
     if (fd >= 0)
         close(fd);
+    explicit_bzero(block, sizeof(block));
     return count == 0;
 }
 
@@ -145,6 +147,26 @@ static bool replace_text(char **place, char *text)
     return true;
 }
 
+char *config_credential_path(const char *name)
+{
+    const char *folder = getenv("CREDENTIALS_DIRECTORY");
+
+    return folder && *folder ? otp_format("%s/%s", folder, name) : NULL;
+}
+
+static bool set_path(const struct config *config, char **place, const char *text,
+                     struct otp_error *error)
+{
+    if (!otp_starts_with(text, CREDENTIAL_PREFIX))
+        return replace_text(place, resolve_path(config, text));
+
+    char *path = config_credential_path(text + strlen(CREDENTIAL_PREFIX));
+    return path
+               ? replace_text(place, path)
+               : config_fail(error, "this process has no credentials: systemd gives them to a unit "
+                                    "with LoadCredential= or LoadCredentialEncrypted=");
+}
+
 /* This and set_gpio() see the same spelling; hardware_claim() sees the same device. */
 static bool set_bus(struct reader *reader, struct config_bus *bus, char *device,
                     struct otp_error *error)
@@ -202,7 +224,7 @@ static bool set_value(struct reader *reader, const struct key *key, const char *
     case TEXT:
         return (!key->check || key->check(text, error)) && replace_text(place, otp_strdup(text));
     case PATH:
-        return replace_text(place, resolve_path(reader->config, text));
+        return set_path(reader->config, place, text, error);
     case NUMBER:
         return config_value_number(text, key->min, key->max, place, error);
     case SWITCH:
@@ -392,6 +414,13 @@ void config_free(struct config *config)
     release_webhook(&config->interlock);
     free(config->time_zone);
     free(config->label_separator);
+    for (size_t i = 0; i < config->peers.count; i++) {
+        free(config->peers.list[i].name);
+        free(config->peers.list[i].public_key);
+    }
+    free(config->recovery_key);
+    free(config->master_key_file);
+    free(config->mirror_file);
     free(config->mirror);
     free(config->tls_key);
     free(config->tls_certificate);

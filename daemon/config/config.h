@@ -1,10 +1,12 @@
 /* The configuration file, as otpstation.conf(5) describes it. Reading it touches no device. */
 #pragma once
 
+#include "lib/base/buffer.h"
 #include "lib/base/calendar.h"
 #include "lib/base/error.h"
 #include "lib/hw/gpio.h"
 #include "lib/instrument/bench.h"
+#include "lib/keys/bundle.h"
 
 #define CONFIG_MAX_SLOTS       64
 #define CONFIG_MAX_WEBHOOKS    8
@@ -121,6 +123,8 @@ struct config {
     bool has_time_zone;       /* the file names it */
     struct otp_shifts shifts;
     bool second_person;
+    char *master_key_file; /* NULL if not given */
+    char *recovery_key;    /* likewise */
 
     /* [http] */
     struct config_listen listen;
@@ -147,7 +151,9 @@ struct config {
     struct config_webhook webhooks[CONFIG_MAX_WEBHOOKS];
     size_t webhook_count;
     char *mirror; /* a libpq connection string, or NULL. It may hold a password: never log it */
+    char *mirror_file; /* where that came from, or NULL */
     unsigned mirror_timeout_s;
+    struct otp_peers peers;
 };
 
 #define CONFIG_DEFAULT_STATE_DIR "/var/lib/otpstation"
@@ -178,5 +184,12 @@ OTP_MUST_CHECK bool config_set_listen(struct config *config, const char *address
 struct otp_profile *config_read_profile(const struct config *config,
                                         const struct config_instrument *instrument,
                                         struct otp_error *error);
+
+/* Appends a file. Fails if it is too large to be a configuration or a secret. */
+OTP_MUST_CHECK bool config_read_file(const char *path, struct otp_buffer *content,
+                                     struct otp_error *error);
+
+/* The path of a systemd credential, for the caller to free; NULL if the process has none at all. */
+char *config_credential_path(const char *name);
 
 void config_free(struct config *config);

@@ -164,16 +164,17 @@ static void set_webhook_defaults(void *target)
     webhook->events = 1U << DB_RECORD_CREATED;
 }
 
-static bool read_secret(struct config_webhook *webhook, struct otp_error *error)
+/* Reads the file's one line into `*secret`. */
+static bool read_secret(const char *path, char **secret,
+                        bool (*check)(const char *text, struct otp_error *error),
+                        struct otp_error *error)
 {
     otp_auto_buffer content = {0};
 
-    if (!config_read_file(webhook->secret_file, &content, error))
+    if (!config_read_file(path, &content, error))
         return false;
-    webhook->secret = ini_file_only_line(content.data, content.length);
-    if (config_value_secret(webhook->secret, error))
-        return true;
-    return config_fail(error, "%s: %s", webhook->secret_file, error->message);
+    *secret = ini_file_only_line(content.data, content.length);
+    return check(*secret, error) || config_fail(error, "%s: %s", path, error->message);
 }
 
 static bool finish_receiver(struct reader *reader, struct config_webhook *webhook,
@@ -185,7 +186,8 @@ static bool finish_receiver(struct reader *reader, struct config_webhook *webhoo
         return refuse(reader, "secret_file", error, "%s needs either secret or secret_file", title);
     if (!can_read(reader, "ca_file", webhook->ca_file, error))
         return false;
-    return webhook->secret || !reader->opens_files || read_secret(webhook, error) ||
+    return webhook->secret || !reader->opens_files ||
+           read_secret(webhook->secret_file, &webhook->secret, config_value_secret, error) ||
            blame(reader, "secret_file");
 }
 
@@ -204,7 +206,26 @@ static bool finish_interlock(struct reader *reader, struct otp_error *error)
 
 static bool finish_mirror(struct reader *reader, struct otp_error *error)
 {
-    return reader->config->mirror || refuse(reader, NULL, error, "[mirror] needs a connection");
+    struct config *config = reader->config;
+
+    if (!config->mirror == !config->mirror_file)
+        return refuse(reader, "connection_file", error,
+                      "[mirror] needs a connection, or else a connection_file");
+    return config->mirror || !reader->opens_files ||
+           read_secret(config->mirror_file, &config->mirror, config_value_connection, error) ||
+           blame(reader, "connection_file");
+}
+
+static bool finish_peer(struct reader *reader, struct otp_error *error)
+{
+    const struct otp_peer *peer = reader->target;
+
+    if (!peer->public_key)
+        return refuse(reader, NULL, error, "peer %s needs a public_key", peer->name);
+
+    const struct otp_peer *first = otp_peer_find(&reader->config->peers, peer->public_key);
+    return first == peer || refuse(reader, "public_key", error,
+                                   "peer %s on line %d has this key too", first->name, first->line);
 }
 
 #define IN_CONFIG(member)     .offset = offsetof(struct config, member)
@@ -229,6 +250,8 @@ const struct section config_sections[SECTIONS] = {
         {"time_zone", TEXT, IN_CONFIG(time_zone)},
         {"shifts", SHIFTS, IN_CONFIG(shifts)},
         {"second_person", SWITCH, IN_CONFIG(second_person)},
+        {"master_key_file", PATH, IN_CONFIG(master_key_file)},
+        {"recovery_key", TEXT, IN_CONFIG(recovery_key), .check = config_value_recovery_key},
     }},
     [HTTP] = {"http", .finish = finish_http, .keys = {
         {"listen", LISTEN, IN_CONFIG(listen)},
@@ -307,7 +330,12 @@ const struct section config_sections[SECTIONS] = {
     }},
     [MIRROR] = {"mirror", .finish = finish_mirror, .keys = {
         {"connection", TEXT, IN_CONFIG(mirror), .check = config_value_connection},
+        {"connection_file", PATH, IN_CONFIG(mirror_file)},
         {"timeout_s", NUMBER, IN_CONFIG(mirror_timeout_s), .min = 1, .max = 600},
+    }},
+    [PEER] = {"peer", {LIST(struct otp_peer, peers.list, peers.count, name), NULL}, finish_peer, {
+        {"public_key", TEXT, .offset = offsetof(struct otp_peer, public_key),
+         .check = config_value_public_key},
     }},
 };
 /* clang-format on */

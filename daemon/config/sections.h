@@ -62,6 +62,7 @@ enum {
     INTERLOCK,
     WEBHOOK,
     MIRROR,
+    PEER,
     SECTIONS
 };
 
@@ -79,10 +80,6 @@ struct reader {
 };
 
 extern const struct section config_sections[SECTIONS];
-
-/* Fails if the file is too large to be a configuration or a secret. */
-OTP_MUST_CHECK bool config_read_file(const char *path, struct otp_buffer *content,
-                                     struct otp_error *error);
 
 /* Fails if listening there would be plain HTTP beyond loopback, and that was not asked for. */
 OTP_MUST_CHECK bool config_check_exposure(const struct config *config,

@@ -11,6 +11,7 @@
 
 #include "db/outbox.h"
 #include "lib/base/text.h"
+#include "lib/keys/master.h"
 
 #define DIGITS        "0123456789"
 #define ALPHANUMERICS DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
@@ -257,6 +258,20 @@ bool config_value_secret(const char *text, struct otp_error *error)
 
     sodium_memzero(&key, sizeof(key));
     return valid;
+}
+
+bool config_value_public_key(const char *text, struct otp_error *error)
+{
+    return otp_peer_key_is_valid(text) ||
+           config_fail(error,
+                       "expected a station's public key, as \"otpctl peers\" shows it there");
+}
+
+bool config_value_recovery_key(const char *text, struct otp_error *error)
+{
+    return otp_recovery_key_is_valid(text) ||
+           config_fail(error, "expected the 72 hex digits that --new-recovery-key printed, with no "
+                              "digit changed. The file that it wrote stays offline");
 }
 
 /* libpq's own message is not passed on, as it quotes the text, password and all. */

@@ -27,6 +27,8 @@ OTP_MUST_CHECK bool config_value_id(const char *text, struct otp_error *error);
 OTP_MUST_CHECK bool config_value_station(const char *text, struct otp_error *error);
 OTP_MUST_CHECK bool config_value_url(const char *text, struct otp_error *error);
 OTP_MUST_CHECK bool config_value_secret(const char *text, struct otp_error *error);
+OTP_MUST_CHECK bool config_value_public_key(const char *text, struct otp_error *error);
+OTP_MUST_CHECK bool config_value_recovery_key(const char *text, struct otp_error *error);
 OTP_MUST_CHECK bool config_value_connection(const char *text, struct otp_error *error);
 
 /* What a webhook's secret stands for. */

@@ -133,16 +133,28 @@ bool db_file_publish(const char *from, const char *to, struct otp_error *error)
            db_file_fail(error, "write", to);
 }
 
-bool db_file_write(const char *path, const char *text, struct otp_error *error)
+static bool write_all(int descriptor, const struct otp_buffer *content)
 {
-    otp_autofree char *partial = otp_format("%s.partial", path);
+    for (size_t done = 0; done < content->length;) {
+        ssize_t count = write(descriptor, content->data + done, content->length - done);
+
+        if (count < 0)
+            return false;
+        done += (size_t)count;
+    }
+    return true;
+}
+
+bool db_file_write(const char *path, const struct otp_buffer *content, struct otp_error *error)
+{
+    otp_autofree char *partial = otp_format("%s" DB_PARTIAL_SUFFIX, path);
 
     unlink(partial);
     int descriptor = db_file_open(partial, error);
     if (descriptor < 0)
         return false;
 
-    bool written = dprintf(descriptor, "%s", text) >= 0 || db_file_fail(error, "write", path);
+    bool written = write_all(descriptor, content) || db_file_fail(error, "write", path);
     close(descriptor);
     if (written && db_file_publish(partial, path, error))
         return true;
@@ -166,11 +178,4 @@ bool db_file_read(const char *path, struct otp_buffer *text, struct otp_error *e
     close(descriptor);
     sodium_memzero(bytes, sizeof(bytes));
     return length >= 0;
-}
-
-void db_file_wipe(struct otp_buffer *text)
-{
-    if (text->data)
-        sodium_memzero(text->data, text->length);
-    otp_buffer_release(text);
 }

@@ -29,10 +29,11 @@ OTP_MUST_CHECK bool db_file_touch(const char *path, struct otp_error *error);
 /* Syncs a file that nothing has open, and renames it. */
 OTP_MUST_CHECK bool db_file_publish(const char *from, const char *to, struct otp_error *error);
 
-/* The file appears whole or not at all. */
-OTP_MUST_CHECK bool db_file_write(const char *path, const char *text, struct otp_error *error);
+/* The file appears whole or not at all. Until then, its name has this ending. */
+#define DB_PARTIAL_SUFFIX ".partial"
+OTP_MUST_CHECK bool db_file_write(const char *path, const struct otp_buffer *content,
+                                  struct otp_error *error);
 
-/* Reads a small file of secrets. Wipe it with db_file_wipe(). */
+/* Reads a small file of secrets. Use an otp_secret_buffer. */
 OTP_MUST_CHECK bool db_file_read(const char *path, struct otp_buffer *text,
                                  struct otp_error *error);
-void db_file_wipe(struct otp_buffer *text);

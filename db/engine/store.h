@@ -4,6 +4,7 @@
 #include <pthread.h>
 
 #include "db/engine/sql.h"
+#include "db/private/key_files.h"
 #include "lib/record/chain.h"
 
 #define DB_FILE "otpstation.db"
@@ -15,6 +16,8 @@ struct db {
     struct db_options options; /* its texts are copies */
     char *path;
     int lock; /* a daemon's hold on the folder, or -1 */
+    struct db_keys keys;
+    char *recovery_key; /* what the master key is sealed to, or NULL */
     struct otp_signer signer;
     struct db_writer *writer;
     struct db_readers *readers;

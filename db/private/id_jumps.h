@@ -10,6 +10,9 @@
 /* Makes the jump, with the audit log's entry about the restore. Borrows `detail`, or NULL. */
 void db_ids_jump(struct sql *sql, const char *backup, const json_t *detail);
 
+/* The time of the latest restore, or 0. */
+int64_t db_restored_at(struct sql *sql);
+
 /* How many records there are up to this one, which exists or is 0. */
 int64_t db_records_rank(struct sql *sql, int64_t id);
 

@@ -692,6 +692,7 @@ export default {
       certificate_expiring: '工站的 TLS 证书即将过期，请更新证书并重启工站',
       certificate_expired: '工站的 TLS 证书已过期，请更新证书并重启工站',
       keys_missing: '缺少密钥：请通知管理员从备份中复制密钥文件',
+      no_recovery_key: '密钥已加密，但没有恢复密钥：请通知管理员',
       store_damaged: '已保存的数据有损坏：请通知管理员',
       delivery_failing: '结果未能送达其他系统',
       webhook_disabled: '接收方已拒收（410），Webhook 已停用，请联系管理员重新启用',

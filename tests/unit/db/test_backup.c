@@ -38,7 +38,7 @@ static off_t download(struct rig *rig, const char *path)
 
 static json_t *restore_and_open(struct rig *rig, const char *backup, const char *folder)
 {
-    json_t *report = rig_keep(rig, db_restore(backup, folder, false, &rig->error));
+    json_t *report = rig_keep(rig, db_restore(backup, folder, NULL, false, &rig->error));
 
     rig->options.folder = folder;
     rig_reopen(rig);
@@ -115,14 +115,14 @@ RIG_TEST(a_download_goes_back_beside_the_keys_that_are_there)
 {
     work(rig);
     download(rig, "records.db");
-    assert_refused(rig, db_restore("records.db", RIG_FOLDER, false, &rig->error),
+    assert_refused(rig, db_restore("records.db", RIG_FOLDER, NULL, false, &rig->error),
                    "bad_state_folder");
 
     db_close(rig->db);
     rig->db = NULL;
     assert_int_equal(unlink(RIG_FOLDER "/otpstation.db"), 0);
     scratch_write(RIG_FOLDER "/otpstation.db-wal", "left behind");
-    assert_refused(rig, db_restore("records.db", RIG_FOLDER, false, &rig->error),
+    assert_refused(rig, db_restore("records.db", RIG_FOLDER, NULL, false, &rig->error),
                    "bad_state_folder");
     assert_int_equal(unlink(RIG_FOLDER "/otpstation.db-wal"), 0);
     assert_json(
@@ -161,7 +161,7 @@ RIG_TEST(a_restore_never_replaces_another_stations_key)
 {
     rig_keep(rig, db_backup_all(rig->db, "safe", NULL, &rig->error));
     scratch_write("other/keys/signing.key", "theirs");
-    assert_refused(rig, db_restore("safe", "other", false, &rig->error), "bad_state_folder");
+    assert_refused(rig, db_restore("safe", "other", NULL, false, &rig->error), "bad_state_folder");
     assert_true(rig_file_contains("other/keys/signing.key", "theirs"));
 }
 
@@ -180,7 +180,7 @@ RIG_TEST(a_bad_backup_is_refused_before_anything_is_made)
                      SQLITE_OK);
 
     for (size_t i = 0; i < OTP_COUNT(bad); i++) {
-        assert_refused(rig, db_restore(bad[i], "restored", false, &rig->error), "bad_backup");
+        assert_refused(rig, db_restore(bad[i], "restored", NULL, false, &rig->error), "bad_backup");
         assert_contains(rig->error.message, bad[i]);
         assert_int_equal(access("restored", F_OK), -1);
     }
@@ -190,7 +190,8 @@ RIG_TEST(a_backup_from_a_newer_version_says_so)
 {
     download(rig, "newer");
     assert_int_equal(rig_sql("newer", "PRAGMA user_version = 999"), SQLITE_OK);
-    assert_refused(rig, db_restore("newer", "restored", false, &rig->error), "schema_too_new");
+    assert_refused(rig, db_restore("newer", "restored", NULL, false, &rig->error),
+                   "schema_too_new");
 }
 
 int main(void)

@@ -89,7 +89,7 @@ RIG_TEST(slots_at_once_make_one_chain_while_it_is_paged_and_backed_up)
     fclose(file);
     assert_int_equal(result.count, SLOTS * BOARDS_A_SLOT);
     assert_json(rig_keep(rig, db_status(rig->db, NULL)), "queue", "{'units':0,'jobs':0,'next':[]}");
-    rig_keep(rig, db_restore("safe", "restored", false, &rig->error));
+    rig_keep(rig, db_restore("safe", "restored", NULL, false, &rig->error));
 }
 
 static void *post_one_job(void *context)
