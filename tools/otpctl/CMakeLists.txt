@@ -6,6 +6,7 @@ add_executable(otpctl
     commands/groups.c
     commands/holds.c
     commands/jobs.c
+    commands/peers.c
     commands/quality.c
     commands/recipe_check.c
     commands/recipes.c

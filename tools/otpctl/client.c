@@ -9,7 +9,6 @@
 #include "lib/base/text.h"
 #include "tools/otpctl/output.h"
 #include "tools/otpctl/sink.h"
-#include "tools/otpctl/target.h"
 
 #define CONNECT_TIMEOUT_S 10L
 #define SILENCE_S         60L
@@ -69,7 +68,8 @@ static size_t receive(const char *bytes, size_t size, size_t count, void *argume
     return size * count;
 }
 
-struct ctl_client *ctl_client_new(const struct ctl_args *args, struct otp_error *error)
+struct ctl_client *ctl_client_new(const struct ctl_args *args, const struct ctl_target_names *names,
+                                  struct otp_error *error)
 {
     struct ctl_client *client = otp_alloc(1, sizeof(*client));
 
@@ -77,7 +77,7 @@ struct ctl_client *ctl_client_new(const struct ctl_args *args, struct otp_error 
     client->curl = curl_easy_init();
     if (!client->curl)
         otp_error_set(error, "no_curl", "libcurl cannot start");
-    if (!client->curl || !ctl_target_read(&client->target, args, error)) {
+    if (!client->curl || !ctl_target_read(&client->target, args, names, error)) {
         ctl_client_free(client);
         return NULL;
     }
@@ -182,15 +182,19 @@ static CURLcode send_request(struct ctl_client *client, const struct ctl_request
 
 static void report_fault(struct ctl_client *client, CURLcode result)
 {
-    const char *advice = "";
+    const struct ctl_target_names *names = client->target.names;
+    char advice[160] = "";
 
     if (result == CURLE_COULDNT_CONNECT || result == CURLE_COULDNT_RESOLVE_HOST)
-        advice = ". Check that otpstationd runs, and name it with --url or OTPSTATION_URL";
+        snprintf(advice, sizeof(advice), ". Check that otpstationd runs, and name it with --%s%s",
+                 names->url, names == &ctl_station ? " or OTPSTATION_URL" : "");
     else if (result == CURLE_PEER_FAILED_VERIFICATION)
-        advice = ". Give the station's certificate, or its issuer's, with --ca, and a host name "
-                 "from that certificate in --url";
+        snprintf(advice, sizeof(advice),
+                 ". Give the station's certificate, or its issuer's, with --%s, and a host name "
+                 "from that certificate in --%s",
+                 names->ca, names->url);
     else if (result == CURLE_SSL_CONNECT_ERROR || result == CURLE_GOT_NOTHING)
-        advice = ". Check whether the station takes http:// or https://";
+        snprintf(advice, sizeof(advice), ". Check whether the station takes http:// or https://");
     client->failure = ctl_fail(CTL_TROUBLE, "no whole reply from %s: %s%s", client->target.url,
                                *client->fault ? client->fault : curl_easy_strerror(result), advice);
 }
@@ -219,7 +223,8 @@ static void report_problem(struct ctl_client *client, const struct otp_buffer *b
     bool judged = strcmp(code, "recipe_refused") == 0;
     client->failure = ctl_fail(judged ? CTL_FAILED : CTL_REFUSED, "%s (%s)", detail, code);
     if (strcmp(code, "unauthorized") == 0 && !client->target.token)
-        ctl_fail(CTL_REFUSED, "give a token with --token-file or OTPSTATION_TOKEN");
+        ctl_fail(CTL_REFUSED, "give a token with --%s or %s", client->target.names->token_file,
+                 client->target.names->token_variable);
     if (strcmp(code, "consent_required") == 0)
         ctl_fail(CTL_REFUSED, "consent to each with --accept CODE");
 }

@@ -4,10 +4,11 @@
  */
 #pragma once
 
-#include "tools/otpctl/args.h"
+#include "tools/otpctl/target.h"
 
 /* Takes the address, token and certificates from the options or the environment; or NULL. */
-struct ctl_client *ctl_client_new(const struct ctl_args *args, struct otp_error *error);
+struct ctl_client *ctl_client_new(const struct ctl_args *args, const struct ctl_target_names *names,
+                                  struct otp_error *error);
 void ctl_client_free(struct ctl_client *client);
 
 struct ctl_request {

@@ -20,6 +20,7 @@ static const struct ctl_command *const tables[] = {
     ctl_order_commands,
     ctl_recipe_check_commands,
     ctl_recipe_commands,
+    ctl_peer_commands,
     ctl_job_commands,
     ctl_record_commands,
     ctl_records_verify_commands,
@@ -120,7 +121,7 @@ static enum ctl_status run_command(const struct ctl_command *command, int argc, 
         ctl_help_usage(stderr, command);
     } else if (ctl_option(&args, "help")) {
         ctl_help_command(stdout, command);
-    } else if (command->offline || (args.client = ctl_client_new(&args, &error))) {
+    } else if (command->offline || (args.client = ctl_client_new(&args, &ctl_station, &error))) {
         status = command->run(&args);
     } else {
         status = ctl_fail_with(&error);

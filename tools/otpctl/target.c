@@ -10,6 +10,14 @@
 #define TOKEN_FILE_LIMIT 4096
 #define BLANKS           " \t\r\n"
 
+const struct ctl_target_names ctl_station = {
+    "url", "token", "token-file", "ca", "OTPSTATION_TOKEN", "OTPSTATION_TOKEN_FILE",
+};
+
+const struct ctl_target_names ctl_receiving_station = {
+    "to", "to-token", "to-token-file", "to-ca", "OTPSTATION_TO_TOKEN", "OTPSTATION_TO_TOKEN_FILE",
+};
+
 static const char *from_environment(const char *name)
 {
     const char *value = getenv(name);
@@ -59,15 +67,17 @@ static bool take_token(struct ctl_target *target, const char *text, const char *
 static bool read_token(struct ctl_target *target, const struct ctl_args *args,
                        struct otp_error *error)
 {
-    const char *token = ctl_option(args, "token"), *file = ctl_option(args, "token-file");
+    const struct ctl_target_names *names = target->names;
+    const char *token = ctl_option(args, names->token), *file = ctl_option(args, names->token_file);
+    otp_autofree char *option = otp_format("--%s", names->token);
 
     if (token && file)
-        return otp_fail(error, "usage", "give --token or --token-file, not both");
+        return otp_fail(error, "usage", "give %s or --%s, not both", option, names->token_file);
     if (token)
-        return take_token(target, token, "--token", error);
-    if (!file && (token = from_environment("OTPSTATION_TOKEN")))
-        return take_token(target, token, "OTPSTATION_TOKEN", error);
-    if (!file && !(file = from_environment("OTPSTATION_TOKEN_FILE")))
+        return take_token(target, token, option, error);
+    if (!file && (token = from_environment(names->token_variable)))
+        return take_token(target, token, names->token_variable, error);
+    if (!file && !(file = from_environment(names->token_file_variable)))
         return true;
 
     otp_autofree char *text = ctl_read_text(file, TOKEN_FILE_LIMIT, error);
@@ -75,11 +85,11 @@ static bool read_token(struct ctl_target *target, const struct ctl_args *args,
 }
 
 bool ctl_target_read(struct ctl_target *target, const struct ctl_args *args,
-                     struct otp_error *error)
+                     const struct ctl_target_names *names, struct otp_error *error)
 {
-    const char *url = setting(args, "url", "OTPSTATION_URL");
+    const char *url = setting(args, names->url, "OTPSTATION_URL");
 
-    *target = (struct ctl_target){.ca = setting(args, "ca", "OTPSTATION_CA")};
+    *target = (struct ctl_target){.names = names, .ca = setting(args, names->ca, "OTPSTATION_CA")};
     return read_url(target, url ? url : DEFAULT_URL, error) && read_token(target, args, error);
 }
 

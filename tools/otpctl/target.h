@@ -3,7 +3,17 @@
 
 #include "tools/otpctl/args.h"
 
+/* Where the settings for a station come from. A token is never shared between two stations. */
+struct ctl_target_names {
+    const char *url, *token, *token_file, *ca;        /* options */
+    const char *token_variable, *token_file_variable; /* in the environment */
+};
+
+/* Every command's station, and the one that "recipe copy" copies to. */
+extern const struct ctl_target_names ctl_station, ctl_receiving_station;
+
 struct ctl_target {
+    const struct ctl_target_names *names;
     char *url;      /* with its scheme, and no slash at the end */
     char *token;    /* or NULL */
     const char *ca; /* a file's path, or NULL for the system's certificates */
@@ -12,5 +22,5 @@ struct ctl_target {
 
 /* The caller releases the target, on failure too. */
 OTP_MUST_CHECK bool ctl_target_read(struct ctl_target *target, const struct ctl_args *args,
-                                    struct otp_error *error);
+                                    const struct ctl_target_names *names, struct otp_error *error);
 void ctl_target_release(struct ctl_target *target);

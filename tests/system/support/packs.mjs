@@ -13,3 +13,11 @@ export const armed = { 'Settings:Permanent Failure:Enabled PF A': 0x01, [PROTECT
 export function pack(name, settings = {}, more = withSerial) {
   return { name, gg_csv: referenceFile, settings, ...more };
 }
+
+export const SECRET = Buffer.from('a secret that only packs know...').toString('hex');
+
+/** In place of the file's fixed keys. */
+export const derivedKeys = {
+  gg_csv: referenceFile.replace(/^.*Key Step.*\r?\n/gm, ''),
+  keys: { secret: SECRET },
+};

@@ -10,6 +10,7 @@ extern const struct ctl_command ctl_group_commands[];
 extern const struct ctl_command ctl_hold_commands[];
 extern const struct ctl_command ctl_job_commands[];
 extern const struct ctl_command ctl_order_commands[];
+extern const struct ctl_command ctl_peer_commands[];
 extern const struct ctl_command ctl_quality_commands[];
 extern const struct ctl_command ctl_recipe_check_commands[];
 extern const struct ctl_command ctl_recipe_commands[];
@@ -25,3 +26,5 @@ extern const struct ctl_command ctl_version_commands[];
 /* Tables that another noun shows too. */
 extern const struct ctl_column ctl_record_columns[];
 extern const struct ctl_column ctl_slot_columns[];
+
+void ctl_print_recipe(const json_t *recipe);

@@ -8,7 +8,7 @@
 #include "tools/otpctl/recipe_request.h"
 #include "tools/otpctl/remote.h"
 
-static void print_recipe(const json_t *recipe)
+void ctl_print_recipe(const json_t *recipe)
 {
     static const struct ctl_column fields[] = {
         {"Recipe", "name"},
@@ -28,9 +28,14 @@ static void print_recipe(const json_t *recipe)
         {"Uploaded by", "created_by"},
         {"Approved", "approved_at"},
         {"Approved by", "approved_by"},
+        {"Approved on station", "approved_on"},
         {"Reason for approval", "approval_reason"},
+        {"Copied", "copied_at"},
+        {"Copied by", "copied_by"},
+        {"Copied from peer", "copied_from"},
         {"Retired", "retired_at"},
         {"Retired by", "retired_by"},
+        {"Retired on station", "retired_on"},
         {"Reason for retirement", "retirement_reason"},
         {"Cancelled jobs", "cancelled_jobs"},
         {0},
@@ -78,7 +83,7 @@ static enum ctl_status upload_recipe(const struct ctl_args *args)
     if (file.data)
         json_object_set_new(body, "file_base64", base64_of(&file));
     return ctl_show(args, CTL_CALL(args, .method = "POST", .path = "/recipes", .body = body),
-                    print_recipe);
+                    ctl_print_recipe);
 }
 
 static enum ctl_status list_recipes(const struct ctl_args *args)
@@ -125,7 +130,7 @@ static json_t *get(const struct ctl_args *args, const char *path, const json_t *
 
 static enum ctl_status show_recipe(const struct ctl_args *args)
 {
-    return ctl_show(args, get(args, "/recipes/{}/{}", NULL), print_recipe);
+    return ctl_show(args, get(args, "/recipes/{}/{}", NULL), ctl_print_recipe);
 }
 
 static enum ctl_status show_settings(const struct ctl_args *args)
@@ -167,7 +172,7 @@ static enum ctl_status change_state(const struct ctl_args *args, const char *pat
     return ctl_show(args,
                     CTL_CALL(args, .method = "POST", .path = path,
                              .words = {args->operands[0], args->operands[1]}, .body = body),
-                    print_recipe);
+                    ctl_print_recipe);
 }
 
 static enum ctl_status approve_recipe(const struct ctl_args *args)

@@ -71,6 +71,8 @@ static enum ctl_status show_about(const struct ctl_args *args)
         {"Time zone", "time_zone"},
         {"Started", "started_at"},
         {"Public key", "public_key"},
+        {"Keys encrypted", "keys.encrypted"},
+        {"Recovery key", "keys.recovery_key"},
         {"Database, bytes", "storage.database_bytes"},
         {"Free space, bytes", "storage.free_bytes"},
         {0},
