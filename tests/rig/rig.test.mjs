@@ -317,6 +317,28 @@ describe('the package on a real kernel', () => {
     assert.equal(await burnsOf('G1'), 1);
   });
 
+  step('encrypts its keys with a credential, and does not start without it', async () => {
+    const load = 'LoadCredentialEncrypted=master:/etc/otpstation/master.cred';
+    const dropIn = '/etc/systemd/system/otpstation.service.d/master.conf';
+    const restartWith = (setting) =>
+      guest.attempt(`mkdir -p $(dirname ${dropIn}); printf '[Service]\\n${setting}\\n' >${dropIn}
+        systemctl daemon-reload; systemctl restart otpstation`);
+
+    // The guest has no TPM, so the credential is sealed to systemd's key on the disk.
+    await guest.run(`head -c 32 /dev/urandom |
+      systemd-creds encrypt --name=master --with-key=host - /etc/otpstation/master.cred`);
+    assert.equal((await restartWith(load)).status, 0);
+    const { keys, public_key } = await api.get('/station');
+    assert.equal(keys.encrypted, true);
+    assert.equal(await guest.run('od -An -N1 -tu1 /var/lib/otpstation/keys/signing.key'), '1');
+    assert.equal(await guest.run(`cat /sys/fs/cgroup${await service('ControlGroup')}/memory.swap.max`), '0');
+
+    assert.notEqual((await restartWith('')).status, 0);
+    await until(async () => (await journal('-n 20')).some((e) => /no master key/.test(e.MESSAGE)));
+    assert.equal((await restartWith(load)).status, 0);
+    assert.equal((await api.get('/station')).public_key, public_key);
+  });
+
   step('keeps its configuration and records through an upgrade, and runs on', async () => {
     const records = await api.get('/records.csv');
     const pid = await service('MainPID');
