@@ -178,10 +178,11 @@ bool db_attempt_intend(struct db *db, const struct db_attempt *attempt,
     if (!sql)
         return false;
     sql_run(sql,
-            "INSERT INTO intents (serial, attempt, number, arms, unit, started_at)"
-            " VALUES (?, ?, ?, ?, ?, ?)",
+            "INSERT INTO intents (serial, attempt, number, arms, unit, started_at, calibration)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?)",
             SQL_TEXT(attempt->serial), SQL_INT(attempt->number), SQL_INT(intent->number),
-            SQL_INT(intent->arms), SQL_INT(attempt->unit_id), SQL_INT(attempt->started_at));
+            SQL_INT(intent->arms), SQL_INT(attempt->unit_id), SQL_INT(attempt->started_at),
+            SQL_JSON(intent->calibration));
     return db_write_end(sql, true, error);
 }
 

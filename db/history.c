@@ -12,6 +12,7 @@ struct history {
     const struct db_recipe *previous_recipe;
     struct otp_unit *previous;
     json_t *record; /* holds the identity and the read-back */
+    json_t *intent; /* holds the calibration */
 };
 
 /* Keys that have gone missing only leave the flow with fewer to try. */
@@ -42,6 +43,18 @@ static json_t *read_last_burn(struct sql *sql, const char *serial, int64_t runni
         SQL_TEXT(serial), SQL_INT(running_recipe));
 }
 
+static json_t *read_calibration(struct sql *sql, const char *serial, const char *hash)
+{
+    return sql_object(
+        sql,
+        "SELECT calibration AS \"calibration:json\" FROM intents CROSS JOIN" DB_UNIT_TABLES
+        " WHERE intents.serial = ?1 AND units.id = intents.unit AND recipes.hash = ?2"
+        " AND calibration IS NOT NULL AND NOT EXISTS (SELECT 1 FROM records WHERE serial = ?1"
+        "  AND attempt >= intents.attempt AND code = 'stored_calibration_wrong')"
+        " ORDER BY attempt DESC, number DESC",
+        SQL_TEXT(serial), SQL_TEXT(hash));
+}
+
 struct otp_history *db_history_read(struct db *db, const char *serial,
                                     const struct db_recipe *running, struct otp_error *error)
 {
@@ -55,6 +68,9 @@ struct otp_history *db_history_read(struct db *db, const char *serial,
     history->shared.may_be_armed = standing.may_be_armed;
     if (running && db_standing_proves(sql, &standing, running->recipe->hash))
         history->record = db_content_read(sql, standing.proof);
+    if (running && running->recipe->calibration)
+        history->intent = read_calibration(sql, serial, running->recipe->hash);
+    history->shared.calibration = json_object_get(history->intent, "calibration");
     history->shared.identity = json_object_get(history->record, "identity");
     history->shared.readback = json_object_get(history->record, "readback");
     if (db_read_end(sql, error) &&
@@ -71,6 +87,7 @@ void db_history_free(struct otp_history *history)
         return;
 
     struct history *whole = OTP_CONTAINER(history, struct history, shared);
+    json_decref(whole->intent);
     json_decref(whole->record);
     if (whole->previous)
         otp_unit_free(whole->previous);

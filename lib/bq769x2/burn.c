@@ -3,9 +3,6 @@
 
 #include "lib/bq769x2/steps.h"
 
-/* A subcommand sooner than this after CONFIG_UPDATE reset one user's chip (TI E2E 1560742). */
-#define SETTLING_PER_FIELD_US OTP_MS(50)
-
 /* The data sheet allows 45 °C. The chip's own limit is not published, and TI once gave it as 40. */
 #define EARLIEST_HOT_CELSIUS 40
 
@@ -38,7 +35,7 @@ static int64_t long_settling_us(const struct bq769x2_flow *flow)
 
     otp_part_each_field (field, harmless.part) {
         if (!bq769x2_same_field(&harmless, &flow->found, field))
-            duration_us += SETTLING_PER_FIELD_US;
+            duration_us += BQ769X2_SETTLING_PER_FIELD_US;
     }
     return duration_us;
 }

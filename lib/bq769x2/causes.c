@@ -58,6 +58,23 @@ const struct otp_cause bq769x2_cause_not_sealed = {
 const struct otp_cause bq769x2_cause_shutdown_pending = {
     "shutdown_pending", OTP_VERDICT_ERROR, true,
     "Connect the chip's RST_SHUT pin to ground, then run the board again."};
+const struct otp_cause bq769x2_cause_calibration_out_of_limits = {
+    "calibration_out_of_limits", OTP_VERDICT_FAIL, false,
+    "Check the contacts and run the board again. If the result is the same, send the board to "
+    "repair."};
+const struct otp_cause bq769x2_cause_calibration_check_failed = {
+    "calibration_check_failed", OTP_VERDICT_FAIL, false,
+    "Check the contacts and run the board again. If the result is the same, send the board to "
+    "repair."};
+const struct otp_cause bq769x2_cause_stored_calibration_wrong = {
+    "stored_calibration_wrong", OTP_VERDICT_FAIL, false,
+    "Set the board aside for an engineer. It is burnt, and does not measure right."};
+const struct otp_cause bq769x2_cause_not_calibrated = {
+    "not_calibrated", OTP_VERDICT_FAIL, false,
+    "Set the board aside. Only a blank chip can be calibrated."};
+const struct otp_cause bq769x2_cause_calibration_unproven = {
+    "calibration_unproven", OTP_VERDICT_ERROR, false,
+    "Test the board at the station that programmed it, or ask an engineer."};
 
 const struct otp_cause *const bq769x2_causes[] = {
     &bq769x2_cause_programmed_unverified,
@@ -79,5 +96,10 @@ const struct otp_cause *const bq769x2_causes[] = {
     &bq769x2_cause_otp_write_lost,
     &bq769x2_cause_not_sealed,
     &bq769x2_cause_shutdown_pending,
+    &bq769x2_cause_calibration_out_of_limits,
+    &bq769x2_cause_calibration_check_failed,
+    &bq769x2_cause_stored_calibration_wrong,
+    &bq769x2_cause_not_calibrated,
+    &bq769x2_cause_calibration_unproven,
     NULL,
 };

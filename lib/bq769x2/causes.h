@@ -22,6 +22,11 @@ extern const struct otp_cause bq769x2_cause_otp_write_refused;
 extern const struct otp_cause bq769x2_cause_otp_write_lost;
 extern const struct otp_cause bq769x2_cause_not_sealed;
 extern const struct otp_cause bq769x2_cause_shutdown_pending;
+extern const struct otp_cause bq769x2_cause_calibration_out_of_limits;
+extern const struct otp_cause bq769x2_cause_calibration_check_failed;
+extern const struct otp_cause bq769x2_cause_stored_calibration_wrong;
+extern const struct otp_cause bq769x2_cause_not_calibrated;
+extern const struct otp_cause bq769x2_cause_calibration_unproven;
 
 /* All of the above, ended by NULL. */
 extern const struct otp_cause *const bq769x2_causes[];

@@ -3,12 +3,13 @@
 #include <string.h>
 
 #include "lib/base/text.h"
+#include "lib/bq769x2/calibration/arithmetic.h"
+#include "lib/bq769x2/calibration/plan.h"
 #include "lib/bq769x2/family.h"
 #include "lib/bq769x2/hazards.h"
 #include "lib/flow/cells.h"
 
-#define CAPACITY_PER_CC_GAIN 298261.6178 /* 4.12 */
-#define GAIN_TOLERANCE       0.005
+#define GAIN_TOLERANCE 0.005
 
 struct review {
     const struct otp_draft *draft;
@@ -112,12 +113,15 @@ static void check_calibration(const struct review *review, const struct otp_fiel
 
 static void check_fields(const struct review *review)
 {
+    const struct bq769x2_plan plan = bq769x2_plan_of(review->draft->recipe, NULL);
+
     otp_part_each_field (field, review->part) {
         if (bq769x2_image_value(&review->image, field) == field->preset)
             continue;
         if (field->bits && field->type != OTP_F4)
             check_reserved_bits(review, field);
-        check_calibration(review, field);
+        if (bq769x2_plan_part_of(&plan, field) == BQ769X2_PARTS)
+            check_calibration(review, field);
     }
 }
 
@@ -129,7 +133,7 @@ static double right_capacity_gain(const struct bq769x2_image *image)
 
     if (!cc || !capacity)
         return 0;
-    double right = bq769x2_image_value(image, cc) * CAPACITY_PER_CC_GAIN;
+    double right = bq769x2_image_value(image, cc) * BQ769X2_CAPACITY_PER_CC_GAIN;
     return fabs(bq769x2_image_value(image, capacity) / right - 1) > GAIN_TOLERANCE ? right : 0;
 }
 
@@ -412,6 +416,7 @@ void bq769x2_check(const struct otp_draft *draft)
     check_power(&review);
     check_unit_fields(&review);
     bq769x2_check_protections(draft);
+    bq769x2_check_calibration(draft, &review.image);
     explicit_bzero(&review.image, sizeof(review.image));
 }
 

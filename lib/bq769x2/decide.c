@@ -45,6 +45,7 @@ static void program(const struct bq769x2_flow *flow, enum otp_owner owner,
     bool is_written = unit->has_data && owner == OTP_OWNER_NOBODY;
 
     bq769x2_image_apply(image, unit->settings);
+    bq769x2_put_values(flow, flow->calibration.done, image);
     memcpy(image->manu_data, is_written ? unit->data : flow->found.manu_data,
            sizeof(image->manu_data));
 }
@@ -136,6 +137,7 @@ static bool decide_sealed(struct bq769x2_flow *flow, enum otp_owner owner)
             if (!check_unit_fields(flow))
                 return false;
             flow->run->holds = OTP_HOLDS_PROGRAMMED;
+            bq769x2_assume_values(flow);
             return accept(flow, owner,
                           "it is permanently sealed, so only its configuration signature was "
                           "compared with its earlier record");
@@ -302,13 +304,15 @@ static bool decide(struct bq769x2_flow *flow, struct finding *finding)
         return decide_sealed(flow, finding->owner);
 
     make_blank_image(flow, &finding->blank);
+    bool is_blank = bq769x2_same_settings(&flow->found, &finding->blank);
+    if (!bq769x2_choose_values(flow, is_blank))
+        return false;
     finding->fresh = finding->blank;
     program(flow, finding->owner, &finding->fresh);
     flow->target = flow->found;
     program(flow, finding->owner, &flow->target);
 
-    bool is_blank = bq769x2_same_settings(&flow->found, &finding->blank);
-    if (holds_target(flow, finding)) {
+    if (bq769x2_has_values(flow) && holds_target(flow, finding)) {
         run->holds =
             is_blank && finding->owner == OTP_OWNER_NOBODY ? OTP_HOLDS_BLANK : OTP_HOLDS_PROGRAMMED;
         return accept(flow, finding->owner, "it reloaded from OTP and read back right");

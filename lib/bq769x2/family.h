@@ -13,6 +13,9 @@ extern const struct otp_part *const bq769x2_parts[];
 void bq769x2_check(const struct otp_draft *draft);
 bool bq769x2_check_unit(const struct otp_unit *unit, struct otp_error *error);
 bool bq769x2_is_usable_key(uint16_t word);
+bool bq769x2_require_bench(const struct otp_recipe *recipe, const struct otp_fixture *fixture,
+                           struct otp_error *error);
+int64_t bq769x2_calibration_ms(const struct otp_recipe *recipe, const struct otp_fixture *fixture);
 void bq769x2_run(struct otp_run *run);
 bool bq769x2_probe(struct otp_run *run);
 void bq769x2_play(struct otp_run *run, const struct otp_part *part,

@@ -1,7 +1,8 @@
 /*
  * The thirteen steps of TI's SLUAB08, made safe. docs/bq769x2.md gives the reasons.
  *
- * One stage is: inspect, fill RAM, check, burn, verify. A recipe that arms or locks has two.
+ * One stage is: inspect, calibrate, fill RAM, check, burn, verify. A recipe that arms or locks has
+ * two.
  */
 #include <string.h>
 
@@ -75,9 +76,26 @@ static bool inspect_safely(struct bq769x2_flow *flow)
     return PERFORM(flow, inspect);
 }
 
+static bool awaits_readings(const struct bq769x2_flow *flow)
+{
+    return flow->calibration.plan.parts && !flow->calibration.has_read_right;
+}
+
+/* A second stage may bar the check of a calibration, so that check comes first. */
+static bool calibrate(struct bq769x2_flow *flow)
+{
+    if (!bq769x2_has_values(flow))
+        return bq769x2_calibrate(flow) &&
+               (flow->run->supply == OTP_SUPPLY_OFF ? inspect_safely(flow)
+                                                    : bq769x2_step_decide(flow));
+    if (awaits_readings(flow) && flow->is_second_stage && flow->found_holds != OTP_HOLDS_BLANK)
+        return bq769x2_check_readings(flow, &flow->found) && inspect_safely(flow);
+    return true;
+}
+
 static bool prepare(struct bq769x2_flow *flow)
 {
-    return inspect_safely(flow) &&
+    return inspect_safely(flow) && calibrate(flow) &&
            (flow->found_holds != OTP_HOLDS_BLANK || PERFORM(flow, test_write)) &&
            PERFORM(flow, get_ready);
 }
@@ -206,6 +224,30 @@ static void burn_second_stage(struct bq769x2_flow *flow)
                         : "The first of two stages is burnt, and another run can add the second.");
 }
 
+static bool check_readings(struct bq769x2_flow *flow)
+{
+    flow->run->holds = OTP_HOLDS_PROGRAMMED;
+    return bq769x2_check_readings(flow, &flow->target);
+}
+
+/* A calibrated chip passes only if it also measures right. */
+static void confirm_pass(struct bq769x2_flow *flow)
+{
+    struct otp_run *run = flow->run;
+    const struct otp_cause *pass = run->cause;
+
+    if (!awaits_readings(flow) || pass->verdict != OTP_VERDICT_PASS ||
+        run->holds != OTP_HOLDS_PROGRAMMED)
+        return;
+
+    otp_autofree char *message = otp_strdup(otp_run_message(run));
+    otp_run_resume(run);
+    if (retry_phase(flow, check_readings))
+        otp_run_end(run, pass, "%s", message);
+    else
+        otp_run_restate(run, run->cause, "The chip holds this recipe's settings.");
+}
+
 /* With open intents, the decision never goes on to a burn. */
 static void recover(struct bq769x2_flow *flow)
 {
@@ -213,9 +255,18 @@ static void recover(struct bq769x2_flow *flow)
 
     flow->chip.was_powered = true;
     allow_a_phase(run);
-    retry_phase(flow, inspect_safely);
+    if (bq769x2_calibration_begin(flow))
+        retry_phase(flow, inspect_safely);
+    confirm_pass(flow);
     if (run->cause->verdict != OTP_VERDICT_PASS)
         otp_run_restate(run, &otp_cause_interrupted, "The station stopped during this attempt.");
+}
+
+static void carry_out(struct bq769x2_flow *flow)
+{
+    if (bq769x2_calibration_begin(flow) && burn_stage(flow))
+        burn_second_stage(flow);
+    confirm_pass(flow);
 }
 
 static void add_hints(struct bq769x2_flow *flow)
@@ -251,7 +302,7 @@ void bq769x2_run(struct otp_run *run)
 
     if (order->open_intents > 0)
         recover(&flow);
-    else if (burn_stage(&flow))
-        burn_second_stage(&flow);
+    else
+        carry_out(&flow);
     explicit_bzero(&flow, sizeof(flow));
 }

@@ -66,7 +66,7 @@ static bool low_voltage_shuts_down(const struct bq769x2_image *image)
            bq769x2_image_byte(image, BQ769X2_LOW_V_SHUTDOWN_DELAY) == 0;
 }
 
-static bool fixture_is_too_warm(const struct bq769x2_image *image)
+bool bq769x2_fixture_is_too_warm(const struct bq769x2_image *image)
 {
     uint8_t celsius = bq769x2_image_byte(image, BQ769X2_SHUTDOWN_TEMPERATURE);
 
@@ -75,7 +75,7 @@ static bool fixture_is_too_warm(const struct bq769x2_image *image)
 
 static bool warmth_shuts_down(const struct bq769x2_image *image)
 {
-    return fixture_is_too_warm(image) &&
+    return bq769x2_fixture_is_too_warm(image) &&
            bq769x2_image_byte(image, BQ769X2_SHUTDOWN_TEMPERATURE_DELAY) == 0;
 }
 
@@ -85,7 +85,7 @@ bool bq769x2_outruns_scan(const struct bq769x2_image *image)
     return has(image, BQ769X2_POWER_CONFIG, BQ769X2_LOOP_SLOW_1) &&
            ((bq769x2_fixture_is_too_low(image) &&
              bq769x2_image_byte(image, BQ769X2_LOW_V_SHUTDOWN_DELAY) == 1) ||
-            (fixture_is_too_warm(image) &&
+            (bq769x2_fixture_is_too_warm(image) &&
              bq769x2_image_byte(image, BQ769X2_SHUTDOWN_TEMPERATURE_DELAY) == 1));
 }
 
@@ -93,7 +93,7 @@ bool bq769x2_shuts_down_within(const struct bq769x2_image *image, unsigned ms)
 {
     return (bq769x2_fixture_is_too_low(image) &&
             bq769x2_image_byte(image, BQ769X2_LOW_V_SHUTDOWN_DELAY) * 1000U <= ms) ||
-           (fixture_is_too_warm(image) &&
+           (bq769x2_fixture_is_too_warm(image) &&
             bq769x2_image_byte(image, BQ769X2_SHUTDOWN_TEMPERATURE_DELAY) * 1000U <= ms);
 }
 

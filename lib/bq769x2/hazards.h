@@ -19,9 +19,10 @@ struct bq769x2_hazards bq769x2_hazards(const struct otp_part *part,
                                        const struct otp_setting *settings);
 struct bq769x2_hazards bq769x2_image_hazards(const struct bq769x2_image *image);
 
-/* Whether the programming supply can trip a permanent fail, or a shutdown for low voltage. */
+/* Whether the programming supply can trip a permanent fail, or one of the two shutdowns. */
 bool bq769x2_fixture_trips_permanent_fail(const struct bq769x2_image *image);
 bool bq769x2_fixture_is_too_low(const struct bq769x2_image *image);
+bool bq769x2_fixture_is_too_warm(const struct bq769x2_image *image);
 
 /* Whether the fixture makes the chip shut itself down in at most this time. */
 bool bq769x2_shuts_down_within(const struct bq769x2_image *image, unsigned ms);

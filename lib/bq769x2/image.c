@@ -58,6 +58,16 @@ double bq769x2_image_value(const struct bq769x2_image *image, const struct otp_f
     return otp_field_decode(field, BQ769X2_AT(image, field->address));
 }
 
+double bq769x2_image_value_at(const struct bq769x2_image *image, uint16_t address)
+{
+    return bq769x2_image_value(image, otp_part_field_at(image->part, address));
+}
+
+void bq769x2_image_put(struct bq769x2_image *image, uint16_t address, double value)
+{
+    otp_field_encode(otp_part_field_at(image->part, address), value, BQ769X2_AT(image, address));
+}
+
 uint8_t bq769x2_image_address(const struct bq769x2_image *image)
 {
     uint8_t write_address = bq769x2_image_byte(image, BQ769X2_I2C_ADDRESS);

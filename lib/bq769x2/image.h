@@ -26,6 +26,10 @@ uint8_t bq769x2_image_byte(const struct bq769x2_image *image, uint16_t address);
 int16_t bq769x2_image_signed(const struct bq769x2_image *image, uint16_t address);
 double bq769x2_image_value(const struct bq769x2_image *image, const struct otp_field *field);
 
+/* For a field that the part's table must have. The value must fit it. */
+double bq769x2_image_value_at(const struct bq769x2_image *image, uint16_t address);
+void bq769x2_image_put(struct bq769x2_image *image, uint16_t address, double value);
+
 /* The 7-bit address at which a chip that boots from this image answers. */
 uint8_t bq769x2_image_address(const struct bq769x2_image *image);
 

@@ -18,8 +18,6 @@
 #define SUM_ERROR_MV   200
 #define STACK_ERROR_MV 500
 
-#define ZERO_CELSIUS_DECIKELVIN 2731.5
-
 /* Reads until three samples in a row agree. */
 static bool read_steady(struct bqi2c_link *link, uint8_t reg, const char *note, int *value)
 {
@@ -56,7 +54,7 @@ bool bq769x2_measure(struct bq769x2_chip *chip, const struct bq769x2_image *ram)
     }
     if (!read_steady(&chip->link, BQ769X2_DIE_TEMPERATURE, "read die temperature", &decikelvin))
         return false;
-    chip->celsius = ceil(decikelvin - ZERO_CELSIUS_DECIKELVIN) / 10;
+    chip->celsius = ceil(decikelvin - BQ769X2_ZERO_CELSIUS) / 10;
 
     otp_run_measure(run, "stack_voltage", chip->stack_mv, "mV", BQ769X2_BURN_MIN_MV,
                     BQ769X2_BURN_MAX_MV);

@@ -1,6 +1,7 @@
 /* The state and the steps of the flow, private to this folder. flow.c puts them in order. */
 #pragma once
 
+#include "lib/bq769x2/calibration/calibration.h"
 #include "lib/bq769x2/causes.h"
 #include "lib/bq769x2/chip.h"
 #include "lib/bq769x2/hazards.h"
@@ -12,6 +13,9 @@
 #define BQ769X2_PHASE_MS           25000
 #define BQ769X2_PHASE_POWER_CYCLES 10
 #define BQ769X2_STEP_LIMIT_MS      15000
+
+/* A subcommand sooner than this after CONFIG_UPDATE reset one user's chip (TI E2E 1560742). */
+#define BQ769X2_SETTLING_PER_FIELD_US OTP_MS(50)
 
 /* How a try ended, and what the chip had shown by then. */
 struct bq769x2_failure {
@@ -46,6 +50,8 @@ struct bq769x2_flow {
 
     /* STATIC_CFG_SIG before and with the second stage, for a chip that it seals for good. */
     uint16_t signature_before, signature_staged;
+
+    struct bq769x2_calibration calibration;
 };
 
 /* inspect.c: from an unpowered board to knowing what it holds */

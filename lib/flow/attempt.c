@@ -33,9 +33,9 @@ void otp_run_begin(struct otp_run *run, const struct otp_fixture *fixture,
     *run = (struct otp_run){
         .fixture = fixture,
         .order = order,
-        .report =
-            json_pack("{s{} s[] s[] s[] s{} s[] sn s[] s[]}", "identity", "measurements", "steps",
-                      "results", "readback", "mismatches", "manu_data", "second_stage", "devices"),
+        .report = json_pack("{s{} s[] s[] s[] s{} s[] sn s[] s[] sn}", "identity", "measurements",
+                            "steps", "results", "readback", "mismatches", "manu_data",
+                            "second_stage", "devices", "calibration"),
     };
     if (fixture) {
         run->start_us = otp_run_now(run);
@@ -48,6 +48,7 @@ int64_t otp_worst_case_ms(const struct otp_recipe *recipe, const struct otp_fixt
     const struct otp_family *family = recipe->part->family;
 
     return family->worst_case_ms + (family->extra_ms ? family->extra_ms(recipe) : 0) +
+           (recipe->calibration ? family->calibration_ms(recipe, fixture) : 0) +
            (int64_t)family->power_cycles * (otp_power_on_ms(fixture) + fixture->power_off_ms);
 }
 

@@ -39,12 +39,21 @@ struct otp_history {
      * leaves out.
      */
     const json_t *identity, *readback;
+
+    /*
+     * The calibration of its latest intent with this recipe's hash; or NULL. It is NULL too if the
+     * chip has since measured wrong with it.
+     */
+    const json_t *calibration;
 };
 
 /* A burn command that is about to be sent. */
 struct otp_intent {
     unsigned number; /* 1 for the attempt's first burn, and so on */
     bool arms;       /* afterwards, booting on the programming supply may destroy the board */
+
+    /* The report's, to be stored with the intent. NULL if it has none, and in a dry run. */
+    const json_t *calibration;
 };
 
 struct otp_order {
@@ -82,6 +91,7 @@ struct otp_order {
  *   manu_data     hex as read from the chip, or null
  *   second_stage  [{field, proof}]: "read_back", "behaviour" or "unverified"; empty for one stage
  *   devices       for a chain: [{address, otp, identity, readback, ...}]; else empty
+ *   calibration   see calibration.h; or null
  */
 struct otp_result {
     const struct otp_cause *cause;
@@ -99,11 +109,11 @@ struct otp_result {
 
 /*
  * No attempt with this recipe in this slot takes longer. It leaves out the time that the callbacks
- * take, and that of waiting for other slots.
+ * take, and that of waiting for other slots, unless that is for an instrument.
  */
 int64_t otp_worst_case_ms(const struct otp_recipe *recipe, const struct otp_fixture *fixture);
 
-/* Runs the unit's family's flow. It always gives a result, and opens both relays at its end. */
+/* Runs the unit's family's flow. It always gives a result, and opens all relays at its end. */
 void otp_attempt(const struct otp_fixture *fixture, const struct otp_order *order,
                  struct otp_result *result);
 

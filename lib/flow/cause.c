@@ -129,6 +129,24 @@ const struct otp_cause otp_cause_bad_cell_tap = {
 const struct otp_cause otp_cause_stack_mismatch = {
     "stack_mismatch", OTP_VERDICT_ERROR, true,
     "Check the resistor ladder and the contact to the top cell input, then run the board again."};
+const struct otp_cause otp_cause_no_instrument = {
+    "no_instrument", OTP_VERDICT_ERROR, false,
+    "Use a slot that has the instruments for this recipe's calibration."};
+const struct otp_cause otp_cause_instrument_overdue = {
+    "instrument_overdue", OTP_VERDICT_ERROR, false,
+    "Use another slot. Ask an engineer to have the instrument calibrated."};
+const struct otp_cause otp_cause_instrument_limit = {
+    "instrument_limit", OTP_VERDICT_ERROR, false,
+    "Ask an engineer to compare the recipe's calibration with the instrument's limits."};
+const struct otp_cause otp_cause_reference_too_coarse = {
+    "reference_too_coarse", OTP_VERDICT_ERROR, false,
+    "Use a slot with a better meter, or ask an engineer to check the recipe's limits."};
+const struct otp_cause otp_cause_instrument_failed = {
+    "instrument_failed", OTP_VERDICT_ERROR, true,
+    "Check the instrument, its connection and the contacts, then run the board again."};
+const struct otp_cause otp_cause_unsteady_reading = {
+    "unsteady_reading", OTP_VERDICT_ERROR, true,
+    "Check the contacts and the instruments, then run the board again."};
 
 const struct otp_cause *const otp_common_causes[] = {
     &otp_cause_programmed,
@@ -171,5 +189,11 @@ const struct otp_cause *const otp_common_causes[] = {
     &otp_cause_took_too_long,
     &otp_cause_bad_cell_tap,
     &otp_cause_stack_mismatch,
+    &otp_cause_no_instrument,
+    &otp_cause_instrument_overdue,
+    &otp_cause_instrument_limit,
+    &otp_cause_reference_too_coarse,
+    &otp_cause_instrument_failed,
+    &otp_cause_unsteady_reading,
     NULL,
 };

@@ -60,6 +60,12 @@ extern const struct otp_cause otp_cause_second_master;
 extern const struct otp_cause otp_cause_took_too_long;
 extern const struct otp_cause otp_cause_bad_cell_tap;
 extern const struct otp_cause otp_cause_stack_mismatch;
+extern const struct otp_cause otp_cause_no_instrument;
+extern const struct otp_cause otp_cause_instrument_overdue;
+extern const struct otp_cause otp_cause_instrument_limit;
+extern const struct otp_cause otp_cause_reference_too_coarse;
+extern const struct otp_cause otp_cause_instrument_failed;
+extern const struct otp_cause otp_cause_unsteady_reading;
 
 /* All of the above, ended by NULL. */
 extern const struct otp_cause *const otp_common_causes[];

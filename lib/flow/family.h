@@ -11,6 +11,7 @@ enum otp_bus {
 };
 
 struct otp_checker;
+struct otp_fixture;
 struct otp_option;
 struct otp_run;
 struct otp_sequence;
@@ -67,6 +68,14 @@ struct otp_family {
 
     /* For the check of a slot: see lib/check/checker.h. May be NULL. */
     const struct otp_checker *checker;
+
+    /*
+     * For a recipe with a calibration; NULL if the family has none. The first says whether a slot's
+     * instruments can do it, and touches none of them. The second adds to `worst_case_ms`.
+     */
+    bool (*require_bench)(const struct otp_recipe *recipe, const struct otp_fixture *fixture,
+                          struct otp_error *error);
+    int64_t (*calibration_ms)(const struct otp_recipe *recipe, const struct otp_fixture *fixture);
 };
 
 /* Every family, ended by NULL. */

@@ -4,8 +4,6 @@
 
 #include "lib/flow/run.h"
 
-#define RELAY_RELEASE_US OTP_MS(10)
-
 static bool try_drive(struct otp_line *line, bool on)
 {
     return !line || line->set(line, on);
@@ -18,26 +16,39 @@ static bool drive(struct otp_run *run, struct otp_line *line, const char *name, 
                         on ? "on" : "off");
 }
 
+static const char *const relay_names[] = {
+    [OTP_SUPPLY_PROGRAMMING] = "power relay",
+    [OTP_SUPPLY_PACK] = "pack-voltage relay",
+    [OTP_SUPPLY_CELLS] = "relay of the cell source",
+};
+
+static struct otp_line *relay_of(const struct otp_fixture *fixture, enum otp_supply supply)
+{
+    return supply == OTP_SUPPLY_CELLS  ? fixture->cells_relay
+           : supply == OTP_SUPPLY_PACK ? fixture->pack
+                                       : fixture->power;
+}
+
 static bool open_relays(struct otp_run *run)
 {
-    bool power_open = drive(run, run->fixture->power, "power relay", false);
-    bool pack_open = drive(run, run->fixture->pack, "pack-voltage relay", false);
+    bool are_open = true;
 
-    if ((run->supply == OTP_SUPPLY_PROGRAMMING && !power_open) ||
-        (run->supply == OTP_SUPPLY_PACK && !pack_open))
-        run->relay_stuck = true;
+    for (enum otp_supply supply = OTP_SUPPLY_PROGRAMMING; supply <= OTP_SUPPLY_CELLS; supply++) {
+        bool is_open = drive(run, relay_of(run->fixture, supply), relay_names[supply], false);
+        run->relay_stuck |= supply == run->supply && !is_open;
+        are_open &= is_open;
+    }
     run->supply = OTP_SUPPLY_OFF;
-    return power_open && pack_open;
+    return are_open;
 }
 
 static bool close_relay(struct otp_run *run, enum otp_supply supply)
 {
-    bool is_pack = supply == OTP_SUPPLY_PACK;
-    struct otp_line *relay = is_pack ? run->fixture->pack : run->fixture->power;
+    struct otp_line *relay = relay_of(run->fixture, supply);
     int64_t asked_us = otp_run_now(run);
 
     assert(relay);
-    if (!drive(run, relay, is_pack ? "pack-voltage relay" : "power relay", true))
+    if (!drive(run, relay, relay_names[supply], true))
         return false;
     otp_run_excuse_wait(run, asked_us); /* for its turn; see lib/hw/wiring.h */
     run->supply = supply;
@@ -72,6 +83,17 @@ bool otp_run_supply(struct otp_run *run, enum otp_supply supply)
         otp_run_sleep(run, run->off_us);
     }
     return take_slot(run) && close_relay(run, supply);
+}
+
+bool otp_run_current_relay(struct otp_run *run, bool on)
+{
+    if (!drive(run, run->fixture->current_relay, "relay of the current source", on)) {
+        run->relay_stuck |= !on;
+        return false;
+    }
+    if (on)
+        otp_run_sleep(run, OTP_MS(otp_power_on_ms(run->fixture)));
+    return true;
 }
 
 bool otp_run_lengthen_off(struct otp_run *run)
@@ -110,7 +132,7 @@ void otp_run_release_slot(struct otp_run *run)
     if (run->fixture->hold && was_powered && (!has_passed || run->intent.arms))
         otp_run_sleep(run, OTP_MS(run->fixture->power_off_ms));
     else if (run->fixture->busy && was_powered)
-        otp_run_sleep(run, RELAY_RELEASE_US);
+        otp_run_sleep(run, OTP_RELAY_RELEASE_US);
     /* A line that stays on does no harm, and the next run reports it. */
     try_drive(run->fixture->hold, false);
     try_drive(run->fixture->busy, false);

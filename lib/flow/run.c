@@ -55,20 +55,25 @@ static void append(struct otp_run *run, const char *list, json_t *entry)
     json_array_append_new(json_object_get(run->report, list), entry);
 }
 
-static bool may_go_on(struct otp_run *run, const char *step)
+static bool may_go_on(struct otp_run *run, const char *when, const char *step)
 {
     const struct otp_order *order = run->order;
 
     if (otp_run_is_late(run))
         return otp_run_fail(run, &otp_cause_took_too_long,
-                            "The attempt reached its time limit before the step %s.", step);
+                            "The attempt reached its time limit %s the step %s.", when, step);
     if (run->burns > 0 || order->open_intents > 0 || !order->should_stop)
         return true;
 
     const struct otp_cause *cause = order->should_stop(order->context);
     if (cause)
-        return otp_run_fail(run, cause, "Stopped before the step %s. Nothing was burnt.", step);
+        return otp_run_fail(run, cause, "Stopped %s the step %s. Nothing was burnt.", when, step);
     return true;
+}
+
+bool otp_run_may_go_on(struct otp_run *run)
+{
+    return may_go_on(run, "in", run->step);
 }
 
 /* Whole tenths of a millisecond keep a record short. */
@@ -101,7 +106,7 @@ static bool perform(struct otp_run *run, const struct otp_step *step, void *flow
 bool otp_run_steps(struct otp_run *run, const struct otp_step *steps, size_t count, void *flow)
 {
     for (size_t i = 0; i < count; i++) {
-        if (!may_go_on(run, steps[i].name) || !perform(run, &steps[i], flow))
+        if (!may_go_on(run, "before", steps[i].name) || !perform(run, &steps[i], flow))
             return false;
     }
     return true;
@@ -145,7 +150,9 @@ void otp_run_excuse_wait(struct otp_run *run, int64_t since_us)
 
 bool otp_run_sync_intent(struct otp_run *run, bool arms)
 {
-    const struct otp_intent intent = {.number = run->burns + 1, .arms = arms};
+    const json_t *calibration = json_object_get(run->report, "calibration");
+    bool has_values = json_is_object(calibration) && run->order->mode != OTP_MODE_DRY_RUN;
+    const struct otp_intent intent = {run->burns + 1, arms, has_values ? calibration : NULL};
     int64_t asked_us = otp_run_now(run);
     struct otp_error error = {0};
 

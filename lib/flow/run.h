@@ -10,11 +10,13 @@
 
 #define OTP_RUN_MESSAGE_SIZE   768
 #define OTP_POWER_OFF_LIMIT_MS 5400 /* see otp_run_lengthen_off() */
+#define OTP_RELAY_RELEASE_US   OTP_MS(10)
 
 enum otp_supply {
     OTP_SUPPLY_OFF,
     OTP_SUPPLY_PROGRAMMING,
     OTP_SUPPLY_PACK,
+    OTP_SUPPLY_CELLS, /* the cell source: see stimulus.h */
 };
 
 struct otp_run {
@@ -87,6 +89,9 @@ struct otp_step {
 OTP_MUST_CHECK bool otp_run_steps(struct otp_run *run, const struct otp_step *steps, size_t count,
                                   void *flow);
 
+/* The same two questions, for a step that takes long. */
+OTP_MUST_CHECK bool otp_run_may_go_on(struct otp_run *run);
+
 int64_t otp_run_now(const struct otp_run *run);
 void otp_run_sleep(const struct otp_run *run, int64_t duration_us);
 
@@ -107,6 +112,9 @@ void otp_run_excuse_wait(struct otp_run *run, int64_t since_us);
  * supply to settle. The first call turns on the hold and busy lines.
  */
 OTP_MUST_CHECK bool otp_run_supply(struct otp_run *run, enum otp_supply supply);
+
+/* Switches the relay of the current source, whose output must be off. */
+OTP_MUST_CHECK bool otp_run_current_relay(struct otp_run *run, bool on);
 
 /* How long otp_run_supply() lets a supply settle. */
 unsigned otp_power_on_ms(const struct otp_fixture *fixture);

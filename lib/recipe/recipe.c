@@ -35,6 +35,8 @@ json_t *otp_recipe_document(const struct otp_recipe *recipe)
 
     if (recipe->product) /* absent otherwise, so that older recipes keep their hashes */
         json_object_set_new(document, "product", json_deep_copy(recipe->product));
+    if (recipe->calibration)
+        json_object_set_new(document, "calibration", json_deep_copy(recipe->calibration));
     if (recipe->own_part)
         json_object_set_new(document, "table", json_deep_copy(recipe->own_part->table));
     return document;
@@ -71,6 +73,7 @@ struct otp_recipe *otp_recipe_assemble(const struct otp_part *part, struct otp_o
     recipe->unit_fields = copy_member(members, "unit_fields");
     recipe->serial_pattern = otp_strdup(otp_json_text(members, "serial_pattern"));
     recipe->product = otp_product_copy(json_object_get(members, "product"));
+    recipe->calibration = copy_member(members, "calibration");
     if (!recipe->options)
         recipe->options = json_object();
     if (own) /* one spelling, and so one hash */
@@ -136,6 +139,7 @@ void otp_recipe_free(struct otp_recipe *recipe)
     if (!recipe)
         return;
     free(recipe->settings);
+    json_decref(recipe->calibration);
     json_decref(recipe->product);
     free(recipe->serial_pattern);
     json_decref(recipe->unit_fields);

@@ -19,6 +19,7 @@ struct otp_recipe {
     char hash[65];                 /* SHA-256 of the document, in hex */
     struct otp_own_part *own_part; /* holds `part`, if the recipe's file supplied its table */
     json_t *product;               /* {"gtin"?: [...], "part_number"?: [...]}, or NULL */
+    json_t *calibration;           /* an object that only the family understands, or NULL */
 };
 
 /* All that an import gives. The caller releases it with otp_import_release(). */
@@ -40,8 +41,8 @@ void otp_import_release(struct otp_import *import);
 
 /*
  * The document that is stored and shown, a new reference: {"part", "variant", "settings",
- * "options", "manu_data", "unit_fields", "serial_pattern", "product"?} and what else loading it
- * needs.
+ * "options", "manu_data", "unit_fields", "serial_pattern", "product"?, "calibration"?} and what
+ * else loading it needs.
  */
 json_t *otp_recipe_document(const struct otp_recipe *recipe);
 

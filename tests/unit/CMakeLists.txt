@@ -22,6 +22,9 @@ target_compile_definitions(test_support PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}
 add_library(test_orders STATIC orders.c)
 target_link_libraries(test_orders PUBLIC otp_daemon)
 
+add_library(test_wired STATIC wired.c)
+target_link_libraries(test_wired PUBLIC otp_daemon)
+
 add_custom_target(threaded_tests)
 
 file(GLOB areas CONFIGURE_DEPENDS */CMakeLists.txt)

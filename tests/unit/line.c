@@ -59,6 +59,11 @@ static bool sync_intent(void *context, const struct otp_intent *intent, struct o
         return otp_fail(error, "storage_failed", "The disk is full.");
     line->intents++;
     line->order.history.may_be_armed |= intent->arms;
+    if (intent->calibration) {
+        json_decref(line->calibration);
+        line->calibration = json_deep_copy(intent->calibration);
+        line->order.history.calibration = line->calibration;
+    }
     return true;
 }
 
@@ -99,7 +104,8 @@ static void forget_board(struct line *line)
         sim_world_close(line->world);
     json_decref(line->truth);
     json_decref(line->proof);
-    line->truth = line->proof = NULL;
+    json_decref(line->calibration);
+    line->truth = line->proof = line->calibration = NULL;
     line->order.history = (struct otp_history){0};
     line->order.open_intents = 0;
 }
@@ -123,6 +129,7 @@ static void import(struct line *line, const json_t *request, const uint8_t *file
     if (!otp_recipe_import(request, file, size, &line->import, &error))
         fail_msg("%s", error.message);
     line->order.history.identity = line->order.history.readback = NULL;
+    line->order.history.calibration = NULL;
 }
 
 void line_recipe(struct line *line, const char *format, ...)

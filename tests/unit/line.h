@@ -23,8 +23,9 @@ struct line {
     const char *cancel_after; /* a step */
 
     struct otp_result result;
-    json_t *truth; /* about the board, after the latest attempt */
-    json_t *proof; /* the latest report with `otp: programmed` */
+    json_t *truth;       /* about the board, after the latest attempt */
+    json_t *proof;       /* the latest report with `otp: programmed` */
+    json_t *calibration; /* that of the latest intent */
 };
 
 /* Each test gets a new line in `*state`. */

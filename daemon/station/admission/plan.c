@@ -210,9 +210,15 @@ bool admission_is_worth_retry(enum otp_verdict verdict, const char *code)
 {
     /* A poor contact or supply can cause these, so their advice is to run the board again. */
     static const char *const doubtful_failures[] = {
-        "write_mismatch",    "bad_cell_tap", "config_update_refused",
-        "otp_write_refused", "crc_mismatch", "unlock_refused",
+        "write_mismatch",
+        "bad_cell_tap",
+        "config_update_refused",
+        "otp_write_refused",
+        "crc_mismatch",
+        "unlock_refused",
         "prog_error",
+        "calibration_out_of_limits",
+        "calibration_check_failed",
     };
 
     if (verdict == OTP_VERDICT_FAIL)

@@ -95,7 +95,7 @@ static bool read_values(const json_t *request, const struct source *source,
 
     otp_intake_take_json(intake, settings);
     if (!source->text) {
-        if (!json_object_size(settings))
+        if (!json_object_size(settings) && !json_is_object(json_object_get(request, "calibration")))
             otp_findings_add(intake->findings, OTP_WARNING, "no_settings", 0, NULL,
                              "The recipe sets no field. Give a file or \"settings\".");
         return true;
@@ -121,6 +121,9 @@ static void check_recipe(const json_t *request, const struct otp_intake *intake,
 
     if (part->family->check)
         part->family->check(&draft);
+    if (import->recipe->calibration && !part->family->require_bench)
+        otp_findings_add(import->findings, OTP_ERROR, "cannot_calibrate", 0, NULL,
+                         "The station cannot calibrate a %s. Remove \"calibration\".", part->name);
     otp_unit_rules_check(import->recipe, import->findings);
     otp_product_check(import->recipe, import->findings);
     import->keys =

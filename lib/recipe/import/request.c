@@ -19,6 +19,7 @@ static const struct member {
     {"manu_data", JSON_ARRAY, "a list"},         {"unit_fields", JSON_OBJECT, "an object"},
     {"serial_pattern", JSON_STRING, "a string"}, {"options", JSON_OBJECT, "an object"},
     {"keys", JSON_OBJECT, "an object"},          {"product", JSON_OBJECT, "an object"},
+    {"calibration", JSON_OBJECT, "an object"},
 };
 
 static bool check_member(const char *name, const json_t *value, struct otp_error *error)
