@@ -184,6 +184,37 @@ interface Device {
   readback: Settings;
 }
 
+interface CalibrationPoint {
+  input: string;
+  use: string;
+  unit: string;
+  reference: number | null;
+  before: number | null;
+  reading: number | null;
+  limit: number | null;
+}
+
+interface Calibration {
+  source: string;
+  values: ({ field: string } & Record<'before' | 'after' | 'min' | 'max', number | null>)[];
+  points: CalibrationPoint[];
+  errors: {
+    part: string;
+    use: string;
+    unit: string;
+    before: number | null;
+    after: number;
+    limit: number;
+  }[];
+  skipped: { part: string; reason: string }[];
+  instruments: {
+    name: string;
+    identity: string | null;
+    profile_tested: boolean;
+    due: string | null;
+  }[];
+}
+
 interface FullRecord extends RecordSummary {
   message: string;
   advice: string | null;
@@ -208,6 +239,7 @@ interface FullRecord extends RecordSummary {
   signature: string;
 
   // Records of version 1 lack these.
+  calibration?: Calibration | null;
   loaded_by?: string | null;
   scan?: string | null;
   panel?: string | null;
@@ -303,6 +335,7 @@ interface Recipe extends RecipeSummary {
   options: Identity | null;
   manu_data: { field: string; length?: number }[] | null;
   serial_pattern: string | null;
+  calibration?: object;
   product?: { gtin?: string[]; part_number?: string[] };
   findings: Finding[];
   consents: { code: string; by: string | null; at: string }[];

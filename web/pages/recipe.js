@@ -50,6 +50,7 @@ function detailsCard(recipe) {
       [t('serialPattern'), recipe.serial_pattern && mono(recipe.serial_pattern)],
       [t('requiredGtin'), recipe.product?.gtin?.join(', ')],
       [t('requiredPartNumber'), recipe.product?.part_number?.join(', ')],
+      [t('calibration'), recipe.calibration && mono(JSON.stringify(recipe.calibration, null, 1))],
       [t('keySet'), recipe.key_set && mono(recipe.key_set)],
       ...namedValues(recipe.options ?? {}),
     ]),

@@ -4,6 +4,7 @@ import { fill, h } from '../lib/dom.js';
 import { bytes, duration, hex, moment, NOTHING, plain } from '../lib/format.js';
 import { adviceFor, quantity, t, term } from '../lib/i18n.js';
 import { path, withQuery } from '../lib/url.js';
+import { calibrationCard } from '../components/calibration.js';
 import { downloadButton, field, linkButton, select } from '../components/controls.js';
 import { card, facts, foldedCard, heading, mono, table } from '../components/layout.js';
 import { recipeLink, serialLink } from '../components/links.js';
@@ -245,6 +246,7 @@ export async function recordPage({ parameters: [id] }) {
           h('div', 'tall', mismatchTable(record.mismatches, [...expected, ...found])),
         ),
       await devicesCard(record),
+      calibrationCard(record),
       h(
         'div',
         'columns',

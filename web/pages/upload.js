@@ -123,13 +123,14 @@ function requestOf(values, part) {
  * @param {Recipe} earlier
  * @param {Part | undefined} part
  */
-function carriedOver({ manu_data, unit_fields, options }, part) {
+function carriedOver({ manu_data, unit_fields, calibration, options }, part) {
   const unlisted = Object.entries(options ?? {}).filter(
     ([name]) => !part?.options.some((option) => option.name === name),
   );
   const members = Object.entries({
     manu_data,
     unit_fields,
+    calibration,
     options: Object.fromEntries(unlisted),
   }).filter(([, value]) => Object.keys(value ?? {}).length);
 

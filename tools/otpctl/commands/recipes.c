@@ -24,6 +24,7 @@ void ctl_print_recipe(const json_t *recipe)
         {"MANU_DATA", "manu_data"},
         {"Set by each unit", "unit_fields"},
         {"Options", "options"},
+        {"Calibration", "calibration"},
         {"Uploaded", "created_at"},
         {"Uploaded by", "created_by"},
         {"Approved", "approved_at"},

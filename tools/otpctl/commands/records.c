@@ -30,6 +30,29 @@ static enum ctl_status list_records(const struct ctl_args *args)
                          ctl_record_columns);
 }
 
+static void print_calibration(const json_t *record)
+{
+    static const struct ctl_column values[] = {{"CALIBRATED", "field"}, {"BEFORE", "before"},
+                                               {"AFTER", "after"},      {"MIN", "min"},
+                                               {"MAX", "max"},          {0}};
+    static const struct ctl_column errors[] = {{"WORST ERROR", "input"},
+                                               {"AT", "use"},
+                                               {"BEFORE", "before"},
+                                               {"AFTER", "after"},
+                                               {"LIMIT", "limit"},
+                                               {"UNIT", "unit"},
+                                               {0}};
+    static const struct ctl_column skipped[] = {
+        {"NOT RECHECKED", "part"}, {"REASON", "reason"}, {0}};
+    static const struct ctl_column instruments[] = {
+        {"INSTRUMENT", "name"}, {"IDENTITY", "identity"}, {"DUE", "due"}, {0}};
+
+    ctl_print_section(record, "calibration.values", values);
+    ctl_print_section(record, "calibration.errors", errors);
+    ctl_print_section(record, "calibration.skipped", skipped);
+    ctl_print_section(record, "calibration.instruments", instruments);
+}
+
 static void print_record(const json_t *record)
 {
     static const struct ctl_column fields[] = {
@@ -85,6 +108,7 @@ static void print_record(const json_t *record)
     ctl_print_section(record, "mismatches", mismatches);
     ctl_print_section(record, "second_stage", second_stage);
     ctl_print_section(record, "devices", devices);
+    print_calibration(record);
     ctl_print_section(record, "measurements", measurements);
     ctl_print_section(record, "steps", steps);
 }
