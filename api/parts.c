@@ -34,11 +34,12 @@ json_t *api_part_summary(const struct otp_part *part)
     /* A recipe's own part has the fields that its file supplied; the listed one has none. */
     const struct otp_part *listed = otp_part_find(part->name);
 
-    return json_pack("{ss ss ss si sb sb si sb so}", "name", part->name, "family", family->name,
-                     "bus", family->bus == OTP_BUS_I2C ? "i2c" : "uart", "cells", part->cells,
-                     "permanent", family->permanent, "confirmed", listed->fields != NULL,
-                     "unit_data_bytes", (int)family->unit_data_size, "exports_c",
-                     family->export_c != NULL, "options", options_json(listed));
+    return json_pack("{ss ss ss so si sb sb si sb so}", "name", part->name, "family", family->name,
+                     "bus", otp_bus_name(family->bus), "buses",
+                     otp_buses_json(otp_part_buses(part)), "cells", part->cells, "permanent",
+                     family->permanent, "confirmed", listed->fields != NULL, "unit_data_bytes",
+                     (int)family->unit_data_size, "exports_c", family->export_c != NULL, "options",
+                     options_json(listed));
 }
 
 static json_t *choices_json(const char *choices)

@@ -9,13 +9,8 @@
 #include "lib/hw/i2c.h"
 #include "lib/hw/i2c_driver.h"
 #include "lib/hw/identity.h"
+#include "lib/hw/spi.h"
 #include "lib/hw/uart.h"
-
-enum {
-    I2C_BUS,
-    UART_BUS,
-    BUSES
-};
 
 struct bus {
     struct plug plug;
@@ -26,7 +21,7 @@ struct bus {
 struct slot {
     const struct config_slot *config;
     struct otp_fixture fixture;
-    struct bus buses[BUSES];
+    struct bus buses[OTP_BUS_KINDS];
     struct otp_i2c_place *i2c_place;            /* NULL while it has no adapter */
     struct otp_gpio_place places[CONFIG_ROLES]; /* when they were claimed */
     struct plug lines[CONFIG_ROLES];
@@ -41,25 +36,20 @@ struct hardware {
     struct slot slots[];
 };
 
-static const char *const bus_keys[BUSES] = {"i2c", "uart"};
-
-static const struct config_bus *bus_config(const struct slot *slot, int bus)
-{
-    return bus == I2C_BUS ? &slot->config->i2c : &slot->config->uart;
-}
-
 static void init_slot(struct slot *slot, const struct config_slot *config)
 {
     slot->config = config;
     slot->fixture = (struct otp_fixture){
         .clock = otp_clock_system(),
-        .i2c = config->i2c.line ? &slot->buses[I2C_BUS].plug.i2c : NULL,
-        .uart = config->uart.line ? &slot->buses[UART_BUS].plug.uart : NULL,
+        .i2c = config->buses[OTP_BUS_I2C].line ? &slot->buses[OTP_BUS_I2C].plug.i2c : NULL,
+        .uart = config->buses[OTP_BUS_UART].line ? &slot->buses[OTP_BUS_UART].plug.uart : NULL,
+        .spi = config->buses[OTP_BUS_SPI].line ? &slot->buses[OTP_BUS_SPI].plug.spi : NULL,
         .power_off_ms = config->power_off_ms,
         .power_on_ms = config->power_on_ms,
     };
-    plug_init(&slot->buses[I2C_BUS].plug, PLUG_I2C);
-    plug_init(&slot->buses[UART_BUS].plug, PLUG_UART);
+    plug_init(&slot->buses[OTP_BUS_I2C].plug, PLUG_I2C);
+    plug_init(&slot->buses[OTP_BUS_UART].plug, PLUG_UART);
+    plug_init(&slot->buses[OTP_BUS_SPI].plug, PLUG_SPI);
     for (size_t role = 0; role < CONFIG_ROLES; role++)
         plug_init(&slot->lines[role], PLUG_LINE);
 }
@@ -91,8 +81,8 @@ static void add_place(const struct hardware *hardware, const struct slot *slot, 
 }
 
 /* Links and names differ; the device's number does not. */
-static bool is_first_use(struct hardware *hardware, struct slot *slot, int bus, const char *path,
-                         struct otp_error *error)
+static bool is_first_use(struct hardware *hardware, struct slot *slot, enum otp_bus bus,
+                         const char *path, struct otp_error *error)
 {
     struct stat status;
 
@@ -101,7 +91,7 @@ static bool is_first_use(struct hardware *hardware, struct slot *slot, int bus, 
     for (const struct slot *other = hardware->slots; other < slot; other++) {
         if (other->buses[bus].number == status.st_rdev)
             return otp_fail(error, "bad_config", "%s is used twice: slot %s has it on line %d",
-                            path, other->config->id, bus_config(other, bus)->line);
+                            path, other->config->id, other->config->buses[bus].line);
     }
     slot->buses[bus].number = status.st_rdev;
     slot->buses[bus].identity = otp_identity_of("/sys", path);
@@ -131,7 +121,7 @@ static bool open_i2c(struct hardware *hardware, struct slot *slot,
         slot->i2c_place = memcpy(otp_alloc(1, sizeof(*place)), place, sizeof(*place));
     pthread_mutex_unlock(&hardware->i2c_places_lock);
     return apart &&
-           plug_attach(&slot->buses[I2C_BUS].plug, otp_i2c_open(place, error), place->path);
+           plug_attach(&slot->buses[OTP_BUS_I2C].plug, otp_i2c_open(place, error), place->path);
 }
 
 static bool open_uart(struct slot *slot, const char *path, struct otp_error *error)
@@ -140,7 +130,13 @@ static bool open_uart(struct slot *slot, const char *path, struct otp_error *err
 
     if (port)
         otp_uart_ping_with(port, line_of(slot, CONFIG_PING));
-    return plug_attach(&slot->buses[UART_BUS].plug, port, path);
+    return plug_attach(&slot->buses[OTP_BUS_UART].plug, port, path);
+}
+
+static bool open_spi(struct slot *slot, const char *path, struct otp_error *error)
+{
+    return plug_attach(&slot->buses[OTP_BUS_SPI].plug,
+                       otp_spi_open(path, slot->config->spi_khz, error), path);
 }
 
 static void find_shared_bus(struct hardware *hardware, struct slot *slot)
@@ -157,8 +153,8 @@ static bool claim_i2c(struct hardware *hardware, struct slot *slot, struct otp_e
 {
     struct otp_i2c_place place;
 
-    if (!otp_i2c_find("/sys", slot->config->i2c.device, &place, error) ||
-        !is_first_use(hardware, slot, I2C_BUS, place.path, error) ||
+    if (!otp_i2c_find("/sys", slot->config->buses[OTP_BUS_I2C].device, &place, error) ||
+        !is_first_use(hardware, slot, OTP_BUS_I2C, place.path, error) ||
         !open_i2c(hardware, slot, &place, error))
         return false;
     find_shared_bus(hardware, slot);
@@ -167,12 +163,30 @@ static bool claim_i2c(struct hardware *hardware, struct slot *slot, struct otp_e
 
 static bool claim_uart(struct hardware *hardware, struct slot *slot, struct otp_error *error)
 {
-    const char *path = slot->config->uart.device;
+    const char *path = slot->config->buses[OTP_BUS_UART].device;
 
-    return is_first_use(hardware, slot, UART_BUS, path, error) && open_uart(slot, path, error) &&
-           (!hardware->report || otp_uart_check_pings(slot->buses[UART_BUS].plug.device,
+    return is_first_use(hardware, slot, OTP_BUS_UART, path, error) &&
+           open_uart(slot, path, error) &&
+           (!hardware->report || otp_uart_check_pings(slot->buses[OTP_BUS_UART].plug.device,
                                                       line_of(slot, CONFIG_PING) != NULL, error));
 }
+
+static bool claim_spi(struct hardware *hardware, struct slot *slot, struct otp_error *error)
+{
+    const char *path = slot->config->buses[OTP_BUS_SPI].device;
+
+    return is_first_use(hardware, slot, OTP_BUS_SPI, path, error) && open_spi(slot, path, error);
+}
+
+static const struct {
+    bool (*claim)(struct hardware *hardware, struct slot *slot, struct otp_error *error);
+    bool (*open)(struct slot *slot, const char *path,
+                 struct otp_error *error); /* by its path alone */
+} kinds[OTP_BUS_KINDS] = {
+    [OTP_BUS_I2C] = {claim_i2c, NULL},
+    [OTP_BUS_UART] = {claim_uart, open_uart},
+    [OTP_BUS_SPI] = {claim_spi, open_spi},
+};
 
 static bool claim_line(struct hardware *hardware, struct slot *slot, size_t role,
                        struct otp_error *error)
@@ -239,20 +253,41 @@ static void warn_of_drivers(const struct hardware *hardware, const struct slot *
     }
 }
 
+/* The kernel keeps the frames of one controller apart, but its chip selects share MISO. */
+static void warn_of_shared_spi(const struct hardware *hardware, const struct slot *slot)
+{
+    const char *path = slot->config->buses[OTP_BUS_SPI].device;
+    char own[PATH_MAX] = "", others[PATH_MAX];
+
+    if (path)
+        otp_spi_controller("/sys", path, own);
+    for (const struct slot *other = hardware->slots; other < slot && own[0]; other++) {
+        if (!other->config->buses[OTP_BUS_SPI].line)
+            continue;
+        otp_spi_controller("/sys", other->config->buses[OTP_BUS_SPI].device, others);
+        if (strcmp(own, others) == 0) {
+            otp_autofree char *text = otp_format(
+                "slot %s uses the same controller: each needs a MISO buffer that its chip select "
+                "enables, or one board can stop both",
+                other->config->id);
+            warn(hardware, slot, "spi", text);
+            return;
+        }
+    }
+}
+
 static bool claim_slot(struct hardware *hardware, struct slot *slot, struct otp_error *error)
 {
     const struct config_slot *config = slot->config;
     bool fit = true;
 
-    if (config->i2c.line) {
-        const char *found = claim_i2c(hardware, slot, error) ? slot->i2c_place->path : NULL;
+    for (enum otp_bus bus = 0; bus < OTP_BUS_KINDS && (fit || hardware->report); bus++) {
+        if (!config->buses[bus].line)
+            continue;
 
-        fit = conclude(hardware, slot, config->i2c.line, "i2c", found, error);
-    }
-    if (config->uart.line && (fit || hardware->report)) {
-        const char *found = claim_uart(hardware, slot, error) ? config->uart.device : NULL;
-
-        fit &= conclude(hardware, slot, config->uart.line, "uart", found, error);
+        const char *found =
+            kinds[bus].claim(hardware, slot, error) ? slot->buses[bus].plug.path : NULL;
+        fit &= conclude(hardware, slot, config->buses[bus].line, otp_bus_name(bus), found, error);
     }
     for (size_t role = 0; role < CONFIG_ROLES && (fit || hardware->report); role++) {
         const struct otp_gpio_place *place = &slot->places[role];
@@ -268,6 +303,7 @@ static bool claim_slot(struct hardware *hardware, struct slot *slot, struct otp_
                         error);
     }
     warn_of_drivers(hardware, slot);
+    warn_of_shared_spi(hardware, slot);
     return fit;
 }
 
@@ -353,13 +389,14 @@ const struct otp_fixture *hardware_open_slot(struct hardware *hardware, size_t i
     fixture->fail_lamp = line_of(slot, CONFIG_FAIL_LAMP);
     fixture->hold = line_of(slot, CONFIG_HOLD);
     fixture->busy = line_of(slot, CONFIG_BUSY);
+    fixture->spi_switch = line_of(slot, CONFIG_SPI_SWITCH);
     fixture->current_relay = line_of(slot, CONFIG_CURRENT_RELAY);
     fixture->cells_relay = line_of(slot, CONFIG_CELLS_RELAY);
     return fixture;
 }
 
 /* Whether the adapter at `path`, to which the configuration leads, may replace the slot's own. */
-static bool may_replace(const struct hardware *hardware, const struct slot *slot, int bus,
+static bool may_replace(const struct hardware *hardware, const struct slot *slot, enum otp_bus bus,
                         const char *path, struct otp_error *error)
 {
     const struct otp_identity *own = &slot->buses[bus].identity;
@@ -376,23 +413,23 @@ static bool may_replace(const struct hardware *hardware, const struct slot *slot
 
     /* A link or a name says which adapter is meant. The kernel's number says nothing. */
     if (own->socket[0] && strcmp(own->socket, found.socket) != 0 &&
-        lstat(bus_config(slot, bus)->device, &status) == 0 && !S_ISLNK(status.st_mode))
+        lstat(slot->config->buses[bus].device, &status) == 0 && !S_ISLNK(status.st_mode))
         return otp_fail(error, "wrong_bus", "%s is now another adapter than that in USB port %s",
                         path, own->socket);
     return true;
 }
 
-static bool reopen_bus(struct hardware *hardware, struct slot *slot, int bus,
+static bool reopen_bus(struct hardware *hardware, struct slot *slot, enum otp_bus bus,
                        struct otp_error *error)
 {
     char path[PATH_MAX];
     bool is_back = otp_identity_find("/sys", &slot->buses[bus].identity, path);
-    const char *device = is_back ? path : bus_config(slot, bus)->device;
+    const char *device = is_back ? path : slot->config->buses[bus].device;
     struct otp_i2c_place place;
 
-    if (bus == UART_BUS)
+    if (kinds[bus].open)
         return (is_back || may_replace(hardware, slot, bus, device, error)) &&
-               open_uart(slot, device, error);
+               kinds[bus].open(slot, device, error);
 
     forget_i2c_place(hardware, slot);
     return otp_i2c_find("/sys", device, &place, error) &&
@@ -425,13 +462,13 @@ bool hardware_reopen(struct hardware *hardware, size_t index)
         if (plug_needs_device(&slot->lines[role]))
             opened |= open_line(hardware, slot, role, &missing);
     }
-    for (int bus = 0; bus < BUSES; bus++) {
+    for (enum otp_bus bus = 0; bus < OTP_BUS_KINDS; bus++) {
         if (!plug_needs_device(&slot->buses[bus].plug))
             continue;
         if (reopen_bus(hardware, slot, bus, &missing))
             opened = true;
         else
-            add_place(hardware, slot, bus_config(slot, bus)->line, bus_keys[bus], &missing);
+            add_place(hardware, slot, slot->config->buses[bus].line, otp_bus_name(bus), &missing);
     }
     note_missing(slot, &missing);
     return opened;
@@ -447,7 +484,7 @@ static void close_slot(struct slot *slot)
                     "cannot turn off the %s line", config_role_names[role]);
         plug_release(&slot->lines[role]);
     }
-    for (int bus = 0; bus < BUSES; bus++)
+    for (enum otp_bus bus = 0; bus < OTP_BUS_KINDS; bus++)
         plug_release(&slot->buses[bus].plug);
     free(slot->i2c_place);
 }

@@ -21,6 +21,15 @@ static enum otp_bus_status i2c_transfer(struct otp_i2c *bus, uint8_t address, co
     return note(plug, real->transfer(real, address, write, write_length, read, read_length));
 }
 
+static enum otp_bus_status spi_transfer(struct otp_spi *bus, const uint8_t *write, uint8_t *read,
+                                        size_t length)
+{
+    struct plug *plug = OTP_CONTAINER(bus, struct plug, spi);
+    struct otp_spi *real = plug->device;
+
+    return real ? note(plug, real->transfer(real, write, read, length)) : OTP_BUS_FAULT;
+}
+
 static struct plug *plug_of(struct otp_uart *port)
 {
     return OTP_CONTAINER(port, struct plug, uart);
@@ -92,6 +101,8 @@ void plug_init(struct plug *plug, enum plug_kind kind)
     else if (kind == PLUG_UART)
         plug->uart = (struct otp_uart){
             .send = uart_send, .receive = uart_receive, .discard = uart_discard, .ping = uart_ping};
+    else if (kind == PLUG_SPI)
+        plug->spi = (struct otp_spi){.transfer = spi_transfer};
     else
         plug->line = (struct otp_line){.set = line_set, .get = line_get};
 }
@@ -109,6 +120,8 @@ static void replace_device(struct plug *plug, void *device)
         ((struct otp_i2c *)old)->close(old);
     else if (old && plug->kind == PLUG_UART)
         ((struct otp_uart *)old)->close(old);
+    else if (old && plug->kind == PLUG_SPI)
+        ((struct otp_spi *)old)->close(old);
     else if (old)
         ((struct otp_line *)old)->close(old);
 }

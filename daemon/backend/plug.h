@@ -14,6 +14,7 @@
 enum plug_kind {
     PLUG_I2C,
     PLUG_UART,
+    PLUG_SPI,
     PLUG_LINE,
 };
 
@@ -22,6 +23,7 @@ struct plug {
     union { /* for the fixture; they are not to be closed */
         struct otp_i2c i2c;
         struct otp_uart uart;
+        struct otp_spi spi;
         struct otp_line line;
     };
     void *device; /* of the same kind, or NULL */

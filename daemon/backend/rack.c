@@ -38,7 +38,7 @@ struct rack *rack_real(const struct config *config, struct hardware *hardware)
 
         real->rack.slots[i] = (struct rack_slot){
             .id = otp_strdup(slot->id),
-            .has_bus = {[OTP_BUS_I2C] = slot->i2c.line > 0, [OTP_BUS_UART] = slot->uart.line > 0},
+            .buses = config_slot_buses(slot),
             .has_presence = slot->gpio[CONFIG_PRESENCE].line > 0,
             .clock = otp_clock_system(),
         };
@@ -61,6 +61,7 @@ static const struct otp_fixture *open_simulated(struct rack *rack, size_t slot,
     turn_off(fixture->power);
     turn_off(fixture->pack);
     turn_off(fixture->wake);
+    turn_off(fixture->spi_switch);
     turn_off(fixture->pass_lamp);
     turn_off(fixture->fail_lamp);
     return fixture;
@@ -116,7 +117,7 @@ struct rack *rack_simulated(struct sim_world *world, size_t slot_count, bool by_
 
         simulated->rack.slots[i] = (struct rack_slot){
             .id = otp_format("%zu", i + 1),
-            .has_bus = {[OTP_BUS_I2C] = true, [OTP_BUS_UART] = true},
+            .buses = otp_fixture_buses(fixture),
             .has_presence = fixture->presence != NULL,
             .clock = fixture->clock,
         };

@@ -12,7 +12,7 @@ struct sim_world;
 
 struct rack_slot {
     char *id;
-    bool has_bus[OTP_BUS_UART + 1]; /* by enum otp_bus */
+    unsigned buses; /* of OTP_BUS_BIT() */
     bool has_presence;
     struct otp_clock *clock; /* that of its fixture, for use before that is open */
 };

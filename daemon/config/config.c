@@ -16,8 +16,8 @@
 #define MAX_FILE_SIZE     ((size_t)256 * 1024)
 
 const char *const config_role_names[CONFIG_ROLES] = {
-    "power", "pack", "wake", "presence",      "pass_lamp",   "fail_lamp",
-    "ping",  "hold", "busy", "current_relay", "cells_relay",
+    "power", "pack", "wake", "presence",   "pass_lamp",     "fail_lamp",
+    "ping",  "hold", "busy", "spi_switch", "current_relay", "cells_relay",
 };
 
 bool config_read_file(const char *path, struct otp_buffer *content, struct otp_error *error)
@@ -174,14 +174,14 @@ static bool set_bus(struct reader *reader, struct config_bus *bus, char *device,
     *bus = (struct config_bus){reader->visitor.line, device};
     for (size_t i = 0; i < reader->config->slot_count; i++) {
         const struct config_slot *slot = &reader->config->slots[i];
-        const struct config_bus *buses[] = {&slot->i2c, &slot->uart};
 
-        for (size_t b = 0; b < OTP_COUNT(buses); b++) {
-            if (buses[b] != bus && buses[b]->line && strcmp(buses[b]->device, device) == 0)
+        for (const struct config_bus *other = slot->buses; other < slot->buses + OTP_BUS_KINDS;
+             other++) {
+            if (other != bus && other->line && strcmp(other->device, device) == 0)
                 return config_fail(error,
                                    "%s is used twice: slot %s has it on line %d, and each slot "
                                    "needs a bus of its own",
-                                   device, slot->id, buses[b]->line);
+                                   device, slot->id, other->line);
         }
     }
     return true;
@@ -239,7 +239,7 @@ static bool set_value(struct reader *reader, const struct key *key, const char *
         return otp_shifts_parse(text, place, error);
     case I2C:
         return set_bus(reader, place, otp_strdup(text), error);
-    case UART:
+    case DEVICE:
         return set_bus(reader, place, resolve_path(reader->config, text), error);
     case GPIO:
         return set_gpio(reader, place, text, error);
@@ -391,6 +391,15 @@ static void release_webhook(struct config_webhook *webhook)
     free(webhook->ca_file);
 }
 
+unsigned config_slot_buses(const struct config_slot *slot)
+{
+    unsigned buses = 0;
+
+    for (enum otp_bus bus = 0; bus < OTP_BUS_KINDS; bus++)
+        buses |= slot->buses[bus].line ? OTP_BUS_BIT(bus) : 0;
+    return buses;
+}
+
 void config_free(struct config *config)
 {
     if (!config)
@@ -399,8 +408,8 @@ void config_free(struct config *config)
         for (size_t role = 0; role < OTP_ROLES; role++)
             release_channels(&config->slots[i].instruments[role]);
         free(config->slots[i].id);
-        free(config->slots[i].i2c.device);
-        free(config->slots[i].uart.device);
+        for (size_t bus = 0; bus < OTP_BUS_KINDS; bus++)
+            free(config->slots[i].buses[bus].device);
     }
     for (size_t i = 0; i < config->group_count; i++) {
         for (size_t slot = 0; slot < config->groups[i].slots.count; slot++)

@@ -4,6 +4,7 @@
 #include "lib/base/buffer.h"
 #include "lib/base/calendar.h"
 #include "lib/base/error.h"
+#include "lib/flow/family.h"
 #include "lib/hw/gpio.h"
 #include "lib/instrument/bench.h"
 #include "lib/keys/bundle.h"
@@ -29,6 +30,7 @@ enum config_role {
     CONFIG_PING,
     CONFIG_HOLD,
     CONFIG_BUSY,
+    CONFIG_SPI_SWITCH,
     CONFIG_CURRENT_RELAY,
     CONFIG_CELLS_RELAY,
     CONFIG_ROLES,
@@ -57,8 +59,8 @@ struct config_channels {
 struct config_slot {
     int line;
     char *id;
-    struct config_bus i2c;
-    struct config_bus uart;
+    struct config_bus buses[OTP_BUS_KINDS];
+    unsigned spi_khz;
     struct config_gpio gpio[CONFIG_ROLES];
     struct config_channels instruments[OTP_ROLES];
     unsigned power_off_ms;
@@ -191,5 +193,8 @@ OTP_MUST_CHECK bool config_read_file(const char *path, struct otp_buffer *conten
 
 /* The path of a systemd credential, for the caller to free; NULL if the process has none at all. */
 char *config_credential_path(const char *name);
+
+/* Those that it names, as a set of OTP_BUS_BIT(). */
+unsigned config_slot_buses(const struct config_slot *slot);
 
 void config_free(struct config *config);

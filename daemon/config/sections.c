@@ -7,6 +7,7 @@
 
 #include "daemon/config/value.h"
 #include "db/outbox.h"
+#include "lib/hw/spi.h"
 
 static int line_of(const struct reader *reader, const char *key)
 {
@@ -74,6 +75,7 @@ static void set_slot_defaults(void *target)
 {
     struct config_slot *slot = target;
 
+    slot->spi_khz = OTP_SPI_DEFAULT_KHZ;
     slot->power_on_ms = OTP_DEFAULT_POWER_ON_MS;
     slot->power_off_ms = OTP_DEFAULT_POWER_OFF_MS;
 }
@@ -94,12 +96,14 @@ static bool finish_slot(struct reader *reader, struct otp_error *error)
 {
     const struct config_slot *slot = reader->target;
 
-    if (!slot->i2c.line && !slot->uart.line)
-        return refuse(reader, NULL, error, "slot %s needs a bus: i2c, uart or both", slot->id);
+    if (!config_slot_buses(slot))
+        return refuse(reader, NULL, error, "slot %s needs a bus: i2c, spi or uart", slot->id);
     if (!slot->gpio[CONFIG_POWER].line)
         return refuse(reader, NULL, error, "slot %s needs power, the line of its relay", slot->id);
-    if (slot->gpio[CONFIG_PING].line && !slot->uart.line)
+    if (slot->gpio[CONFIG_PING].line && !slot->buses[OTP_BUS_UART].line)
         return refuse(reader, "ping", error, "ping is for a slot with a uart");
+    if (slot->gpio[CONFIG_SPI_SWITCH].line && !slot->buses[OTP_BUS_SPI].line)
+        return refuse(reader, "spi_switch", error, "spi_switch is for a slot with spi");
     return check_relay(reader, OTP_CURRENT_SOURCE, CONFIG_CURRENT_RELAY, error) &&
            check_relay(reader, OTP_CELL_SOURCE, CONFIG_CELLS_RELAY, error);
 }
@@ -270,8 +274,10 @@ const struct section config_sections[SECTIONS] = {
     }},
     [SLOT] = {"slot", {LIST(struct config_slot, slots, slot_count, id), set_slot_defaults},
               finish_slot, {
-        {"i2c", I2C, IN_SLOT(i2c)},
-        {"uart", UART, IN_SLOT(uart)},
+        {"i2c", I2C, IN_SLOT(buses[OTP_BUS_I2C])},
+        {"uart", DEVICE, IN_SLOT(buses[OTP_BUS_UART])},
+        {"spi", DEVICE, IN_SLOT(buses[OTP_BUS_SPI])},
+        {"spi_khz", NUMBER, IN_SLOT(spi_khz), .min = 100, .max = OTP_SPI_MOST_KHZ},
         {"power", GPIO, IN_SLOT(gpio[CONFIG_POWER])},
         {"pack", GPIO, IN_SLOT(gpio[CONFIG_PACK])},
         {"wake", GPIO, IN_SLOT(gpio[CONFIG_WAKE])},
@@ -281,6 +287,7 @@ const struct section config_sections[SECTIONS] = {
         {"ping", GPIO, IN_SLOT(gpio[CONFIG_PING])},
         {"hold", GPIO, IN_SLOT(gpio[CONFIG_HOLD])},
         {"busy", GPIO, IN_SLOT(gpio[CONFIG_BUSY])},
+        {"spi_switch", GPIO, IN_SLOT(gpio[CONFIG_SPI_SWITCH])},
         {"current_relay", GPIO, IN_SLOT(gpio[CONFIG_CURRENT_RELAY])},
         {"cells_relay", GPIO, IN_SLOT(gpio[CONFIG_CELLS_RELAY])},
         {"current_source", CHANNELS, IN_SLOT(instruments[OTP_CURRENT_SOURCE])},

@@ -17,7 +17,7 @@ enum kind {
     IDS,
     SHIFTS,
     I2C,
-    UART,
+    DEVICE, /* the path of a bus */
     GPIO,
     ADDRESS,
     STATED_ERROR,

@@ -162,7 +162,7 @@ json_t *bringup_sequence(struct api_station *api, const char *id, const char *se
 
     if (!bringup.slot)
         return NULL;
-    if (!bringup.slot->config->has_bus[OTP_BUS_I2C]) {
+    if (!(bringup.slot->config->buses & OTP_BUS_BIT(OTP_BUS_I2C))) {
         otp_error_set(error, "wrong_bus", "A sequence needs an I2C bus, which slot %s lacks.", id);
         return NULL;
     }

@@ -14,17 +14,6 @@ static const char *state_name(const struct slot *slot)
     return slot->state == SLOT_DONE ? "done" : "empty";
 }
 
-static json_t *buses(const struct rack_slot *config)
-{
-    json_t *names = json_array();
-
-    if (config->has_bus[OTP_BUS_I2C])
-        json_array_append_new(names, json_string("i2c"));
-    if (config->has_bus[OTP_BUS_UART])
-        json_array_append_new(names, json_string("uart"));
-    return names;
-}
-
 static json_t *describe(const struct slot *slot)
 {
     const struct load *load = &slot->load;
@@ -44,7 +33,7 @@ static json_t *describe(const struct slot *slot)
     return json_pack("{ss ss so ss? ss? so? so? ss? ss? so? ss? so? ss? ss? ss? sI ss? so?}",
                      "id", slot->config->id,
                      "state", state_name(slot),
-                     "buses", buses(slot->config),
+                     "buses", otp_buses_json(slot->config->buses),
                      "serial", load->serial,
                      "occupant", slot->occupant,
                      "job", load->job ? json_integer(load->job) : NULL,

@@ -28,13 +28,12 @@ bool bq769x2_step_write(void *context)
     return bq769x2_write_changes(&flow->chip, &flow->found, &harmless);
 }
 
-static int64_t long_settling_us(const struct bq769x2_flow *flow)
+int64_t bq769x2_settling_us(const struct bq769x2_image *before, const struct bq769x2_image *after)
 {
-    const struct bq769x2_image harmless = harmless_part(flow);
     int64_t duration_us = 0;
 
-    otp_part_each_field (field, harmless.part) {
-        if (!bq769x2_same_field(&harmless, &flow->found, field))
+    otp_part_each_field (field, after->part) {
+        if (!bq769x2_same_field(before, after, field))
             duration_us += BQ769X2_SETTLING_PER_FIELD_US;
     }
     return duration_us;
@@ -44,17 +43,18 @@ static int64_t long_settling_us(const struct bq769x2_flow *flow)
 bool bq769x2_step_settle(void *context)
 {
     struct bq769x2_flow *flow = context;
+    const struct bq769x2_image harmless = harmless_part(flow);
 
     if (!bq769x2_leave_config(&flow->chip))
         return false;
-    if (flow->is_unsettled &&
-        !bq769x2_pause_outside_config(&flow->chip.link, long_settling_us(flow)))
+    if (flow->is_unsettled && !bq769x2_pause_outside_config(
+                                  &flow->chip.link, bq769x2_settling_us(&flow->found, &harmless)))
         return false;
     flow->is_unsettled = true;
     return bq769x2_await_scan(&flow->chip) && bq769x2_disable_sleep(&flow->chip);
 }
 
-static bool require_ram(struct bq769x2_flow *flow, const struct bq769x2_image *expected)
+bool bq769x2_require_ram(struct bq769x2_flow *flow, const struct bq769x2_image *expected)
 {
     return bq769x2_same_image(&flow->ram, expected) ||
            bq769x2_fail_mismatch(flow, expected, &otp_cause_write_mismatch,
@@ -70,7 +70,7 @@ bool bq769x2_step_read_back(void *context)
     if (!bq769x2_read_memory(&flow->chip, &flow->ram))
         return false;
     bq769x2_fill_hidden(flow, &harmless);
-    flow->is_unsettled = !require_ram(flow, &harmless);
+    flow->is_unsettled = !bq769x2_require_ram(flow, &harmless);
     return !flow->is_unsettled;
 }
 
@@ -144,9 +144,9 @@ bool bq769x2_step_compare(void *context)
     /* What another master changes in a block that has been read would be burnt. */
     link->is_watched = true;
     if (!bq769x2_read_manu_data(&flow->chip, &flow->ram) ||
-        !bq769x2_read_memory(&flow->chip, &flow->ram) || !require_ram(flow, &flow->stage) ||
+        !bq769x2_read_memory(&flow->chip, &flow->ram) || !bq769x2_require_ram(flow, &flow->stage) ||
         !bq769x2_read_keys(link, BQ769X2_AT(&flow->ram, BQ769X2_UNSEAL_KEYS)) ||
-        !require_ram(flow, &flow->stage) || !read_signature(flow, &flow->signature_staged))
+        !bq769x2_require_ram(flow, &flow->stage) || !read_signature(flow, &flow->signature_staged))
         return false;
     link->is_watched = was_watched;
     return true;
@@ -306,7 +306,8 @@ bool bq769x2_step_seal(void *context)
     struct bq769x2_flow *flow = context;
 
     if (flow->burn_reply.result != BQ769X2_OTP_OK || flow->is_second_stage ||
-        changes_live_regulator(flow) || arms_until_reset(flow) || could_cut_manu_data(flow))
+        bq769x2_stage_bus(flow) != flow->chip.link.bus || changes_live_regulator(flow) ||
+        arms_until_reset(flow) || could_cut_manu_data(flow))
         return true; /* the power is cut inside the mode */
     if (seal_and_leave(flow))
         return true;

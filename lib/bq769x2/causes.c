@@ -75,6 +75,9 @@ const struct otp_cause bq769x2_cause_not_calibrated = {
 const struct otp_cause bq769x2_cause_calibration_unproven = {
     "calibration_unproven", OTP_VERDICT_ERROR, false,
     "Test the board at the station that programmed it, or ask an engineer."};
+const struct otp_cause bq769x2_cause_new_link_failed = {
+    "new_link_failed", OTP_VERDICT_ERROR, true,
+    "The chip is unchanged. Check the slot's contacts and the board's parts for the new bus."};
 
 const struct otp_cause *const bq769x2_causes[] = {
     &bq769x2_cause_programmed_unverified,
@@ -101,5 +104,6 @@ const struct otp_cause *const bq769x2_causes[] = {
     &bq769x2_cause_stored_calibration_wrong,
     &bq769x2_cause_not_calibrated,
     &bq769x2_cause_calibration_unproven,
+    &bq769x2_cause_new_link_failed,
     NULL,
 };

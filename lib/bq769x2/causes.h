@@ -27,6 +27,7 @@ extern const struct otp_cause bq769x2_cause_calibration_check_failed;
 extern const struct otp_cause bq769x2_cause_stored_calibration_wrong;
 extern const struct otp_cause bq769x2_cause_not_calibrated;
 extern const struct otp_cause bq769x2_cause_calibration_unproven;
+extern const struct otp_cause bq769x2_cause_new_link_failed;
 
 /* All of the above, ended by NULL. */
 extern const struct otp_cause *const bq769x2_causes[];

@@ -33,31 +33,6 @@ static bool is_set(const struct review *review, uint16_t address)
     return field && review->draft->settings[field - review->part->fields].set;
 }
 
-/* The two digits after the part's name, "" for the plain part, or NULL. */
-static const char *variant_suffix(const struct otp_recipe *recipe)
-{
-    const char *name = recipe->part->name;
-
-    return recipe->variant && otp_starts_with(recipe->variant, name)
-               ? recipe->variant + strlen(name)
-               : NULL;
-}
-
-static void check_variant(const struct review *review)
-{
-    static const char *const suffixes[] = {"", "02", "01", "03", "04"};
-    const char *suffix = variant_suffix(review->draft->recipe);
-    int index = suffix ? otp_name_index(suffixes, OTP_COUNT(suffixes), suffix) : -1;
-    const char *name = review->part->name;
-
-    if (index > 1)
-        otp_draft_report(review->draft, OTP_ERROR, "spi_variant", NULL,
-                         "The %s%s starts in SPI, and the station speaks I2C only.", name, suffix);
-    else if (index < 0 && review->draft->recipe->variant)
-        otp_draft_report(review->draft, OTP_ERROR, "unknown_variant", NULL,
-                         "The variant must be %s or %s02, or be left out.", name, name);
-}
-
 /* The import itself checks the option "device_number". */
 static void check_options(const struct review *review)
 {
@@ -150,64 +125,6 @@ static void check_current_gains(const struct review *review)
                "charge would disagree. In a file, give both the same mOhm; as stored, Capacity "
                "Gain should be %.0f.",
                right);
-}
-
-static void check_link(const struct review *review)
-{
-    unsigned type = byte_at(review, BQ769X2_COMM_TYPE);
-    unsigned address = byte_at(review, BQ769X2_I2C_ADDRESS);
-
-    if (type == 0x03 || type == 0x04 || type == 0x0F || type == 0x10)
-        report(review, OTP_ERROR, "not_i2c", BQ769X2_COMM_TYPE,
-               "0x%02X is %s. The station could not read the chip back after the burn, nor ever "
-               "reach it again. The value is hex: 08 is I2C, and 12 is I2C with CRC.",
-               type, type <= 0x04 ? "HDQ" : "SPI");
-    else if (type == 0x07 || type == 0x11 || type == 0x1E)
-        report(review, OTP_WARNING, "slow_i2c", BQ769X2_COMM_TYPE,
-               "0x%02X limits I2C to 100 kHz. The fixture's buses must be no faster, or the "
-               "read-back after the burn may fail.",
-               type);
-    else if (type != 0x00 && type != 0x08 && type != 0x09 && type != 0x12 && type != 0xFF)
-        report(review, OTP_ERROR, "reserved_comm_type", BQ769X2_COMM_TYPE,
-               "0x%02X is reserved, and may leave the chip unreachable. The value is hex: 08 is "
-               "I2C, and 12 is I2C with CRC.",
-               type);
-
-    if (address & 1)
-        report(review, OTP_ERROR, "odd_address", BQ769X2_I2C_ADDRESS,
-               "0x%02X is odd. The field holds the 8-bit write address, which is twice the 7-bit "
-               "one.",
-               address);
-    else if ((address != 0 && address < 0x10) || address >= 0xF0)
-        report(review, OTP_ERROR, "reserved_address", BQ769X2_I2C_ADDRESS,
-               "0x%02X is the 7-bit address 0x%02X, which I2C reserves. The field holds the 8-bit "
-               "write address: the usual 0x08 is 0x10 here.",
-               address, address >> 1);
-}
-
-static void check_regulators(const struct review *review)
-{
-    bool is_02 = otp_text_equal(variant_suffix(review->draft->recipe), "02");
-    unsigned reg12 = byte_at(review, BQ769X2_REG12_CONFIG);
-    bool reg1_off = is_set(review, BQ769X2_REG12_CONFIG) && !(reg12 & BQ769X2_REG1_EN);
-    bool reg0_off = is_set(review, BQ769X2_REG0_CONFIG) &&
-                    !(byte_at(review, BQ769X2_REG0_CONFIG) & BQ769X2_REG0_EN);
-    uint16_t address = reg1_off ? BQ769X2_REG12_CONFIG : BQ769X2_REG0_CONFIG;
-
-    if (is_02 && (reg1_off || reg0_off))
-        report(review, OTP_CONSENT, "regulator_off", address,
-               "This variant ships with REG1 on at 3.3 V, and the recipe switches it off, with "
-               "whatever it feeds. To keep it, set REG12 Config to 0x0D and REG0 Config to 0x01.");
-    else if (is_02 && is_set(review, BQ769X2_REG12_CONFIG) &&
-             (reg12 & BQ769X2_REG1_BITS) != BQ769X2_REG1_ON_AT_3V3)
-        report(review, OTP_CONSENT, "regulator_voltage", BQ769X2_REG12_CONFIG,
-               "This variant ships with REG1 at 3.3 V, and the recipe gives it another voltage. "
-               "To keep it, end REG12 Config with the hex digit D.");
-    else if (!review->draft->recipe->variant && (reg1_off || reg0_off))
-        report(review, OTP_NOTE, "regulator_left_off", address,
-               "REG1 is off. A %s02 ships with it on, so the station will refuse such a chip "
-               "unless the recipe names that variant.",
-               review->part->name);
 }
 
 /* A key is written like a subcommand, so one that is also a subcommand would be carried out. */
@@ -404,13 +321,11 @@ void bq769x2_check(const struct otp_draft *draft)
 
     bq769x2_image_init(&review.image, review.part);
     bq769x2_image_apply(&review.image, draft->settings);
-    check_variant(&review);
     check_options(&review);
     check_table(&review);
     check_fields(&review);
     check_current_gains(&review);
-    check_link(&review);
-    check_regulators(&review);
+    bq769x2_check_link(draft);
     check_security(&review);
     check_second_stage(&review);
     check_power(&review);

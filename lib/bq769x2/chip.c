@@ -25,15 +25,20 @@
 void bq769x2_chip_init(struct bq769x2_chip *chip, struct otp_run *run)
 {
     *chip = (struct bq769x2_chip){
-        .link = {.run = run, .is_watched = !run->fixture->hold},
+        .link = {.run = run, .bus = run->bus, .is_watched = !run->fixture->hold},
+        .boot_bus = run->bus,
         .timeout_us = LONGEST_TIMEOUT_US,
     };
 }
 
-void bq769x2_chip_hint(struct bq769x2_chip *chip, const struct bq769x2_image *image)
+void bq769x2_chip_hint(struct bq769x2_chip *chip, const struct bq769x2_image *image,
+                       enum otp_bus factory_bus)
 {
+    enum otp_bus bus = bq769x2_image_bus(image, factory_bus);
+
     assert(chip->hint_count < BQ769X2_HINT_LIMIT);
-    chip->hints[chip->hint_count].address = bq769x2_image_address(image);
+    chip->hints[chip->hint_count].bus = bus;
+    chip->hints[chip->hint_count].address = bus == OTP_BUS_I2C ? bq769x2_image_address(image) : 0;
     memcpy(chip->hints[chip->hint_count++].keys, BQ769X2_AT(image, BQ769X2_UNSEAL_KEYS),
            BQ769X2_KEYS_SIZE);
 }
@@ -48,6 +53,20 @@ bool bq769x2_read_word(struct bq769x2_chip *chip, enum bq769x2_subcommand subcom
     return ok;
 }
 
+/* A chip has an address or else a bus, and this may be its second start. */
+static void note_link(const struct bqi2c_link *link)
+{
+    struct otp_run *run = link->run;
+    bool has_address = link->bus == OTP_BUS_I2C;
+
+    json_object_del(json_object_get(run->report, "identity"), has_address ? "bus" : "address");
+    if (has_address)
+        otp_run_identify(run, "address", json_sprintf("0x%02X", link->address));
+    else
+        otp_run_identify(run, "bus", json_string(otp_bus_name(link->bus)));
+    otp_run_identify(run, "crc", json_boolean(link->crc));
+}
+
 bool bq769x2_note_identity(struct bq769x2_chip *chip, uint16_t device_number)
 {
     static const char *const states[] = {"not_loaded", "full_access", "unsealed", "sealed"};
@@ -56,8 +75,7 @@ bool bq769x2_note_identity(struct bq769x2_chip *chip, uint16_t device_number)
     uint8_t firmware[6];
 
     otp_run_identify(run, "device_number", json_sprintf("0x%04X", device_number));
-    otp_run_identify(run, "address", json_sprintf("0x%02X", chip->link.address));
-    otp_run_identify(run, "crc", json_boolean(chip->link.crc));
+    note_link(&chip->link);
     otp_run_identify(run, "security", json_string(states[chip->woke >> 8]));
     if (chip->has_versions)
         return true; /* the rest cannot change between two boots */

@@ -7,6 +7,7 @@
 #include "lib/bq769x2/image.h"
 #include "lib/bq769x2/mailbox.h"
 #include "lib/bq769x2/protocol.h"
+#include "lib/bq769x2/variant.h"
 #include "lib/flow/cells.h"
 
 /* One hint for each of the recipe, the serial's earlier recipe and a blank chip. */
@@ -15,13 +16,15 @@
 struct bq769x2_chip {
     struct bqi2c_link link;
 
-    /* The addresses and keys to try, likeliest first. */
+    /* The links and keys to try, likeliest first. */
     struct {
+        enum otp_bus bus;
         uint8_t address;
         uint8_t keys[BQ769X2_KEYS_SIZE];
     } hints[BQ769X2_HINT_LIMIT];
     size_t hint_count;
-    size_t next_hint; /* whose address is asked first */
+    size_t next_hint;      /* whose address is asked first */
+    enum otp_bus boot_bus; /* where the chip is looked for first, at its next start */
 
     bool scans_slowly;  /* it should have 16 cells, so there is no use in asking early */
     bool was_powered;   /* it may still hold charge */
@@ -43,8 +46,9 @@ struct bq769x2_chip {
 
 void bq769x2_chip_init(struct bq769x2_chip *chip, struct otp_run *run);
 
-/* The chip may have booted from this image. */
-void bq769x2_chip_hint(struct bq769x2_chip *chip, const struct bq769x2_image *image);
+/* The chip may have booted from this image, and be a variant that ships with that bus. */
+void bq769x2_chip_hint(struct bq769x2_chip *chip, const struct bq769x2_image *image,
+                       enum otp_bus factory_bus);
 
 /* power.c */
 
@@ -52,10 +56,13 @@ void bq769x2_chip_hint(struct bq769x2_chip *chip, const struct bq769x2_image *im
 OTP_MUST_CHECK bool bq769x2_power_off(struct bq769x2_chip *chip);
 
 /*
- * Powers and wakes the board, finds its address and CRC mode by reading, and waits for its first
- * full scan. It must show that it has just loaded its RAM from OTP.
+ * Powers and wakes the board, finds its bus, address and CRC mode by reading, and waits for its
+ * first full scan. It must show that it has just loaded its RAM from OTP.
  */
 OTP_MUST_CHECK bool bq769x2_power_on(struct bq769x2_chip *chip, enum otp_supply supply);
+
+/* Finds a running chip that has been told to swap to this link. */
+OTP_MUST_CHECK bool bq769x2_reconnect(struct bq769x2_chip *chip, enum otp_bus bus, uint8_t address);
 
 /* chip.c */
 

@@ -14,7 +14,7 @@ struct finding {
 /* Comm Type reads 0 on every variant, and a programmed one hides the variant's CRC mode. */
 static bool link_shows_variant(const struct bq769x2_flow *flow)
 {
-    return bq769x2_image_byte(&flow->found, BQ769X2_COMM_TYPE) == 0;
+    return bq769x2_has_factory_link(&flow->found);
 }
 
 /* A recipe may have changed one preset and left the other, so each is judged by itself. */
@@ -26,12 +26,20 @@ static void allow_for_preset(const struct bq769x2_flow *flow, struct bq769x2_ima
         *BQ769X2_AT(blank, address) = preset;
 }
 
-static void make_blank_image(const struct bq769x2_flow *flow, struct bq769x2_image *blank)
+/* `variant` may be NULL. It counts only if it starts in SPI, where all have the same link. */
+static void make_blank_image(const struct bq769x2_flow *flow, const struct bq769x2_variant *variant,
+                             struct bq769x2_image *blank)
 {
     bq769x2_image_init(blank, flow->found.part);
-    /* The ...02 variants ship with CRC on, and REG1 on at 3.3 V (SLUSE13B 5). */
-    allow_for_preset(flow, blank, BQ769X2_REG12_CONFIG, BQ769X2_REG1_ON_AT_3V3);
-    allow_for_preset(flow, blank, BQ769X2_REG0_CONFIG, BQ769X2_REG0_EN);
+    if (variant && variant->bus == OTP_BUS_SPI) {
+        bq769x2_variant_preset(variant, blank);
+    } else { /* the ...02 variants ship with CRC on, and REG1 on at 3.3 V (SLUSE13B 5) */
+        allow_for_preset(flow, blank, BQ769X2_REG12_CONFIG, BQ769X2_REG1_ON_AT_3V3);
+        allow_for_preset(flow, blank, BQ769X2_REG0_CONFIG, BQ769X2_REG0_EN);
+    }
+    if (bq769x2_has_unknown_miso(variant))
+        *BQ769X2_AT(blank, BQ769X2_SPI_CONFIGURATION) =
+            bq769x2_image_byte(&flow->found, BQ769X2_SPI_CONFIGURATION);
     /* TI says only of the cell gains that they read 0 inside CONFIG_UPDATE. */
     memcpy(BQ769X2_AT(blank, BQ769X2_PACK_GAIN), BQ769X2_AT(&flow->found, BQ769X2_PACK_GAIN),
            BQ769X2_ADC_GAIN + 2 - BQ769X2_PACK_GAIN);
@@ -176,12 +184,46 @@ static bool switches_off(const struct bq769x2_flow *flow, uint16_t address, uint
            bit;
 }
 
-static bool check_variant(struct bq769x2_flow *flow)
+/* The SPI variants differ only in their presets, so only a blank chip shows which it is. */
+static bool check_spi_variant(struct bq769x2_flow *flow)
+{
+    const struct otp_recipe *recipe = flow->order->unit->recipe;
+    const struct bq769x2_variant *variant;
+    struct bq769x2_image blank;
+
+    for (variant = bq769x2_variants; variant->suffix; variant++) {
+        if (variant->bus != OTP_BUS_SPI || variant == bq769x2_variant_of(recipe))
+            continue;
+        make_blank_image(flow, variant, &blank);
+        if (bq769x2_same_settings(&flow->found, &blank))
+            return otp_run_fail(flow->run, &bq769x2_cause_wrong_variant,
+                                "The chip has the presets of a blank %s%s. The recipe is for a %s.",
+                                recipe->part->name, variant->suffix, recipe->variant);
+    }
+    return true;
+}
+
+static bool check_factory_bus(struct bq769x2_flow *flow)
+{
+    enum otp_bus found = flow->chip.link.bus;
+    enum otp_bus expected = bq769x2_factory_bus(flow->order->unit->recipe);
+
+    if (!link_shows_variant(flow))
+        return true;
+    if (found != expected)
+        return otp_run_fail(flow->run, &bq769x2_cause_wrong_variant,
+                            "The chip is a variant that starts in %s. The recipe is for one that "
+                            "starts in %s.",
+                            otp_bus_title(found), otp_bus_title(expected));
+    return found != OTP_BUS_SPI || check_spi_variant(flow);
+}
+
+static bool check_i2c_variant(struct bq769x2_flow *flow)
 {
     const struct otp_recipe *recipe = flow->order->unit->recipe;
     const char *suffix = flow->chip.link.crc ? "02" : "";
 
-    if (!link_shows_variant(flow))
+    if (!link_shows_variant(flow) || flow->chip.link.bus != OTP_BUS_I2C)
         return true;
     if (recipe->variant && !otp_text_equal(recipe->variant + strlen(recipe->part->name), suffix))
         return otp_run_fail(flow->run, &bq769x2_cause_wrong_variant,
@@ -280,6 +322,21 @@ static bool check_other_image(struct bq769x2_flow *flow, const struct finding *f
     return check_burnable(flow) && check_rework(flow, finding);
 }
 
+/* The recipe's own settings were checked at import, but a rework keeps some of the chip's. */
+static bool check_reachable(struct bq769x2_flow *flow)
+{
+    const struct bq769x2_image *target = &flow->target;
+    enum otp_bus bus = bq769x2_image_bus(target, bq769x2_factory_bus(flow->order->unit->recipe));
+
+    if (bus == OTP_BUS_SPI && (bq769x2_takes_spi_pin(target, BQ769X2_CFETOFF_PIN_CONFIG) ||
+                               bq769x2_takes_spi_pin(target, BQ769X2_HDQ_PIN_CONFIG) ||
+                               bq769x2_miso_lacks_supply(target)))
+        return otp_run_fail(flow->run, &bq769x2_cause_unsafe_rework,
+                            "Together with what the chip already holds, this recipe would leave "
+                            "SPI without one of its pins, or MISO without its supply.");
+    return true;
+}
+
 static void plan(struct bq769x2_flow *flow)
 {
     flow->stage = bq769x2_first_stage_of(&flow->target, &flow->found);
@@ -303,7 +360,7 @@ static bool decide(struct bq769x2_flow *flow, struct finding *finding)
     if (flow->chip.security == BQ769X2_SEALED)
         return decide_sealed(flow, finding->owner);
 
-    make_blank_image(flow, &finding->blank);
+    make_blank_image(flow, bq769x2_variant_of(flow->order->unit->recipe), &finding->blank);
     bool is_blank = bq769x2_same_settings(&flow->found, &finding->blank);
     if (!bq769x2_choose_values(flow, is_blank))
         return false;
@@ -317,10 +374,12 @@ static bool decide(struct bq769x2_flow *flow, struct finding *finding)
             is_blank && finding->owner == OTP_OWNER_NOBODY ? OTP_HOLDS_BLANK : OTP_HOLDS_PROGRAMMED;
         return accept(flow, finding->owner, "it reloaded from OTP and read back right");
     }
+    if (!check_factory_bus(flow))
+        return false;
     run->holds = is_blank ? OTP_HOLDS_BLANK : OTP_HOLDS_OTHER;
     return (is_blank ? check_blank(flow, finding) && check_burnable(flow)
                      : check_other_image(flow, finding)) &&
-           check_variant(flow);
+           check_i2c_variant(flow) && check_reachable(flow);
 }
 
 /* Before a second burn, the chip must be the one that has just been verified. */

@@ -1,4 +1,4 @@
-/* BQ76952, BQ76942 and their relatives, over I2C. */
+/* BQ76952, BQ76942 and their relatives, over I2C or SPI. */
 #pragma once
 
 #include "lib/flow/family.h"
@@ -16,6 +16,8 @@ bool bq769x2_is_usable_key(uint16_t word);
 bool bq769x2_require_bench(const struct otp_recipe *recipe, const struct otp_fixture *fixture,
                            struct otp_error *error);
 int64_t bq769x2_calibration_ms(const struct otp_recipe *recipe, const struct otp_fixture *fixture);
+unsigned bq769x2_part_buses(const struct otp_part *part);
+struct otp_recipe_buses bq769x2_recipe_buses(const struct otp_recipe *recipe);
 void bq769x2_run(struct otp_run *run);
 bool bq769x2_probe(struct otp_run *run);
 void bq769x2_play(struct otp_run *run, const struct otp_part *part,
@@ -23,3 +25,6 @@ void bq769x2_play(struct otp_run *run, const struct otp_part *part,
 
 /* Warns of thresholds that make no sense together. bq769x2_check() calls it. */
 void bq769x2_check_protections(const struct otp_draft *draft);
+
+/* Checks the variant, the bus and the regulators. bq769x2_check() calls it. */
+void bq769x2_check_link(const struct otp_draft *draft);

@@ -21,6 +21,10 @@ static const struct otp_step inspect[] = {
     {"decide", 31, bq769x2_step_decide},
 };
 
+static const struct otp_step rehearsal[] = {
+    {"rehearse", 31, bq769x2_step_rehearse},
+};
+
 /* Only for a blank chip: leaving the mode would put any other's own settings back into force. */
 static const struct otp_step test_write[] = {
     {"write", 31, bq769x2_step_write},
@@ -93,9 +97,15 @@ static bool calibrate(struct bq769x2_flow *flow)
     return true;
 }
 
+static bool try_new_link(struct bq769x2_flow *flow)
+{
+    return flow->is_rehearsed || !bq769x2_changes_link(flow) ||
+           (PERFORM(flow, rehearsal) && PERFORM(flow, inspect));
+}
+
 static bool prepare(struct bq769x2_flow *flow)
 {
-    return inspect_safely(flow) && calibrate(flow) &&
+    return inspect_safely(flow) && try_new_link(flow) && calibrate(flow) &&
            (flow->found_holds != OTP_HOLDS_BLANK || PERFORM(flow, test_write)) &&
            PERFORM(flow, get_ready);
 }
@@ -110,7 +120,7 @@ static bool is_transient(const struct otp_cause *cause)
     return cause == &otp_cause_bus_error || cause == &otp_cause_bus_stuck ||
            cause == &otp_cause_chip_reset || cause == &otp_cause_chip_timeout ||
            cause == &otp_cause_no_reload || cause == &otp_cause_second_master ||
-           cause == &bq769x2_cause_no_valid_result;
+           cause == &bq769x2_cause_no_valid_result || cause == &bq769x2_cause_new_link_failed;
 }
 
 static bool failed_as_before(const struct bq769x2_flow *flow)
@@ -118,9 +128,9 @@ static bool failed_as_before(const struct bq769x2_flow *flow)
     const struct bq769x2_chip *now = &flow->chip, *then = &flow->earlier.chip;
 
     return flow->run->cause == flow->earlier.cause && now->checked_value == then->checked_value &&
-           now->link.address == then->link.address && now->link.crc == then->link.crc &&
-           now->woke == then->woke && now->security == then->security &&
-           bq769x2_same_image(&flow->ram, &flow->earlier.ram);
+           now->link.bus == then->link.bus && now->link.address == then->link.address &&
+           now->link.crc == then->link.crc && now->woke == then->woke &&
+           now->security == then->security && bq769x2_same_image(&flow->ram, &flow->earlier.ram);
 }
 
 static void allow_a_phase(struct otp_run *run)
@@ -174,7 +184,10 @@ static bool retry_phase(struct bq769x2_flow *flow, bool (*phase)(struct bq769x2_
 static bool verify_stage(struct bq769x2_flow *flow)
 {
     struct otp_run *run = flow->run;
+    const struct bqi2c_link expected = {.bus = bq769x2_stage_bus(flow),
+                                        .address = bq769x2_image_address(&flow->stage)};
 
+    flow->chip.boot_bus = expected.bus;
     if (needs_pack(&flow->stage)) {
         if (!run->fixture->pack || bq769x2_image_hazards(&flow->stage).shuts_down_on_pack) {
             /* Behind a welded relay, the chip would be one command from starting armed. */
@@ -192,8 +205,8 @@ static bool verify_stage(struct bq769x2_flow *flow)
         run->cause == &otp_cause_took_too_long || run->cause == &bq769x2_cause_shutdown_pending ||
         (is_transient(run->cause) && run->cause != &otp_cause_no_reload)) {
         otp_autofree char *lead =
-            otp_format("The burn was sent, but the chip, expected at 0x%02X, cannot be read.",
-                       bq769x2_image_address(&flow->stage));
+            otp_format("The burn was sent, but the chip, expected %s, cannot be read.",
+                       bqi2c_where(&expected).text);
         otp_run_restate(run, &otp_cause_burned_not_verified, lead);
     }
     return false;
@@ -273,15 +286,28 @@ static void add_hints(struct bq769x2_flow *flow)
 {
     const struct otp_unit *previous = flow->order->history.previous;
     const struct otp_part *part = flow->wanted.part;
+    enum otp_bus factory_bus = bq769x2_factory_bus(flow->order->unit->recipe);
 
-    bq769x2_chip_hint(&flow->chip, &flow->wanted);
+    bq769x2_chip_hint(&flow->chip, &flow->wanted, factory_bus);
     if (previous && previous->recipe->part->family == part->family) {
         bq769x2_image_init(&flow->ram, previous->recipe->part);
         bq769x2_image_apply(&flow->ram, previous->settings);
-        bq769x2_chip_hint(&flow->chip, &flow->ram);
+        bq769x2_chip_hint(&flow->chip, &flow->ram, bq769x2_factory_bus(previous->recipe));
     }
     bq769x2_image_init(&flow->ram, part);
-    bq769x2_chip_hint(&flow->chip, &flow->ram);
+    bq769x2_chip_hint(&flow->chip, &flow->ram, factory_bus);
+}
+
+/* The second hint is that of the serial's earlier recipe, or else that of a blank chip. */
+static enum otp_bus likeliest_bus(const struct bq769x2_flow *flow)
+{
+    const struct otp_order *order = flow->order;
+    enum otp_bus before = flow->chip.hints[1].bus;
+    bool is_burnt = order->mode == OTP_MODE_VERIFY || order->open_intents > 0;
+
+    return !is_burnt && otp_fixture_buses(flow->run->fixture) & OTP_BUS_BIT(before)
+               ? before
+               : flow->chip.hints[0].bus;
 }
 
 void bq769x2_run(struct otp_run *run)
@@ -298,6 +324,7 @@ void bq769x2_run(struct otp_run *run)
     bq769x2_image_init(&flow.wanted, order->unit->recipe->part);
     bq769x2_image_apply(&flow.wanted, order->unit->settings);
     add_hints(&flow);
+    flow.chip.boot_bus = likeliest_bus(&flow);
     run->deadline_us = run->start_us;
 
     if (order->open_intents > 0)

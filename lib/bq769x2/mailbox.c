@@ -14,6 +14,7 @@ void bq769x2_mailbox_note(struct bqi2c_link *link, uint16_t word)
 void bq769x2_mailbox_forget(struct bqi2c_link *link)
 {
     link->has_echo = false;
+    link->may_be_half_sent = false;
     memset(link->sent, 0, sizeof(link->sent));
 }
 
@@ -47,6 +48,8 @@ static bool is_foreign(const struct bqi2c_link *link, uint16_t echo)
 {
     if (echo == BQ769X2_BUSY)
         return link->has_echo;
+    if (link->may_be_half_sent)
+        return false;
     for (size_t i = 0; i < OTP_COUNT(link->sent); i++) {
         if (may_come_from(link, echo, link->sent[i]))
             return false;

@@ -39,7 +39,7 @@
 
 enum answer {
     SILENT,
-    STUCK,
+    STUCK, /* the question ran out of time. On SPI, that is how silence shows */
     NO_ADAPTER,
     STARTING,
     SCANNING,
@@ -68,12 +68,15 @@ static enum answer progress(struct bq769x2_chip *chip, uint16_t status, uint16_t
 /* Reads two registers, which tell the CRC mode if they agree on it. */
 static enum answer ask(struct bq769x2_chip *chip, uint8_t address)
 {
-    static const enum answer failures[] = {
-        [BQI2C_NACK] = SILENT, [BQI2C_TIMEOUT] = STUCK, [BQI2C_FAULT] = NO_ADAPTER};
+    static const enum answer failures[] = {[BQI2C_NACK] = SILENT,
+                                           [BQI2C_TIMEOUT] = STUCK,
+                                           [BQI2C_FAULT] = NO_ADAPTER,
+                                           [BQI2C_GARBLED] = SILENT};
     struct bqi2c_link *link = &chip->link;
     uint16_t status, alarms;
     bool crc;
 
+    sleep_until(link->run, link->run->bus_ready_us);
     link->address = address;
     enum bqi2c_result result =
         bqi2c_try_sense(link, BQ769X2_BATTERY_STATUS, &status, &crc, "sense Battery Status");
@@ -87,8 +90,28 @@ static enum answer ask(struct bq769x2_chip *chip, uint8_t address)
     return result == BQI2C_OK && crc == link->crc ? progress(chip, status, alarms) : STARTING;
 }
 
+static bool use_bus(struct bq769x2_chip *chip, enum otp_bus bus)
+{
+    chip->link.bus = bus;
+    return otp_run_select_bus(chip->link.run, bus);
+}
+
+/* A second bus on which the chip may be, and which the slot has. Else the link's own. */
+static enum otp_bus other_bus(const struct bq769x2_chip *chip)
+{
+    unsigned buses = otp_fixture_buses(chip->link.run->fixture) & ~OTP_BUS_BIT(chip->link.bus);
+
+    for (size_t i = 0; i < chip->hint_count; i++) {
+        if (buses & OTP_BUS_BIT(chip->hints[i].bus))
+            return chip->hints[i].bus;
+    }
+    return chip->link.bus;
+}
+
 static bool is_new_address(const struct bq769x2_chip *chip, size_t hint)
 {
+    if (chip->hints[hint].bus != chip->link.bus)
+        return false;
     for (size_t i = 0; i < hint; i++) {
         if (chip->hints[i].address == chip->hints[hint].address)
             return false;
@@ -143,28 +166,41 @@ static enum answer listen(struct bq769x2_chip *chip, int64_t earliest_us, int64_
     return answer;
 }
 
-bool bq769x2_power_off(struct bq769x2_chip *chip)
+/* `start_us` is when the relay was opened. */
+static bool require_silence(struct bq769x2_chip *chip, int64_t start_us, int64_t wait_us)
 {
     struct otp_run *run = chip->link.run;
-    int64_t wait_us = chip->was_powered ? run->off_us : LISTEN_US;
-
-    chip->in_config = false;
-    if (!otp_run_supply(run, OTP_SUPPLY_OFF))
-        return false;
-
-    int64_t start_us = otp_run_now(run);
-    /* A board that has its own supply may be in SHUTDOWN, where it is silent too. */
-    if (!chip->was_powered && !otp_run_wake(run, WAKE_PULSE_US))
-        return false;
 
     enum answer answer = listen(chip, start_us + FIRST_ASK_US, start_us + wait_us);
     for (int waits = 0; answer >= STARTING && waits < DISCHARGE_WAITS; waits++)
         answer = listen(chip, 0, otp_run_now(run) + OTP_MS(run->fixture->power_off_ms));
     if (answer >= STARTING)
         return otp_run_fail(run, &otp_cause_powered_when_off,
-                            "A chip at 0x%02X still answers %d ms after the relay was opened.",
-                            chip->link.address, (int)((otp_run_now(run) - start_us) / 1000));
+                            "A chip %s still answers %d ms after the relay was opened.",
+                            bqi2c_where(&chip->link).text,
+                            (int)((otp_run_now(run) - start_us) / 1000));
     return answer != NO_ADAPTER || no_adapter(chip);
+}
+
+bool bq769x2_power_off(struct bq769x2_chip *chip)
+{
+    struct otp_run *run = chip->link.run;
+    int64_t wait_us = chip->was_powered ? run->off_us : LISTEN_US;
+    bool is_unknown = chip->woke == BQ769X2_NOT_LOADED; /* so it may be on either bus */
+
+    chip->in_config = false;
+    if (!otp_run_supply(run, OTP_SUPPLY_OFF) || (is_unknown && !use_bus(chip, chip->boot_bus)))
+        return false;
+
+    int64_t start_us = otp_run_now(run);
+    /* A board that has its own supply may be in SHUTDOWN, where it is silent too. */
+    if (!chip->was_powered && !otp_run_wake(run, WAKE_PULSE_US))
+        return false;
+    if (is_unknown && other_bus(chip) != chip->link.bus &&
+        (!use_bus(chip, other_bus(chip)) || !require_silence(chip, start_us, wait_us) ||
+         !use_bus(chip, chip->boot_bus)))
+        return false;
+    return require_silence(chip, start_us, wait_us);
 }
 
 static bool has_plausible_temperature(struct bq769x2_chip *chip)
@@ -177,7 +213,8 @@ static bool has_plausible_temperature(struct bq769x2_chip *chip)
            decikelvin > PLAUSIBLE_MIN_DECIKELVIN && decikelvin < PLAUSIBLE_MAX_DECIKELVIN;
 }
 
-/* Another recipe may have moved the chip to any address. It then takes the last hint's place. */
+/* Another recipe may have moved the chip to any address. It then takes the last I2C hint's place.
+ */
 static bool search_addresses(struct bq769x2_chip *chip)
 {
     int timeouts = 0;
@@ -186,7 +223,10 @@ static bool search_addresses(struct bq769x2_chip *chip)
         enum answer answer = ask(chip, at);
         timeouts = answer == STUCK ? timeouts + 1 : 0;
         if (answer == SCANNING || (answer == READY && has_plausible_temperature(chip))) {
-            chip->hints[chip->hint_count - 1].address = at;
+            size_t last = chip->hint_count - 1;
+            while (chip->hints[last].bus != OTP_BUS_I2C)
+                last--;
+            chip->hints[last].address = at;
             return true;
         }
     }
@@ -197,7 +237,7 @@ static bool search_addresses(struct bq769x2_chip *chip)
  * Only an edge with the supply up may wake the chip, so the pulse is repeated until something
  * answers. The bus is stuck only if it timed out each time.
  */
-static enum answer wake(struct bq769x2_chip *chip)
+static enum answer wake(struct bq769x2_chip *chip, int64_t limit_us)
 {
     struct otp_run *run = chip->link.run;
     int64_t start_us = otp_run_now(run), search_us = START_US;
@@ -214,12 +254,12 @@ static enum answer wake(struct bq769x2_chip *chip)
             return answer;
         if (answer == SILENT)
             silence = SILENT;
-        if (answer == SILENT && pulse_us - start_us >= search_us) {
+        if (answer == SILENT && chip->link.bus == OTP_BUS_I2C && pulse_us - start_us >= search_us) {
             search_us = WAKE_LIMIT_US;
             if (search_addresses(chip))
                 return SCANNING;
         }
-        if (pulse_us - start_us >= WAKE_LIMIT_US)
+        if (pulse_us - start_us >= limit_us)
             return silence;
         otp_run_sleep(run, WAKE_GAP_US);
     }
@@ -256,32 +296,82 @@ static bool await_first_scan(struct bq769x2_chip *chip, int64_t woken_us)
         otp_run_sleep(run, age_us < START_US ? BOOT_POLL_US : 5 * BOOT_POLL_US);
     }
     return otp_run_fail(run, &otp_cause_wrong_part,
-                        "A device at 0x%02X answers, but does not start as a BQ769x2 does.",
-                        chip->link.address);
+                        "A device %s answers, but does not start as a BQ769x2 does.",
+                        bqi2c_where(&chip->link).text);
+}
+
+/* The switch may be a relay, so each bus has a short turn and then a long one, and no more. */
+static enum answer wake_on_either_bus(struct bq769x2_chip *chip)
+{
+    enum answer silence = SILENT;
+
+    if (other_bus(chip) == chip->link.bus)
+        return wake(chip, WAKE_LIMIT_US);
+    for (int turn = 0; turn < 4 && !chip->link.run->cause; turn++) {
+        enum answer answer = wake(chip, turn < 2 ? START_US : WAKE_LIMIT_US);
+        if (answer >= NO_ADAPTER)
+            return answer;
+        if (chip->link.bus == chip->boot_bus)
+            silence = answer;
+        if (!use_bus(chip, other_bus(chip)))
+            break;
+    }
+    return silence;
+}
+
+static bool fail_silent(struct bq769x2_chip *chip, enum answer silence)
+{
+    static const char checks[] =
+        "Check that the board is seated, that BAT and the top cell contact are fed through the "
+        "resistor ladder, that the chip gets a wake pulse,";
+    struct otp_run *run = chip->link.run;
+
+    if (chip->link.bus == OTP_BUS_SPI)
+        return otp_run_fail(run, &otp_cause_no_answer,
+                            "No chip answers on SPI: %s. %s that the slot reads a MISO of 1.8 V as "
+                            "high, and that it is not an I2C variant.",
+                            bqi2c_describe_miso(&chip->link), checks);
+    if (silence == STUCK)
+        return otp_run_fail(run, &otp_cause_bus_stuck,
+                            "The I2C bus times out: a line is held low, or the pull-ups have no "
+                            "power.");
+    return otp_run_fail(run, &otp_cause_no_answer,
+                        "No chip answers at any I2C address. %s and that it is not an SPI variant.",
+                        checks);
 }
 
 static bool connect(struct bq769x2_chip *chip)
 {
-    struct otp_run *run = chip->link.run;
-    int64_t woken_us = otp_run_now(run);
+    int64_t woken_us = otp_run_now(chip->link.run);
+    enum answer answer = wake_on_either_bus(chip);
 
-    /* If the wake line has failed, that outcome stands. */
-    switch (wake(chip)) {
-    case NO_ADAPTER:
+    /* If a line has failed, that outcome stands. */
+    if (answer == NO_ADAPTER)
         return no_adapter(chip);
-    case STUCK:
-        return otp_run_fail(run, &otp_cause_bus_stuck,
-                            "The I2C bus times out: a line is held low, or the pull-ups have no "
-                            "power.");
-    case SILENT:
-        return otp_run_fail(
-            run, &otp_cause_no_answer,
-            "No chip answers at any I2C address. Check that the board is seated, "
-            "that BAT and the top cell contact are fed through the resistor ladder, "
-            "that the chip gets a wake pulse, and that it is not an SPI variant.");
-    default:
-        return await_first_scan(chip, woken_us);
-    }
+    if (answer < STARTING)
+        return fail_silent(chip, answer);
+    chip->boot_bus = chip->link.bus;
+    return await_first_scan(chip, woken_us);
+}
+
+bool bq769x2_reconnect(struct bq769x2_chip *chip, enum otp_bus bus, uint8_t address)
+{
+    struct otp_run *run = chip->link.run;
+    int64_t end_us = otp_run_now(run) + START_US;
+
+    bq769x2_mailbox_forget(&chip->link);
+    if (!use_bus(chip, bus))
+        return false;
+    do {
+        enum answer answer = ask(chip, address);
+        if (answer >= SCANNING && ask(chip, address) >= SCANNING)
+            return true;
+        if (answer == NO_ADAPTER)
+            return no_adapter(chip);
+        otp_run_sleep(run, 5 * BOOT_POLL_US);
+    } while (otp_run_now(run) < end_us);
+    return otp_run_fail(run, &otp_cause_no_answer, "Nothing answers %s after SWAP_COMM_MODE.",
+                        bqi2c_where(&chip->link).text);
 }
 
 /* Settings are written inside CONFIG_UPDATE, and leaving that mode clears POR. */
@@ -320,7 +410,7 @@ bool bq769x2_power_on(struct bq769x2_chip *chip, enum otp_supply supply)
     chip->was_seen_starting = false;
     chip->unsealed_by = NULL;
     bq769x2_mailbox_forget(&chip->link);
-    if (!otp_run_supply(chip->link.run, supply) || !connect(chip))
+    if (!use_bus(chip, chip->boot_bus) || !otp_run_supply(chip->link.run, supply) || !connect(chip))
         return false;
     /* After a failed try, another master's command must not hide behind the station's again. */
     if (chip->link.is_patient)

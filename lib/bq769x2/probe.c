@@ -89,7 +89,10 @@ bool bq769x2_probe(struct otp_run *run)
     bq769x2_chip_init(&probe.chip, run);
     probe.chip.link.is_watched = true;
     bq769x2_image_init(&probe.image, bq769x2_parts[0]);
-    bq769x2_chip_hint(&probe.chip, &probe.image);
+    /* I2C comes first, as a chip that uses it may have thermistors on two of SPI's pins. */
+    bq769x2_chip_hint(&probe.chip, &probe.image, OTP_BUS_I2C);
+    bq769x2_chip_hint(&probe.chip, &probe.image, OTP_BUS_SPI);
+    probe.chip.boot_bus = run->fixture->i2c ? OTP_BUS_I2C : OTP_BUS_SPI;
     if (!run->fixture->pack ||
         (inspect_at(&probe, OTP_SUPPLY_PACK) && is_fit_for_programming_supply(&probe)))
         inspect_at(&probe, OTP_SUPPLY_PROGRAMMING);

@@ -294,10 +294,7 @@ bool bq769x2_present_keys(struct bqi2c_link *link, const uint8_t pair[BQ769X2_KE
 
     link->has_echo = false;
     /* Nothing may come between the two words, not even a retry. The status tells the outcome. */
-    for (size_t word = 0; word < BQ769X2_KEY_PAIR_SIZE; word += 2) {
-        bqi2c_try_write(link, BQI2C_COMMAND, pair + word, 2, BQI2C_ALL_SECRET, "send key word");
-        otp_run_sleep(link->run, link->is_patient ? PATIENT_WRITE_US : WRITE_US);
-    }
+    bqi2c_send_keys(link, pair, link->is_patient ? PATIENT_WRITE_US : WRITE_US);
     if (!bq769x2_await_status(link, BQ769X2_STATUS_SEC, next, KEY_EFFECT_LIMIT_US, &status))
         return false;
     *security = status & BQ769X2_STATUS_SEC;
@@ -354,7 +351,8 @@ bool bq769x2_otp_check(struct bqi2c_link *link, struct bq769x2_otp_reply *reply,
 
 void bq769x2_otp_write(struct bqi2c_link *link)
 {
-    try_command(link, BQ769X2_OTP_WRITE, "send OTP_WRITE");
+    bq769x2_mailbox_note(link, BQ769X2_OTP_WRITE);
+    bqi2c_send_once(link, BQ769X2_OTP_WRITE, "send OTP_WRITE");
 }
 
 struct bq769x2_otp_reply bq769x2_otp_await(struct bqi2c_link *link)

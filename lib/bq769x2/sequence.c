@@ -145,6 +145,12 @@ void bq769x2_play(struct otp_run *run, const struct otp_part *part,
     enum otp_supply supply = run->supply;
     struct bq769x2_chip chip;
 
+    if (run->bus != OTP_BUS_I2C) {
+        otp_run_end(run, &otp_cause_sequence_refused,
+                    "The lines of a sequence are I2C transfers, and this chip uses %s.",
+                    otp_bus_title(run->bus));
+        return;
+    }
     bq769x2_chip_init(&chip, run);
     chip.hints[chip.hint_count++].address = BQI2C_DEFAULT_ADDRESS;
     chip.was_powered = true;

@@ -29,7 +29,7 @@ static bool attach(void *context, struct otp_run *run)
 
     bq769x2_chip_init(chip, run);
     bq769x2_image_init(&image, run->found_part ? run->found_part : bq769x2_parts[0]);
-    bq769x2_chip_hint(chip, &image);
+    bq769x2_chip_hint(chip, &image, run->bus);
 
     bool ok = bq769x2_power_on(chip, OTP_SUPPLY_PROGRAMMING) && require_spare(chip, &image);
     explicit_bzero(&image, sizeof(image));

@@ -42,6 +42,7 @@ struct bq769x2_flow {
 
     enum otp_holds found_holds;
     bool is_unsettled; /* it has left CONFIG_UPDATE, and not read back right since */
+    bool is_rehearsed; /* the link that it will have after the burn */
     bool is_second_stage;
     bool burn_sent; /* for this stage */
     struct bq769x2_otp_reply burn_reply;
@@ -65,6 +66,11 @@ bool bq769x2_step_read_chip(void *context);
 /* decide.c */
 bool bq769x2_step_decide(void *context);
 
+/* rehearse.c. Until the burn, these compare the stage with the link that is in use. */
+enum otp_bus bq769x2_stage_bus(const struct bq769x2_flow *flow);
+bool bq769x2_changes_link(const struct bq769x2_flow *flow);
+bool bq769x2_step_rehearse(void *context);
+
 /* burn.c: TI's steps 3 to 13 */
 bool bq769x2_step_write(void *context);
 bool bq769x2_step_settle(void *context);
@@ -75,6 +81,13 @@ bool bq769x2_step_compare(void *context);
 bool bq769x2_step_check(void *context);
 bool bq769x2_step_burn(void *context);
 bool bq769x2_step_seal(void *context);
+
+/* The longest rest that a chip may need after CONFIG_UPDATE, for these changes. */
+int64_t bq769x2_settling_us(const struct bq769x2_image *before, const struct bq769x2_image *after);
+
+/* Requires flow->ram, which has just been read, to be as written. */
+OTP_MUST_CHECK bool bq769x2_require_ram(struct bq769x2_flow *flow,
+                                        const struct bq769x2_image *expected);
 
 /* verify.c */
 bool bq769x2_step_verify(void *context);

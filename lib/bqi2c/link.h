@@ -1,6 +1,6 @@
 /*
- * The I2C framing that the BQ769x2 and the BQ7690x share (SLUUBY2B 9.2, SLUUCJ0 9.1): registers
- * with an optional CRC-8 after each data byte, and a 32-byte buffer behind an address register.
+ * The link that the BQ769x2 and the BQ7690x share: registers with an optional CRC-8, and a 32-byte
+ * buffer behind an address register. It runs over I2C, or for a BQ769x2 over SPI.
  *
  * Every transfer goes into the run's trace with its `note`. Bit n of `secret` hides data byte n
  * there, with its CRC.
@@ -25,16 +25,32 @@ enum bqi2c_register {
 
 enum bqi2c_result {
     BQI2C_OK,
-    BQI2C_NACK,
-    BQI2C_TIMEOUT,
+    BQI2C_NACK,    /* on SPI: the chip has stopped echoing */
+    BQI2C_TIMEOUT, /* on SPI: bqi2c_try_sense() heard no chip */
     BQI2C_FAULT,
     BQI2C_GARBLED, /* a wrong CRC or checksum, or two readings that disagree */
 };
 
+struct bqi2c_frame {
+    uint8_t reg, data;
+    bool is_secret;
+};
+
+/* Private to spi.c. */
+struct bqi2c_spi {
+    struct bqi2c_frame sent; /* the latest frame, which the next reply is about */
+    uint8_t miso[3];         /* the latest reply */
+    int64_t free_us;         /* when the next frame may start */
+    unsigned slowdown, calm_frames;
+};
+
 struct bqi2c_link {
     struct otp_run *run;
-    uint8_t address;
+    enum otp_bus bus;
+    uint8_t address; /* on I2C */
     bool crc;
+    bool may_be_half_sent; /* on SPI, BQI2C_COMMAND may hold one byte each of two words */
+    struct bqi2c_spi spi;
 
     /* For the family's protocol. */
     uint16_t sent[4]; /* the latest words written to BQI2C_COMMAND, newest first; no keys */
@@ -43,6 +59,15 @@ struct bqi2c_link {
     bool is_patient;  /* give the chip far longer to take in a write */
 };
 
+/* For messages: "at 0x08" or "on SPI". */
+struct bqi2c_place {
+    char text[16];
+};
+struct bqi2c_place bqi2c_where(const struct bqi2c_link *link);
+
+/* After a vain bqi2c_try_sense() on SPI: what MISO did, such as "MISO stays low". */
+const char *bqi2c_describe_miso(const struct bqi2c_link *link);
+
 uint8_t bqi2c_crc(uint8_t crc, uint8_t byte);
 uint8_t bqi2c_checksum(uint16_t command, const uint8_t *data, size_t length);
 
@@ -50,8 +75,9 @@ uint8_t bqi2c_checksum(uint16_t command, const uint8_t *data, size_t length);
 uint64_t bqi2c_secret_mask(uint16_t start, size_t length, uint16_t keys, size_t size);
 
 /*
- * One transfer each, or two for a write that is too long for some adapters. They never retry, and
- * never end the run.
+ * One try each, which never ends the run. On I2C that is one transfer, or two for a write that is
+ * too long for some adapters. On SPI it is a frame for each byte, and a lost one is repeated only
+ * if that can start nothing.
  */
 enum bqi2c_result bqi2c_try_read(struct bqi2c_link *link, uint8_t reg, uint8_t *data, size_t length,
                                  uint64_t secret, const char *note);
@@ -66,6 +92,15 @@ enum bqi2c_result bqi2c_try_command(struct bqi2c_link *link, uint16_t command, u
  */
 enum bqi2c_result bqi2c_try_sense(struct bqi2c_link *link, uint8_t reg, uint16_t *word, bool *crc,
                                   const char *note);
+
+/*
+ * For a subcommand that must not run twice. Nothing follows it on the bus. It tells no result, as a
+ * transfer that fails may still have arrived.
+ */
+void bqi2c_send_once(struct bqi2c_link *link, uint16_t command, const char *note);
+
+/* Sends two key words with nothing between them, and pauses after each. */
+void bqi2c_send_keys(struct bqi2c_link *link, const uint8_t pair[4], int64_t pause_us);
 
 /*
  * The condition of a retry loop, with `tries` counted from 1. Returns true, after a pause, if a

@@ -29,12 +29,15 @@ enum otp_bus_status bqi2c_check_ask(void *chip)
 
 enum otp_bus_status bqi2c_check_read_constant(void *chip, uint16_t *word)
 {
+    struct bqi2c_link *link = chip;
+    unsigned retries = link->run->retries;
     uint8_t bytes[2];
 
     enum bqi2c_result result =
-        bqi2c_try_read(chip, ALARM_ENABLE, bytes, sizeof(bytes), BQI2C_PUBLIC, "read Alarm Enable");
+        bqi2c_try_read(link, ALARM_ENABLE, bytes, sizeof(bytes), BQI2C_PUBLIC, "read Alarm Enable");
     *word = (uint16_t)(bytes[0] | bytes[1] << 8);
-    return status_of(result);
+    /* On SPI, a spoilt frame has been repeated. */
+    return link->run->retries == retries ? status_of(result) : OTP_BUS_TIMEOUT;
 }
 
 enum otp_bus_status bqi2c_check_transfer(struct bqi2c_link *link, uint16_t address, size_t length)

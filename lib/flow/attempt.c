@@ -85,9 +85,9 @@ void otp_run_finish(struct otp_run *run, const struct otp_part *part, struct otp
                                      "retries", (int)run->retries));
 }
 
-static bool has_bus(const struct otp_fixture *fixture, const struct otp_family *family)
+static bool can_probe(const struct otp_fixture *fixture, const struct otp_family *family)
 {
-    return family->bus == OTP_BUS_I2C ? fixture->i2c != NULL : fixture->uart != NULL;
+    return family->probe && otp_fixture_buses(fixture) & otp_part_buses(family->parts[0]);
 }
 
 /* Slots that start together would all need their bus at once, and then all wait for their chips. */
@@ -106,17 +106,20 @@ static void await_turn(const struct otp_fixture *fixture)
 void otp_attempt(const struct otp_fixture *fixture, const struct otp_order *order,
                  struct otp_result *result)
 {
-    const struct otp_part *part = order->unit->recipe->part;
+    const struct otp_recipe *recipe = order->unit->recipe;
+    const struct otp_part *part = recipe->part;
+    enum otp_bus missing;
     struct otp_run run;
 
-    if (fixture->next_start_us && part->family->bus == OTP_BUS_I2C)
+    if (fixture->next_start_us && otp_recipe_buses(recipe).blank == OTP_BUS_I2C)
         await_turn(fixture);
     otp_run_begin(&run, fixture, order);
-    if (has_bus(fixture, part->family))
+    if (otp_buses_suffice(otp_fixture_buses(fixture), recipe, order->mode, &missing))
         part->family->run(&run);
     else
-        otp_run_end(&run, &otp_cause_wrong_bus, "A %s needs %s, which this slot lacks.", part->name,
-                    part->family->bus == OTP_BUS_I2C ? "an I2C bus" : "a UART");
+        otp_run_end(&run, &otp_cause_wrong_bus,
+                    "This recipe for a %s needs %s, which this slot lacks.", part->name,
+                    otp_bus_noun(missing));
     otp_run_finish(&run, part, result);
 }
 
@@ -133,7 +136,7 @@ void otp_attempt_skip(const struct otp_part *part, const struct otp_cause *cause
 const struct otp_family *otp_run_probe(struct otp_run *run)
 {
     for (const struct otp_family *const *family = otp_families; *family; family++) {
-        if (!(*family)->probe || !has_bus(run->fixture, *family))
+        if (!can_probe(run->fixture, *family))
             continue;
         if ((*family)->probe(run)) {
             otp_run_end(run, &otp_cause_chip_found, "A %s chip answers.", (*family)->name);
@@ -144,7 +147,7 @@ const struct otp_family *otp_run_probe(struct otp_run *run)
         otp_run_resume(run);
         run->found_part = NULL;
         json_object_clear(json_object_get(run->report, "identity"));
-        if (!otp_run_supply(run, OTP_SUPPLY_OFF))
+        if (!otp_run_supply(run, OTP_SUPPLY_OFF) || !otp_run_select_bus(run, OTP_BUS_I2C))
             return NULL;
         otp_run_sleep(run, OTP_MS(run->fixture->power_off_ms));
     }

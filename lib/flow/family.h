@@ -2,12 +2,22 @@
 #pragma once
 
 #include "lib/base/buffer.h"
+#include "lib/flow/attempt.h"
 #include "lib/flow/cause.h"
 #include "lib/recipe/unit.h"
 
 enum otp_bus {
     OTP_BUS_I2C,
     OTP_BUS_UART,
+    OTP_BUS_SPI,
+};
+
+#define OTP_BUS_KINDS    (OTP_BUS_SPI + 1)
+#define OTP_BUS_BIT(bus) (1U << (bus)) /* in a set of buses */
+
+/* Where a recipe's chip answers, before and after its burn. */
+struct otp_recipe_buses {
+    enum otp_bus blank, programmed;
 };
 
 struct otp_checker;
@@ -18,7 +28,7 @@ struct otp_sequence;
 
 struct otp_family {
     const char *name;
-    enum otp_bus bus;
+    enum otp_bus bus;       /* that of the plain parts; see otp_recipe_buses() */
     bool permanent;         /* false if the settings go with the power */
     size_t unit_data_size;  /* bytes for a serial and the like; 0 if the chip has none */
     unsigned burn_limit_ms; /* no burn outlasts this; a restart waits so long */
@@ -76,6 +86,10 @@ struct otp_family {
     bool (*require_bench)(const struct otp_recipe *recipe, const struct otp_fixture *fixture,
                           struct otp_error *error);
     int64_t (*calibration_ms)(const struct otp_recipe *recipe, const struct otp_fixture *fixture);
+
+    /* For a family whose bus depends on the variant and the settings. Else both are NULL. */
+    unsigned (*part_buses)(const struct otp_part *part);
+    struct otp_recipe_buses (*recipe_buses)(const struct otp_recipe *recipe);
 };
 
 /* Every family, ended by NULL. */
@@ -87,3 +101,21 @@ const struct otp_part *otp_part_numbered(const struct otp_family *family, unsign
 /* Both return NULL for an unknown name. */
 const struct otp_part *otp_part_find(const char *name);
 const struct otp_cause *otp_cause_find(const char *code);
+
+/* Such as "spi" for the API, and "SPI" and "an SPI bus" for messages. */
+const char *otp_bus_name(enum otp_bus bus);
+const char *otp_bus_title(enum otp_bus bus);
+const char *otp_bus_noun(enum otp_bus bus);
+
+/* Sets of buses: those that a slot has, and those that a part can use. */
+unsigned otp_fixture_buses(const struct otp_fixture *fixture);
+unsigned otp_part_buses(const struct otp_part *part);
+
+/* A new array of their names. */
+json_t *otp_buses_json(unsigned buses);
+
+struct otp_recipe_buses otp_recipe_buses(const struct otp_recipe *recipe);
+
+/* Whether a slot with these buses can run the recipe. If not, it lacks `*missing`. */
+OTP_MUST_CHECK bool otp_buses_suffice(unsigned buses, const struct otp_recipe *recipe,
+                                      enum otp_mode mode, enum otp_bus *missing);

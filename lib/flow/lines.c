@@ -1,8 +1,11 @@
-/* The lines of a slot during a run: its relays, and the wake, hold and busy lines. */
+/* The lines of a slot during a run: its relays, its bus switch, and the wake, hold and busy lines.
+ */
 #include <assert.h>
 #include <sys/param.h>
 
 #include "lib/flow/run.h"
+
+#define BUS_SWITCH_US OTP_MS(25) /* it may be a relay */
 
 static bool try_drive(struct otp_line *line, bool on)
 {
@@ -104,6 +107,18 @@ bool otp_run_lengthen_off(struct otp_run *run)
     return true;
 }
 
+bool otp_run_select_bus(struct otp_run *run, enum otp_bus bus)
+{
+    struct otp_line *line = run->fixture->spi_switch;
+
+    if (bus == run->bus)
+        return true;
+    run->bus = bus;
+    if (line)
+        run->bus_ready_us = otp_run_now(run) + BUS_SWITCH_US;
+    return drive(run, line, "SPI switch", bus == OTP_BUS_SPI);
+}
+
 bool otp_run_wake(struct otp_run *run, int64_t pulse_us)
 {
     if (!run->fixture->wake)
@@ -125,6 +140,8 @@ void otp_run_release_slot(struct otp_run *run)
         otp_run_resume(run);
     if (open_relays(run))
         run->cause = cause;
+    if (run->bus == OTP_BUS_SPI)
+        try_drive(run->fixture->spi_switch, false);
     if (!run->has_slot || run->relay_stuck)
         return;
 

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "lib/flow/attempt.h"
+#include "lib/flow/family.h"
 #include "lib/flow/trace.h"
 
 #define OTP_RUN_MESSAGE_SIZE   768
@@ -45,6 +46,9 @@ struct otp_run {
     int64_t off_us;      /* how long to let the board discharge */
     bool has_slot;       /* the hold and busy lines are on */
     bool has_closed_relay, relay_stuck;
+
+    enum otp_bus bus;     /* see otp_run_select_bus() */
+    int64_t bus_ready_us; /* when the switch will have moved */
 };
 
 /* The two ends of a run. Finishing opens the relays, and moves report and trace to `result`. */
@@ -124,6 +128,9 @@ bool otp_run_lengthen_off(struct otp_run *run);
 
 /* For otp_run_finish(): opens the relays, and then turns off the hold and busy lines. */
 void otp_run_release_slot(struct otp_run *run);
+
+/* Gives the chip's pins to I2C or to SPI, if the slot has a switch. A run starts with I2C. */
+OTP_MUST_CHECK bool otp_run_select_bus(struct otp_run *run, enum otp_bus bus);
 
 /* Pulses the wake line, if the slot has one. */
 OTP_MUST_CHECK bool otp_run_wake(struct otp_run *run, int64_t pulse_us);

@@ -21,7 +21,7 @@ struct otp_trace_bytes {
 };
 
 struct otp_transfer {
-    int address; /* 7 bits on I2C; on a UART the device's, or OTP_TRACE_NO_ADDRESS */
+    int address; /* 7 bits on I2C; on a UART the device's; else OTP_TRACE_NO_ADDRESS */
     struct otp_trace_bytes write, read;
     const char *error; /* such as "nack", "timeout" or "crc"; NULL if all went well */
     const char *note;  /* what it means, such as "read Battery Status"; no tabs or line ends */

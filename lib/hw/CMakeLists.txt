@@ -1,5 +1,5 @@
 target_sources(otp PRIVATE clock.c device.c gpio.c i2c.c i2c_driver.c i2c_find.c identity.c sysfs.c
-               stream.c uart.c wiring.c)
+               stream.c spi.c uart.c wiring.c)
 
 if(GPIOD_VERSION VERSION_LESS 2)
     target_sources(otp PRIVATE gpio_v1.c)

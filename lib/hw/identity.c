@@ -6,9 +6,11 @@
 #include <string.h>
 
 #include "lib/base/buffer.h"
+#include "lib/base/text.h"
 #include "lib/hw/sysfs.h"
 
-/* Adds what tells `folder` from its siblings: a port of a serial adapter, or a channel. */
+/* Adds what tells `folder` from its siblings: a port of a serial adapter, a chip select or a
+ * channel. */
 static void add_branch(const char *folder, struct otp_buffer *socket)
 {
     char mux[PATH_MAX];
@@ -16,6 +18,11 @@ static void add_branch(const char *folder, struct otp_buffer *socket)
 
     if (otp_sysfs_read(folder, "port_number", text, sizeof(text)))
         otp_buffer_printf(socket, "port %s of ", text);
+
+    /* A chip select is named "spi7.1", where 7 is the number that changes. */
+    const char *name = strrchr(folder, '/');
+    if (otp_starts_with(name, "/spi") && strchr(name, '.'))
+        otp_buffer_printf(socket, "chip select %s of ", strchr(name, '.') + 1);
 
     /* They are named "7-0070" and "i2c-7-mux (chan_id 3)", where 7 is the number that changes. */
     otp_sysfs_resolve(folder, "mux_device", mux);
@@ -57,7 +64,8 @@ static bool share_socket(const struct otp_identity *a, const struct otp_identity
 
 bool otp_identity_find(const char *sys, const struct otp_identity *wanted, char path[PATH_MAX])
 {
-    otp_autofree char *pattern = otp_format("%s/class/{i2c-dev/*,tty/ttyUSB*,tty/ttyACM*}", sys);
+    otp_autofree char *pattern =
+        otp_format("%s/class/{i2c-dev/*,tty/ttyUSB*,tty/ttyACM*,spidev/*}", sys);
     glob_t nodes = {0};
     unsigned matches = 0;
 

@@ -16,7 +16,7 @@ struct otp_identity {
 /* Of the device file at `path`. */
 struct otp_identity otp_identity_of(const char *sys, const char *path);
 
-/* Gives the device file of the I2C adapter or serial port that has this identity now, if any. */
+/* Gives the device file of the bus that has this identity now, if any. */
 OTP_MUST_CHECK bool otp_identity_find(const char *sys, const struct otp_identity *wanted,
                                       char path[PATH_MAX]);
 

@@ -1,6 +1,7 @@
 #include "lib/hw/wiring.h"
 
 #define TURN_POLL_US OTP_MS(2)
+#define SPI_ECHOES   2 /* noise can look like one */
 
 /* A turn with no answer takes a second or two, and there may be 63 of them to wait for. */
 #define TURN_LIMIT_US OTP_MS(180000)
@@ -25,12 +26,18 @@ static void end_turn(struct otp_wiring_slot *slot)
     atomic_store(&slot->wiring->turn_taken, false);
 }
 
+/* A flow listens before it closes a relay, so the latest transfer shows which bus it will use. */
+static bool *proof_of(struct otp_wiring_slot *slot)
+{
+    return slot->is_on_spi ? &slot->spi_proven : &slot->proven;
+}
+
 static bool relay_set(struct otp_line *line, bool on)
 {
     struct otp_wiring_relay *relay = OTP_CONTAINER(line, struct otp_wiring_relay, line);
     struct otp_wiring_slot *slot = relay->slot;
 
-    if (on && !slot->proven && !slot->turn && !take_turn(slot, relay))
+    if (on && !*proof_of(slot) && !slot->turn && !take_turn(slot, relay))
         return false;
 
     bool set = relay->real->set(relay->real, on);
@@ -52,7 +59,7 @@ static bool relay_get(struct otp_line *line, bool *on)
 static enum otp_bus_status note_reply(struct otp_wiring_slot *slot, enum otp_bus_status status)
 {
     if (status == OTP_BUS_OK && slot->turn) {
-        slot->proven = true;
+        *proof_of(slot) = true;
         end_turn(slot);
     }
     return status;
@@ -64,7 +71,22 @@ static enum otp_bus_status i2c_transfer(struct otp_i2c *bus, uint8_t address, co
     struct otp_wiring_slot *slot = OTP_CONTAINER(bus, struct otp_wiring_slot, i2c);
     struct otp_i2c *real = slot->real.i2c;
 
+    slot->is_on_spi = false;
     return note_reply(slot, real->transfer(real, address, write, write_length, read, read_length));
+}
+
+/* SPI has no acknowledge. A chip shows itself by naming the register of the frame before. */
+static enum otp_bus_status spi_transfer(struct otp_spi *bus, const uint8_t *write, uint8_t *read,
+                                        size_t length)
+{
+    struct otp_wiring_slot *slot = OTP_CONTAINER(bus, struct otp_wiring_slot, spi);
+    enum otp_bus_status status = slot->real.spi->transfer(slot->real.spi, write, read, length);
+    bool is_echo = status == OTP_BUS_OK && read[0] == slot->spi_register && read[0] != write[0];
+
+    slot->is_on_spi = true;
+    slot->spi_register = write[0];
+    slot->spi_echoes = is_echo ? slot->spi_echoes + 1 : 0;
+    return slot->spi_echoes >= SPI_ECHOES ? note_reply(slot, status) : status;
 }
 
 static struct otp_wiring_slot *slot_of(struct otp_uart *port)
@@ -76,6 +98,7 @@ static enum otp_bus_status uart_send(struct otp_uart *port, const uint8_t *bytes
 {
     struct otp_uart *real = slot_of(port)->real.uart;
 
+    slot_of(port)->is_on_spi = false;
     return real->send(real, bytes, length);
 }
 
@@ -114,6 +137,7 @@ void otp_wiring_watch(struct otp_wiring *wiring, struct otp_wiring_slot *slot,
                  .receive = uart_receive,
                  .discard = uart_discard,
                  .ping = uart_ping},
+        .spi = {.transfer = spi_transfer},
         .power = {{.set = relay_set, .get = relay_get}, fixture->power, slot},
         .pack = {{.set = relay_set, .get = relay_get}, fixture->pack, slot},
     };
@@ -124,9 +148,11 @@ void otp_wiring_watch(struct otp_wiring *wiring, struct otp_wiring_slot *slot,
         fixture->i2c = &slot->i2c;
     if (fixture->uart)
         fixture->uart = &slot->uart;
+    if (fixture->spi)
+        fixture->spi = &slot->spi;
 }
 
 void otp_wiring_forget(struct otp_wiring_slot *slot)
 {
-    slot->proven = false;
+    slot->proven = slot->spi_proven = false;
 }

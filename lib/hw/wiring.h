@@ -32,6 +32,12 @@ struct otp_wiring_slot {
     struct otp_wiring_relay pack;
     struct otp_wiring_relay *turn; /* the relay that is closed, while it is this slot's turn */
     bool proven;
+
+    /* SPI has wires of its own, so it is proven apart. */
+    struct otp_spi spi;
+    bool is_on_spi, spi_proven;
+    uint8_t spi_register; /* of the latest frame */
+    unsigned spi_echoes;  /* in a row */
 };
 
 /*

@@ -474,6 +474,7 @@ export default {
       settle: 'Waiting for the chip',
       read_back: 'Reading back',
       reenter: 'Preparing the burn',
+      rehearse: 'Trying the new bus',
       write_held_back: 'Writing last settings',
       compare: 'Comparing',
       check: 'Checking before the burn',
@@ -644,6 +645,7 @@ export default {
       otp_write_lost: 'Burn command lost',
       not_sealed: 'Not sealed',
       shutdown_pending: 'The chip is about to shut down',
+      new_link_failed: 'No answer on the new bus',
       chain_too_short: 'Too few devices',
       chain_too_long: 'Too many devices',
       test_mode: 'Chip in test mode',
@@ -767,6 +769,7 @@ export default {
       not_sealed:
         'Set the board aside. Its chip does not protect its settings as the recipe requires.',
       shutdown_pending: "Connect the chip's RST_SHUT pin to ground, then run the board again.",
+      new_link_failed: "The chip is unchanged. Check the slot's contacts and the board's parts for the new bus.",
       configured:
         'Take the board out. Its settings were lost at power-off. The pack must load them at each start.',
       tested: 'Take the board out. It was only measured.',

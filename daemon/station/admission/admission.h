@@ -114,7 +114,7 @@ bool admission_is_place(struct station *station, const char *label);
 void admission_offer_retry(const struct db_orders *orders, const char *serial,
                            struct db_plan *plan);
 
-OTP_MUST_CHECK bool admission_check_bus(const struct slot *slot, const struct otp_part *part,
-                                        struct otp_error *error);
+OTP_MUST_CHECK bool admission_check_bus(const struct slot *slot, const struct otp_recipe *recipe,
+                                        enum otp_mode mode, struct otp_error *error);
 OTP_MUST_CHECK bool admission_check_unit(const struct db_plan *plan, const struct db_recipe *recipe,
                                          struct otp_error *error);

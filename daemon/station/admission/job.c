@@ -3,14 +3,19 @@
 #include "db/holds.h"
 #include "lib/base/text.h"
 
-static bool check_any_bus(struct station *station, const struct otp_part *part,
-                          struct otp_error *error)
+static bool check_any_bus(struct station *station, const struct otp_recipe *recipe,
+                          enum otp_mode mode, struct otp_error *error)
 {
+    struct otp_recipe_buses buses = otp_recipe_buses(recipe);
+    bool needs_two = mode != OTP_MODE_VERIFY && buses.blank != buses.programmed;
+
     for_each_slot (slot, station) {
-        if (admission_check_bus(slot, part, NULL))
+        if (admission_check_bus(slot, recipe, mode, NULL))
             return true;
     }
-    return otp_fail(error, "wrong_bus", "No slot of this station is wired for a %s.", part->name);
+    return otp_fail(error, "wrong_bus", "No slot of this station is wired for a %s on %s%s%s.",
+                    recipe->part->name, needs_two ? otp_bus_title(buses.blank) : "",
+                    needs_two ? " and " : "", otp_bus_title(buses.programmed));
 }
 
 struct job_check {
@@ -26,17 +31,18 @@ struct job_check {
 static bool check_unit_slot(struct job_check *check, const struct db_unit_request *unit,
                             struct otp_error *error)
 {
-    const struct otp_part *part = check->recipe->recipe->part;
+    const struct otp_recipe *recipe = check->recipe->recipe;
+    enum otp_mode mode = check->job->order.mode;
 
     check->member = ".slot";
     if (!unit->slot && unit->loaded)
         return otp_fail(error, "bad_request",
                         "\"slot\" is missing. Say where the board is loaded.");
     if (!unit->slot)
-        return check_any_bus(check->station, part, error);
+        return check_any_bus(check->station, recipe, mode, error);
 
     const struct slot *slot = station_find_slot(check->station, unit->slot, error);
-    if (!slot || !admission_check_bus(slot, part, error))
+    if (!slot || !admission_check_bus(slot, recipe, mode, error))
         return false;
     if (unit->loaded && check->loaded[slot->index])
         return otp_fail(error, "slot_loaded_twice",

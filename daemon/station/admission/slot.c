@@ -4,14 +4,15 @@
 
 #include "lib/base/text.h"
 
-bool admission_check_bus(const struct slot *slot, const struct otp_part *part,
-                         struct otp_error *error)
+bool admission_check_bus(const struct slot *slot, const struct otp_recipe *recipe,
+                         enum otp_mode mode, struct otp_error *error)
 {
-    enum otp_bus bus = part->family->bus;
+    enum otp_bus missing;
 
-    return slot->config->has_bus[bus] ||
-           otp_fail(error, "wrong_bus", "A %s needs %s, which slot %s lacks. Use another slot.",
-                    part->name, bus == OTP_BUS_I2C ? "an I2C bus" : "a UART", slot->config->id);
+    return otp_buses_suffice(slot->config->buses, recipe, mode, &missing) ||
+           otp_fail(error, "wrong_bus",
+                    "This recipe for a %s needs %s, which slot %s lacks. Use another slot.",
+                    recipe->part->name, otp_bus_noun(missing), slot->config->id);
 }
 
 static bool check_serial_is_free(struct station *station, const char *serial,

@@ -248,7 +248,7 @@ bool otp_flash_read(char *text, struct otp_intake *intake)
 {
     struct stream stream = {.intake = intake};
 
-    if (intake->part->family->bus != OTP_BUS_I2C) {
+    if (!(otp_part_buses(intake->part) & OTP_BUS_BIT(OTP_BUS_I2C))) {
         refuse(&stream, 0, "wrong_part",
                "This part has no flash streams. Give its registers in \"settings\".");
         return false;

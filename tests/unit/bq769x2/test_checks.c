@@ -42,12 +42,12 @@ LINE_TEST(a_reserved_bit_is_judged_against_the_blank_chip)
 
 LINE_TEST(report_27_a_link_that_the_station_cannot_follow_is_refused)
 {
-    expect(line, CONFIG("Comm Type") ": '0x10'", "error not_i2c");
+    expect(line, CONFIG("Comm Type") ": '0x10'", "consent changes_bus");
     expect(line, CONFIG("Comm Type") ": '0x03'", "error not_i2c");
     expect(line, CONFIG("Comm Type") ": 12", "error reserved_comm_type");
     expect(line, CONFIG("Comm Type") ": '0x11'", "warning slow_i2c");
     expect(line, CONFIG("Comm Type") ": '0x12'", "");
-    expect_with(line, "'variant': 'bq7695201',", "'" CUV "': 55", "error spi_variant");
+    expect_with(line, "'variant': 'bq7695205',", "'" CUV "': 55", "error unknown_variant");
     expect_with(line, "'variant': 'bq7694202',", "'" CUV "': 55", "error unknown_variant");
 }
 

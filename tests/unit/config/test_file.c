@@ -72,8 +72,8 @@ TEST(every_key_reaches_its_member)
     assert_int_equal(config->client_timeout_s, 3);
     assert_int_equal(config->slot_count, 1);
     assert_string_equal(config->slots[0].id, "A-1");
-    assert_string_equal(config->slots[0].i2c.device, "i2c-1-mux (chan_id 0)");
-    assert_string_equal(config->slots[0].uart.device, "/dev/ttyUSB0");
+    assert_string_equal(config->slots[0].buses[OTP_BUS_I2C].device, "i2c-1-mux (chan_id 0)");
+    assert_string_equal(config->slots[0].buses[OTP_BUS_UART].device, "/dev/ttyUSB0");
     assert_int_equal(config->slots[0].power_off_ms, 500);
     assert_int_equal(config->slots[0].power_on_ms, 25);
     for (unsigned role = 0; role < CONFIG_ROLES; role++)
@@ -177,7 +177,7 @@ static void assert_means_slot_1(struct config *config)
 {
     assert_int_equal(config->slot_count, 1);
     assert_string_equal(config->slots[0].id, "1");
-    assert_string_equal(config->slots[0].i2c.device, "/dev/i2c-1");
+    assert_string_equal(config->slots[0].buses[OTP_BUS_I2C].device, "/dev/i2c-1");
     assert_string_equal(config->slots[0].gpio[CONFIG_POWER].spec.chip, "chip");
     assert_int_equal(config->slots[0].gpio[CONFIG_POWER].spec.offset, 4);
     assert_int_equal(config->slots[0].gpio[CONFIG_POWER].line, 3);

@@ -114,7 +114,7 @@ static void build_rack(struct bench *bench)
 
         bench->rack.slots[i] = (struct rack_slot){
             .id = otp_format("%zu", i + 1),
-            .has_bus = {[OTP_BUS_I2C] = i != 3, [OTP_BUS_UART] = i == 3},
+            .buses = OTP_BUS_BIT(i == 3 ? OTP_BUS_UART : OTP_BUS_I2C),
             .has_presence = i == 2,
             .clock = otp_clock_system(),
         };

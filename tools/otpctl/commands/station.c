@@ -93,7 +93,7 @@ static enum ctl_status list_parts(const struct ctl_args *args)
     static const struct ctl_column columns[] = {
         {"PART", "name"},
         {"FAMILY", "family"},
-        {"BUS", "bus"},
+        {"BUS", "buses"},
         {"CELLS", "cells"},
         {"OTP", "permanent"},
         {"CONFIRMED TABLE", "confirmed"},
