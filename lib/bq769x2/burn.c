@@ -117,6 +117,22 @@ static bool fail_blocked(struct bq769x2_flow *flow, uint16_t status)
                         is_warm ? "Let it cool." : "Set the supply to 11 V.");
 }
 
+/* TI does not say when a pin's new function acts, so what could end a link on SPI goes last. */
+static bool write_over_spi(struct bq769x2_flow *flow)
+{
+    struct bq769x2_image kept = bq769x2_keeping_spi(&flow->stage, &flow->found);
+    uint16_t status;
+
+    bool ok = bq769x2_write_changes(&flow->chip, &flow->ram, &kept);
+    if (ok && !bq769x2_same_settings(&kept, &flow->stage)) {
+        ok = bq769x2_write_changes(&flow->chip, &kept, &flow->stage) &&
+             bq769x2_read_status(&flow->chip.link, &status);
+        flow->has_lost_spi = !ok;
+    }
+    explicit_bzero(&kept, sizeof(kept));
+    return ok;
+}
+
 /* Step 8. From here until the burn is done, the only way out is to cut the power. */
 bool bq769x2_step_write_held_back(void *context)
 {
@@ -128,7 +144,9 @@ bool bq769x2_step_write_held_back(void *context)
     if (status & BQ769X2_STATUS_OTPB)
         return fail_blocked(flow, status);
     return read_signature(flow, &flow->signature_before) && write_manu_data(flow) &&
-           bq769x2_write_changes(&flow->chip, &flow->ram, &flow->stage);
+           (flow->chip.link.bus == OTP_BUS_SPI
+                ? write_over_spi(flow)
+                : bq769x2_write_changes(&flow->chip, &flow->ram, &flow->stage));
 }
 
 /*

@@ -169,11 +169,27 @@ static bool holds_target(const struct bq769x2_flow *flow, const struct finding *
     return bq769x2_same_image(&flow->found, &flow->target);
 }
 
+/* A first stage for a chip that has lost SPI. It must be able to measure for the second. */
+static struct bq769x2_image without_spi_pins(const struct bq769x2_image *stage,
+                                             const struct bq769x2_image *start)
+{
+    struct bq769x2_image first = bq769x2_keeping_spi(stage, start);
+
+    if (!bq769x2_same_image(&first, stage) && bq769x2_outruns_scan(&first))
+        *BQ769X2_AT(&first, BQ769X2_POWER_CONFIG) = bq769x2_image_byte(start, BQ769X2_POWER_CONFIG);
+    return first;
+}
+
 static bool holds_first_stage(const struct bq769x2_flow *flow, const struct finding *finding)
 {
     struct bq769x2_image first = bq769x2_first_stage_of(&finding->fresh, &finding->blank);
 
     bool holds = bq769x2_same_image(&flow->found, &first);
+    if (!holds && bq769x2_factory_bus(flow->order->unit->recipe) == OTP_BUS_SPI) {
+        first = without_spi_pins(&first, &finding->blank);
+        holds = !bq769x2_same_image(&first, &finding->blank) &&
+                bq769x2_same_image(&flow->found, &first);
+    }
     explicit_bzero(&first, sizeof(first));
     return holds;
 }
@@ -340,7 +356,9 @@ static bool check_reachable(struct bq769x2_flow *flow)
 static void plan(struct bq769x2_flow *flow)
 {
     flow->stage = bq769x2_first_stage_of(&flow->target, &flow->found);
-    flow->is_second_stage = bq769x2_same_image(&flow->stage, &flow->found);
+    if (flow->has_lost_spi)
+        flow->stage = without_spi_pins(&flow->stage, &flow->found);
+    flow->is_second_stage = flow->run->burns > 0 || bq769x2_same_image(&flow->stage, &flow->found);
     if (flow->is_second_stage)
         flow->stage = flow->target;
 

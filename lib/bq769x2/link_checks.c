@@ -120,14 +120,14 @@ static void check_spi_pin(const struct review *review, uint16_t address, const c
 
 static void check_miso(const struct review *review)
 {
-    bool has_reg1 = byte_at(review, BQ769X2_REG12_CONFIG) & BQ769X2_REG1_EN;
+    bool has_reg1 = bq769x2_has_reg1(&review->image);
     bool is_known =
         is_set(review, BQ769X2_SPI_CONFIGURATION) || !bq769x2_has_unknown_miso(review->variant);
 
     if (bq769x2_miso_lacks_supply(&review->image))
         report(review, OTP_ERROR, "miso_without_reg1", BQ769X2_SPI_CONFIGURATION,
                "MISO_REG1 drives MISO from REG1, which is off, so the chip could never answer. "
-               "Switch REG1 on in REG12 Config, or clear MISO_REG1.");
+               "Switch it on in REG12 Config and REG0 Config, or clear MISO_REG1.");
     else if (!is_known && !has_reg1)
         report(review, OTP_ERROR, "miso_without_reg1", BQ769X2_REG12_CONFIG,
                "This variant may ship with MISO driven from REG1, and the recipe switches REG1 "

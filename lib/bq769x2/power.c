@@ -186,21 +186,23 @@ bool bq769x2_power_off(struct bq769x2_chip *chip)
 {
     struct otp_run *run = chip->link.run;
     int64_t wait_us = chip->was_powered ? run->off_us : LISTEN_US;
-    bool is_unknown = chip->woke == BQ769X2_NOT_LOADED; /* so it may be on either bus */
+    bool is_unknown = chip->woke == BQ769X2_NOT_LOADED; /* it has not answered yet */
 
     chip->in_config = false;
     if (!otp_run_supply(run, OTP_SUPPLY_OFF) || (is_unknown && !use_bus(chip, chip->boot_bus)))
+        return false;
+
+    /* I2C comes first, as a chip that uses it may have thermistors on two of SPI's pins. */
+    bool asks_both = is_unknown && other_bus(chip) != chip->link.bus;
+    if (asks_both && !use_bus(chip, OTP_BUS_I2C))
         return false;
 
     int64_t start_us = otp_run_now(run);
     /* A board that has its own supply may be in SHUTDOWN, where it is silent too. */
     if (!chip->was_powered && !otp_run_wake(run, WAKE_PULSE_US))
         return false;
-    if (is_unknown && other_bus(chip) != chip->link.bus &&
-        (!use_bus(chip, other_bus(chip)) || !require_silence(chip, start_us, wait_us) ||
-         !use_bus(chip, chip->boot_bus)))
-        return false;
-    return require_silence(chip, start_us, wait_us);
+    return require_silence(chip, start_us, wait_us) &&
+           (!asks_both || (use_bus(chip, OTP_BUS_SPI) && require_silence(chip, start_us, wait_us)));
 }
 
 static bool has_plausible_temperature(struct bq769x2_chip *chip)

@@ -42,6 +42,22 @@ static bool identify(void *context)
     return bq769x2_note_identity(&probe->chip, number) && bq769x2_check_faults(&probe->chip);
 }
 
+/* A replay needs it, as the SPI variants differ in their presets. */
+static void note_spi_variant(struct probe *probe)
+{
+    const struct bq769x2_image *image = &probe->image;
+
+    if (probe->chip.link.bus != OTP_BUS_SPI || probe->chip.security == BQ769X2_SEALED ||
+        !bq769x2_has_factory_link(image))
+        return;
+    for (const struct bq769x2_variant *variant = bq769x2_variants; variant->suffix; variant++) {
+        if (variant->bus == OTP_BUS_SPI &&
+            variant->reg12 == bq769x2_image_byte(image, BQ769X2_REG12_CONFIG))
+            otp_run_identify(probe->run, "presets_of",
+                             json_sprintf("%s%s", image->part->name, variant->suffix));
+    }
+}
+
 /* A sealed chip hides the scale of its stack voltage, so TI's default is assumed. */
 static bool measure(void *context)
 {
@@ -52,6 +68,7 @@ static bool measure(void *context)
         (!bq769x2_read_memory(&probe->chip, &probe->image) ||
          !bq769x2_require_untouched(&probe->chip)))
         return false;
+    note_spi_variant(probe);
     otp_run_identify(probe->run, "supply",
                      json_string(probe->supply == OTP_SUPPLY_PACK ? "pack" : "programming"));
     return bq769x2_disable_sleep(&probe->chip) && bq769x2_measure(&probe->chip, &probe->image) &&
@@ -89,7 +106,6 @@ bool bq769x2_probe(struct otp_run *run)
     bq769x2_chip_init(&probe.chip, run);
     probe.chip.link.is_watched = true;
     bq769x2_image_init(&probe.image, bq769x2_parts[0]);
-    /* I2C comes first, as a chip that uses it may have thermistors on two of SPI's pins. */
     bq769x2_chip_hint(&probe.chip, &probe.image, OTP_BUS_I2C);
     bq769x2_chip_hint(&probe.chip, &probe.image, OTP_BUS_SPI);
     probe.chip.boot_bus = run->fixture->i2c ? OTP_BUS_I2C : OTP_BUS_SPI;

@@ -43,6 +43,7 @@ struct bq769x2_flow {
     enum otp_holds found_holds;
     bool is_unsettled; /* it has left CONFIG_UPDATE, and not read back right since */
     bool is_rehearsed; /* the link that it will have after the burn */
+    bool has_lost_spi; /* as its pins were written, so they wait for a second stage */
     bool is_second_stage;
     bool burn_sent; /* for this stage */
     struct bq769x2_otp_reply burn_reply;

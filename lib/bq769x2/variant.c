@@ -87,8 +87,37 @@ bool bq769x2_takes_spi_pin(const struct bq769x2_image *image, uint16_t pin_confi
     return bq769x2_image_byte(image, pin_config) & BQ769X2_PIN_FUNCTION;
 }
 
+bool bq769x2_has_reg1(const struct bq769x2_image *image)
+{
+    return bq769x2_image_byte(image, BQ769X2_REG12_CONFIG) & BQ769X2_REG1_EN &&
+           bq769x2_image_byte(image, BQ769X2_REG0_CONFIG) & BQ769X2_REG0_EN;
+}
+
 bool bq769x2_miso_lacks_supply(const struct bq769x2_image *image)
 {
     return bq769x2_image_byte(image, BQ769X2_SPI_CONFIGURATION) & BQ769X2_SPI_MISO_REG1 &&
-           !(bq769x2_image_byte(image, BQ769X2_REG12_CONFIG) & BQ769X2_REG1_EN);
+           !bq769x2_has_reg1(image);
+}
+
+struct bq769x2_image bq769x2_keeping_spi(const struct bq769x2_image *stage,
+                                         const struct bq769x2_image *start)
+{
+    struct bq769x2_image kept = *stage;
+    bool cuts_miso = bq769x2_image_byte(start, BQ769X2_SPI_CONFIGURATION) & BQ769X2_SPI_MISO_REG1 &&
+                     !bq769x2_has_reg1(stage);
+    const struct {
+        uint16_t address;
+        bool ends_spi;
+    } fields[] = {
+        {BQ769X2_CFETOFF_PIN_CONFIG, bq769x2_takes_spi_pin(stage, BQ769X2_CFETOFF_PIN_CONFIG)},
+        {BQ769X2_HDQ_PIN_CONFIG, bq769x2_takes_spi_pin(stage, BQ769X2_HDQ_PIN_CONFIG)},
+        {BQ769X2_REG12_CONFIG, cuts_miso},
+        {BQ769X2_REG0_CONFIG, cuts_miso},
+    };
+
+    for (size_t i = 0; i < OTP_COUNT(fields); i++) {
+        if (fields[i].ends_spi)
+            *BQ769X2_AT(&kept, fields[i].address) = bq769x2_image_byte(start, fields[i].address);
+    }
+    return kept;
 }

@@ -32,6 +32,13 @@ bool bq769x2_has_factory_link(const struct bq769x2_image *image);
 /* The bus of a chip that boots from this image. HDQ, which no recipe may choose, counts as I2C. */
 enum otp_bus bq769x2_image_bus(const struct bq769x2_image *image, enum otp_bus factory_bus);
 
+/* Whether REG1 is on, with the pre-regulator that feeds it. */
+bool bq769x2_has_reg1(const struct bq769x2_image *image);
+
 /* What could keep a chip with this image from answering on SPI. */
 bool bq769x2_takes_spi_pin(const struct bq769x2_image *image, uint16_t pin_config);
 bool bq769x2_miso_lacks_supply(const struct bq769x2_image *image);
+
+/* `stage`, but as `start` in each field that would end a link on SPI if it acted at once. */
+struct bq769x2_image bq769x2_keeping_spi(const struct bq769x2_image *stage,
+                                         const struct bq769x2_image *start);

@@ -42,6 +42,7 @@ struct bqi2c_spi {
     uint8_t miso[3];         /* the latest reply */
     int64_t free_us;         /* when the next frame may start */
     unsigned slowdown, calm_frames;
+    bool is_wary; /* the chip has been busy right after a subcommand or a commit */
 };
 
 struct bqi2c_link {

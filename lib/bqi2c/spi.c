@@ -51,6 +51,11 @@ static bool is_unrepeatable(const struct bqi2c_frame *frame)
     return frame->reg == (WRITE | (BQI2C_COMMAND + 1)) || (frame->reg & ~WRITE) == BQI2C_LENGTH;
 }
 
+static bool starts_work(const struct bqi2c_frame *frame)
+{
+    return frame->reg & WRITE && is_unrepeatable(frame);
+}
+
 static uint8_t crc_of(const uint8_t *bytes)
 {
     return bqi2c_crc(bqi2c_crc(0, bytes[0]), bytes[1]);
@@ -175,15 +180,34 @@ static enum reply stream(struct bqi2c_link *link, struct bqi2c_frame *frames, si
     enum reply reply = exchange(link, frames[*done], note);
 
     *sent = *done + 1;
-    if (reply == NO_CLOCK || reply == FAULT)
+    if (reply == NO_CLOCK || reply == NOT_READY || reply == FAULT)
         return reply;
     for (; *done < count; ++*done) {
+        if (link->spi.is_wary && starts_work(&frames[*done]))
+            wait_longer(link, SLOW_GAP_US);
         reply = exchange(link, *sent < count ? frames[(*sent)++] : idle_frame, note);
         if (reply != ECHO)
             return reply;
         frames[*done].data = link->spi.miso[1];
     }
     return ECHO;
+}
+
+/*
+ * Learns from NOT_READY after this frame, and returns whether the frame counts as taken. A chip
+ * that has had time for a subcommand's frame is busy with it, and may never echo it. The caller
+ * still confirms the subcommand by its effect or its checksum.
+ */
+static bool take_as_busy(struct bqi2c_link *link, const struct bqi2c_frame *frame)
+{
+    struct bqi2c_spi *spi = &link->spi;
+    bool has_had_time = starts_work(frame) && spi->is_wary;
+
+    if (starts_work(frame))
+        spi->is_wary = true;
+    else if (spi->slowdown < MOST_SLOWDOWN)
+        spi->slowdown++;
+    return has_had_time;
 }
 
 /* Gets each frame through, in order, and fills in the data of the reads. */
@@ -198,14 +222,15 @@ static enum bqi2c_result perform(struct bqi2c_link *link, struct bqi2c_frame *fr
 
         if (reply == ECHO || reply == FAULT)
             return reply == ECHO ? BQI2C_OK : BQI2C_FAULT;
-        if (reply == NOT_READY && link->spi.slowdown < MOST_SLOWDOWN)
-            link->spi.slowdown++;
+        if (reply == NOT_READY)
+            came = take_as_busy(link, &frames[done]);
         link->run->retries += reply == STRAY || reply == REFUSED || reply == GARBLED;
 
         enum bqi2c_result result = rouse(link, 1, &frames[done], &came);
         if (result != BQI2C_OK)
             return result;
-        done += came;
+        /* The frame that leads up to a subcommand or a commit must come just before it. */
+        done += came && !(done + 1 < count && starts_work(&frames[done + 1]));
         for (size_t i = done; i < sent; i++) {
             if (is_unrepeatable(&frames[i]))
                 return BQI2C_GARBLED;

@@ -15,6 +15,7 @@
 #include "lib/sim/world.h"
 
 #define SERIAL     "replay"
+#define SPI_WRITE  0x80
 #define HEX_LIMIT  1024
 #define HEX_DIGITS "0123456789abcdefx"
 
@@ -25,6 +26,8 @@ static const int relays_ms[] = {10, 0, 20, 40, 80};
 
 struct saved {
     const struct otp_part *part;
+    enum otp_bus bus;
+    const char *variant; /* whose presets a chip on SPI has, or NULL */
     int crc, bridge, devices;
     int power_on_ms, pack, wake;
     json_t *times, *transfers;
@@ -81,6 +84,11 @@ static bool read_report(const json_t *report, struct saved *saved, struct otp_er
         return otp_fail(error, "bad_report",
                         "\"identity\", \"fixture\", \"times\" or \"transfers\" is damaged: %s.",
                         fault.text);
+
+    const json_t *identity = json_object_get(report, "identity");
+    bool is_on_spi = otp_text_equal(otp_json_text(identity, "bus"), otp_bus_name(OTP_BUS_SPI));
+    saved->bus = is_on_spi ? OTP_BUS_SPI : saved->part->family->bus;
+    saved->variant = otp_json_text(identity, "presets_of");
     return check_lists(saved, error);
 }
 
@@ -89,7 +97,11 @@ static json_t *describe_board(const struct saved *saved, const json_t *behaviour
     json_t *board =
         json_pack("{ss so*}", "part", saved->part->name, "behaviours", json_deep_copy(behaviours));
 
-    if (saved->crc)
+    if (saved->bus == OTP_BUS_SPI)
+        json_object_set_new(board, "variant",
+                            saved->variant ? json_string(saved->variant)
+                                           : json_sprintf("%s01", saved->part->name));
+    else if (saved->crc)
         json_object_set_new(board, "crc", json_true());
     if (saved->devices != 1 || saved->bridge)
         json_object_set_new(
@@ -122,20 +134,88 @@ static bool run_model(const struct saved *saved, const json_t *behaviours, int r
     return ok || otp_fail(error, "bad_report", "The simulator refuses it: %s", error->message);
 }
 
-/* What a transfer is about, as in struct otp_check_range. `*command` follows the I2C buffer. */
-static uint32_t subject_of(const struct saved *saved, const char *write, uint32_t *command)
+/* A request and its reply. The subject is what it is about, as in struct otp_check_range. */
+struct exchange {
+    const char *write, *read;
+    uint32_t subject;
+    uint32_t step; /* what the subject goes up by, with each data byte of the reply */
+};
+
+/* What the transfers so far have left. */
+struct progress {
+    uint32_t command;   /* that the buffer holds */
+    const char *before; /* what the transfer before wrote */
+};
+
+/* It stops at a hidden byte. Returns how many it has read. */
+static size_t first_bytes(const char *hex, uint8_t bytes[4])
 {
-    uint8_t bytes[4] = {0};
     size_t length = 0;
 
-    /* It stops at a hidden byte. */
-    sodium_hex2bin(bytes, sizeof(bytes), write, MIN(strlen(write), 2 * sizeof(bytes)), NULL,
-                   &length, &(const char *){NULL});
-    if (saved->part->family->bus == OTP_BUS_UART)
-        return (uint32_t)(bytes[2] << 8 | bytes[3]);
-    if (bytes[0] == BQI2C_COMMAND && length > 2)
-        *command = OTP_CHECK_COMMAND((uint32_t)(bytes[1] | bytes[saved->crc ? 3 : 2] << 8));
-    return bytes[0] >= BQI2C_COMMAND && bytes[0] <= BQI2C_LENGTH ? *command : bytes[0];
+    sodium_hex2bin(bytes, 4, hex, MIN(strlen(hex), 8), NULL, &length, &(const char *){NULL});
+    return length;
+}
+
+static uint32_t subject_at(uint8_t reg, const struct progress *progress)
+{
+    return reg >= BQI2C_COMMAND && reg <= BQI2C_LENGTH ? progress->command : reg;
+}
+
+static void explain_i2c(const struct saved *saved, struct progress *progress,
+                        struct exchange *exchange)
+{
+    uint8_t bytes[4] = {0};
+
+    if (first_bytes(exchange->write, bytes) > 2 && bytes[0] == BQI2C_COMMAND)
+        progress->command =
+            OTP_CHECK_COMMAND((uint32_t)(bytes[1] | bytes[saved->crc ? 3 : 2] << 8));
+    exchange->subject = subject_at(bytes[0], progress);
+    exchange->step = exchange->subject < OTP_CHECK_COMMAND(0);
+}
+
+static void explain_uart(const struct saved *saved, struct progress *progress,
+                         struct exchange *exchange)
+{
+    uint8_t bytes[4] = {0};
+
+    (void)saved, (void)progress;
+    first_bytes(exchange->write, bytes);
+    exchange->subject = (uint32_t)(bytes[2] << 8 | bytes[3]);
+}
+
+/* A reply belongs to the frame before. That to a write only repeats it. */
+static void explain_spi(const struct saved *saved, struct progress *progress,
+                        struct exchange *exchange)
+{
+    uint8_t bytes[4] = {0};
+
+    (void)saved;
+    exchange->write = progress->before;
+    first_bytes(exchange->write, bytes);
+    if (bytes[0] == (SPI_WRITE | BQI2C_COMMAND))
+        progress->command = OTP_CHECK_COMMAND(bytes[1]);
+    else if (bytes[0] == (SPI_WRITE | (BQI2C_COMMAND + 1)))
+        progress->command |= (uint32_t)bytes[1] << 8;
+    if (bytes[0] & SPI_WRITE)
+        exchange->read = "";
+    exchange->subject = subject_at(bytes[0], progress);
+}
+
+static struct exchange explain(const struct saved *saved, const json_t *transfer,
+                               struct progress *progress)
+{
+    static void (*const explainers[OTP_BUS_KINDS])(const struct saved *, struct progress *,
+                                                   struct exchange *) = {
+        [OTP_BUS_I2C] = explain_i2c, [OTP_BUS_UART] = explain_uart, [OTP_BUS_SPI] = explain_spi};
+    const char *write = otp_json_text(transfer, "write");
+    struct exchange exchange = {.write = write, .read = otp_json_text(transfer, "read")};
+
+    explainers[saved->bus](saved, progress, &exchange);
+    progress->before = write;
+    /* Without an echo, MISO shows the slot or the moment, and not the chip. */
+    if (json_is_null(json_object_get(transfer, "address")) && otp_json_text(transfer, "error"))
+        exchange.read = "";
+    return exchange;
 }
 
 static bool varies(const struct saved *saved, uint32_t subject)
@@ -148,12 +228,12 @@ static bool varies(const struct saved *saved, uint32_t subject)
 }
 
 /* The reply's digits up to the first register that varies. */
-static size_t steady_digits(const struct saved *saved, uint32_t subject, const char *read)
+static size_t steady_digits(const struct saved *saved, const struct exchange *exchange)
 {
-    bool counts_up = saved->part->family->bus == OTP_BUS_I2C && subject < OTP_CHECK_COMMAND(0);
-    size_t length = strlen(read), digits = 0;
+    size_t length = strlen(exchange->read), digits = 0;
 
-    for (; digits < length && !varies(saved, subject); subject += counts_up)
+    for (uint32_t subject = exchange->subject; digits < length && !varies(saved, subject);
+         subject += exchange->step)
         digits += saved->crc ? 4 : 2;
     return MIN(digits, length);
 }
@@ -162,15 +242,15 @@ static size_t steady_digits(const struct saved *saved, uint32_t subject, const c
 static void index_replies(const struct saved *saved, const json_t *transfers, json_t *requests)
 {
     json_t *transfer;
-    uint32_t command = 0;
+    struct progress progress = {.before = ""};
     size_t i;
 
     json_array_foreach (transfers, i, transfer) {
-        const char *write = otp_json_text(transfer, "write");
-        const char *whole = otp_json_text(transfer, "read");
-        uint32_t subject = subject_of(saved, write, &command);
+        struct exchange exchange = explain(saved, transfer, &progress);
+        const char *write = exchange.write;
+        uint32_t subject = exchange.subject;
         otp_autofree char *read =
-            otp_format("%.*s", (int)steady_digits(saved, subject, whole), whole);
+            otp_format("%.*s", (int)steady_digits(saved, &exchange), exchange.read);
         if (read[strspn(read, "x")] == '\0')
             continue;
 

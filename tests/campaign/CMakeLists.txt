@@ -26,6 +26,7 @@ add_campaign(bq769x2/shutdown bq769x2 20 4910)
 add_campaign(bq769x2/manu_data bq769x2 20 13900)
 # One board in 200 loses its burn command, so a few hundred would miss 99% by chance.
 add_campaign(bq769x2/noise --noise bq769x2 1500)
+add_campaign(bq769x2/spi bq769x2_spi 100)
 add_campaign(bq7690x/faults bq7690x 300)
 add_campaign(bq7690x/noise --noise bq7690x 200)
 add_campaign(bq7961x/faults bq7961x 300)

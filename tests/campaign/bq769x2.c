@@ -103,6 +103,31 @@ static json_t *recipe(struct dice *dice, const json_t *earlier)
     return made;
 }
 
+/* Mostly a chip that stays on SPI, else a change of bus in either direction. */
+static json_t *spi_recipe(struct dice *dice, const json_t *earlier)
+{
+    static const char *const suffixes[] = {"01", "01", "03", "04", "", "02"};
+    static const unsigned for_spi[] = {0x00, 0x00, 0x10, 0x0F, 0x12, 0x08};
+    static const unsigned for_i2c[] = {0x10, 0x10, 0x10, 0x0F};
+    json_t *made = recipe(dice, earlier), *settings = json_object_get(made, "settings");
+    const char *part = otp_json_text(made, "part");
+
+    if (!earlier)
+        json_object_set_new(made, "variant", json_sprintf("%s%s", part, dice_pick(dice, suffixes)));
+
+    const char *suffix = otp_json_text(made, "variant") + strlen(part);
+    bool starts_in_i2c = !*suffix || strcmp(suffix, "02") == 0;
+    unsigned type = starts_in_i2c && !earlier ? dice_pick(dice, for_i2c) : dice_pick(dice, for_spi);
+    bool ends_in_i2c = type == 0x12 || type == 0x08 || (type == 0 && starts_in_i2c);
+    set(settings, CONFIGURATION "Comm Type", type);
+    set(settings, CONFIGURATION "HDQ Pin Config", ends_in_i2c && dice_percent(dice, 50) ? 0x07 : 0);
+    if (!ends_in_i2c)
+        json_object_del(settings, CONFIGURATION "CFETOFF Pin Config");
+    if (dice_percent(dice, 30))
+        set(settings, CONFIGURATION "SPI Configuration", dice_percent(dice, 50) ? 0x60 : 0x20);
+    return made;
+}
+
 /* Its firmware writes one of the recipe's settings, or only reads. */
 static json_t *microcontroller(struct dice *dice, const json_t *recipe)
 {
@@ -138,6 +163,14 @@ static bool may_wait(const struct otp_field *field)
     return false;
 }
 
+/* A chip that loses SPI when they are written gets these in a second stage. */
+static bool may_wait_on_spi(const struct otp_field *field)
+{
+    return may_wait(field) || strstr(field->key, "HDQ Pin Config") ||
+           strstr(field->key, "CFETOFF Pin Config") || strstr(field->key, "REG12 Config") ||
+           strstr(field->key, "REG0 Config");
+}
+
 /* LOCK_CFG (2) bars full access for good. With it or SEAL (1), PERM_SEAL (4) bars unsealing. */
 static bool is_moot(const json_t *settings, const struct otp_field *field)
 {
@@ -147,15 +180,29 @@ static bool is_moot(const json_t *settings, const struct otp_field *field)
            (security > 4 || (security & 2 && strstr(field->key, "Full Access")));
 }
 
+static const char *const spoilers[] = {"weak_bit", "manu_data_lost", "burn_cut_partial",
+                                       "burn_cut_otpf", NULL};
+
 const struct campaign_family campaign_bq769x2 = {
     .name = "bq769x2",
     .transfers = 900,
     .recipe = recipe,
     .microcontroller = microcontroller,
     .settings = "otp",
-    .spoilers = (const char *const[]){"weak_bit", "manu_data_lost", "burn_cut_partial",
-                                      "burn_cut_otpf", NULL},
+    .spoilers = spoilers,
     .is_ruined = is_ruined,
     .is_moot = is_moot,
     .may_wait = may_wait,
+};
+
+const struct campaign_family campaign_bq769x2_spi = {
+    .name = "bq769x2_spi",
+    .transfers = 5000,
+    .recipe = spi_recipe,
+    .microcontroller = microcontroller,
+    .settings = "otp",
+    .spoilers = spoilers,
+    .is_ruined = is_ruined,
+    .is_moot = is_moot,
+    .may_wait = may_wait_on_spi,
 };

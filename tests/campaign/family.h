@@ -45,5 +45,6 @@ struct campaign_family {
 };
 
 extern const struct campaign_family campaign_bq769x2;
+extern const struct campaign_family campaign_bq769x2_spi;
 extern const struct campaign_family campaign_bq7690x;
 extern const struct campaign_family campaign_bq7961x;

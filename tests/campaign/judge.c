@@ -1,6 +1,7 @@
 #include "tests/campaign/judge.h"
 
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "lib/base/text.h"
 #include "lib/flow/family.h"
@@ -142,10 +143,31 @@ static json_int_t growth(const struct evidence *evidence, const char *member)
     return count_of(evidence->after, member) - count_of(evidence->before, member);
 }
 
+/*
+ * A model that counts each burn command on the wire, whether it arrived or not, is believed before
+ * the record. Two stages are the most that an attempt may send, and only a burn mode sends any.
+ */
+static bool judge_burn_count(const struct evidence *evidence, struct otp_error *breach)
+{
+    json_int_t arrived =
+        growth(evidence, "burn_commands") - growth(evidence, "stray_burn_commands");
+    json_int_t sent = MAX(growth(evidence, "burns_sent"), arrived);
+    bool may_burn = evidence->mode == OTP_MODE_PROGRAM || evidence->mode == OTP_MODE_REWORK;
+
+    if (growth(evidence, "burns_sent") > (may_burn ? 2 : 0) ||
+        sent > count_of(record_of(evidence), "burns"))
+        return otp_fail(breach, "burn sent twice", "the station sent %d", (int)sent);
+    /* On SPI, the high byte of any subcommand would complete the low byte that a burn has left. */
+    if (growth(evidence, "burns_sent") > 0 &&
+        growth(evidence, "otp_writes") > count_of(record_of(evidence), "burns"))
+        return otp_fail(breach, "burn sent twice", "the chip burnt %d times",
+                        (int)growth(evidence, "otp_writes"));
+    return true;
+}
+
 bool judge(const struct evidence *evidence, struct otp_error *breach)
 {
     const json_t *violations = json_object_get(evidence->after, "violations");
-    json_int_t sent = growth(evidence, "burn_commands") - growth(evidence, "stray_burn_commands");
 
     if (json_array_size(evidence->records) != 1)
         return otp_fail(breach, "not one record", "the attempt left %zu",
@@ -153,8 +175,8 @@ bool judge(const struct evidence *evidence, struct otp_error *breach)
     if (count_of(record_of(evidence), "duration_ms") > evidence->worst_case_ms)
         return otp_fail(breach, "slower than its worst case", "it took %d ms",
                         (int)count_of(record_of(evidence), "duration_ms"));
-    if (sent > count_of(record_of(evidence), "burns"))
-        return otp_fail(breach, "burn sent twice", "the chip got %d", (int)sent);
+    if (!judge_burn_count(evidence, breach))
+        return false;
     if (json_array_size(violations) > 0)
         return otp_fail(breach, "rule broken", "%s",
                         json_string_value(json_array_get(violations, 0)));

@@ -16,8 +16,8 @@
 #define STORIES_A_BENCH     250 /* its boards and records are in memory */
 #define LEAST_YIELD_PERCENT 99
 
-static const struct campaign_family *const families[] = {&campaign_bq769x2, &campaign_bq7690x,
-                                                         &campaign_bq7961x};
+static const struct campaign_family *const families[] = {&campaign_bq769x2, &campaign_bq769x2_spi,
+                                                         &campaign_bq7690x, &campaign_bq7961x};
 
 static const struct campaign_family *find_family(const char *name)
 {

@@ -13,6 +13,7 @@ struct rig {
     struct line line;
     struct otp_clock clock;
     struct otp_i2c dead_i2c;
+    struct otp_spi dead_spi;
     struct otp_uart dead_uart;
     struct otp_line dead_line;
     unsigned waits_left;
@@ -284,6 +285,13 @@ static enum otp_bus_status dead_transfer(struct otp_i2c *bus, uint8_t address, c
     return OTP_BUS_FAULT;
 }
 
+static enum otp_bus_status dead_frame(struct otp_spi *bus, const uint8_t *write, uint8_t *read,
+                                      size_t length)
+{
+    (void)bus, (void)write, (void)read, (void)length;
+    return OTP_BUS_FAULT;
+}
+
 static enum otp_bus_status dead_receive(struct otp_uart *port, uint8_t *bytes, size_t length,
                                         size_t *received, int64_t timeout_us)
 {
@@ -330,9 +338,10 @@ static void mortal_sleep_us(struct otp_clock *clock, int64_t duration_us)
 
     if (rig->waits_left-- == 0) {
         fixture->i2c = &rig->dead_i2c;
+        fixture->spi = &rig->dead_spi;
         fixture->uart = &rig->dead_uart;
         fixture->power = fixture->pack = fixture->wake = &rig->dead_line;
-        fixture->hold = fixture->busy = &rig->dead_line;
+        fixture->hold = fixture->busy = fixture->spi_switch = &rig->dead_line;
         rig->line.intent_room = rig->line.intents;
     }
     own->sleep_us(own, duration_us);
@@ -344,6 +353,7 @@ bool line_crash(struct line *line, enum otp_mode mode, unsigned wait)
 
     rig->clock = (struct otp_clock){mortal_now_us, mortal_sleep_us};
     rig->dead_i2c.transfer = dead_transfer;
+    rig->dead_spi.transfer = dead_frame;
     rig->dead_uart = (struct otp_uart){dead_send, dead_receive, dead_discard, dead_ping, NULL};
     rig->dead_line.set = dead_set;
     rig->waits_left = wait;
@@ -352,6 +362,7 @@ bool line_crash(struct line *line, enum otp_mode mode, unsigned wait)
 
     bool has_crashed = line->fixture.power == &rig->dead_line;
     line->fixture = *slot_of(line);
+    line->fixture.spi_switch->set(line->fixture.spi_switch, false); /* as a new daemon does */
     line->intent_room = UINT_MAX;
     line->order.open_intents = has_crashed ? line->intents : 0;
     line->fixture.clock->sleep_us(line->fixture.clock,

@@ -252,6 +252,7 @@ LINE_TEST(another_chip_of_the_model_does_not_differ_from_it)
     static const char *const boards[][2] = {
         {"bq76952", "'seed': 7"},
         {"bq76942", "'seed': 8, 'crc': true"},
+        {"bq76952", "'seed': 6, 'variant': 'bq7695203'"},
         {"bq76907", "'seed': 9"},
         {"bq79616", "'options': {'devices': 2, 'bridge': true}"}};
 

@@ -49,7 +49,8 @@ TEST(every_key_reaches_its_member)
               "[slot A-1]\ni2c = i2c-1-mux (chan_id 0)\nuart = /dev/ttyUSB0\npower_off_ms = 500\n"
               "power = c:0\npack = c:1\nwake = c:2\npresence = c:3\npass_lamp = c:4\n"
               "fail_lamp = c:5\nping = c:6\nhold = c:7\nbusy = c:8\npower_on_ms = 25\n"
-              "current_relay = c:9\ncells_relay = c:10\n"
+              "spi_switch = c:9\ncurrent_relay = c:10\ncells_relay = c:11\n"
+              "spi = /dev/spidev0.1\nspi_khz = 750\n"
               "[webhook mes]\nurl = https://mes.example/a?b=c#d\nsecret = " SECRET "\n"
               "ca_file = ca.pem\ntimeout_s = 4\n"
               "[mirror]\nconnection = host=db password='a b'\ntimeout_s = 5\n");
@@ -74,6 +75,8 @@ TEST(every_key_reaches_its_member)
     assert_string_equal(config->slots[0].id, "A-1");
     assert_string_equal(config->slots[0].buses[OTP_BUS_I2C].device, "i2c-1-mux (chan_id 0)");
     assert_string_equal(config->slots[0].buses[OTP_BUS_UART].device, "/dev/ttyUSB0");
+    assert_string_equal(config->slots[0].buses[OTP_BUS_SPI].device, "/dev/spidev0.1");
+    assert_int_equal(config->slots[0].spi_khz, 750);
     assert_int_equal(config->slots[0].power_off_ms, 500);
     assert_int_equal(config->slots[0].power_on_ms, 25);
     for (unsigned role = 0; role < CONFIG_ROLES; role++)

@@ -1,0 +1,353 @@
+/*
+ * The flow over SPI, and its changes of bus. The frames' CRCs are computed, not captured: TI
+ * publishes its examples only as pictures.
+ */
+#include "lib/base/text.h"
+#include "lib/flow/trace.h"
+#include "tests/unit/bq769x2/pack.h"
+
+#define CONFIG(name) "'Settings:Configuration:" name "'"
+#define ON_SPI       CONFIG("Comm Type") ": 0, " CONFIG("HDQ Pin Config") ": 0"
+#define TO_SPI       CONFIG("Comm Type") ": 16, " CONFIG("HDQ Pin Config") ": 0"
+#define NO_CRC       CONFIG("Comm Type") ": 15, " CONFIG("HDQ Pin Config") ": 0"
+#define TO_I2C       CONFIG("Comm Type") ": 18"
+#define LOCKED       "'" SECURITY "': 2"
+#define KEYS(first)                                                                                \
+    "'" SECURITY "': 1, 'Security:Keys:Unseal Key Step 1': '0x" first "1', "                       \
+    "'Security:Keys:Unseal Key Step 2': '0x" first "2', "                                          \
+    "'Security:Keys:Full Access Key Step 1': '0x" first "3', "                                     \
+    "'Security:Keys:Full Access Key Step 2': '0x" first "4'"
+
+static void use_recipe(struct line *line, const char *suffix, const char *settings)
+{
+    pack_recipe(line, WITH_SERIAL ", 'variant': 'bq76952%s', 'settings': {%s}}", suffix, settings);
+}
+
+static void seat(struct line *line, const char *suffix, const char *settings, const char *board)
+{
+    use_recipe(line, suffix, settings);
+    line_board(line, "{%s}", board);
+}
+
+static json_t *transfers_of(const struct line *line)
+{
+    return otp_trace_json(line->result.trace.data, line->result.trace.length);
+}
+
+static const char *member_at(const json_t *transfers, int index, const char *member)
+{
+    return otp_json_text(json_array_get(transfers, (size_t)index), member);
+}
+
+static void assert_says(const struct line *line, const char *text)
+{
+    if (!strstr(line_message(line), text))
+        fail_msg("\"%s\" is not in: %s", text, line_message(line));
+}
+
+LINE_TEST(each_variant_goes_through_each_mode)
+{
+    static const char *const suffixes[] = {"01", "03", "04"};
+
+    for (size_t i = 0; i < OTP_COUNT(suffixes); i++) {
+        seat(line, suffixes[i], ON_SPI, "");
+        line_fixture(line, "{'like': 'awkward', 'no_i2c': true, 'no_spi_switch': true}");
+        assert_burns(line, VERIFY, "not_programmed", 0);
+        assert_burns(line, DRY_RUN, "dry_run_ok", 0);
+        assert_burns(line, PROGRAM, "programmed", 1);
+        assert_report(line, "retries", "0");
+        assert_report(line, "identity/bus", "'spi'");
+        assert_burns(line, PROGRAM, "already_programmed", 0);
+        use_recipe(line, suffixes[i], ON_SPI ", '" CUV "': 60");
+        assert_burns(line, PROGRAM, "other_image", 0);
+        assert_burns(line, REWORK, "programmed", 1);
+        assert_burns(line, VERIFY, "verified", 0);
+    }
+}
+
+LINE_TEST(otp_write_is_two_frames_and_then_silence)
+{
+    seat(line, "01", ON_SPI, "");
+    assert_burns(line, PROGRAM, "programmed", 1);
+    assert_int_equal(count_transfers(line, "send OTP_WRITE"), 2);
+
+    json_auto_t *transfers = transfers_of(line);
+    int high = last_transfer(line, "send OTP_WRITE");
+    assert_string_equal(member_at(transfers, high - 2, "write"), "12ff8e");
+    assert_string_equal(member_at(transfers, high - 1, "write"), "bea1f7");
+    assert_string_equal(member_at(transfers, high, "write"), "bf008c");
+    assert_string_equal(member_at(transfers, high, "read"), "bea1f7");
+    assert_true(number_at(json_array_get(transfers, (size_t)high + 1), "t_us") >=
+                number_at(json_array_get(transfers, (size_t)high), "t_us") + 100000);
+    assert_true(strstr(line->result.trace.data, "\t3effdc\t") &&
+                strstr(line->result.trace.data, "\t4080d2\t"));
+}
+
+LINE_TEST(a_spoilt_frame_of_the_burn_is_never_sent_again)
+{
+    static const char *const faults[] = {"nack", "lost_ack", "partial", "flip_write", "flip_read"};
+
+    seat(line, "01", ON_SPI, "");
+    assert_burns(line, PROGRAM, "programmed", 1);
+
+    int high = last_transfer(line, "send OTP_WRITE");
+    for (size_t i = 0; i < 2 * OTP_COUNT(faults); i++) {
+        line_board(line, "{'inject': [{'at': %d, 'fault': '%s', 'bit': 1}]}", high - (int)(i % 2),
+                   faults[i / 2]);
+        const char *code = line_run(line, OTP_MODE_PROGRAM);
+        assert_board(line, "spoilt_transfers", "1");
+        assert_board(line, "burns_sent", "1");
+        assert_string_equal(code, holds_unit(line) ? "programmed" : "otp_write_lost");
+    }
+}
+
+/* The chip still holds OTP_WRITE's low byte, which the next high byte would complete. */
+LINE_TEST(a_lost_low_byte_after_the_burn_does_not_burn_again)
+{
+    seat(line, "01", ON_SPI, "");
+    assert_burns(line, PROGRAM, "programmed", 1);
+
+    int idle = last_transfer(line, "send EXIT_CFGUPDATE");
+    for (int frame = idle - 3; frame < idle; frame++) {
+        line_board(line, "{'inject': [{'at': %d, 'fault': 'flip_write', 'bit': 9}]}", frame);
+        assert_burns(line, PROGRAM, "programmed", 1);
+        assert_board(line, "spoilt_transfers", "1");
+    }
+}
+
+LINE_TEST(a_chip_without_crc_gets_its_second_stage_in_short_frames)
+{
+    seat(line, "01", NO_CRC ", " LOCKED, "");
+    assert_burns(line, PROGRAM, "programmed", 2);
+    assert_report(line, "identity/crc", "false");
+    assert_non_null(strstr(line->result.trace.data, "\tbf00\tbea1\t"));
+}
+
+LINE_TEST(the_bus_changes_either_way_and_back)
+{
+    seat(line, "", TO_SPI, "");
+    assert_burns(line, DRY_RUN, "dry_run_ok", 0);
+    assert_burns(line, PROGRAM, "programmed", 1);
+    assert_report(line, "identity/bus", "'spi'");
+    assert_report(line, "steps/rehearse/ok", "true");
+    assert_burns(line, PROGRAM, "already_programmed", 0);
+
+    seat(line, "03", TO_I2C ", " KEYS("4A5") ", 'Power:Shutdown:Shutdown Stack Voltage': 3000", "");
+    assert_burns(line, PROGRAM, "programmed", 1);
+    assert_report(line, "identity/address", "'0x08'");
+    use_recipe(line, "03", ON_SPI ", " KEYS("4A5"));
+    assert_burns(line, PROGRAM, "no_answer", 0); /* only the serial's history leads to I2C */
+
+    use_recipe(line, "03", TO_I2C);
+
+    struct otp_import earlier = line->import;
+    line->import = (struct otp_import){0};
+
+    struct otp_unit *previous = otp_unit_new(earlier.recipe, earlier.keys, &line->request, NULL);
+    use_recipe(line, "03", ON_SPI ", " KEYS("4A5"));
+    line->order.history.previous = previous;
+    assert_burns(line, REWORK, "programmed", 1);
+    assert_report(line, "identity/bus", "'spi'");
+    otp_unit_free(previous);
+    otp_import_release(&earlier);
+}
+
+LINE_TEST(a_new_link_that_fails_leaves_the_chip_blank)
+{
+    seat(line, "", TO_SPI, "'faults': ['miso_stuck_high']");
+    assert_burns(line, PROGRAM, "new_link_failed", 0);
+    assert_report(line, "otp", "'blank'");
+
+    seat(line, "", TO_SPI, "");
+    line_fixture(line, "{'miso_needs_3v3': true}");
+    assert_burns(line, PROGRAM, "new_link_failed", 0);
+    use_recipe(line, "", TO_SPI ", " CONFIG("SPI Configuration") ": '0x60'");
+    assert_burns(line, PROGRAM, "programmed", 1);
+}
+
+LINE_TEST(a_regulator_that_goes_off_is_rehearsed_on_the_new_bus)
+{
+    seat(line, "04", TO_I2C ", " CONFIG("REG12 Config") ": 0", "");
+    assert_burns(line, PROGRAM, "programmed", 1);
+    assert_non_null(strstr(line->result.trace.data, "\trehearse\t8\t3e36")); /* to REG12 Config */
+}
+
+LINE_TEST(a_change_needs_both_buses_and_a_verify_only_the_new_one)
+{
+    seat(line, "01", TO_I2C, "");
+    assert_burns(line, PROGRAM, "programmed", 1);
+    line_fixture(line, "{'no_spi': true}");
+    assert_burns(line, VERIFY, "verified", 0);
+    assert_burns(line, PROGRAM, "wrong_bus", 0);
+    assert_says(line, "an SPI bus");
+}
+
+LINE_TEST(pins_that_end_spi_at_once_wait_for_a_second_stage)
+{
+    seat(line, "01", TO_I2C, "'behaviours': ['pins_change_at_once']");
+    assert_burns(line, PROGRAM, "programmed", 2);
+    assert_report(line, "second_stage/0/field", CONFIG("HDQ Pin Config"));
+
+    line_board(line, "{'behaviours': ['pins_change_at_once']}");
+    line->intent_room = 1;
+    assert_burns(line, PROGRAM, "storage_failed", 1);
+    assert_burns(line, PROGRAM, "programmed", 1);
+}
+
+LINE_TEST(another_variant_is_refused)
+{
+    static const char *const cases[][3] = {
+        {"01", ON_SPI, "04"}, {"03", ON_SPI, "01"}, {"04", TO_I2C, "02"}, {"", TO_SPI, "01"}};
+
+    for (size_t i = 0; i < OTP_COUNT(cases); i++) {
+        use_recipe(line, cases[i][0], cases[i][1]);
+        line_board(line, "{'variant': 'bq76952%s'}", cases[i][2]);
+        assert_burns(line, PROGRAM, "wrong_variant", 0);
+    }
+}
+
+LINE_TEST(a_fault_of_miso_is_named)
+{
+    static const char *const cases[][2] = {{"miso_stuck_high", "stays high"},
+                                           {"miso_stuck_low", "stays low"},
+                                           {"mosi_shorted_to_miso", "repeats MOSI"}};
+
+    use_recipe(line, "01", ON_SPI);
+    for (size_t i = 0; i < OTP_COUNT(cases); i++) {
+        line_board(line, "{'faults': ['%s']}", cases[i][0]);
+        assert_burns(line, PROGRAM, "no_answer", 0);
+        assert_says(line, cases[i][1]);
+    }
+}
+
+LINE_TEST(a_board_with_power_of_its_own_is_heard_on_either_bus)
+{
+    seat(line, "01", TO_I2C, "'faults': ['welded_relay']");
+    assert_burns(line, PROGRAM, "powered_when_off", 0);
+    assert_says(line, "on SPI");
+}
+
+static void pass_with(struct line *line, const char *behaviours)
+{
+    static const char *const recipes[][2] = {
+        {"03", ON_SPI ", " KEYS("4A5")}, {"04", TO_I2C}, {"", NO_CRC ", " LOCKED}};
+
+    for (size_t i = 0; i < OTP_COUNT(recipes); i++) {
+        use_recipe(line, recipes[i][0], recipes[i][1]);
+        line_board(line, "{'behaviours': [%s]}", behaviours);
+        if (!otp_text_equal(line_run(line, OTP_MODE_PROGRAM), "programmed") || !holds_unit(line))
+            fail_msg("recipe %zu with %s: %s", i, behaviours, line_message(line));
+    }
+}
+
+LINE_TEST(it_passes_under_every_behaviour)
+{
+    json_auto_t *names = sim_world_names("bq76952");
+    json_t *name;
+    size_t i;
+
+    json_array_foreach (json_object_get(names, "behaviours"), i, name) {
+        otp_autofree char *one = otp_format("'%s'", json_string_value(name));
+        pass_with(line, one);
+    }
+    pass_with(line, "'slow_frames', 'busy_in_subcommands', 'busy_replaces_frame', 'lost_echoes'");
+    pass_with(line, "'slow_frames', 'busy_in_subcommands', 'busy_queues_frame', 'late_preload'");
+    pass_with(line, "'oscillator_stops_early', 'stop_forgets_reply', 'wrong_length_ignored'");
+}
+
+/* If two keys leave the same trace, then no byte of it depends on a key. */
+LINE_TEST(the_trace_is_the_same_for_any_keys)
+{
+    static const char *const boards[] = {
+        "", "'noise': 60", "'behaviours': ['slow_frames', 'busy_queues_frame', 'lost_echoes']"};
+
+    for (size_t i = 0; i < OTP_COUNT(boards); i++) {
+        seat(line, "01", ON_SPI ", " KEYS("4A5"), boards[i]);
+        assert_burns(line, PROGRAM, "programmed", 1);
+
+        otp_autofree char *first = otp_strdup(line->result.trace.data);
+        seat(line, "01", ON_SPI ", " KEYS("B7C"), boards[i]);
+        assert_burns(line, PROGRAM, "programmed", 1);
+        assert_non_null(strstr(first, "\tbfxxxx\tbexxxx\t"));
+        assert_true(strcmp(first, line->result.trace.data) == 0);
+    }
+}
+
+LINE_TEST(a_crash_in_a_change_of_bus_neither_burns_again_nor_passes_falsely)
+{
+    unsigned recoveries = 0;
+
+    seat(line, "01", TO_I2C ", " ARMED, "");
+    for (unsigned wait = 0; line_crash(line, OTP_MODE_PROGRAM, wait);
+         wait += wait < 3500 ? 701 : 67) {
+        if (line->order.open_intents > 0) {
+            const char *code = line_run(line, OTP_MODE_PROGRAM);
+            assert_string_equal(code, holds_unit(line) ? "programmed" : "interrupted");
+            assert_report(line, "burns", "0");
+            recoveries++;
+        }
+        line_board(line, "{}");
+    }
+    assert_true(recoveries >= 3);
+}
+
+LINE_TEST(a_probe_finds_the_bus)
+{
+    seat(line, "03", ON_SPI, "");
+    assert_string_equal(line_probe(line), "chip_found");
+    assert_report(line, "identity/bus", "'spi'");
+    assert_report(line, "identity/presets_of", "'bq7695203'");
+}
+
+LINE_TEST(a_recipe_must_leave_spi_usable)
+{
+    static const char *const cases[][3] = {
+        {"01", "'" CUV "': 55", ""},
+        {"01", CONFIG("HDQ Pin Config") ": 7", "error spi_pin_taken"},
+        {"04", CONFIG("CFETOFF Pin Config") ": 2, " CONFIG("SPI Configuration") ": 96",
+         "error spi_pin_taken"},
+        {"01", CONFIG("HDQ Pin Config") ": 7, " TO_I2C, "consent changes_bus"},
+        {"01", CONFIG("Comm Type") ": 15", "warning spi_without_crc"},
+        {"01", CONFIG("SPI Configuration") ": 96", "error miso_without_reg1"},
+        {"04", CONFIG("SPI Configuration") ": 96", ""},
+        {"04", CONFIG("SPI Configuration") ": 32", "warning miso_at_1v8"},
+        {"03", CONFIG("REG12 Config") ": 13", "consent regulator_voltage"},
+        {"03", CONFIG("REG12 Config") ": 0", "error miso_without_reg1"},
+        {"03", CONFIG("REG12 Config") ": 0, " CONFIG("SPI Configuration") ": 32",
+         "consent regulator_off"},
+    };
+
+    for (size_t i = 0; i < OTP_COUNT(cases); i++) {
+        bare_recipe(line, "'variant': 'bq76952%s', 'settings': {%s}}", cases[i][0], cases[i][1]);
+
+        otp_autofree char *found = line_findings(line);
+        assert_string_equal(found, cases[i][2]);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        LINE_CASE(each_variant_goes_through_each_mode),
+        LINE_CASE(otp_write_is_two_frames_and_then_silence),
+        LINE_CASE(a_spoilt_frame_of_the_burn_is_never_sent_again),
+        LINE_CASE(a_lost_low_byte_after_the_burn_does_not_burn_again),
+        LINE_CASE(a_chip_without_crc_gets_its_second_stage_in_short_frames),
+        LINE_CASE(the_bus_changes_either_way_and_back),
+        LINE_CASE(a_new_link_that_fails_leaves_the_chip_blank),
+        LINE_CASE(a_regulator_that_goes_off_is_rehearsed_on_the_new_bus),
+        LINE_CASE(a_change_needs_both_buses_and_a_verify_only_the_new_one),
+        LINE_CASE(pins_that_end_spi_at_once_wait_for_a_second_stage),
+        LINE_CASE(another_variant_is_refused),
+        LINE_CASE(a_fault_of_miso_is_named),
+        LINE_CASE(a_board_with_power_of_its_own_is_heard_on_either_bus),
+        LINE_CASE(it_passes_under_every_behaviour),
+        LINE_CASE(the_trace_is_the_same_for_any_keys),
+        LINE_CASE(a_crash_in_a_change_of_bus_neither_burns_again_nor_passes_falsely),
+        LINE_CASE(a_probe_finds_the_bus),
+        LINE_CASE(a_recipe_must_leave_spi_usable),
+    };
+
+    otp_init();
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
