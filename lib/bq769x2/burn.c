@@ -173,13 +173,16 @@ bool bq769x2_step_compare(void *context)
 static bool fail_no_flips_left(struct bq769x2_flow *flow, uint16_t address)
 {
     const struct otp_field *field = otp_part_field_at(flow->stage.part, address);
+    const char *place = field ? field->key : "not the start of a documented field";
 
+    if (address == BQ769X2_UNSEAL_KEYS)
+        place = "or later in the keys";
     flow->chip.checked_value = address;
     otp_run_raw_result(flow->run, "otp_wr_check_address", address);
     return otp_run_fail(flow->run, &bq769x2_cause_no_flips_left,
                         "OTP_WR_CHECK reports NODATA at 0x%04X (%s): a bit there has already "
                         "changed twice.",
-                        address, field ? field->key : "not the start of a documented field");
+                        address, place);
 }
 
 static bool read_check_result(struct bq769x2_flow *flow, const struct bq769x2_otp_reply *reply)

@@ -316,11 +316,19 @@ static uint16_t await_otp_echo(struct bqi2c_link *link, struct poll *poll)
 
 static struct bq769x2_otp_reply collect_otp_reply(struct bqi2c_link *link, uint16_t command)
 {
+    size_t mark = link->run->trace.length;
     uint8_t bytes[3];
 
     if (collect(link, command, bytes, sizeof(bytes)) != BQI2C_OK)
         return (struct bq769x2_otp_reply){0};
-    return (struct bq769x2_otp_reply){true, bytes[0], (uint16_t)(bytes[1] | bytes[2] << 8)};
+
+    /* The byte that has no flip left would tell which part of a key differs from the chip's. */
+    uint16_t address = (uint16_t)(bytes[1] | bytes[2] << 8);
+    if (address >= BQ769X2_UNSEAL_KEYS && address < BQ769X2_UNSEAL_KEYS + BQ769X2_KEYS_SIZE) {
+        otp_trace_conceal(&link->run->trace, mark);
+        address = BQ769X2_UNSEAL_KEYS;
+    }
+    return (struct bq769x2_otp_reply){true, bytes[0], address};
 }
 
 bool bq769x2_otp_check(struct bqi2c_link *link, struct bq769x2_otp_reply *reply, bool *burnt)

@@ -59,12 +59,30 @@ TEST(a_key_that_is_not_stored_is_one_mismatch)
     assert_alike("bq76907", bq7690x_words, DROPS, OTP_MODE_PROGRAM, "write_mismatch" MISMATCH);
 }
 
+LINE_TEST(a_key_byte_with_no_flip_left_is_not_named)
+{
+    static const char recipe[] = "{'part': 'bq76952', 'settings': {'Protections:CUV:Threshold': 55,"
+                                 " 'Security:Keys:Full Access Key Step 1': '%s'}}";
+
+    line_recipe(line, recipe, "0xC3A7");
+    line_board(line, "{}");
+    assert_run(line, PROGRAM, "programmed");
+    line_recipe(line, recipe, "0xFFFF");
+    assert_run(line, REWORK, "programmed");
+    line_recipe(line, recipe, "0xC3A7");
+    assert_run(line, REWORK, "no_flips_left");
+
+    assert_non_null(strstr(line_message(line), "at 0x9257 (or later in the keys)"));
+    assert_null(strstr(line->result.trace.data, "085b92"));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_mismatch_does_not_name_the_word),
         cmocka_unit_test(a_trace_does_not_show_which_word_was_written),
         cmocka_unit_test(a_key_that_is_not_stored_is_one_mismatch),
+        LINE_CASE(a_key_byte_with_no_flip_left_is_not_named),
     };
 
     otp_init();
