@@ -11,6 +11,7 @@
  *   delivery.set_aside, delivery.replay            the target, such as "webhook:mes"
  *   delivery.disable, delivery.enable              the same
  *   token.create, token.revoke                     the token's name
+ *   keys.encrypt                                   null
  *   backup.records, backup.keys, backup.restore    null, or the path
  */
 #pragma once

@@ -11,6 +11,7 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+#include "db/audit.h"
 #include "db/engine/files.h"
 #include "db/engine/packing.h"
 #include "db/engine/schema.h"
@@ -189,10 +190,17 @@ static bool encrypt_keys(struct db *db, struct otp_error *error)
 {
     if (!db->options.master || db->options.use == DB_USE_TOOL)
         return true;
+
+    otp_autofree char *former = db_keys_recovery_key(&db->keys);
+    bool were_encrypted = db_keys_are_encrypted(&db->keys);
     if (!db_keys_encrypt(&db->keys, db->options.recovery_key, error))
         return false;
     db->recovery_key = db_keys_recovery_key(&db->keys);
-    return true;
+
+    /* Whoever has the recovery key has all keys, so an auditor must see it change. */
+    json_auto_t *protection = db_key_protection(db);
+    return (were_encrypted && otp_text_equal(former, db->recovery_key)) ||
+           db_audit_add(db, NULL, "keys.encrypt", NULL, protection, error);
 }
 
 /* A start that has nothing to change writes nothing, so it works on a full or locked disk. */

@@ -89,6 +89,11 @@ test('an alarm stays until the master key is sealed to a recovery key', async ()
   const { stdout } = await runProgram('otpctl', ['about', '--url', station.url]);
   assert.match(stdout, /Keys encrypted:? +yes\n/);
   assert.ok(stdout.includes(recoveryLine.split(' = ')[1]));
+  const { entries } = await station.get('/audit?action=keys.encrypt');
+  assert.deepEqual(
+    entries.map(({ detail }) => detail.recovery_key),
+    [null, recoveryLine.split(' = ')[1].trim()],
+  );
 
   await station.approvedRecipe({ name: 'later', ...derivedKeys });
   assert.deepEqual([keysIn(station.stateDir).size, plainIn(station.stateDir)], [4, []]);
