@@ -13,7 +13,7 @@
 #define HOUR_MS ((int64_t)60 * 60 * 1000)
 
 /* How long an approval may be on its way, and how far the sender's clock may be ahead. */
-#define LIFE_DAYS     7
+#define LIFE_MS       (HOUR_MS * 24 * 7)
 #define CLOCK_LEAD_MS HOUR_MS
 
 json_t *db_peers_list(const struct db *db)
@@ -200,7 +200,7 @@ static bool check_recent(const struct arrival *arrival, struct otp_error *error)
 
     if (made_at < db_restored_at(arrival->sql))
         fault = "before this station was restored from a backup";
-    else if (made_at < now - LIFE_DAYS * 24 * HOUR_MS)
+    else if (made_at < now - LIFE_MS)
         fault = "more than a week ago";
     else if (made_at > now + CLOCK_LEAD_MS)
         fault = "at a time that is still to come";

@@ -113,31 +113,35 @@ json_t *otp_bundle_write(const struct otp_bundle *bundle, const struct otp_signe
     return json;
 }
 
-static const struct otp_peer *find_sender(const json_t *json, const struct otp_signer *own,
-                                          const struct otp_peers *peers, struct otp_error *error)
+static bool check_envelope(const json_t *json, const struct otp_signer *own,
+                           struct otp_error *error)
 {
     const json_t *to = json_object_get(json, "to");
-    const char *to_name = otp_json_text(to, "name"), *to_key = otp_json_text(to, "public_key");
-    const char *from_key = otp_json_text(json, "public_key");
+    const char *name = otp_json_text(to, "name"), *key = otp_json_text(to, "public_key");
 
     if (!otp_text_equal(otp_json_text(json, "format"), FORMAT))
-        otp_error_set(error, "bad_bundle",
-                      "This is not a bundle in the format " FORMAT ". Make one with \"otpctl "
-                      "recipe copy\".");
-    else if (!otp_object_is_signed(json, FORMAT) || !to_name || !to_key)
-        otp_error_set(error, "bundle_changed",
-                      "The bundle has changed since it was signed. Make a new one.");
-    else if (strcasecmp(to_key, own->public_key) != 0)
-        otp_error_set(error, "bundle_misdirected",
-                      "The bundle is for \"%s\", with the public key %s. This station has %s.",
-                      to_name, to_key, own->public_key);
-    else if (otp_peer_find(peers, from_key))
-        return otp_peer_find(peers, from_key);
-    else
+        return otp_fail(error, "bad_bundle",
+                        "This is not a bundle in the format " FORMAT ". Make one with \"otpctl "
+                        "recipe copy\".");
+    if (!otp_object_is_signed(json, FORMAT) || !name || !key)
+        return otp_fail(error, "bundle_changed",
+                        "The bundle has changed since it was signed. Make a new one.");
+    return strcasecmp(key, own->public_key) == 0 ||
+           otp_fail(error, "bundle_misdirected",
+                    "The bundle is for \"%s\", with the public key %s. This station has %s.", name,
+                    key, own->public_key);
+}
+
+static const struct otp_peer *find_sender(const json_t *json, const struct otp_peers *peers,
+                                          struct otp_error *error)
+{
+    const struct otp_peer *peer = otp_peer_find(peers, otp_json_text(json, "public_key"));
+
+    if (!peer)
         otp_error_set(error, "unknown_peer",
-                      "No [peer] in this station's configuration has the key that signed the "
-                      "bundle. \"otpctl peers\" on the sender shows the section to add.");
-    return NULL;
+                      "No [peer] in the receiving station's configuration has the key that signed "
+                      "the bundle. \"otpctl peers\" on the sender shows the section to add.");
+    return peer;
 }
 
 static bool read_act(const json_t *json, const char *member, struct otp_act *act)
@@ -172,7 +176,8 @@ const struct otp_peer *otp_bundle_read(const json_t *json, const struct otp_sign
                                        const struct otp_peers *peers, struct otp_bundle *bundle,
                                        struct otp_error *error)
 {
-    const struct otp_peer *from = find_sender(json, to, peers, error);
+    const struct otp_peer *from =
+        check_envelope(json, to, error) ? find_sender(json, peers, error) : NULL;
 
     *bundle = (struct otp_bundle){0};
     if (!from)
