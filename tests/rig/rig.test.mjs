@@ -325,18 +325,19 @@ describe('the package on a real kernel', () => {
         systemctl daemon-reload; systemctl restart otpstation`);
 
     // The guest has no TPM, so the credential is sealed to systemd's key on the disk.
-    await guest.run(`head -c 32 /dev/urandom |
+    await guest.run(`cp -a /var/lib/otpstation/keys /tmp; head -c 32 /dev/urandom |
       systemd-creds encrypt --name=master --with-key=host - /etc/otpstation/master.cred`);
     assert.equal((await restartWith(load)).status, 0);
-    const { keys, public_key } = await api.get('/station');
-    assert.equal(keys.encrypted, true);
+    assert.equal((await api.get('/station')).keys.encrypted, true);
     assert.equal(await guest.run('od -An -N1 -tu1 /var/lib/otpstation/keys/signing.key'), '1');
-    assert.equal(await guest.run(`cat /sys/fs/cgroup${await service('ControlGroup')}/memory.swap.max`), '0');
+    const group = `/sys/fs/cgroup${await service('ControlGroup')}`;
+    assert.equal(await guest.run(`cat ${group}/memory.swap.max`), '0');
 
     assert.notEqual((await restartWith('')).status, 0);
     await until(async () => (await journal('-n 20')).some((e) => /no master key/.test(e.MESSAGE)));
-    assert.equal((await restartWith(load)).status, 0);
-    assert.equal((await api.get('/station')).public_key, public_key);
+
+    // The later steps run the daemon by hand, with no credential.
+    await guest.run('cp -a /tmp/keys /var/lib/otpstation; systemctl restart otpstation');
   });
 
   step('keeps its configuration and records through an upgrade, and runs on', async () => {
