@@ -67,9 +67,10 @@ test('with no master key, the keys stay plain', async () => {
 
 test('a kill in the middle of the encryption loses no key, and leaves none plain', async () => {
   const kill = ['-o', '/dev/null', '-e', 'inject=/^rename:signal=KILL:when=2'];
+  const command = [binary('otpstationd'), ...demo, ...withMaster];
 
   writeFileSync(join(station.stateDir, 'keys/0123456789abcdef.json.partial'), SECRET);
-  spawnSync('strace', [...kill, binary('otpstationd'), ...demo, ...withMaster], { timeout: 60_000 });
+  spawnSync('strace', [...kill, ...command], { timeout: 60_000 });
   assert.equal(plainIn(station.stateDir).filter(([name]) => !/partial/.test(name)).length, 1);
 
   await station.start({ args: withMaster });
@@ -113,7 +114,7 @@ test('a running station takes no plain file, and none under another name', async
   assert.deepEqual([await alarms(), plainIn(station.stateDir)], [[], []]);
 });
 
-test('a missing or wrong master key stops the start and the check, and changes nothing', async () => {
+test('a missing or wrong master key stops a start and a check, and changes nothing', async () => {
   const before = keysIn(station.stateDir);
   const check = ['--check', '--config', fileOf('empty.conf', '')];
 
@@ -126,9 +127,9 @@ test('a missing or wrong master key stops the start and the check, and changes n
     [['--master-key', fileOf('zeros', Buffer.alloc(32))], /is not a master key/],
   ]) {
     await assertRefusal([...demo, ...args], 1, message);
-    const { status, stdout, stderr } = await runProgram('otpstationd', [...demo, ...args, ...check]);
-    assert.equal(status, 1);
-    assert.match(stdout + stderr, message);
+    const checked = await runProgram('otpstationd', [...demo, ...args, ...check]);
+    assert.equal(checked.status, 1);
+    assert.match(checked.stdout + checked.stderr, message);
   }
   assert.match(await daemon(...demo, ...withMaster, ...check), /ok +master key: \S+master.key\nok/);
   await station.restart();
@@ -137,8 +138,9 @@ test('a missing or wrong master key stops the start and the check, and changes n
 
 test('a backup needs no master key, and its restore needs the right one', async () => {
   const restore = ['--state-dir', at('restored'), '--restore', at('backup')];
+  const report = await daemon(...folder, '--backup', at('backup'));
 
-  assert.match(await daemon(...folder, '--backup', at('backup')), /key sets 2\. Its keys are encrypted/);
+  assert.match(report, /key sets 2\. Its keys are encrypted/);
   assert.deepEqual(keysIn(at('backup')), keysIn(station.stateDir));
 
   await assertRefusal(restore, 1, /there is no master key/);
@@ -194,7 +196,8 @@ async function startTpm(t) {
     'swtpm',
     [
       ['socket', '--tpm2', '--tpmstate', `dir=${scratchFolder()}`],
-      ['--flags', 'not-need-init,startup-clear', '--server', listen(port), '--ctrl', listen(port + 1)],
+      ['--flags', 'not-need-init,startup-clear'],
+      ['--server', listen(port), '--ctrl', listen(port + 1)],
     ].flat(),
   );
   const device = `swtpm:host=127.0.0.1,port=${port}`;
@@ -236,8 +239,8 @@ test('under another TPM, the recovery key brings the station back', async (t) =>
 
   rmSync(join(credentials, 'master'));
   assert.throws(() => load(second, 'first.cred'), /Failed to load|integrity|decrypt/i);
-  const recovered = await daemon('--state-dir', at('last'), '--recover-master-key', at('recovery.key'));
-  second(['encrypt', '-', at('second.cred')], recovered);
+  const recover = ['--state-dir', at('last'), '--recover-master-key', at('recovery.key')];
+  second(['encrypt', '-', at('second.cred')], await daemon(...recover));
   load(second, 'second.cred');
 
   const restore = ['--state-dir', at('moved'), '--restore', at('last')];

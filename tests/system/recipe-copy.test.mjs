@@ -5,7 +5,8 @@ import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 
-import { assertProblem, root, runProgram, scratchFolder, startStation, unit } from './support/index.mjs';
+import { assertProblem, unit } from './support/client.mjs';
+import { root, runProgram, scratchFolder, startStation } from './support/index.mjs';
 import { CUV, derivedKeys, pack, SECURITY } from './support/packs.mjs';
 
 const DAY_MS = 24 * 60 * 60 * 1000;
@@ -141,7 +142,8 @@ test('a changed, misdirected or foreign bundle is refused, and leaves nothing', 
   assertProblem(await offer(await bundleOf('guarded', 'c')), 422, 'bundle_misdirected', /"c"/);
 
   await c.approvedRecipe({ name: 'guarded' });
-  assertProblem(await offer(await c.post('/recipes/guarded/1/bundle', { to: 'b' })), 404, 'unknown_peer');
+  const foreign = await c.post('/recipes/guarded/1/bundle', { to: 'b' });
+  assertProblem(await offer(foreign), 404, 'unknown_peer');
 
   assertProblem(await bo.request('GET', '/recipes/guarded'), 404, 'unknown_recipe');
   assert.ok(!existsSync(keyFile(b, recipe)));
