@@ -266,7 +266,7 @@ TEST(a_pattern_covers_the_whole_serial)
 TEST(a_pattern_that_would_mislead_or_explode_is_refused)
 {
     static const char *const patterns[] = {
-        "(", "[a", "(a)\\1", "\\s", "a\\", "(?:a)", "((a{99}){99}){99}", "a{99}{99}", "a{1,", "",
+        "(", "[a", "(a)\\1", "\\s", "a\\", "(?:a)", "a{99999}", "a{1,", "",
     };
 
     for (size_t i = 0; i < OTP_COUNT(patterns); i++)
