@@ -4,7 +4,8 @@
 #include "db/private/rows.h"
 #include "db/private/standing.h"
 
-static const char *const state_names[] = {"not_programmed", "programmed", "uncertain", "tested"};
+static const char *const state_names[] = {"not_programmed", "programmed", "uncertain", "tested",
+                                          "nothing_to_burn"};
 
 static void add_if(json_t *reasons, bool holds, const char *code)
 {

@@ -16,7 +16,7 @@ struct evidence {
     int64_t id;
     enum effect effect;
     enum otp_verdict verdict;
-    bool is_dry_run, is_retest, passed_without_otp, counts_for_yield, burnt;
+    bool is_dry_run, is_retest, passed_without_otp, passed_blank, counts_for_yield, burnt;
 };
 
 /* A damaged effect may have been any. */
@@ -41,6 +41,7 @@ static struct evidence evidence_of(sqlite3_stmt *row)
         .passed_without_otp = sqlite3_column_int(row, 4),
         .counts_for_yield = sqlite3_column_int(row, 5),
         .burnt = sqlite3_column_int(row, 7),
+        .passed_blank = sqlite3_column_int(row, 8),
     };
 }
 
@@ -69,12 +70,13 @@ struct db_standing db_standing_read(struct sql *sql, const char *serial)
 {
     struct db_standing standing = {0};
     int64_t changed = 0;
-    bool tested = false;
+    enum db_chip_state unburnt = DB_NOT_PROGRAMMED; /* what the last attempt made of it */
     sqlite3_stmt *rows =
         sql_query(sql,
                   "SELECT id, effect, mode = 'dry_run', mode = 'verify' OR code = ?,"
                   " otp = 'none' AND verdict = 'pass', retry_of IS NOT NULL, verdict,"
-                  " burns > 0 OR (code = 'interrupted' AND effect IS NOT NULL)"
+                  " burns > 0 OR (code = 'interrupted' AND effect IS NOT NULL),"
+                  " otp = 'blank' AND verdict = 'pass'"
                   " FROM records WHERE serial = ? ORDER BY id",
                   SQL_TEXT(otp_cause_already_programmed.code), SQL_TEXT(serial));
 
@@ -89,13 +91,15 @@ struct db_standing db_standing_read(struct sql *sql, const char *serial)
             standing.last_counted = record.id;
         if (!record.is_dry_run || record.effect != NO_EFFECT) {
             standing.last_attempt = record.id;
-            tested = record.passed_without_otp;
+            unburnt = record.passed_without_otp ? DB_TESTED
+                      : record.passed_blank     ? DB_NOTHING_TO_BURN
+                                                : DB_NOT_PROGRAMMED;
         }
         if (record.effect != NO_EFFECT)
             add_effect(&standing, &record, &changed);
     }
-    if (standing.state == DB_NOT_PROGRAMMED && tested) {
-        standing.state = DB_TESTED;
+    if (standing.state == DB_NOT_PROGRAMMED && unburnt != DB_NOT_PROGRAMMED) {
+        standing.state = unburnt;
         standing.basis = standing.last_attempt;
     }
     standing.may_be_armed =

@@ -261,7 +261,7 @@ interface Transfer {
 
 interface SerialHistory {
   serial: string;
-  standing: 'programmed' | 'uncertain' | 'tested' | 'not_programmed';
+  standing: 'programmed' | 'uncertain' | 'tested' | 'nothing_to_burn' | 'not_programmed';
   may_be_armed: boolean;
   recipe: RecipeRef | null;
   record: number | null;

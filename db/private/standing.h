@@ -12,6 +12,7 @@ enum db_chip_state {
     DB_PROGRAMMED,
     DB_UNCERTAIN, /* a burn may have changed it, or it did not match, and no proof has followed */
     DB_TESTED,    /* it has no OTP, and passed last time */
+    DB_NOTHING_TO_BURN, /* it is blank, and passed last time, as its recipe equals a blank chip */
 };
 
 /* Each id is that of a record, or 0. */

@@ -272,14 +272,20 @@ static bool check_burnable(struct bq769x2_flow *flow)
     return true;
 }
 
+/* A verify too: its "blank" would take the other board off the record. */
+static bool check_may_be_blank(struct bq769x2_flow *flow)
+{
+    return !flow->order->history.programmed || flow->order->mode == OTP_MODE_REWORK ||
+           otp_run_fail(flow->run, &otp_cause_duplicate_serial,
+                        "The chip is blank, but this serial is on record as programmed.");
+}
+
 static bool check_blank(struct bq769x2_flow *flow, const struct finding *finding)
 {
     const struct otp_order *order = flow->order;
 
-    /* A verify too: its "blank" would take the other board off the record. */
-    if (order->history.programmed && order->mode != OTP_MODE_REWORK)
-        return otp_run_fail(flow->run, &otp_cause_duplicate_serial,
-                            "The chip is blank, but this serial is on record as programmed.");
+    if (!check_may_be_blank(flow))
+        return false;
     if (order->mode == OTP_MODE_VERIFY || order->open_intents > 0)
         return bq769x2_fail_mismatch(flow, &finding->fresh, &otp_cause_not_programmed,
                                      "The chip is blank");
@@ -390,6 +396,10 @@ static bool decide(struct bq769x2_flow *flow, struct finding *finding)
     if (bq769x2_has_values(flow) && holds_target(flow, finding)) {
         run->holds =
             is_blank && finding->owner == OTP_OWNER_NOBODY ? OTP_HOLDS_BLANK : OTP_HOLDS_PROGRAMMED;
+        if (run->holds == OTP_HOLDS_BLANK && flow->order->open_intents == 0)
+            return check_may_be_blank(flow) &&
+                   otp_run_pass(run, &otp_cause_nothing_to_burn,
+                                "The chip is blank, and the recipe asks for nothing else.");
         return accept(flow, finding->owner, "it reloaded from OTP and read back right");
     }
     if (!check_factory_bus(flow))

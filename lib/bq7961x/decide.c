@@ -147,6 +147,12 @@ static bool check_blank(struct bq7961x_board *board, struct bq7961x_device *devi
         return refuse(board, device, &otp_cause_duplicate_serial,
                       "is blank, but the serial \"%s\" is on record as programmed.",
                       order->unit->serial);
+    /* A burn of TI's defaults would only use up one of the two pages. */
+    if (board->chain.count == 1 && order->open_intents == 0 &&
+        memcmp(device->monitor.otp.image, expected, BQ7961X_IMAGE_SIZE) == 0) {
+        device->cause = &otp_cause_nothing_to_burn;
+        return true;
+    }
     if (order->mode == OTP_MODE_VERIFY || order->open_intents > 0)
         return fail_image(board, device, expected, &otp_cause_not_programmed, "is blank");
     device->page = 1;
@@ -239,8 +245,10 @@ bool bq7961x_decide(struct bq7961x_board *board)
         if (device->page > 0)
             return true;
     }
-    return otp_run_pass(board->run, board->devices[0].cause,
-                        "Every device reloaded from OTP and holds this recipe.");
+    return otp_run_pass(board->run, board->devices[0].cause, "%s",
+                        board->devices[0].cause == &otp_cause_nothing_to_burn
+                            ? "The chip is blank, and the recipe asks for nothing else."
+                            : "Every device reloaded from OTP and holds this recipe.");
 }
 
 static bool explain_error(struct bq7961x_board *board, struct bq7961x_device *device, bool is_free)

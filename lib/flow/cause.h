@@ -22,6 +22,7 @@ OTP_MUST_CHECK bool otp_verdict_parse(const char *name, enum otp_verdict *verdic
 
 extern const struct otp_cause otp_cause_programmed;
 extern const struct otp_cause otp_cause_already_programmed;
+extern const struct otp_cause otp_cause_nothing_to_burn;
 extern const struct otp_cause otp_cause_verified;
 extern const struct otp_cause otp_cause_dry_run_ok;
 extern const struct otp_cause otp_cause_chip_found;

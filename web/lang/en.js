@@ -372,6 +372,7 @@ export default {
       programmed: 'Programmed',
       uncertain: 'Uncertain',
       tested: 'Tested',
+      nothing_to_burn: 'Nothing to burn',
       not_programmed: 'Not programmed',
     },
     standingWhy: {
@@ -379,6 +380,7 @@ export default {
       uncertain: 'A burn may have changed the chip, and no record shows that it holds a recipe.',
       tested:
         'The board passed its test. Its chip has no OTP, so its settings are lost at power-off.',
+      nothing_to_burn: 'The board passed with no burn, because its recipe equals a blank chip.',
       not_programmed: 'No record shows that this board was programmed.',
     },
     reason: {
@@ -575,6 +577,7 @@ export default {
     cause: {
       programmed: 'Programmed and verified',
       already_programmed: 'Already programmed',
+      nothing_to_burn: 'Nothing to burn',
       programmed_unverified: 'Programmed, partly unverified',
       verified: 'Verified',
       dry_run_ok: 'Ready, but not programmed',
@@ -679,6 +682,7 @@ export default {
     advice: {
       programmed: 'Take the board out.',
       already_programmed: 'Take the board out. It needed no burn.',
+      nothing_to_burn: 'Take the board out. Its recipe equals a blank chip.',
       verified: 'Take the board out.',
       dry_run_ok: 'The board is ready to be programmed. Nothing was burnt.',
       chip_found: 'The slot can communicate with the chip.',

@@ -15,6 +15,7 @@ import { verdictPanel } from '../components/verdict.js';
 const LOOKS = /** @type {const} */ ({
   programmed: 'pass',
   tested: 'pass',
+  nothing_to_burn: 'pass',
   uncertain: 'error',
   not_programmed: 'aborted',
 });

@@ -17,6 +17,17 @@ LINE_TEST(a_blank_chip_is_burnt_once_and_passes_again_unburnt)
     assert_int_equal(line->intents, 0);
 }
 
+LINE_TEST(a_recipe_that_equals_a_blank_chip_has_nothing_to_burn)
+{
+    line_recipe(line, "{'part': 'bq76952', 'settings': {'COVThreshold': 86}}");
+    line_board(line, "{}");
+    assert_burns(line, PROGRAM, "nothing_to_burn", 0);
+    assert_report(line, "otp", "'blank'");
+    assert_burns(line, VERIFY, "nothing_to_burn", 0);
+    line->order.history.programmed = true;
+    assert_burns(line, PROGRAM, "duplicate_serial", 0);
+}
+
 LINE_TEST(the_steps_are_tis_thirteen_in_order)
 {
     otp_auto_buffer names = {0};
@@ -340,6 +351,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         PACK_CASE(a_blank_chip_is_burnt_once_and_passes_again_unburnt),
+        PACK_CASE(a_recipe_that_equals_a_blank_chip_has_nothing_to_burn),
         PACK_CASE(the_steps_are_tis_thirteen_in_order),
         PACK_CASE(a_bq76942_is_burnt_and_another_part_is_not),
         PACK_CASE(each_fault_of_the_interface_ends_as_it_should),

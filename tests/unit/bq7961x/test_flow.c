@@ -22,6 +22,18 @@ static void assert_traced(const struct line *line, const char *const *frames, si
         fail_msg("the trace lacks %s", frames[next]);
 }
 
+LINE_TEST(a_recipe_that_equals_a_blank_chip_uses_no_page)
+{
+    line_recipe(line, "{'part': 'bq79616', 'settings': {'ACTIVE_CELL': 10}}");
+    line_board(line, "{}");
+    assert_run(line, PROGRAM, "nothing_to_burn");
+    assert_report(line, "otp", "'blank'");
+    assert_board(line, "otp_writes", "0");
+    assert_run(line, VERIFY, "nothing_to_burn");
+    line->order.history.programmed = true;
+    assert_run(line, PROGRAM, "duplicate_serial");
+}
+
 LINE_TEST(a_lone_chip_is_burnt_with_the_frames_of_a_real_burn)
 {
     static const char *const frames[] = {
@@ -296,6 +308,7 @@ LINE_TEST(the_probe_finds_each_wiring_and_burns_nothing)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        LINE_CASE(a_recipe_that_equals_a_blank_chip_uses_no_page),
         LINE_CASE(a_lone_chip_is_burnt_with_the_frames_of_a_real_burn),
         LINE_CASE(each_device_of_a_chain_has_its_own_address_crc_and_die_id),
         LINE_CASE(monitors_behind_a_bridge_count_from_1),
