@@ -4,6 +4,7 @@
 #include "lib/base/text.h"
 #include "lib/bq7690x/board_test.h"
 #include "lib/bq7690x/family.h"
+#include "lib/recipe/rule.h"
 
 #define FIRST_ADDRESS 0x08 /* I2C reserves the others */
 #define LAST_ADDRESS  0x77
@@ -192,7 +193,7 @@ static void check_keys(const struct otp_draft *draft)
                          "The chip is sealed with TI's published keys. Give it keys of your own.");
 }
 
-/* A job's values escape the checks above. */
+/* The other fields decide how the board is reached and tested. */
 static void check_unit_fields(const struct otp_draft *draft)
 {
     const struct otp_part *part = draft->recipe->part;
@@ -227,4 +228,8 @@ void bq7690x_check(const struct otp_draft *draft)
     check_protections(draft);
     check_keys(draft);
     check_unit_fields(draft);
+    bq7690x_check_rules(draft);
+    if (otp_draft_has_presets(draft) &&
+        json_object_size(draft->recipe->options) == 0) /* else it is a test */
+        otp_report_blank_settings(draft);
 }

@@ -46,3 +46,6 @@ bool bq7690x_probe(struct otp_run *run);
 void bq7690x_play(struct otp_run *run, const struct otp_part *part,
                   const struct otp_sequence *sequence);
 void bq7690x_export_c(const struct otp_recipe *recipe, struct otp_buffer *source);
+
+/* The part of bq7690x_check() that warns of TI's other rules. */
+void bq7690x_check_rules(const struct otp_draft *draft);

@@ -7,7 +7,9 @@
 #include "lib/bq769x2/calibration/plan.h"
 #include "lib/bq769x2/family.h"
 #include "lib/bq769x2/hazards.h"
+#include "lib/bq769x2/variant.h"
 #include "lib/flow/cells.h"
+#include "lib/recipe/rule.h"
 
 #define GAIN_TOLERANCE 0.005
 
@@ -315,6 +317,22 @@ static void check_unit_fields(const struct review *review)
     }
 }
 
+static void check_blank(const struct review *review)
+{
+    const struct bq769x2_variant *variant = bq769x2_variant_of(review->draft->recipe);
+    struct bq769x2_image blank;
+
+    bq769x2_image_init(&blank, review->part);
+    if (variant)
+        bq769x2_variant_preset(variant, &blank);
+
+    struct bq769x2_image burnt = blank;
+    bq769x2_image_apply(&burnt, review->draft->settings);
+    if (bq769x2_same_settings(&burnt, &blank))
+        otp_report_blank_settings(review->draft);
+    explicit_bzero(&burnt, sizeof(burnt));
+}
+
 void bq769x2_check(const struct otp_draft *draft)
 {
     struct review review = {.draft = draft, .part = draft->recipe->part};
@@ -323,14 +341,19 @@ void bq769x2_check(const struct otp_draft *draft)
     bq769x2_image_apply(&review.image, draft->settings);
     check_options(&review);
     check_table(&review);
-    check_fields(&review);
-    check_current_gains(&review);
+    if (!draft->is_unit) { /* a unit's own calibration is right, and check_unit() compares gains */
+        check_fields(&review);
+        check_current_gains(&review);
+    }
     bq769x2_check_link(draft);
     check_security(&review);
     check_second_stage(&review);
     check_power(&review);
     check_unit_fields(&review);
+    check_blank(&review);
     bq769x2_check_protections(draft);
+    bq769x2_check_pins(draft);
+    bq769x2_check_rules(draft);
     bq769x2_check_calibration(draft, &review.image);
     explicit_bzero(&review.image, sizeof(review.image));
 }

@@ -3,13 +3,14 @@
 #include <string.h>
 
 #include "lib/bq769x2/family.h"
+#include "lib/bq769x2/registers.h"
+#include "lib/recipe/rule.h"
+
 #define CELL_STEP_MV 50.6
 
-/* Beyond these, no lithium chemistry survives. */
-#define CELL_MIN_MV 1400
-#define CELL_MAX_MV 4600
-
 #define SUPPLY_MIN_MV 4700 /* SLUSE13B 7.3 */
+
+#define MODE_KEY "Settings:Configuration:Vcell Mode"
 
 #define ENABLED(letter)    "Settings:Protection:Enabled Protections " letter
 #define ENABLED_PF(letter) "Settings:Permanent Failure:Enabled PF " letter
@@ -142,7 +143,7 @@ static void check_cell_range(const struct otp_draft *draft, const struct thresho
 {
     double mv = level(draft, threshold);
 
-    if (mv < CELL_MIN_MV || mv > CELL_MAX_MV)
+    if (mv < OTP_CELL_MIN_MV || mv > OTP_CELL_MAX_MV)
         otp_draft_report(draft, OTP_WARNING, "threshold_protects_nothing",
                          field_of(draft, threshold->key),
                          "This is %.0f mV a cell, which no lithium cell survives. The field "
@@ -150,19 +151,52 @@ static void check_cell_range(const struct otp_draft *draft, const struct thresho
                          mv);
 }
 
+/* Which bit is the top input's is not known for a smaller part that has no confirmed table. */
+static void check_end_cells(const struct otp_draft *draft, unsigned mode)
+{
+    const struct otp_recipe *recipe = draft->recipe;
+    unsigned top = recipe->own_part && recipe->part->cells < 16 ? 0 : recipe->part->cells;
+    const unsigned inputs[] = {1, 2, top};
+
+    for (size_t i = 0; i < OTP_COUNT(inputs); i++) {
+        if (mode && inputs[i] && !(mode >> (inputs[i] - 1) & 1))
+            otp_draft_report(draft, OTP_WARNING, "cells_unprotected", field_of(draft, MODE_KEY),
+                             "Input %u gets no protection, but inputs 1 and 2 and the top input "
+                             "always hold a real cell. A smaller pack leaves out inputs between "
+                             "them (SLUSE14B table 16-3).",
+                             inputs[i]);
+    }
+}
+
+static void check_stack_unit(const struct otp_draft *draft, unsigned cells)
+{
+    const struct otp_field *field =
+        otp_part_field_at(draft->recipe->part, BQ769X2_DA_CONFIGURATION);
+    double mv = cells * level(draft, &cov);
+
+    if (field && mv > INT16_MAX &&
+        !(otp_draft_at(draft, field->address) & BQ769X2_DA_USER_VOLTS_CV))
+        otp_draft_report(draft, OTP_WARNING, "stack_reading_saturates", field,
+                         "%u cells reach %.1f V, and in millivolts the stack's reading ends at "
+                         "32.767 V. Set USER_VOLTS_CV (SLUUBY2B 13.3.2.18).",
+                         cells, mv / 1000);
+}
+
 static void check_stack(const struct otp_draft *draft)
 {
-    const char *mode_key = "Settings:Configuration:Vcell Mode";
-    unsigned mode = (unsigned)stored(draft, mode_key);
+    unsigned mode = (unsigned)stored(draft, MODE_KEY);
     unsigned cells = mode ? (unsigned)__builtin_popcount(mode) : draft->recipe->part->cells;
     double mv = level(draft, &shutdown_stack);
 
+    check_stack_unit(draft, cells);
+    if (cells >= 3)
+        check_end_cells(draft, mode);
     if (cells < 3)
-        otp_draft_report(draft, OTP_WARNING, "too_few_cells", field_of(draft, mode_key),
+        otp_draft_report(draft, OTP_WARNING, "too_few_cells", field_of(draft, MODE_KEY),
                          "This watches %u of the cells, and the chip needs at least 3. The field "
                          "has a bit for each cell, and is not a count.",
                          cells);
-    else if (mv < SUPPLY_MIN_MV || mv > cells * CELL_MAX_MV)
+    else if (mv < SUPPLY_MIN_MV || mv > cells * OTP_CELL_MAX_MV)
         otp_draft_report(draft, OTP_WARNING, "unlikely_shutdown_voltage",
                          field_of(draft, shutdown_stack.key),
                          "This is %.2f V, which is %s. A file gives this field in mV, and the "

@@ -1,2 +1,3 @@
 target_sources(otp PRIVATE board.c causes.c chain.c checks.c decide.c family.c flow.c measure.c monitor.c
                            parts.c probe.c protocol.c slot_check.c)
+target_sources(otp PRIVATE rules.c)

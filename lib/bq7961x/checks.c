@@ -2,6 +2,7 @@
 #include "lib/bq7961x/family.h"
 #include "lib/bq7961x/registers.h"
 #include "lib/flow/cells.h"
+#include "lib/recipe/rule.h"
 
 #define LONG_TIMEOUT_MASK   0x07
 #define LONG_TIMEOUT_100_MS 1
@@ -61,18 +62,16 @@ static void check_link(const struct otp_draft *draft)
 
 static void check_addresses(const struct otp_draft *draft)
 {
-    const json_t *limits = unit_limits(draft, BQ7961X_DIR0_ADDR_OTP);
     unsigned highest = BQ7961X_LAST_ADDRESS + 1 - devices(draft);
     unsigned first = value_at(draft, BQ7961X_DIR0_ADDR_OTP);
-    bool may_be_0 = first == 0 || (limits && json_number_value(json_object_get(limits, "min")) < 1);
 
-    if (first > highest || json_number_value(json_object_get(limits, "max")) > highest)
+    if (first > highest)
         otp_draft_report(draft, OTP_ERROR, "address_overflow",
                          field_at(draft, BQ7961X_DIR0_ADDR_OTP),
                          "The addresses of %u devices count up from this one, and end at 63. Use "
                          "%u or less.",
                          devices(draft), highest);
-    if (may_be_0 && bq7961x_option(draft->recipe, BQ7961X_OPTION_BRIDGE))
+    if (first == 0 && bq7961x_option(draft->recipe, BQ7961X_OPTION_BRIDGE))
         otp_draft_report(draft, OTP_CONSENT, "address_of_bridge",
                          field_at(draft, BQ7961X_DIR0_ADDR_OTP),
                          "The bridge has address 0, so the first monitor would clash with it after "
@@ -175,7 +174,7 @@ static void check_bus_bar(const struct otp_draft *draft)
     }
 }
 
-/* A job's values escape the checks above, and every device of a chain gets the same ones. */
+/* Every device of a chain gets the same values from a job. */
 static void check_unit_fields(const struct otp_draft *draft)
 {
     for (unsigned reg = BQ7961X_DEV_CONF; reg < BQ7961X_IMAGE_SIZE; reg++) {
@@ -217,4 +216,7 @@ void bq7961x_check(const struct otp_draft *draft)
     check_bus_bar(draft);
     check_unit_fields(draft);
     check_cust_misc(draft);
+    bq7961x_check_rules(draft);
+    if (devices(draft) == 1 && otp_draft_has_presets(draft)) /* a chain gets its addresses */
+        otp_report_blank_settings(draft);
 }

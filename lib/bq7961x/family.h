@@ -47,3 +47,6 @@ int bq7961x_option(const struct otp_recipe *recipe, enum bq7961x_option option);
 void bq7961x_check(const struct otp_draft *draft);
 void bq7961x_run(struct otp_run *run);
 bool bq7961x_probe(struct otp_run *run);
+
+/* The part of bq7961x_check() for the cell inputs, the GPIOs and TI's other rules. */
+void bq7961x_check_rules(const struct otp_draft *draft);

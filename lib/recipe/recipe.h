@@ -58,6 +58,7 @@ struct otp_draft {
     const unsigned *lines;              /* the file's line for each field, or 0 */
     bool derived_keys;
     json_t *findings;
+    bool is_unit; /* `settings` has values that a job could give for the unit_fields */
 };
 
 /* The field's value in the draft, or else its preset. */

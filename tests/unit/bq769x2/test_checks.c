@@ -110,12 +110,13 @@ LINE_TEST(only_a_fail_that_trips_and_lasts_is_arming)
     expect(line, ARMED, armed);
     expect(line, "'" PF_A "': 1", "");
     expect(line, "'" PROTECTION "': 18", "");
-    expect(line, ARMED ", '" MFG_STATUS "': 0", "");
+    expect(line, ARMED ", '" MFG_STATUS "': 0", "warning no_effect");
     expect(line, "'" PF_A "': 1, '" PROTECTION "': 34", "");
     expect(line, "'" PF_A "': 1, '" PROTECTION "': 34, '" MFG_STATUS "': '0xC0'",
            "consent arms_permanent_fail, consent unverified_stage, warning otp_writes_enabled");
     expect(line, "'" PF_A "': 4, '" PROTECTION "': 18", "");
-    expect(line, "'" PF_A "': 4, '" PROTECTION "': 18, 'Permanent Fail:SOCC:Threshold': -5", armed);
+    expect(line, "'" PF_A "': 4, '" PROTECTION "': 18, 'Permanent Fail:SOCC:Threshold': -5",
+           "consent arms_permanent_fail, consent unverified_stage, warning wrong_sign");
     expect(line, "'" PF_A "': 1, '" PROTECTION "': 6", "warning permanent_fail_cuts_power");
 }
 

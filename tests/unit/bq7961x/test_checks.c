@@ -51,12 +51,13 @@ LINE_TEST(thresholds_have_to_be_codes_that_the_chip_knows)
 
         assert_findings(line, setting, "", is_defined ? "" : "consent undefined_threshold");
     }
-    assert_findings(line, "'OV_THRESH': 63", "", "warning undefined_threshold");
+    assert_findings(line, "'OV_THRESH': 63, 'UV_THRESH': 1", "", "warning undefined_threshold");
     assert_findings(line, "'UV_THRESH': '0x26'", "", "");
     assert_findings(line, "'UV_THRESH': '0x27'", "", "consent undefined_threshold");
     assert_findings(line, "'OV_THRESH': 2, 'UV_THRESH': 29", "", "");
     assert_findings(line, "'OV_THRESH': 2, 'UV_THRESH': 30", "", "warning thresholds_crossed");
-    assert_findings(line, "'OTUT_THRESH': '0xFE'", "", "warning undefined_threshold");
+    assert_findings(line, "'OTUT_THRESH': '0xFE', 'GPIO_CONF1': 1", "",
+                    "warning undefined_threshold");
     assert_findings(line, "'FAULT_MSK1': 8", "", "warning protection_masked");
 }
 
