@@ -1,7 +1,6 @@
 #include "api/input.h"
 
 #include <ctype.h>
-#include <errno.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
@@ -10,6 +9,7 @@
 #include "api/json.h"
 #include "db/db.h"
 #include "lib/base/text.h"
+#include "lib/recipe/number.h"
 #include "lib/recipe/unit.h"
 
 static const char *const type_names[] = {
@@ -94,12 +94,20 @@ bool api_check_members(struct api_request *request, json_t *object, const char *
     return true;
 }
 
-bool api_parse_body(struct api_request *request)
+bool api_parse_exact_body(struct api_request *request)
 {
     request->json = api_json_parse(request->body.data, request->body.length, &request->error);
     if (request->json && !json_is_object(request->json))
         return api_fail(request, "bad_request", "The body must be a JSON object, in { and }.");
     return request->json != NULL;
+}
+
+bool api_parse_body(struct api_request *request)
+{
+    if (!api_parse_exact_body(request))
+        return false;
+    otp_json_make_whole(request->json);
+    return true;
 }
 
 bool api_read_body(struct api_request *request, const struct api_member *members)
@@ -163,18 +171,9 @@ bool api_read_key(struct api_request *request, json_t *body, struct db_request_k
            api_refuse(request, "Idempotency-Key", "must be text of 1 to %d bytes.", API_KEY_LIMIT);
 }
 
-static bool parse_integer(const char *text, int64_t *value)
-{
-    char *end;
-
-    errno = 0;
-    *value = strtoll(text, &end, 10);
-    return isdigit((unsigned char)text[0]) && *end == '\0' && errno == 0;
-}
-
 bool api_path_id(struct api_request *request, size_t index, const char *code, int64_t *id)
 {
-    return (parse_integer(request->path[index], id) && *id > 0) ||
+    return (otp_whole_parse(request->path[index], id) && *id > 0) ||
            api_fail(request, code, "Ids and versions are whole numbers from 1, and \"%s\" is not.",
                     request->path[index]);
 }
@@ -189,7 +188,7 @@ bool api_query_integer(struct api_request *request, const char *name, int64_t mi
 {
     const char *text = api_query(request, name);
 
-    if (!text || (parse_integer(text, value) && *value >= min && *value <= max))
+    if (!text || (otp_whole_parse(text, value) && *value >= min && *value <= max))
         return true;
     if (max == INT64_MAX)
         return api_refuse(request, name, "must be a whole number from %" PRId64 ".", min);

@@ -22,6 +22,9 @@ struct api_member {
 };
 
 /* Parses the body into request->json, which must be an object. The content type does not count. */
+OTP_MUST_CHECK bool api_parse_exact_body(struct api_request *request);
+
+/* The same, and makes 84.0 the integer 84. */
 OTP_MUST_CHECK bool api_parse_body(struct api_request *request);
 
 /* The same, and checks its members. With NULL it may have none. */

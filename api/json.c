@@ -40,8 +40,13 @@ static bool check_size(const char *text, size_t length, struct otp_error *error)
     return true;
 }
 
-static const char *fault_of(const json_error_t *fault)
+/* Jansson's position is just after the byte that it could not take. */
+static const char *fault_of(const char *text, const json_error_t *fault)
 {
+    if (json_error_code(fault) != json_error_invalid_utf8 && fault->position > 0 &&
+        (text[fault->position - 1] == '/' || text[fault->position - 1] == '#'))
+        return "a comment starts there, and JSON has none. Remove it, or send a recipe as a file";
+
     switch (json_error_code(fault)) {
     case json_error_invalid_utf8:
         return "it is not UTF-8";
@@ -77,6 +82,6 @@ json_t *api_json_parse(const char *text, size_t length, struct otp_error *error)
     json_t *value = json_loadb(text, length, JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &fault);
     if (!value)
         otp_error_set(error, "bad_json", "The body is not valid JSON at line %d, column %d: %s.",
-                      fault.line, fault.column, fault_of(&fault));
+                      fault.line, fault.column, fault_of(text, &fault));
     return value;
 }

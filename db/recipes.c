@@ -7,6 +7,7 @@
 #include "db/private/rows.h"
 #include "db/tokens.h"
 #include "lib/base/text.h"
+#include "lib/recipe/review.h"
 
 #define SUMMARY                                                                                    \
     " name, version, hash, state, part, key_set, created_at, created_by, approved_at,"             \
@@ -103,6 +104,21 @@ json_t *db_recipe_read(struct sql *sql, int64_t id)
     return recipe;
 }
 
+/* Gives a whole recipe, or NULL, the findings that it would get today. It holds no connection. */
+static json_t *review(const struct db *db, json_t *whole)
+{
+    struct otp_recipe *recipe = whole ? otp_recipe_load(whole, NULL) : NULL;
+    const char *key_set = otp_json_text(whole, "key_set");
+    json_auto_t *keys = key_set ? db_key_set_load(&db->keys, key_set, NULL) : NULL;
+
+    if (recipe)
+        json_object_set_new(
+            whole, "findings",
+            otp_recipe_review(recipe, key_set != NULL, keys, json_object_get(whole, "findings")));
+    otp_recipe_free(recipe);
+    return whole;
+}
+
 static int64_t insert(struct sql *sql, const char *name, const struct otp_import *import,
                       const char *key_set, const char *actor)
 {
@@ -145,7 +161,7 @@ json_t *db_recipe_create(struct db *db, const char *name, const struct otp_impor
     if (!db_request_find(sql, DB_REQUEST_RECIPE, &concealed, &id, error))
         return db_read_result(sql, NULL, error);
     if (id)
-        return db_read_result(sql, db_recipe_read(sql, id), error);
+        return review(db, db_read_result(sql, db_recipe_read(sql, id), error));
     if (!db_read_end(sql, error))
         return NULL;
 
@@ -170,9 +186,9 @@ json_t *db_recipe_create(struct db *db, const char *name, const struct otp_impor
 json_t *db_recipe_get(struct db *db, const char *name, int64_t version, struct otp_error *error)
 {
     struct sql *sql = db_read(db, DB_POOL_CLIENTS);
+    json_t *whole = db_recipe_read(sql, db_recipe_find(sql, name, version, error));
 
-    return db_read_result(sql, db_recipe_read(sql, db_recipe_find(sql, name, version, error)),
-                          error);
+    return review(db, db_read_result(sql, whole, error));
 }
 
 json_t *db_recipes_list(struct db *db, const char *name, const char *state,
@@ -189,15 +205,15 @@ json_t *db_recipes_list(struct db *db, const char *name, const char *state,
                           error);
 }
 
-static bool store_consents(struct sql *sql, int64_t id, const json_t *accept, const char *actor,
-                           int64_t now, struct otp_error *error)
+static bool store_consents(struct sql *sql, int64_t id, const json_t *findings,
+                           const json_t *accept, const char *actor, int64_t now,
+                           struct otp_error *error)
 {
     sql_run(sql,
             "INSERT INTO consents (recipe, code, given_at, given_by)"
-            " SELECT DISTINCT recipes.id, json_extract(value, '$.code'), ?2, ?3"
-            " FROM recipes, json_each(findings)"
-            " WHERE recipes.id = ?1 AND json_extract(value, '$.severity') = 'consent'",
-            SQL_INT(id), SQL_INT(now), SQL_TEXT(actor));
+            " SELECT DISTINCT ?1, json_extract(value, '$.code'), ?2, ?3 FROM json_each(?4)"
+            " WHERE json_extract(value, '$.severity') = 'consent'",
+            SQL_INT(id), SQL_INT(now), SQL_TEXT(actor), SQL_JSON(findings));
 
     sqlite3_stmt *missing =
         sql_first(sql,
@@ -224,8 +240,18 @@ bool db_recipe_check_approver(const struct db *db, const char *uploader, const c
                     uploader ? uploader : "");
 }
 
-static bool approve(const struct db *db, struct sql *sql, int64_t id, const json_t *accept,
-                    const char *actor, const char *reason, struct otp_error *error)
+/* Only a draft that an older release stored can have an error. */
+static bool check_no_error(const json_t *findings, struct otp_error *error)
+{
+    return !otp_findings_have(findings, OTP_ERROR) ||
+           otp_fail(error, "recipe_refused",
+                    "This draft has an error. Upload a corrected version. %s",
+                    otp_json_text(json_array_get(findings, 0), "message"));
+}
+
+static bool approve(const struct db *db, struct sql *sql, int64_t id, const json_t *findings,
+                    const json_t *accept, const char *actor, const char *reason,
+                    struct otp_error *error)
 {
     json_auto_t *recipe = read_summary(sql, id);
     int64_t now = otp_time_now();
@@ -236,7 +262,8 @@ static bool approve(const struct db *db, struct sql *sql, int64_t id, const json
         return fail_as_retired(recipe, error);
     if (!recipe ||
         !db_recipe_check_approver(db, otp_json_text(recipe, "created_by"), actor, error) ||
-        !store_consents(sql, id, accept, actor, now, error))
+        !check_no_error(findings, error) ||
+        !store_consents(sql, id, findings, accept, actor, now, error))
         return false;
 
     sql_run(sql,
@@ -255,14 +282,16 @@ static bool approve(const struct db *db, struct sql *sql, int64_t id, const json
 json_t *db_recipe_approve(struct db *db, const char *name, int64_t version, const json_t *accept,
                           const char *actor, const char *reason, struct otp_error *error)
 {
-    struct sql *sql = db_write(db, error);
+    json_auto_t *shown = db_recipe_get(db, name, version, error);
+    struct sql *sql = shown ? db_write(db, error) : NULL;
 
     if (!sql)
         return NULL;
 
-    int64_t id = db_recipe_find(sql, name, version, error);
-    bool approved = approve(db, sql, id, accept, actor, reason, error);
-    return db_write_result(sql, approved ? db_recipe_read(sql, id) : NULL, error);
+    int64_t id = db_recipe_find(sql, name, db_member(shown, "version"), error);
+    bool approved =
+        approve(db, sql, id, json_object_get(shown, "findings"), accept, actor, reason, error);
+    return review(db, db_write_result(sql, approved ? db_recipe_read(sql, id) : NULL, error));
 }
 
 json_t *db_recipe_withdraw(struct sql *sql, int64_t id, const char *actor, const char *reason)
@@ -304,5 +333,5 @@ json_t *db_recipe_retire(struct db *db, const char *name, int64_t version, const
     json_t *recipe = db_recipe_read(sql, id);
     if (recipe)
         json_object_set(recipe, "cancelled_jobs", jobs);
-    return db_write_result(sql, recipe, error);
+    return review(db, db_write_result(sql, recipe, error));
 }

@@ -10,6 +10,7 @@
  * and a whole recipe adds the members of otp_recipe_document(), "findings", and
  * "consents": [{"code", "by", "at"}]. `key_set` is a random id, or null. The last five members of
  * a summary are null unless a bundle brought the version or its retirement: see db/bundles.h.
+ * The findings are those that the recipe would get today. They never change its state.
  */
 #pragma once
 
@@ -40,8 +41,8 @@ json_t *db_recipes_list(struct db *db, const char *name, const char *state,
 
 /*
  * `accept` is an array of codes, or NULL; `reason` may be NULL. Approving twice changes nothing.
- * Fails with "unknown_recipe", "recipe_retired", "second_person_required", or "consent_required"
- * and the codes that are missing.
+ * Fails with "unknown_recipe", "recipe_retired", "recipe_refused", "second_person_required", or
+ * "consent_required" and the codes that are missing.
  */
 json_t *db_recipe_approve(struct db *db, const char *name, int64_t version, const json_t *accept,
                           const char *actor, const char *reason, struct otp_error *error);

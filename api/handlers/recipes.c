@@ -58,7 +58,7 @@ static bool read_upload(struct api_request *request, struct otp_buffer *file)
             return api_refuse(request, extra,
                               "belongs in the body, which is JSON. To upload a file, send it with "
                               "another Content-Type, such as text/csv.");
-        return api_parse_body(request) && take_encoded_file(request, file);
+        return api_parse_exact_body(request) && take_encoded_file(request, file);
     }
     if (has_type(request, "multipart/form-data"))
         return api_fail(request, "bad_request",
@@ -193,12 +193,14 @@ bool api_approve_recipe(struct api_request *request)
                        db_recipe_approve(request->db, request->path[0], version, accept,
                                          request->caller.name, reason, &request->error)))
         return true;
-    if (!otp_error_is(&request->error, "consent_required"))
+
+    bool lacks_consent = otp_error_is(&request->error, "consent_required");
+    if (!lacks_consent && !otp_error_is(&request->error, "recipe_refused"))
         return false;
 
     json_auto_t *recipe = db_recipe_get(request->db, request->path[0], version, NULL);
     json_object_set(request->problem, "findings", json_object_get(recipe, "findings"));
-    return api_blame(request, "accept");
+    return lacks_consent && api_blame(request, "accept");
 }
 
 /* Steals `recipe`, which may be NULL, and may have been retired just now. */

@@ -113,7 +113,8 @@ void otp_own_part_free(struct otp_own_part *own)
 
 uint16_t otp_stated_device_number(const json_t *options)
 {
-    static const struct otp_field number = {.type = OTP_U2, .max = UINT16_MAX};
+    static const struct otp_field number = {
+        .type = OTP_U2, .max = UINT16_MAX, .unit = "", .display = OTP_SHOW_HEX};
     double value;
 
     if (!otp_value_from_json(&number, json_object_get(options, "device_number"), &value, NULL))

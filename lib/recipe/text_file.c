@@ -71,6 +71,11 @@ char *otp_text_file_decode(const uint8_t *bytes, size_t size, struct otp_error *
         return NULL;
     }
 
+    if (has_signature(bytes, size, "%PDF")) {
+        otp_error_set(error, "not_text", "This is a PDF document. Use BQStudio's export itself.");
+        return NULL;
+    }
+
     /* An odd last byte is where the file was cut off. */
     bool readable = otp_text_file_convert(bytes, size, &text) <= 1;
 
@@ -80,7 +85,8 @@ char *otp_text_file_decode(const uint8_t *bytes, size_t size, struct otp_error *
 
     if (!readable || strlen(text.data) != text.length) {
         otp_error_set(error, "not_text",
-                      "This is not a text file. Use a .gg.csv or .gm.fs that BQStudio exported.");
+                      "This is not a text file, but a binary one such as an image of memory. Use a "
+                      ".gg.csv or .gm.fs that BQStudio exported.");
         return NULL;
     }
 

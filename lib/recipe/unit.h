@@ -23,6 +23,23 @@ struct otp_unit {
     uint8_t data[OTP_UNIT_DATA_LIMIT]; /* the family's unit_data_size bytes count */
 };
 
+/* What a recipe's unit_fields allow for one field, as stored. */
+struct otp_limits {
+    double min, max;
+    bool is_optional;
+};
+
+/* False if a job cannot set the field, or if its limits are faulty. */
+bool otp_unit_limits(const struct otp_recipe *recipe, const struct otp_field *field,
+                     struct otp_limits *limits);
+
+/*
+ * A new copy of a unit's settings, under the fields' keys; or NULL with "bad_request". `known` may
+ * be NULL, or an object in which the calls for one recipe keep the names that they have looked up.
+ */
+json_t *otp_unit_settings_by_key(const struct otp_recipe *recipe, const json_t *settings,
+                                 json_t *known, struct otp_error *error);
+
 /* Reports each fault in the recipe's manu_data, unit_fields and serial_pattern. */
 void otp_unit_rules_check(const struct otp_recipe *recipe, json_t *findings);
 

@@ -4,9 +4,14 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lib/base/text.h"
+
 #define FLOAT_PLACES     3 /* what BQStudio writes */
 #define FLOAT_PLACES_MAX 20
 #define WHOLE_TOLERANCE  1e-6 /* 0.3 / 0.1 is not quite 3 */
+
+/* Of 0.008. As a whole number, this is above the limit of every float field. */
+#define LEAST_FLOAT_BITS 0x3C000000
 
 /* Whether a message speaks in display units, as a file does, or in stored ones. */
 enum units {
@@ -183,18 +188,88 @@ bool otp_value_from_cell(const struct otp_field *field, const char *cell, double
     return round_and_check(field, stored, SHOWN, error);
 }
 
+double otp_value_of_literal(const struct otp_field *field, const struct otp_literal *literal)
+{
+    if (!literal->is_bits || field->type == OTP_U1 || field->type == OTP_U2)
+        return literal->value;
+
+    uint32_t bits = (uint32_t)literal->value;
+    uint8_t bytes[] = {(uint8_t)bits, (uint8_t)(bits >> 8), (uint8_t)(bits >> 16),
+                       (uint8_t)(bits >> 24)};
+    double value = otp_field_decode(field, bytes);
+    if (field->type == OTP_F4)
+        return bits >= LEAST_FLOAT_BITS ? value : literal->value;
+
+    /* printf() widens a negative number, so -20 may be 0xEC, 0xFFEC or 0xFFFFFFEC. */
+    uint32_t wide = (uint32_t)(int32_t)value;
+    return bits == wide || bits == (uint16_t)wide || (field->type == OTP_I1 && bits == bytes[0])
+               ? value
+               : literal->value;
+}
+
+/* BQStudio shows such a field in hex with no prefix, and so may the text. */
+static bool may_be_other_hex(const struct otp_field *field, const char *text,
+                             const struct otp_literal *literal)
+{
+    double number;
+
+    if (field->display != OTP_SHOW_HEX)
+        return false;
+    if (literal->is_bits && strlen(text) != 2 * otp_field_size(field))
+        return false;
+    if (otp_hex_parse(text, &number))
+        return number != literal->value;
+    return !literal->is_bits && strpbrk(text, "eE"); /* a spreadsheet's work */
+}
+
+static bool read_string(const struct otp_field *field, const char *string, double *stored,
+                        struct otp_error *error)
+{
+    static const char *const blanks[] = {" ", "\t", "\u00A0", "(", ")", NULL};
+    otp_autofree char *text = otp_trimmed(string, blanks);
+    struct otp_literal literal;
+
+    if (!otp_literal_parse(text, &literal))
+        return (field->display == OTP_SHOW_HEX && otp_hex_parse(text, stored)) ||
+               otp_fail(error, "bad_value",
+                        "Give the value as a number, such as 140, \"0x8C\" or \"0b10001100\", with "
+                        "no unit.");
+    if (may_be_other_hex(field, text, &literal))
+        return otp_fail(
+            error, "ambiguous_value",
+            "BQStudio shows this field in hex, so these digits can be read in two ways. "
+            "Put 0x before hex, and write a decimal number without quotes.");
+    if (literal.may_be_octal)
+        return otp_fail(error, "ambiguous_value",
+                        "In C, a number that starts with 0 is octal. Write it without that zero.");
+    if (may_group_thousands(text) && (field->type != OTP_F4 || strchr(text, ',')))
+        return otp_fail(error, "ambiguous_value",
+                        "The mark in this number may be a decimal mark or a thousands separator. "
+                        "Write the number without quotes.");
+    *stored = otp_value_of_literal(field, &literal);
+    return true;
+}
+
 bool otp_value_from_json(const struct otp_field *field, const json_t *json, double *stored,
                          struct otp_error *error)
 {
-    const char *text = json_string_value(json);
-
     if (json_is_number(json))
         *stored = json_number_value(json);
-    else if (!text || field->type == OTP_F4 || !otp_hex_prefixed(text) ||
-             !otp_hex_parse(text, stored))
-        return otp_fail(error, "bad_value", "Give the value as a JSON number%s.",
-                        field->type == OTP_F4 ? "" : ", or as a string of hex that starts with 0x");
+    else if (!read_string(field, json_is_string(json) ? json_string_value(json) : "", stored,
+                          error))
+        return false;
     return round_and_check(field, stored, STORED, error);
+}
+
+json_t *otp_value_plain(const struct otp_field *field, json_t *json)
+{
+    const char *text = json_string_value(json);
+    double value, as_hex;
+
+    if (!text || !otp_value_from_json(field, json, &value, NULL) ||
+        (otp_hex_prefixed(text) && otp_hex_parse(text, &as_hex) && as_hex == value))
+        return json_incref(json);
+    return otp_field_json(field, value);
 }
 
 bool otp_value_from_bytes(const struct otp_field *field, const uint8_t *bytes, double *stored,

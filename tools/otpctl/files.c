@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "lib/recipe/import/json_file.h"
 #include "lib/recipe/text_file.h"
 
 bool ctl_read_file(const char *path, size_t limit, struct otp_buffer *content,
@@ -50,17 +51,5 @@ json_t *ctl_read_json(const char *path, size_t limit, struct otp_error *error)
 {
     otp_autofree char *text = ctl_read_text(path, limit, error);
 
-    return text ? ctl_parse_json(path, text, error) : NULL;
-}
-
-json_t *ctl_parse_json(const char *path, const char *text, struct otp_error *error)
-{
-    json_error_t fault;
-    json_t *value = json_loads(text, JSON_REJECT_DUPLICATES, &fault);
-    if (!value)
-        otp_error_set(error, "bad_file", "%s %s at line %d, column %d", path,
-                      json_error_code(&fault) == json_error_duplicate_key ? "repeats a member"
-                                                                          : "is not valid JSON",
-                      fault.line, fault.column);
-    return value;
+    return text ? otp_json_file_parse(path, text, error) : NULL;
 }

@@ -15,4 +15,3 @@ char *ctl_read_text(const char *path, size_t limit, struct otp_error *error);
 
 /* Such a file's JSON as a new reference, or NULL. An error quotes nothing: it may hold keys. */
 json_t *ctl_read_json(const char *path, size_t limit, struct otp_error *error);
-json_t *ctl_parse_json(const char *path, const char *text, struct otp_error *error);

@@ -3,6 +3,8 @@
 #include <string.h>
 
 #include "lib/base/text.h"
+#include "lib/recipe/import/json_file.h"
+#include "lib/recipe/import/request.h"
 #include "lib/recipe/recipe.h"
 #include "lib/recipe/text_file.h"
 #include "tools/otpctl/files.h"
@@ -11,7 +13,8 @@ const struct ctl_option ctl_recipe_options[] = {
     {"part", "PART", "the chip, such as bq76952", 0},
     {"variant", "VARIANT", "the orderable part, such as bq7695202", 0},
     {"settings", "FILE", "a JSON object of fields and stored numbers, which replace the file's", 0},
-    {"set", "FIELD=NUMBER", "one such setting, in decimal or as 0x2180", CTL_REPEATS},
+    {"set", "FIELD=NUMBER", "one such setting, such as CUVThreshold=55 or 0x9261=0x8C",
+     CTL_REPEATS},
     {"with", "FILE", "a JSON object of a recipe's other members, such as manu_data and keys", 0},
     {0},
 };
@@ -46,17 +49,13 @@ static bool add_assignments(const struct ctl_args *args, json_t *settings, struc
 
 static bool add_settings(const struct ctl_args *args, json_t *request, struct otp_error *error)
 {
-    json_auto_t *settings = read_object(args, "settings", error);
-    json_t *earlier = json_object_get(request, "settings");
+    json_auto_t *from_file = read_object(args, "settings", error);
+    json_auto_t *assigned = json_object();
 
-    if (!settings || !add_assignments(args, settings, error))
+    if (!from_file || !add_assignments(args, assigned, error))
         return false;
-    if (json_object_size(settings) == 0)
-        return true;
-    if (json_is_object(earlier))
-        json_object_update(earlier, settings);
-    else
-        json_object_set(request, "settings", settings);
+    otp_request_add_settings(request, from_file);
+    otp_request_add_settings(request, assigned);
     return true;
 }
 
@@ -77,21 +76,10 @@ static bool add_file(const char *path, json_t *request, struct otp_buffer *file,
         return false;
 
     otp_autofree char *text = otp_text_file_decode((const uint8_t *)file->data, file->length, NULL);
-    if (!text || text[strspn(text, " \t\r\n")] != '{')
+    if (!text || !otp_is_json_file(text))
         return true;
     otp_buffer_release(file);
-    if (strstr(text, OTP_LOST_CHARACTER))
-        return otp_fail(error, "bad_file", "%s is not Unicode text. Save it as UTF-8", path);
-
-    json_auto_t *object = ctl_parse_json(path, text, error);
-    if (!object)
-        return false;
-    if (json_object_get(object, "part") || json_object_get(object, "settings") ||
-        json_object_get(object, "gg_csv"))
-        json_object_update_missing(request, object);
-    else
-        json_object_set(request, "settings", object);
-    return true;
+    return otp_request_add_file(request, path, text, error);
 }
 
 json_t *ctl_recipe_request(const struct ctl_args *args, const char *path, struct otp_buffer *file,
@@ -99,9 +87,9 @@ json_t *ctl_recipe_request(const struct ctl_args *args, const char *path, struct
 {
     json_auto_t *request = read_object(args, "with", error);
 
-    if (!request || (path && !add_file(path, request, file, error)) ||
-        !add_text(args, request, "part", error) || !add_text(args, request, "variant", error) ||
-        !add_settings(args, request, error))
+    if (!request || !add_text(args, request, "part", error) ||
+        !add_text(args, request, "variant", error) ||
+        (path && !add_file(path, request, file, error)) || !add_settings(args, request, error))
         return NULL;
     if (!json_object_get(request, "part")) {
         otp_error_set(error, "usage", "--part is missing");

@@ -9,6 +9,7 @@
 #include <sys/param.h>
 
 #include "lib/base/text.h"
+#include "lib/recipe/number.h"
 
 #define DEFAULT_ROWS 100
 #define PAGE_ROWS    1000 /* the most that a station gives at once */
@@ -94,13 +95,8 @@ void ctl_copy_period(const struct ctl_args *args, json_t *query)
 bool ctl_count_option(const struct ctl_args *args, const char *name, int64_t *value)
 {
     const char *text = ctl_option(args, name);
-    char *end;
 
-    if (!text)
-        return true;
-    errno = 0;
-    *value = strtoll(text, &end, 10);
-    if (isdigit((unsigned char)*text) && *end == '\0' && errno == 0 && *value > 0)
+    if (!text || (otp_whole_parse(text, value) && *value > 0))
         return true;
     ctl_fail(CTL_USAGE, "--%s must be a whole number from 1", name);
     return false;

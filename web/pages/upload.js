@@ -37,6 +37,19 @@ function objectIn(text) {
   throw new Problem({ code: 'not_an_object' });
 }
 
+/**
+ * The request in a JSON file, if it is plainly one. The station reads any other file itself.
+ * @param {string} text
+ */
+function requestIn(text) {
+  try {
+    const value = objectIn(text);
+    return ['part', 'settings', 'gg_csv', 'manu_data'].some((key) => key in value) ? value : null;
+  } catch {
+    return null;
+  }
+}
+
 /** @param {string | undefined} text */
 function linesOf(text) {
   return text?.split('\n').filter((line) => line.trim());
@@ -194,13 +207,17 @@ export async function uploadPage({ query, signal }) {
   };
   /** @param {File} dropped */
   const take = async (dropped) => {
-    file = /\.json$/i.test(dropped.name) ? null : dropped;
-    if (!file) {
-      const { name: given, part, ...rest } = objectIn(await dropped.text());
+    file = dropped;
 
+    const request = /\.json$/i.test(dropped.name) && requestIn(await dropped.text());
+    if (request) {
+      const { name: given, part, ...rest } = request;
+
+      // A recipe that a station showed keeps its bytes: JavaScript would change 7.0, and the hash.
+      file = 'key_set' in rest ? dropped : null;
       name.value ||= given ?? '';
       chooser.value = part ?? chooser.value;
-      more.value = JSON.stringify(rest, null, 2);
+      more.value = file ? '' : JSON.stringify(rest, null, 2);
       showPart();
     }
     name.value ||= dropped.name.replace(/(\.gg|\.gm)?\.\w+$/i, '');

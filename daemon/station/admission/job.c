@@ -2,6 +2,7 @@
 
 #include "db/holds.h"
 #include "lib/base/text.h"
+#include "lib/recipe/unit.h"
 
 static bool check_any_bus(struct station *station, const struct otp_recipe *recipe,
                           enum otp_mode mode, struct otp_error *error)
@@ -24,6 +25,7 @@ struct job_check {
     const struct db_recipe *recipe;
     json_t *serials;   /* {serial: index} of the units so far */
     json_t *positions; /* {"POSITION PANEL": index} likewise */
+    json_t *names;     /* the fields' names that were looked up */
     bool loaded[CONFIG_MAX_SLOTS];
     const char *member; /* of the unit, that is being checked */
 };
@@ -79,6 +81,18 @@ static bool check_not_held(const struct job_check *check, const char *serial,
                                         check->job->order.mode, error);
 }
 
+/* Changes the request, so that what is stored has the keys by which a recall finds it. */
+static bool rename_settings(const struct job_check *check, json_t *settings,
+                            struct otp_error *error)
+{
+    if (!settings)
+        return true;
+
+    json_auto_t *by_key =
+        otp_unit_settings_by_key(check->recipe->recipe, settings, check->names, error);
+    return by_key && json_object_clear(settings) == 0 && json_object_update(settings, by_key) == 0;
+}
+
 static bool check_unit(struct job_check *check, size_t index, struct otp_error *error)
 {
     const struct db_unit_request *unit = &check->job->units[index];
@@ -96,7 +110,8 @@ static bool check_unit(struct job_check *check, size_t index, struct otp_error *
                         unit->serial, json_integer_value(earlier));
     json_object_set_new(check->serials, unit->serial, json_integer((json_int_t)index));
     check->member = "";
-    return admission_check_unit(&plan, check->recipe, error) &&
+    return rename_settings(check, (json_t *)unit->settings, error) &&
+           admission_check_unit(&plan, check->recipe, error) &&
            (!unit->loaded || check_not_held(check, unit->serial, error));
 }
 
@@ -105,8 +120,9 @@ bool admission_check_job(struct station *station, struct db_job_request *job, ch
 {
     json_auto_t *serials = json_object();
     json_auto_t *positions = json_object();
+    json_auto_t *names = json_object();
     struct job_check check = {
-        .station = station, .job = job, .serials = serials, .positions = positions};
+        .station = station, .job = job, .serials = serials, .positions = positions, .names = names};
 
     check.recipe =
         db_recipe_acquire(station->options.db, job->order.recipe, job->order.version, error);

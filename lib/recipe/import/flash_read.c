@@ -15,6 +15,10 @@
 
 #define ERROR_LIMIT 100
 
+/* In 8 bits, as a stream has them. */
+#define USUAL_ADDRESS 0x10
+#define GAUGE_ADDRESS 0xAA
+
 /* Subcommands that only identify the chip or frame the writes, so dropping them loses nothing. */
 static const uint16_t harmless_subcommands[] = {
     DEVICE_NUMBER, FW_VERSION, 0x0003, /* HW_VERSION */
@@ -47,6 +51,9 @@ struct stream {
     size_t start, end;          /* of the part's data memory */
     struct memory_byte *memory; /* from start to a block past the end */
     unsigned errors;
+    unsigned other_number_line;  /* checks for another part's device number; or 0 */
+    unsigned other_address_line; /* the first line, if it is not for the usual address; or 0 */
+    uint8_t address;             /* of the first line; 0 before it */
 };
 
 /* No message here quotes a byte: even an unknown subcommand may be half of a key. */
@@ -166,9 +173,21 @@ static void read_compare(struct stream *stream, const struct otp_flash_line *lin
     unsigned second = line->bytes[at + 1];
     if ((first << 8 | second) != part->device_number &&
         (second << 8 | first) != part->device_number)
-        refuse(stream, stream->lines.number, "wrong_part",
-               "The stream checks for another part's device number. Choose the stream's part, or "
-               "export it from the recipe's.");
+        stream->other_number_line = stream->lines.number;
+}
+
+static void read_line(struct stream *stream, const struct otp_flash_line *line)
+{
+    if (line->kind != OTP_FLASH_WRITE && line->kind != OTP_FLASH_COMPARE)
+        return;
+    if (!stream->address) {
+        stream->address = line->address;
+        stream->other_address_line = line->address == USUAL_ADDRESS ? 0 : stream->lines.number;
+    }
+    if (line->kind == OTP_FLASH_WRITE)
+        read_write(stream, line);
+    else
+        read_compare(stream, line);
 }
 
 static void read_lines(struct stream *stream)
@@ -179,10 +198,8 @@ static void read_lines(struct stream *stream)
     for (char *text; stream->errors < ERROR_LIMIT && (text = otp_lines_next(&stream->lines));) {
         if (!otp_flash_line_parse(text, &line, &error))
             refuse(stream, stream->lines.number, error.code, error.message);
-        else if (line.kind == OTP_FLASH_WRITE)
-            read_write(stream, &line);
-        else if (line.kind == OTP_FLASH_COMPARE)
-            read_compare(stream, &line);
+        else
+            read_line(stream, &line);
     }
     explicit_bzero(&line, sizeof(line));
 }
@@ -244,6 +261,35 @@ static bool take_fields(struct stream *stream, size_t memory_size)
     return written > 0;
 }
 
+/* The errors in the lines of another chip's stream would only mislead, so one replaces them. */
+static void judge_origin(struct stream *stream, bool is_written, size_t earlier_findings)
+{
+    json_t *findings = stream->intake->findings;
+    const char *part = stream->intake->part->name;
+    const char *whose = stream->address == GAUGE_ADDRESS ? ", that of TI's gauges" : "";
+
+    if (!stream->other_number_line && stream->other_address_line && is_written)
+        otp_findings_add(findings, OTP_WARNING, "other_address", stream->other_address_line, NULL,
+                         "The stream is for the address %02X%s, and a new %s has %02X. Check that "
+                         "the stream is this part's.",
+                         stream->address, whose, part, USUAL_ADDRESS);
+    if (!stream->other_number_line && (!stream->other_address_line || is_written))
+        return;
+
+    while (json_array_size(findings) > earlier_findings)
+        json_array_remove(findings, json_array_size(findings) - 1);
+    stream->errors++;
+    otp_findings_add(
+        findings, OTP_ERROR, "wrong_part",
+        stream->other_number_line ? stream->other_number_line : stream->other_address_line, NULL,
+        "The stream is for another chip: it has the address %02X%s, and %s a %s. "
+        "Choose the stream's part, or export it from the recipe's.",
+        stream->address, whose,
+        stream->other_number_line ? "checks for a device number that is not that of"
+                                  : "writes no field of",
+        part);
+}
+
 bool otp_flash_read(char *text, struct otp_intake *intake)
 {
     struct stream stream = {.intake = intake};
@@ -260,12 +306,15 @@ bool otp_flash_read(char *text, struct otp_intake *intake)
     otp_autofree struct memory_byte *memory = otp_alloc(memory_size, sizeof(*memory));
     stream.memory = memory;
 
+    size_t earlier_findings = json_array_size(intake->findings);
     read_lines(&stream);
     if (stream.block.length && !stream.block.refused)
         otp_findings_add(intake->findings, OTP_WARNING, "unfinished_block", stream.block.line, NULL,
                          "The stream ends before this block's checksum, so the block is left out. "
                          "Export the stream again.");
-    if (!take_fields(&stream, memory_size) && !stream.errors)
+    bool is_written = take_fields(&stream, memory_size);
+    judge_origin(&stream, is_written, earlier_findings);
+    if (!is_written && !stream.errors)
         refuse(&stream, 0, "empty_file",
                "The stream writes nothing to data memory. Use the .gm.fs that BQStudio exported.");
 

@@ -67,6 +67,16 @@ static size_t count_known_rows(const struct otp_gg_file *file, const struct otp_
     return known;
 }
 
+bool otp_gg_names_a_field(const struct otp_gg_file *file, const struct otp_part *part)
+{
+    struct otp_names names;
+
+    otp_names_init(&names, part);
+    size_t known = count_known_rows(file, &names);
+    otp_names_release(&names);
+    return known > 0;
+}
+
 /* Whether the file has each of the part's fields, in the part's order, and no more. */
 static bool is_whole_export_of(const struct otp_gg_file *file, const struct otp_part *part)
 {
@@ -120,8 +130,8 @@ static bool check_unit(const struct otp_field *field, const char *cell, struct o
     if (otp_unit_matches(field, cell))
         return true;
 
-    otp_autofree char *found =
-        field->flags & OTP_FIELD_SECRET ? otp_strdup("something else") : otp_name_mask_keys(cell);
+    otp_autofree char *found = field->flags & OTP_FIELD_SECRET ? otp_strdup("something else")
+                                                               : otp_name_mask_keys(NULL, cell);
     return otp_fail(error, "wrong_unit",
                     "This field's unit is %s, but the row has %s. Give the value in the field's "
                     "unit, and correct the unit's cell.",
@@ -167,7 +177,7 @@ static void read_row(const struct otp_gg_row *row, struct otp_intake *intake)
                          "it with * if it is a comment.");
     } else if (!field) {
         otp_autofree char *key = otp_gg_row_key(row);
-        otp_intake_refuse_unknown(intake, key, row->line);
+        otp_intake_refuse_row(intake, key, row->line);
     } else if (otp_intake_claim(intake, field, row->line)) {
         if (check_definition(field, row, &error) &&
             check_unit(field, row->cell[OTP_GG_UNIT], &error) &&

@@ -10,3 +10,6 @@ bool otp_gg_check_header(const struct otp_gg_file *file, const char *part_name,
 
 /* Returns false, with an error among the findings, if the rows are another part's. */
 bool otp_gg_read(const struct otp_gg_file *file, struct otp_intake *intake);
+
+/* Whether any row is one of the part's fields. */
+bool otp_gg_names_a_field(const struct otp_gg_file *file, const struct otp_part *part);

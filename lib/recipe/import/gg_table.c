@@ -10,9 +10,10 @@
 #include "lib/recipe/own_part.h"
 #include "lib/recipe/value.h"
 
-#define LETTERS    "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
-#define DIGITS     "0123456789"
-#define NAME_LIMIT 64
+#define LETTERS     "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+#define DIGITS      "0123456789"
+#define PLAIN_BYTES LETTERS DIGITS " _-./()%"
+#define NAME_LIMIT  64
 
 #define EXPORT_AGAIN "Export the file again, with all columns."
 
@@ -32,13 +33,14 @@ struct builder {
     bool *taken;                  /* likewise */
     json_t *keys;                 /* the folded ones so far */
     const struct otp_field *last; /* the last of the reference's fields that the file has */
+    bool has_errors;
 };
 
 /* Plain enough for a page, a terminal and a spreadsheet. */
 static bool is_plain_name(const char *name, size_t length)
 {
     return length > 0 && length <= NAME_LIMIT && strchr(LETTERS DIGITS, *name) &&
-           strspn(name, LETTERS DIGITS " _-./()%") >= length;
+           strspn(name, PLAIN_BYTES) >= length;
 }
 
 static bool read_place(const struct otp_gg_row *row, const struct builder *builder,
@@ -297,6 +299,17 @@ static bool place(struct builder *builder, const struct otp_field *field)
     return true;
 }
 
+static bool add_field(struct builder *builder, const struct otp_field *field,
+                      const struct otp_field *there, struct otp_error *error)
+{
+    if (!place(builder, field))
+        return otp_fail(error, "repeated_field",
+                        "An earlier row has this name or this address. Keep one of the two.");
+    if (there && (!builder->last || there > builder->last))
+        builder->last = there;
+    return true;
+}
+
 static bool has_plain_names(const struct otp_gg_row *row)
 {
     for (size_t column = OTP_GG_CLASS; column <= OTP_GG_NAME; column++) {
@@ -329,19 +342,73 @@ static bool add_row(struct builder *builder, const struct otp_gg_row *row, const
     otp_autofree char *bits = read_bits(row->cell[OTP_GG_FLAGS], &field);
     if (bits && field.type != OTP_F4 && !(field.bits && same_names(bits, field.bits)))
         field.bits = bits;
-    if (!place(builder, &field))
-        return otp_fail(error, "repeated_field",
-                        "An earlier row has this name or this address. Keep one of the two.");
-    if (there && (!builder->last || there > builder->last))
-        builder->last = there;
-    return true;
+    return add_field(builder, &field, there, error);
+}
+
+static bool has_plain_bits(const struct otp_field *field)
+{
+    size_t count = 1;
+
+    for (const char *at = field->bits; (at = strchr(at, '|')); at++)
+        count++;
+    return field->type != OTP_F4 && count == otp_field_size(field) * 8 &&
+           !field->bits[strspn(field->bits, PLAIN_BYTES "|")];
+}
+
+/* Whether a row could have given this field. */
+static bool is_plain_field(const struct otp_field *field)
+{
+    double min = types[field->type].min, max = types[field->type].max;
+    bool is_converted = field->display == OTP_SHOW_SCALED || field->display == OTP_SHOW_RECIPROCAL;
+
+    return is_plain_name(field->key, 1) && strlen(field->key) <= 3 * NAME_LIMIT + 2 &&
+           !field->key[strspn(field->key, PLAIN_BYTES ":")] && strchr(field->key, ':') &&
+           (!field->bits || has_plain_bits(field)) && (!is_converted || field->scale > 0) &&
+           min <= field->min && field->min <= field->max && field->max <= max &&
+           min <= field->preset && field->preset <= max;
+}
+
+/* What the station knows of a field counts, and not what the table says of it. */
+static bool add_again(struct builder *builder, struct otp_field field, struct otp_error *error)
+{
+    const struct otp_field *named = otp_name_find(&builder->reference, field.key);
+    const struct otp_field *there = otp_part_field_at(builder->reference.part, field.address);
+
+    if (!is_plain_field(&field))
+        return otp_fail(error, "bad_table", "An entry of \"table\" was changed. " EXPORT_AGAIN);
+    field.key = named ? named->key : field.key;
+    field.unit = there ? there->unit : known_unit(builder->reference.part, field.unit);
+    field.preset = there ? there->preset : field.preset;
+    field.flags = there ? there->flags : 0;
+    return check_against_reference(builder, &field, named, there, error) &&
+           add_field(builder, &field, there, error);
+}
+
+static void start(struct builder *builder, const struct otp_part *reference)
+{
+    *builder = (struct builder){.keys = json_object()};
+    otp_names_init(&builder->reference, reference);
+    otp_part_span(reference, &builder->start, &builder->end);
+    builder->entries = otp_alloc(builder->end - builder->start, sizeof(json_t *));
+    builder->taken = otp_alloc(builder->end - builder->start, sizeof(*builder->taken));
+}
+
+static void refuse(struct builder *builder, const char *key, unsigned line,
+                   const struct otp_error *error, json_t *findings)
+{
+    const struct otp_field *named = otp_name_find(&builder->reference, key);
+    otp_autofree char *name =
+        named ? otp_strdup(named->key) : otp_name_mask_keys(builder->reference.part, key);
+
+    otp_findings_add(findings, OTP_ERROR, error->code, line, name, "%s", error->message);
+    builder->has_errors = true;
 }
 
 /* A flow needs the keys, and the rows after the file's last one count as missing, not as absent. */
 static json_t *finish(struct builder *builder)
 {
     const struct otp_part *reference = builder->reference.part;
-    json_t *table = json_array();
+    json_auto_t *table = json_array();
 
     otp_part_each_field (field, reference) {
         if ((field->flags & OTP_FIELD_SECRET) || !builder->last || field > builder->last)
@@ -351,36 +418,38 @@ static json_t *finish(struct builder *builder)
         if (builder->entries[offset])
             json_array_append_new(table, builder->entries[offset]);
     }
-    return table;
+    free(builder->taken);
+    free(builder->entries);
+    json_decref(builder->keys);
+    otp_names_release(&builder->reference);
+    return builder->has_errors ? NULL : json_incref(table);
 }
 
 json_t *otp_gg_table(const struct otp_gg_file *file, const struct otp_part *reference,
                      json_t *findings)
 {
-    struct builder builder = {.keys = json_object()};
-    bool whole = true;
+    struct builder builder;
+    struct otp_error error;
 
-    otp_names_init(&builder.reference, reference);
-    otp_part_span(reference, &builder.start, &builder.end);
-    builder.entries = otp_alloc(builder.end - builder.start, sizeof(json_t *));
-    builder.taken = otp_alloc(builder.end - builder.start, sizeof(*builder.taken));
-
+    start(&builder, reference);
     for (const struct otp_gg_row *row = file->rows; row < file->rows + file->row_count; row++) {
         otp_autofree char *key = otp_gg_row_key(row);
-        const struct otp_field *named = otp_name_find(&builder.reference, key);
-        struct otp_error error;
-
-        if (add_row(&builder, row, key, &error))
-            continue;
-        otp_autofree char *name = named ? otp_strdup(named->key) : otp_name_mask_keys(key);
-        otp_findings_add(findings, OTP_ERROR, error.code, row->line, name, "%s", error.message);
-        whole = false;
+        if (!add_row(&builder, row, key, &error))
+            refuse(&builder, key, row->line, &error, findings);
     }
+    return finish(&builder);
+}
 
-    json_auto_t *table = finish(&builder);
-    free(builder.taken);
-    free(builder.entries);
-    json_decref(builder.keys);
-    otp_names_release(&builder.reference);
-    return whole ? json_incref(table) : NULL;
+json_t *otp_table_again(const struct otp_part *part, const struct otp_part *reference,
+                        json_t *findings)
+{
+    struct builder builder;
+    struct otp_error error;
+
+    start(&builder, reference);
+    for (size_t i = 0; i < part->field_count && !builder.has_errors; i++) {
+        if (!add_again(&builder, part->fields[i], &error))
+            refuse(&builder, part->fields[i].key, 0, &error, findings);
+    }
+    return finish(&builder);
 }

@@ -11,3 +11,7 @@
  */
 json_t *otp_gg_table(const struct otp_gg_file *file, const struct otp_part *reference,
                      json_t *findings);
+
+/* The same, from the part that the "table" of a recipe's JSON describes. */
+json_t *otp_table_again(const struct otp_part *part, const struct otp_part *reference,
+                        json_t *findings);

@@ -4,14 +4,15 @@
 #include "lib/flow/family.h"
 #include "lib/recipe/assemble.h"
 #include "lib/recipe/import/flash_read.h"
+#include "lib/recipe/import/foreign.h"
 #include "lib/recipe/import/gg_read.h"
 #include "lib/recipe/import/gg_table.h"
+#include "lib/recipe/import/json_file.h"
 #include "lib/recipe/import/request.h"
 #include "lib/recipe/keys.h"
 #include "lib/recipe/own_part.h"
-#include "lib/recipe/product.h"
+#include "lib/recipe/review.h"
 #include "lib/recipe/text_file.h"
-#include "lib/recipe/unit.h"
 
 /* The request's file, as far as it can be read without a part. */
 struct source {
@@ -19,9 +20,25 @@ struct source {
     size_t length;
     bool is_stream;
     struct otp_gg_file gg; /* has no rows unless the file is a .gg.csv */
+    bool had_keys;         /* the request is a recipe as a station shows it, less its keys */
 };
 
-static bool open_source(struct source *source, const uint8_t *file, size_t size, json_t *findings)
+/* A file that has a row of the part's is never taken for another kind. */
+static bool parse_gg(struct source *source, const struct otp_part *part, unsigned *line,
+                     struct otp_error *error)
+{
+    const char *foreign = otp_foreign_file(source->text);
+    bool parsed = otp_gg_file_parse(source->text, &source->gg, line, error);
+
+    if (!foreign ||
+        otp_gg_names_a_field(&source->gg, part->fields ? part : otp_reference_part(part->family)))
+        return parsed;
+    *line = 0;
+    return otp_fail(error, "not_an_export", "%s", foreign);
+}
+
+static bool open_source(struct source *source, const struct otp_part *part, const uint8_t *file,
+                        size_t size, json_t *findings)
 {
     struct otp_error error;
     unsigned line = 0;
@@ -30,7 +47,7 @@ static bool open_source(struct source *source, const uint8_t *file, size_t size,
     if (source->text) {
         source->length = strlen(source->text);
         source->is_stream = otp_is_flash_stream(source->text);
-        if (source->is_stream || otp_gg_file_parse(source->text, &source->gg, &line, &error))
+        if (source->is_stream || parse_gg(source, part, &line, &error))
             return true;
     }
     otp_findings_add(findings, OTP_ERROR, error.code, line, NULL, "%s", error.message);
@@ -62,21 +79,35 @@ static void check_stated_number(const struct otp_part *part, const json_t *optio
                          part->name, part->device_number);
 }
 
-/* For a part that has no confirmed table. Returns NULL with an error among the findings. */
-static struct otp_own_part *make_own_part(const struct otp_part *named, uint16_t device_number,
-                                          const struct otp_gg_file *gg, json_t *findings)
+/* Returns NULL with an error among the findings. */
+static json_t *read_table(const struct otp_part *named, const json_t *given,
+                          const struct otp_gg_file *gg, json_t *findings)
 {
     const struct otp_part *reference = otp_reference_part(named->family);
 
-    if (!gg->row_count || !*gg->rows[0].cell[OTP_GG_ADDRESS]) {
-        otp_findings_add(findings, OTP_ERROR, "table_needed", 0, NULL,
+    if (gg->row_count && *gg->rows[0].cell[OTP_GG_ADDRESS])
+        return otp_gg_table(gg, reference, findings);
+
+    struct otp_own_part *own = otp_own_part_new(named, 0, given, NULL);
+    json_t *table = own ? otp_table_again(&own->part, reference, findings) : NULL;
+    if (!own)
+        otp_findings_add(findings, OTP_ERROR, json_is_array(given) ? "bad_table" : "table_needed",
+                         0, NULL,
                          "The station has no confirmed table of a %s's fields. Give a .gg.csv "
                          "with all 16 columns, which has their addresses.",
                          named->name);
-        return NULL;
-    }
+    otp_own_part_free(own);
+    return table;
+}
 
-    json_auto_t *table = otp_gg_table(gg, reference, findings);
+/* For a part that has no confirmed table. Returns NULL with an error among the findings. */
+static struct otp_own_part *make_own_part(const struct otp_part *named, uint16_t device_number,
+                                          const json_t *given, const struct otp_gg_file *gg,
+                                          json_t *findings)
+{
+    const struct otp_part *reference = otp_reference_part(named->family);
+    json_auto_t *table = read_table(named, given, gg, findings);
+
     if (!table)
         return NULL;
     otp_findings_add(findings, OTP_CONSENT, "unconfirmed_part", 0, NULL,
@@ -107,6 +138,21 @@ static bool read_values(const json_t *request, const struct source *source,
     return true;
 }
 
+/* Nothing tells which of the keys were the recipe's own, so it has to name them all. */
+static void check_keys_given(const json_t *request, const struct otp_intake *intake)
+{
+    bool lacks_one = false;
+
+    for (size_t i = 0; i < intake->part->field_count; i++)
+        lacks_one |= intake->part->fields[i].flags & OTP_FIELD_SECRET && !intake->settings[i].set;
+    if (lacks_one && !otp_request_derivation(request))
+        otp_findings_add(
+            intake->findings, OTP_CONSENT, "keys_left_out", 0, NULL,
+            "This is a copy of a recipe that has keys, and keys are never shown. Give "
+            "every key again in \"settings\", or the secret in \"keys\". Otherwise, the "
+            "chips keep TI's published keys.");
+}
+
 static void check_recipe(const json_t *request, const struct otp_intake *intake,
                          struct otp_import *import)
 {
@@ -119,21 +165,17 @@ static void check_recipe(const json_t *request, const struct otp_intake *intake,
         .findings = import->findings,
     };
 
-    if (part->family->check)
-        part->family->check(&draft);
-    if (import->recipe->calibration && !part->family->require_bench)
-        otp_findings_add(import->findings, OTP_ERROR, "cannot_calibrate", 0, NULL,
-                         "The station cannot calibrate a %s. Remove \"calibration\".", part->name);
-    otp_unit_rules_check(import->recipe, import->findings);
-    otp_product_check(import->recipe, import->findings);
+    otp_draft_review(&draft);
     import->keys =
         otp_keys_take(part, intake->settings, otp_request_derivation(request), import->findings);
 }
 
-static void import_part(const json_t *request, const struct source *source,
-                        const struct otp_part *part, struct otp_import *import)
+static void import_part(json_t *request, const struct source *source, const struct otp_part *part,
+                        struct otp_import *import)
 {
     const json_t *options = json_object_get(request, "options");
+    const json_t *table = json_object_get(request, "table");
+    json_t *unit_fields = json_object_get(request, "unit_fields");
     uint16_t number = part->device_number ? part->device_number : otp_stated_device_number(options);
     struct otp_own_part *own = NULL;
     struct otp_intake intake;
@@ -141,8 +183,12 @@ static void import_part(const json_t *request, const struct source *source,
     check_stated_number(part, options, import->findings);
     if (!otp_gg_check_header(&source->gg, part->name, number, import->findings))
         return;
+    if (part->fields && json_is_array(table))
+        otp_findings_add(import->findings, OTP_ERROR, "bad_table", 0, NULL,
+                         "The station has its own table for a %s. Leave out \"table\".",
+                         part->name);
     if (!part->fields) {
-        own = make_own_part(part, number, &source->gg, import->findings);
+        own = make_own_part(part, number, table, &source->gg, import->findings);
         if (!own)
             return;
         part = &own->part;
@@ -150,6 +196,10 @@ static void import_part(const json_t *request, const struct source *source,
 
     otp_intake_init(&intake, part, import->findings);
     bool readable = read_values(request, source, &intake);
+    if (json_is_object(unit_fields))
+        json_object_set_new(request, "unit_fields", otp_intake_unit_fields(&intake, unit_fields));
+    if (source->had_keys)
+        check_keys_given(request, &intake);
 
     json_decref(import->settings);
     import->settings = otp_settings_json(part, intake.settings);
@@ -159,12 +209,12 @@ static void import_part(const json_t *request, const struct source *source,
     otp_intake_release(&intake);
 }
 
-bool otp_recipe_import(const json_t *request, const uint8_t *file, size_t file_size,
-                       struct otp_import *import, struct otp_error *error)
+static bool import_request(json_t *request, const uint8_t *file, size_t file_size,
+                           struct otp_import *import, struct otp_error *error)
 {
+    struct source source = {.had_keys = otp_request_tidy(request)};
     const json_t *gg_csv = json_object_get(request, "gg_csv");
 
-    *import = (struct otp_import){0};
     if (!otp_request_check(request, error))
         return false;
     if (!file && json_is_string(gg_csv)) {
@@ -179,9 +229,8 @@ bool otp_recipe_import(const json_t *request, const uint8_t *file, size_t file_s
     import->findings = json_array();
     import->settings = json_object();
 
-    struct source source = {0};
     const struct otp_part *part = otp_request_part(request, import->findings);
-    if (part && (!file || open_source(&source, file, file_size, import->findings)))
+    if (part && (!file || open_source(&source, part, file, file_size, import->findings)))
         import_part(request, &source, part, import);
     close_source(&source);
     otp_findings_tidy(import->findings);
@@ -192,6 +241,39 @@ bool otp_recipe_import(const json_t *request, const uint8_t *file, size_t file_s
         import->recipe = NULL;
         import->keys = NULL;
     }
+    return true;
+}
+
+/* Moves a file that is JSON into the request, and sets `*file` to NULL. */
+static bool take_json_file(json_t *request, const uint8_t **file, size_t size,
+                           struct otp_error *error)
+{
+    otp_autofree char *text = *file && size <= OTP_RECIPE_FILE_LIMIT && json_is_object(request)
+                                  ? otp_text_file_decode(*file, size, NULL)
+                                  : NULL;
+    bool taken = true;
+
+    if (text && otp_is_json_file(text)) {
+        *file = NULL;
+        taken = otp_request_add_file(request, "The file", text, error);
+        json_object_del(request, "name");
+    }
+    if (text)
+        explicit_bzero(text, strlen(text));
+    return taken;
+}
+
+bool otp_recipe_import(const json_t *request, const uint8_t *file, size_t file_size,
+                       struct otp_import *import, struct otp_error *error)
+{
+    json_auto_t *copy = json_deep_copy(request);
+    struct otp_error fault;
+
+    *import = (struct otp_import){0};
+    if (take_json_file(copy, &file, file_size, &fault))
+        return import_request(copy, file, file_size, import, error);
+    *import = (struct otp_import){.settings = json_object(), .findings = json_array()};
+    otp_findings_add(import->findings, OTP_ERROR, fault.code, 0, NULL, "%s", fault.message);
     return true;
 }
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "lib/flow/family.h"
+#include "lib/recipe/import/field_name.h"
 #include "lib/recipe/value.h"
 
 void otp_intake_init(struct otp_intake *intake, const struct otp_part *part, json_t *findings)
@@ -43,22 +44,56 @@ static const struct otp_part *sibling_with(const struct otp_part *part, const ch
     return NULL;
 }
 
-void otp_intake_refuse_unknown(struct otp_intake *intake, const char *key, unsigned line)
+/* The caller frees it. */
+static char *fix_for_unknown(const struct otp_intake *intake, const char *name)
 {
-    const struct otp_part *sibling = sibling_with(intake->part, key);
-    const struct otp_field *nearest = otp_name_nearest(&intake->names, key);
-    otp_autofree char *name = otp_name_mask_keys(key);
-    otp_autofree char *fix = NULL;
+    const struct otp_part *sibling = sibling_with(intake->part, name);
+    const struct otp_field *nearest = otp_name_nearest(&intake->names, name);
+    size_t start, end;
+    double address;
 
+    otp_part_span(intake->part, &start, &end);
     if (sibling)
-        fix = otp_format("A %s has: choose that part, or remove the field.", sibling->name);
-    else if (nearest)
-        fix = otp_format("Did you mean \"%s\"?", nearest->key);
-    else
-        fix = otp_strdup("Correct the name, or remove the field.");
+        return otp_format("A %s has: choose that part, or remove the field.", sibling->name);
+    if (otp_hex_parse(name, &address))
+        return otp_format("Its fields lie at 0x%04zX to 0x%04zX.", start, end - 1);
+    if (nearest)
+        return otp_format("Did you mean \"%s\"?", nearest->key);
+    return otp_strdup("Correct the name, or remove the field.");
+}
 
-    otp_findings_add(intake->findings, OTP_ERROR, "unknown_field", line, name,
-                     "A %s has no field \"%s\". %s", intake->part->name, name, fix);
+void otp_intake_refuse_row(struct otp_intake *intake, const char *unknown_key, unsigned line)
+{
+    otp_autofree char *shown = otp_name_mask_keys(intake->part, unknown_key);
+    otp_autofree char *fix = fix_for_unknown(intake, unknown_key);
+
+    otp_findings_add(intake->findings, OTP_ERROR, "unknown_field", line, shown,
+                     "A %s has no field \"%s\". %s", intake->part->name, shown, fix);
+}
+
+/* NULL with an error, whose code is `code` unless that is NULL. */
+static const struct otp_field *find_field(struct otp_intake *intake, const char *name,
+                                          const char *code)
+{
+    struct otp_error error;
+    bool is_loose;
+    const struct otp_field *field = otp_field_named(intake->part, name, &is_loose, &error);
+
+    if (field && !is_loose)
+        return field;
+
+    otp_autofree char *shown = otp_name_mask_keys(intake->part, name);
+    if (field) {
+        otp_findings_add(intake->findings, OTP_NOTE, "name_taken_as", 0, field->key,
+                         "\"%s\" is taken as this field, which is the one that fits.", shown);
+        return field;
+    }
+
+    otp_autofree char *fix =
+        otp_error_is(&error, "unknown_field") ? fix_for_unknown(intake, name) : NULL;
+    otp_findings_add(intake->findings, OTP_ERROR, code ? code : error.code, 0, shown, "%s%s%s",
+                     error.message, fix ? " " : "", fix ? fix : "");
+    return NULL;
 }
 
 static void take_setting(struct otp_intake *intake, const struct otp_field *field,
@@ -87,12 +122,37 @@ void otp_intake_take_json(struct otp_intake *intake, const json_t *settings)
     json_t *value;
 
     json_object_foreach ((json_t *)settings, key, value) {
-        const struct otp_field *field = otp_name_find(&intake->names, key);
+        const struct otp_field *field = find_field(intake, key, NULL);
         if (field)
             take_setting(intake, field, value);
-        else
-            otp_intake_refuse_unknown(intake, key, 0);
     }
+}
+
+static json_t *plain_limits(const struct otp_field *field, json_t *limits)
+{
+    json_t *plain = json_copy(limits), *value;
+    const char *name;
+
+    json_object_foreach (limits, name, value)
+        json_object_set_new(plain, name, otp_value_plain(field, value));
+    return plain;
+}
+
+json_t *otp_intake_unit_fields(struct otp_intake *intake, json_t *unit_fields)
+{
+    json_t *by_key = json_object(), *limits;
+    const char *name;
+
+    json_object_foreach (unit_fields, name, limits) {
+        const struct otp_field *field = find_field(intake, name, "bad_unit_fields");
+
+        if (field && json_object_get(by_key, field->key))
+            otp_findings_add(intake->findings, OTP_ERROR, "bad_unit_fields", 0, field->key,
+                             "unit_fields has this field twice, spelt in two ways. Keep one.");
+        else if (field)
+            json_object_set_new(by_key, field->key, plain_limits(field, limits));
+    }
+    return by_key;
 }
 
 bool otp_intake_claim(struct otp_intake *intake, const struct otp_field *field, unsigned line)

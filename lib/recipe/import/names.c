@@ -1,12 +1,17 @@
 #include "lib/recipe/import/names.h"
 
 #include <string.h>
+#include <strings.h>
+#include <sys/param.h>
 
 #include "lib/base/text.h"
+#include "lib/flow/family.h"
+#include "lib/recipe/number.h"
 #include "lib/recipe/text_file.h"
 
 #define QUOTE_LIMIT 100 /* bytes */
 #define KEY_DIGITS  3   /* the fewest that a key can be written with */
+#define HEX         "0123456789abcdefABCDEF"
 
 static bool is_digit(char c)
 {
@@ -18,10 +23,8 @@ static char *fold(const char *text, bool keep_points)
     char *folded = otp_alloc(strlen(text) + 1, 1);
 
     for (char *to = folded; *text; text++) {
-        if (*text >= 'A' && *text <= 'Z')
-            *to++ = (char)(*text - 'A' + 'a');
-        else if ((*text >= 'a' && *text <= 'z') || is_digit(*text))
-            *to++ = *text;
+        if (otp_name_char(*text))
+            *to++ = otp_name_char(*text);
         else if (keep_points && (*text == '.' || *text == ',') && is_digit(text[1]))
             *to++ = '.';
     }
@@ -107,28 +110,109 @@ static bool is_letter(char c)
     return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
 }
 
-char *otp_name_mask_keys(const char *text)
+static bool has_keys(const struct otp_part *part)
+{
+    otp_part_each_field (field, part) {
+        if (field->flags & OTP_FIELD_SECRET)
+            return true;
+    }
+    return false;
+}
+
+static bool any_part_has(uint16_t address)
+{
+    for (const struct otp_family *const *family = otp_families; *family; family++) {
+        if (otp_part_field_at((*family)->parts[0], address))
+            return true;
+    }
+    return false;
+}
+
+/* The chip would take such a word for an address or a subcommand; or it is another part's field. */
+static bool is_address(const struct otp_part *part, const char *digits, size_t length)
+{
+    otp_autofree char *text = otp_format("%.*s", (int)length, digits);
+    size_t start, end;
+    double word;
+
+    otp_part_span(part, &start, &end);
+    if (length < 4 || !otp_hex_parse(text, &word) || word > UINT16_MAX)
+        return false;
+    return (word >= (double)start && word < (double)end) || any_part_has((uint16_t)word) ||
+           (part->family->is_usable_key && !part->family->is_usable_key((uint16_t)word));
+}
+
+/* A word that runs on into digits, or a word of hex into more hex, may be part of a key. */
+static void cover_word(const char *text, const char *word, size_t length, char *rest)
+{
+    bool is_hex = strspn(word, HEX) >= length;
+
+    for (const char *at = text; *at && length >= KEY_DIGITS; at++) {
+        if (otp_name_char(*at) != otp_name_char(*word) || strncasecmp(at, word, length) != 0)
+            continue;
+
+        bool joins_before = (is_hex || is_digit(*word)) && at > text && strchr(HEX "xX", at[-1]);
+        bool joins_after = is_hex ? strspn(at + length, HEX) > 0
+                                  : is_digit(word[length - 1]) && is_digit(at[length]);
+        if (!joins_before && !joins_after)
+            memset(rest + (at - text), 'z', length);
+    }
+}
+
+/* In `rest`, a copy of the text, writes letters over what is known not to be a key. */
+static void cover_known(const struct otp_part *part, const char *text, char *rest)
+{
+    for (const char *at = text; *at; at++) {
+        size_t prefix = otp_hex_prefixed(at) ? 2 : 0, run = strspn(at + prefix, HEX);
+
+        if ((prefix || (at == text && !at[run])) && is_address(part, at + prefix, run))
+            memset(rest + (at - text), 'z', prefix + run);
+        else if (strncasecmp(at, "bq7", 3) == 0)
+            memset(rest + (at - text), 'z', 2 + MIN(strspn(at + 2, "0123456789"), 7));
+    }
+    otp_part_each_field (field, part) {
+        for (const char *word = field->key; *word; word += strspn(word, " :")) {
+            size_t length = strcspn(word, " :");
+            cover_word(text, word, length, rest);
+            word += length;
+        }
+    }
+}
+
+/* Near the name of a key, single bytes count, and so does hex that runs into a word. */
+static bool may_be_key(const char *at, size_t run, bool follows_letter, bool near_key)
+{
+    bool has_digit = strcspn(at, "0123456789") < run;
+    bool is_word = !follows_letter && !is_letter(at[run]);
+    bool in_word = (follows_letter && !strchr("xX", at[-1])) ||
+                   (is_letter(at[run]) && !strchr("hHuU", at[run]));
+
+    if (near_key)
+        return run > KEY_DIGITS + 1 || (run > KEY_DIGITS && !is_letter(at[run])) ||
+               (run > 1 && (has_digit || is_word));
+    return run == KEY_DIGITS ? has_digit && !in_word : run > KEY_DIGITS && (has_digit || is_word);
+}
+
+char *otp_name_mask_keys(const struct otp_part *part, const char *text)
 {
     char *copy = otp_format("%.*s", QUOTE_LIMIT, text);
     bool near_key = mentions_keys(text);
 
     otp_utf8_repair(copy);
-    for (char *at = copy; *at;) {
-        size_t run = strspn(at, "0123456789abcdefABCDEF");
-        bool has_digit = strcspn(at, "0123456789") < run;
-        bool is_word = (at == copy || !is_letter(at[-1])) && !is_letter(at[run]);
-        /* As the CD1 of OCD1. */
-        bool ends_word = at > copy && is_letter(*at) && is_letter(at[-1]) && !strchr("xX", at[-1]);
 
-        /* Near the name of a key, single bytes count, and so does hex that runs into a word. */
-        if (near_key ? run > KEY_DIGITS + 1 || (run > KEY_DIGITS && !is_letter(at[run])) ||
-                           (run > 1 && (has_digit || is_word))
-                     : (run == KEY_DIGITS && has_digit && !ends_word) ||
-                           (run > KEY_DIGITS && (has_digit || is_word)))
-            memset(at, '*', run);
-        else if ((unsigned char)*at < ' ')
-            *at = ' ';
-        at += run ? run : 1;
+    otp_autofree char *rest = otp_strdup(copy);
+    if (part && !near_key && !has_keys(part))
+        memset(rest, 'z', strlen(rest));
+    else if (part && !near_key)
+        cover_known(part, copy, rest);
+    for (size_t i = 0; copy[i];) {
+        size_t run = strspn(rest + i, HEX);
+
+        if (may_be_key(rest + i, run, i > 0 && is_letter(rest[i - 1]), near_key))
+            memset(copy + i, '*', run);
+        else if ((unsigned char)copy[i] < ' ')
+            copy[i] = ' ';
+        i += run ? run : 1;
     }
     return copy;
 }

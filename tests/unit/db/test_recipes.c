@@ -199,6 +199,34 @@ RIG_TEST(the_stored_hash_is_trusted_but_a_changed_document_is_not)
     assert_contains(rig->error.message, "damaged");
 }
 
+/* As an older release stored it: with no finding, although the chip cannot work so. */
+static void store_unchecked(struct rig *rig, const char *name)
+{
+    struct otp_import import = {
+        .recipe = otp_recipe_load(
+            rig_json(rig, "{'part': 'bq79616', 'settings': {'BBVC_POSN2': 1}}"), NULL)};
+
+    rig_keep(rig, db_recipe_create(rig->db, name, &import, "erin", NULL, &rig->error));
+    otp_import_release(&import);
+}
+
+RIG_TEST(an_old_recipe_shows_todays_findings_and_stays_approved)
+{
+    store_unchecked(rig, "old");
+    store_unchecked(rig, "draft");
+    assert_int_equal(
+        rig_sql(RIG_FOLDER "/otpstation.db",
+                "UPDATE recipes SET state = 'approved', approved_at = 1 WHERE name = 'old'"),
+        SQLITE_OK);
+
+    json_t *old = rig_keep(rig, db_recipe_get(rig->db, "old", 1, &rig->error));
+    assert_json(old, "findings/bad_bus_bars/severity", "'error'");
+    assert_json(old, "state", "'approved'");
+    assert_true(json_equal(rig_keep(rig, approve(rig, "old", 1, "[]")), old));
+    rig_job(rig, "{'recipe': 'old', 'units': [{'serial': 'A1'}]}");
+    assert_refused(rig, approve(rig, "draft", 1, "[]"), "recipe_refused");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -213,6 +241,7 @@ int main(void)
         RIG_CASE(no_attempt_begins_without_the_recipes_keys),
         RIG_CASE(a_recipe_in_use_outlasts_the_cache),
         RIG_CASE(the_stored_hash_is_trusted_but_a_changed_document_is_not),
+        RIG_CASE(an_old_recipe_shows_todays_findings_and_stays_approved),
     };
 
     otp_init();

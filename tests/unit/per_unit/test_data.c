@@ -165,7 +165,7 @@ TEST(only_the_serial_and_the_crc_tell_the_owner)
 TEST(a_unit_sets_the_listed_fields_within_their_limits)
 {
     const char *rule = "'unit_fields': {'" OFFSET "': {'min': -9, 'max': 9}}";
-    static const char *const wrong[] = {"10", "1.5", "'7'", "null"};
+    static const char *const wrong[] = {"10", "1.5", "'10'", "null"};
     json_auto_t *good = json_parse("{'" OFFSET "': -9}");
     json_auto_t *unlisted = json_parse("{'" OFFSET "': 1, '" CC_GAIN "': 1}");
     auto_made made = make(rule, (struct otp_unit_request){.serial = "A", .settings = good});
@@ -186,7 +186,7 @@ TEST(limits_must_suit_the_field)
     assert_recipe_refused("'unit_fields': {'" OFFSET "': {'min': 1, 'max': 0}}", "bad_unit_fields",
                           "in that order");
     assert_recipe_refused("'unit_fields': {'Offset': {'min': 0, 'max': 1}}", "bad_unit_fields",
-                          "lacks");
+                          "several fields");
     assert_recipe_refused(
         "'unit_fields': {'Security:Keys:Unseal Key Step 1': {'min': 256, 'max': 300}}",
         "bad_unit_fields", "cannot set");
@@ -263,7 +263,7 @@ TEST(a_pattern_covers_the_whole_serial)
                         "does not match");
 }
 
-TEST(a_pattern_that_would_mislead_or_explode_is_refused)
+TEST(a_pattern_that_would_mislead_is_refused)
 {
     static const char *const patterns[] = {
         "(", "[a", "(a)\\1", "\\s", "a\\", "(?:a)", "a{99999}", "a{1,", "",
@@ -290,7 +290,7 @@ int main(void)
         cmocka_unit_test(a_secret_is_long_and_stands_alone),
         cmocka_unit_test(what_a_scanner_adds_is_trimmed),
         cmocka_unit_test(a_pattern_covers_the_whole_serial),
-        cmocka_unit_test(a_pattern_that_would_mislead_or_explode_is_refused),
+        cmocka_unit_test(a_pattern_that_would_mislead_is_refused),
     };
 
     otp_init();

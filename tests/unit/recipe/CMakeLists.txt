@@ -2,7 +2,7 @@ add_library(recipe_imports STATIC imports.c)
 target_link_libraries(recipe_imports PUBLIC otp PkgConfig::CMOCKA)
 target_compile_definitions(recipe_imports PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
-foreach(name describe flash gg_forms import label own_part pattern product)
+foreach(name cases describe flash gg_forms import label notation own_part pattern product rules)
     add_unit_test(${name} LIBRARIES recipe_imports)
 endforeach()
 

@@ -6,9 +6,10 @@
 #include "lib/recipe/text_file.h"
 #include "lib/recipe/value.h"
 
-char *reference_file(void)
+char *source_file(const char *path)
 {
-    FILE *file = fopen(SOURCE_DIR "/examples/reference-16s.gg.csv", "rbe");
+    otp_autofree char *whole = otp_format(SOURCE_DIR "/%s", path);
+    FILE *file = fopen(whole, "rbe");
     char *text = NULL;
     size_t size = 0;
 
@@ -16,6 +17,11 @@ char *reference_file(void)
     assert_true(getdelim(&text, &size, '\0', file) > 0);
     fclose(file);
     return text;
+}
+
+char *reference_file(void)
+{
+    return source_file("examples/reference-16s.gg.csv");
 }
 
 static char *formula_of(const struct otp_field *field)
@@ -187,6 +193,21 @@ const char *assert_only_error(const struct otp_import *import, const char *code,
         json_integer_value(json_object_get(first, "line")) != line)
         fail_with_findings(import, code);
     return assert_finding(import, "error", code);
+}
+
+void assert_findings(const struct otp_import *import, const char *expected)
+{
+    otp_auto_buffer found = {0};
+    const json_t *finding;
+    size_t i;
+
+    json_array_foreach (import->findings, i, finding) {
+        if (!otp_text_equal(otp_json_text(finding, "severity"), "note"))
+            otp_buffer_printf(&found, "%s%s %s", i ? ", " : "", otp_json_text(finding, "severity"),
+                              otp_json_text(finding, "code"));
+    }
+    if (strcmp(found.data ? found.data : "", expected) != 0)
+        fail_with_findings(import, expected);
 }
 
 void assert_accepted(const struct otp_import *import)

@@ -11,6 +11,7 @@
 #define BQ76952 "{'part': 'bq76952'}"
 
 /* Every function that returns `char *` leaves it to the caller to free. */
+char *source_file(const char *path); /* from the top of the source */
 char *reference_file(void);
 
 /* The reference file's values in 16 or 18 columns, with a header that names no chip. */
@@ -34,6 +35,9 @@ size_t count_findings(const struct otp_import *import, const char *severity);
 /* Each returns the message. */
 const char *assert_finding(const struct otp_import *import, const char *severity, const char *code);
 const char *assert_only_error(const struct otp_import *import, const char *code, unsigned line);
+
+/* All findings above a note, as "severity code" split by ", ". */
+void assert_findings(const struct otp_import *import, const char *expected);
 
 void assert_accepted(const struct otp_import *import);
 

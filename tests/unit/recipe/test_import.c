@@ -201,7 +201,7 @@ TEST(a_bad_setting_is_refused)
     static const char *const cases[][2] = {
         {"63", "out_of_range"},
         {"2.5", "inexact_value"},
-        {"'16'", "bad_value"},
+        {"'16 mV'", "bad_value"},
         {"null", "bad_value"},
         {"1e300", "out_of_range"},
         {"'0x'", "bad_value"},

@@ -1,8 +1,7 @@
 /* The webhooks and the mirror. */
 #include "tools/otpctl/commands/commands.h"
 
-#include <stdlib.h>
-
+#include "lib/recipe/number.h"
 #include "tools/otpctl/remote.h"
 
 static void print_delivery(const json_t *delivery)
@@ -58,10 +57,9 @@ static enum ctl_status post(const struct ctl_args *args, const char *path, const
 /* A number goes into `member`, and other text into `otherwise`. The station judges both. */
 static void set_operand(json_t *body, const char *text, const char *member, const char *otherwise)
 {
-    char *end;
-    json_int_t id = strtoll(text, &end, 10);
+    int64_t id;
 
-    if (*end == '\0')
+    if (otp_whole_parse(text, &id))
         json_object_set_new(body, member, json_integer(id));
     else
         ctl_set_text(body, otherwise, text);

@@ -1,8 +1,7 @@
 /* Groups of slots, which take a panel of boards. */
 #include "tools/otpctl/commands/commands.h"
 
-#include <stdlib.h>
-
+#include "lib/recipe/number.h"
 #include "tools/otpctl/remote.h"
 
 static enum ctl_status list_groups(const struct ctl_args *args)
@@ -20,10 +19,9 @@ static bool add_skips(json_t *body, const json_t *skips)
 
     json_object_set_new(body, "skip", positions);
     json_array_foreach (skips, i, skip) {
-        char *end;
-        long position = strtol(json_string_value(skip), &end, 10);
+        int64_t position;
 
-        if (position < 1 || *end != '\0')
+        if (!otp_whole_parse(json_string_value(skip), &position) || position < 1)
             return false;
         json_array_append_new(positions, json_integer(position));
     }
