@@ -13,8 +13,13 @@
 #include "lib/recipe/unit.h"
 
 static const char *const type_names[] = {
-    [API_TEXT] = "a string",         [API_STRING] = "a string", [API_ID] = "a whole number from 1",
-    [API_BOOLEAN] = "true or false", [API_ARRAY] = "a list",    [API_OBJECT] = "an object",
+    [API_TEXT] = "a string",
+    [API_STRING] = "a string",
+    [API_ID] = "a whole number from 1",
+    [API_COUNT] = "a whole number from 0",
+    [API_BOOLEAN] = "true or false",
+    [API_ARRAY] = "a list",
+    [API_OBJECT] = "an object",
 };
 
 static bool has_type(const json_t *value, enum api_type type)
@@ -25,6 +30,8 @@ static bool has_type(const json_t *value, enum api_type type)
         return json_is_string(value);
     case API_ID:
         return json_integer_value(value) > 0;
+    case API_COUNT:
+        return json_is_integer(value) && json_integer_value(value) >= 0;
     case API_BOOLEAN:
         return json_is_boolean(value);
     case API_ARRAY:

@@ -9,6 +9,7 @@ enum api_type {
     API_TEXT,   /* of at most API_TEXT_LIMIT bytes */
     API_STRING, /* of any length */
     API_ID,     /* a whole number from 1 */
+    API_COUNT,  /* a whole number from 0 */
     API_BOOLEAN,
     API_ARRAY,
     API_OBJECT,

@@ -110,6 +110,7 @@ const struct api_route api_routes[] = {
     {"PUT",    V1 "/sim/slots/{id}",                          api_put_sim_slot,          API_WRITE,  LOADERS,      NULL},
     {"PUT",    V1 "/sim/slots/{id}/instruments/{role}",        api_put_sim_instrument,    API_WRITE,  LOADERS,      NULL},
     {"GET",    V1 "/sim/slots/{id}/instruments/{role}",        api_get_sim_instrument,    API_READ,   READERS,      NULL},
+    {"PUT",    V1 "/sim/slots/{id}/pins",                      api_put_sim_pins,          API_WRITE,  LOADERS,      NULL},
     {0},
 };
 /* clang-format on */

@@ -129,6 +129,7 @@ static bool open_database(struct daemon *daemon, struct otp_error *error)
         .queued_units = config->queued_units,
         .min_free_mib = config->min_free_mib,
         .second_person = config->second_person,
+        .supply_drift_mv = config->supply_drift_mv,
         .shifts = &config->shifts,
         .peers = &config->peers,
         .master = daemon->master,

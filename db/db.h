@@ -41,6 +41,7 @@ struct db_options {
                                  disable a slot; 0 for never */
     unsigned queued_units;    /* the most that may wait; 0 for no limit */
     unsigned min_free_mib;    /* no attempt begins with less room than this */
+    unsigned supply_drift_mv; /* see lib/check/drift.h */
     bool second_person;       /* a recipe's approver must not be its uploader */
 
     /* Each may be NULL, and is borrowed until db_close(). */

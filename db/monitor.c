@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "db/private/check.h"
+#include "db/private/drift.h"
 #include "db/private/keys.h"
 #include "db/private/rows.h"
 #include "lib/base/log.h"
@@ -22,14 +23,16 @@
 struct db_monitor {
     struct db *db;
     pthread_t thread;
-    int64_t keys_due_us, recheck_due_us; /* the thread's own */
+    int64_t look_due_us, recheck_due_us; /* the thread's own */
+    struct db_drift drift;               /* likewise */
 
     pthread_mutex_t mutex;
     pthread_cond_t wake;
     bool stopping;
-    char *keys_alarm; /* or NULL */
-    bool checking;    /* or about to */
-    char *actor;      /* who asked for that check */
+    char *keys_alarm;     /* or NULL */
+    json_t *drift_alarms; /* or NULL */
+    bool checking;        /* or about to */
+    char *actor;          /* who asked for that check */
     unsigned percent;
     struct otp_error failure; /* of the latest check */
     json_t *report;           /* or NULL */
@@ -68,9 +71,6 @@ static char *describe_missing_keys(struct db *db)
 
 static void look_for_keys(struct db_monitor *monitor)
 {
-    if (otp_monotonic_us() < monitor->keys_due_us)
-        return;
-
     char *alarm = describe_missing_keys(monitor->db);
     if (alarm)
         otp_utf8_repair(alarm);
@@ -80,14 +80,50 @@ static void look_for_keys(struct db_monitor *monitor)
     free(monitor->keys_alarm);
     monitor->keys_alarm = alarm;
     pthread_mutex_unlock(&monitor->mutex);
-    monitor->keys_due_us = otp_monotonic_us() + OTP_MS(ROUND_MS);
+}
+
+static bool has_alarm(const json_t *alarms, const json_t *alarm)
+{
+    for (size_t i = 0; i < json_array_size(alarms); i++) {
+        if (json_equal(json_array_get(alarms, i), alarm))
+            return true;
+    }
+    return false;
+}
+
+static void look_for_drift(struct db_monitor *monitor)
+{
+    json_t *alarms = db_drift_follow(monitor->db, &monitor->drift);
+    json_t *alarm;
+    size_t i;
+
+    if (!alarms)
+        return;
+    json_array_foreach (alarms, i, alarm) {
+        if (!has_alarm(monitor->drift_alarms, alarm))
+            otp_log(LOG_WARNING, &(struct otp_log_about){.slot = otp_json_text(alarm, "slot")},
+                    "%s", otp_json_text(alarm, "message"));
+    }
+    pthread_mutex_lock(&monitor->mutex);
+    json_decref(monitor->drift_alarms);
+    monitor->drift_alarms = alarms;
+    pthread_mutex_unlock(&monitor->mutex);
+}
+
+static void look_around(struct db_monitor *monitor)
+{
+    if (otp_monotonic_us() < monitor->look_due_us)
+        return;
+    look_for_keys(monitor);
+    look_for_drift(monitor);
+    monitor->look_due_us = otp_monotonic_us() + OTP_MS(ROUND_MS);
 }
 
 static bool go_on(void *context, unsigned percent)
 {
     struct db_monitor *monitor = context;
 
-    look_for_keys(monitor);
+    look_around(monitor);
     pthread_mutex_lock(&monitor->mutex);
     monitor->percent = percent;
     bool stopping = monitor->stopping;
@@ -179,7 +215,7 @@ static void *run_monitor(void *context)
 
         if (stopping)
             return NULL;
-        look_for_keys(monitor);
+        look_around(monitor);
         if (checking)
             run_check(monitor);
     }
@@ -188,6 +224,8 @@ static void *run_monitor(void *context)
 static void release(struct db_monitor *monitor)
 {
     json_decref(monitor->report);
+    json_decref(monitor->drift_alarms);
+    db_drift_release(&monitor->drift);
     free(monitor->actor);
     free(monitor->keys_alarm);
     pthread_cond_destroy(&monitor->wake);
@@ -307,5 +345,7 @@ void db_add_alarms(struct db *db, json_t *alarms)
             "The keys are encrypted, and there is no recovery key. If the master key is lost, "
             "so are all keys, in the backups too. Make one with --new-recovery-key.");
     add_alarm(alarms, "store_damaged", "warning", damage);
+    json_auto_t *drifts = json_deep_copy(monitor->drift_alarms);
+    json_array_extend(alarms, drifts);
     pthread_mutex_unlock(&monitor->mutex);
 }

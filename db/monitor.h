@@ -1,6 +1,6 @@
 /*
- * What a daemon watches in its state folder, on a thread of low priority: missing keys, and damage.
- * A read that meets damage starts a check of the whole store.
+ * What a daemon watches in its state folder, on a thread of low priority: missing keys, damage, and
+ * slots that drift. A read that meets damage starts a check of the whole store.
  */
 #pragma once
 
@@ -20,6 +20,5 @@ json_t *db_check_start(struct db *db, const char *actor);
 json_t *db_check_accept(struct db *db, const char *actor, const char *reason,
                         struct otp_error *error);
 
-/* Appends "keys_missing" and "store_damaged", as api/station.h describes alarms. It reads no file.
- */
+/* Appends the alarms for all three, as api/station.h describes them. It reads no file. */
 void db_add_alarms(struct db *db, json_t *alarms);

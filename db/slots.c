@@ -65,7 +65,10 @@ json_t *db_slot_reset_cycles(struct db *db, const char *slot, const char *actor,
         return NULL;
     db_audit_write(sql, actor, "slot.reset_cycles", slot,
                    sql_object(sql, "SELECT cycles FROM slots WHERE id = ?", SQL_TEXT(slot)));
-    sql_run(sql, "UPDATE slots SET cycles = 0 WHERE id = ?", SQL_TEXT(slot));
+    sql_run(sql,
+            "UPDATE slots SET cycles = 0, reset_after = ifnull((SELECT max(id) FROM records), 0)"
+            " WHERE id = ?",
+            SQL_TEXT(slot));
     return db_write_result(sql, read_slot(sql, slot), error);
 }
 

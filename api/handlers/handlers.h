@@ -42,5 +42,5 @@ api_handler api_list_audit, api_list_tokens, api_post_token, api_delete_token, a
 api_handler api_list_deliveries, api_set_message_aside, api_replay_messages, api_enable_delivery;
 
 /* sim.c */
-api_handler api_put_sim_slot, api_put_board, api_get_board, api_put_sim_instrument,
-    api_get_sim_instrument;
+api_handler api_put_sim_slot, api_put_sim_pins, api_put_board, api_get_board,
+    api_put_sim_instrument, api_get_sim_instrument;

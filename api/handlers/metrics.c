@@ -124,6 +124,14 @@ static void add_station(struct otp_buffer *text, struct api_station *station)
     add_slot_states(text, "alarms", "Alarms in force.", alarms, "severity",
                     LABELS("error", "warning"));
 
+    declare(text, "slot_alarm", "gauge", "1 for each alarm of a slot, such as a drift.");
+    json_array_foreach (alarms, i, row) {
+        if (otp_json_text(row, "slot"))
+            add_sample(
+                text, "slot_alarm",
+                LABELS("slot", otp_json_text(row, "slot"), "code", otp_json_text(row, "code")), 1);
+    }
+
     declare(text, "slot_cycles", "gauge", "Attempts since the slot's counter was reset.");
     json_array_foreach (slots, i, row)
         add_sample(text, "slot_cycles", LABELS("slot", otp_json_text(row, "id")),

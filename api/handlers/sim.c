@@ -108,3 +108,17 @@ bool api_put_sim_instrument(struct api_request *request)
            sim_instruments_describe(set, role, request->json, &request->error) &&
            api_reply_json(request, 200, sim_instruments_truth(set, role));
 }
+
+bool api_put_sim_pins(struct api_request *request)
+{
+    static const struct api_member members[] = {{"pin_drop_mv", API_COUNT, false},
+                                                {"pin_glitches_ppm", API_COUNT, false},
+                                                {"pin_misses_ppm", API_COUNT, false},
+                                                {0}};
+    size_t slot;
+
+    return check_simulated(request) && find_slot(request, &slot) &&
+           api_read_body(request, members) &&
+           sim_world_set_pins(request->api->options.sim, slot, request->json, &request->error) &&
+           api_reply_json(request, 200, json_incref(request->json));
+}

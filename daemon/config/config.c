@@ -11,6 +11,7 @@
 #include "daemon/config/sections.h"
 #include "daemon/config/value.h"
 #include "lib/base/text.h"
+#include "lib/check/drift.h"
 
 #define CREDENTIAL_PREFIX "credential:"
 #define MAX_FILE_SIZE     ((size_t)256 * 1024)
@@ -291,6 +292,7 @@ struct config *config_defaults(void)
     config->shifts = otp_default_shifts;
     config->traces_kept = 10000;
     config->errors_in_a_row = 5;
+    config->supply_drift_mv = OTP_DRIFT_DEFAULT_MV;
     config->retest_limit = 3;
     config->load_timeout_s = 300;
     config->interlock_timeout_ms = 3000;

@@ -120,6 +120,7 @@ struct config {
     unsigned errors_in_a_row; /* 0 never takes a slot out of service */
     unsigned retest_limit;    /* 0 for none */
     unsigned load_timeout_s;  /* likewise */
+    unsigned supply_drift_mv; /* likewise */
     char *label_separator;    /* NULL if not given */
     char *time_zone;          /* the computer's by default */
     bool has_time_zone;       /* the file names it */

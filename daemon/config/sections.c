@@ -250,6 +250,7 @@ const struct section config_sections[SECTIONS] = {
         {"errors_in_a_row", NUMBER, IN_CONFIG(errors_in_a_row), .max = 1000},
         {"retest_limit", NUMBER, IN_CONFIG(retest_limit), .max = 1000},
         {"load_timeout_s", NUMBER, IN_CONFIG(load_timeout_s), .max = 86400},
+        {"supply_drift_mv", NUMBER, IN_CONFIG(supply_drift_mv), .max = 10000},
         {"label_separator", TEXT, IN_CONFIG(label_separator), .check = config_value_separator},
         {"time_zone", TEXT, IN_CONFIG(time_zone)},
         {"shifts", SHIFTS, IN_CONFIG(shifts)},

@@ -1,1 +1,1 @@
-target_sources(otp PRIVATE check.c readings.c replay.c timing.c)
+target_sources(otp PRIVATE check.c drift.c readings.c replay.c timing.c)

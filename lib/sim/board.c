@@ -76,6 +76,11 @@ void sim_board_configure(struct sim_board *board, const struct sim_model *model,
         model->configure_more(board->state, more_behaviours);
 }
 
+bool sim_board_chances(struct sim_board *board, unsigned ppm)
+{
+    return ppm > 0 && sim_random(&board->random) % 1000000 < ppm;
+}
+
 unsigned sim_board_burns(const struct sim_board *board, const struct sim_model *model)
 {
     return model->burn_commands ? model->burn_commands(board->state) : 0;

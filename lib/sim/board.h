@@ -55,6 +55,9 @@ static inline bool sim_board_is_seated(const struct sim_board *board)
     return board && !board->pulled && !sim_board_has(board, SIM_ABSENT);
 }
 
+/* Whether something happens that does so many times in a million. 0 draws no number. */
+bool sim_board_chances(struct sim_board *board, unsigned ppm);
+
 /* A blank board of sim_description_hardware(), in memory for the caller to free; or NULL. */
 struct sim_board *sim_board_new(const json_t *hardware, uint64_t seed, size_t *size,
                                 struct otp_error *error);

@@ -122,4 +122,7 @@ struct sim_model {
     void (*probe)(void *state, int64_t now_us, struct sim_pins *pins);
     void (*predict)(const void *state, const struct sim_point *point, bool blank,
                     struct sim_report *report);
+
+    /* A worn pin takes so much from the programming supply. May be NULL. */
+    void (*drop_supply)(void *state, unsigned mv);
 };

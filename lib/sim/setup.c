@@ -55,6 +55,9 @@ static const struct member {
     {"miso_needs_3v3", AT(miso_needs_3v3), 1, NULL},
     {"uart_latency_us", AT(uart_latency_us), 1000000, NULL},
     {"uart_stalled", AT(uart_stalled), 1, NULL},
+    {"pin_drop_mv", AT(pin_drop_mv), 10000, NULL},
+    {"pin_glitches_ppm", AT(pin_glitches_ppm), 1000000, NULL},
+    {"pin_misses_ppm", AT(pin_misses_ppm), 1000000, NULL},
     {"power_on_ms", AT(power_on_ms), 60000, NULL},
     {"power_off_ms", AT(power_off_ms), 3600000, NULL},
 };

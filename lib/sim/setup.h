@@ -36,6 +36,7 @@ struct sim_setup {
     unsigned adapter, bus_khz, unplugged, slots_per_bus, mux_disconnects;
     unsigned no_i2c, no_spi, no_spi_switch, spi_switch_ms, spi_khz, miso_needs_3v3;
     unsigned uart_latency_us, uart_stalled;
+    unsigned pin_drop_mv, pin_glitches_ppm, pin_misses_ppm;
     unsigned power_on_ms, power_off_ms; /* what the station is told */
 };
 

@@ -376,6 +376,7 @@ void sim_slot_insert(struct sim_slot *slot, struct sim_key key, struct sim_entry
     sim_slot_circuit(slot)->microcontroller = *mcu;
     slot->model = sim_board_model(&entry);
     sim_board_disconnect(board, slot->model);
+    slot->pin_missed = sim_board_chances(board, slot->setup.pin_misses_ppm);
     saved->key = key;
     saved->offset_us = board->now_us - now_us(&slot->clock);
     set_in_order(&saved->occupied, true);

@@ -91,6 +91,7 @@ struct sim_slot {
     struct sim_entry circuit;
     struct sim_setup setup;
     unsigned openings;      /* of faulty relays, since the setup was given */
+    bool pin_missed;        /* a bus pin has not reached the board since it was put in */
     struct sim_entry board; /* with no data while the slot is empty */
     const struct sim_model *model;
     struct sim_feed feed;

@@ -152,6 +152,8 @@ void sim_slot_update_supply(struct sim_slot *slot, bool excused)
     bool as_asked = given == asked && !has_stuck_relay(slot);
 
     update_stimulus(slot, board);
+    if (slot->model->drop_supply)
+        slot->model->drop_supply(board->state, slot->setup.pin_drop_mv);
     if (given != SIM_SUPPLY_OFF || !keeps_charge(board, slot->setup.fall_ms))
         sim_board_supply(board, slot->model, given, excused || !as_asked || board->is_charged);
     if (given != SIM_SUPPLY_OFF && as_asked && !*sim_slot_level(slot, SIM_LINE_BUSY))

@@ -181,6 +181,8 @@ static enum otp_bus_status path_to(struct sim_slot *slot, enum sim_wire wire, bo
         return OTP_BUS_TIMEOUT;
     if (!connected || !board || !sim_board_is_seated(board) || !has_wire(slot->model, wire))
         return OTP_BUS_NACK;
+    if (slot->pin_missed)
+        return OTP_BUS_NACK;
     if (sim_board_has(board, SIM_SHORTED_BUS) || (board->bus_stuck && !is_spi))
         return is_spi ? OTP_BUS_NACK : OTP_BUS_TIMEOUT;
     if (board->is_charged && !sim_board_has(board, SIM_BACK_FEED_ANSWERING))
@@ -220,6 +222,9 @@ enum otp_bus_status sim_wire_exchange(struct sim_slot *own, struct sim_transfer 
     if (status == OTP_BUS_OK) {
         struct transfer_fault transfer_fault = pick_fault(board, slot->model, transfer);
 
+        if (transfer_fault.kind == SIM_TRANSFER_NONE &&
+            sim_board_chances(board, slot->setup.pin_glitches_ppm))
+            transfer_fault.kind = SIM_TRANSFER_NACK;
         status = carry(board, slot->model, transfer, transfer_fault);
         board->spoilt_transfers += transfer_fault.kind != SIM_TRANSFER_NONE;
         apply_lasting_fault(slot, board, transfer_fault.kind);

@@ -127,6 +127,24 @@ bool sim_world_set_fixture(struct sim_world *world, size_t slot, const json_t *d
     return true;
 }
 
+bool sim_world_set_pins(struct sim_world *world, size_t slot, const json_t *description,
+                        struct otp_error *error)
+{
+    struct sim_setup pins;
+
+    assert(slot < world->slot_count);
+    if (!sim_setup_read(description, &pins, error))
+        return false;
+
+    struct sim_slot *worn = &world->slots[slot];
+    pthread_mutex_lock(&worn->lock);
+    worn->setup.pin_drop_mv = pins.pin_drop_mv;
+    worn->setup.pin_glitches_ppm = pins.pin_glitches_ppm;
+    worn->setup.pin_misses_ppm = pins.pin_misses_ppm;
+    pthread_mutex_unlock(&worn->lock);
+    return true;
+}
+
 static bool load_description(struct sim_world *world, const char *serial, json_t **description,
                              struct otp_error *error)
 {

@@ -44,6 +44,10 @@ OTP_MUST_CHECK bool sim_world_set_fixture(struct sim_world *world, size_t slot,
 /* Gives the slot's fixture its `bench`, while the slot does not run. */
 void sim_world_set_bench(struct sim_world *world, size_t slot, const struct otp_bench *bench);
 
+/* Sets only the description's "pin_" members, which may change in the middle of a run. */
+OTP_MUST_CHECK bool sim_world_set_pins(struct sim_world *world, size_t slot,
+                                       const json_t *description, struct otp_error *error);
+
 /*
  * Describes a board: the body of PUT /sim/boards/{serial}. For a board that exists this changes
  * its faults and behaviour, and keeps its OTP. Fails with "bad_request" and the member at fault,

@@ -31,3 +31,13 @@ add_campaign(bq7690x/faults bq7690x 300)
 add_campaign(bq7690x/noise --noise bq7690x 200)
 add_campaign(bq7961x/faults bq7961x 300)
 add_campaign(bq7961x/noise --noise bq7961x 200)
+
+add_executable(wear wear.c dice.c)
+target_link_libraries(wear PRIVATE otp)
+set_target_properties(wear PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR}/test-bin)
+add_test(NAME campaign/wear/sound COMMAND wear sound 4 300)
+add_test(NAME campaign/wear/supply COMMAND wear supply 1 6)
+add_test(NAME campaign/wear/bus COMMAND wear bus 1 4)
+add_test(NAME campaign/wear/contact COMMAND wear contact 1 6)
+set_tests_properties(campaign/wear/sound campaign/wear/supply campaign/wear/bus campaign/wear/contact
+                     PROPERTIES LABELS campaign)

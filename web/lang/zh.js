@@ -772,6 +772,10 @@ export default {
     alarm: {
       slot_out_of_service: '有槽位已停用',
       result_not_stored: '结果尚未保存，请勿取出电路板',
+      slot_supply_low: '有槽位的电压低于其他槽位：请清洁或更换其供电探针，然后将使用次数清零',
+      slot_supply_high: '有槽位的电压高于其他槽位：请检查电源，然后将使用次数清零',
+      slot_retries: '有槽位的总线重试多于其他槽位：请清洁或更换其总线探针，然后将使用次数清零',
+      slot_contact: '有槽位的首次接触不良多于其他槽位：请清洁或更换其探针，然后将使用次数清零',
       slot_hung: '有槽位无响应：请勿取出电路板，检查总线适配器后重启工站',
       station_stopping: '工站将在当前烧录完成后停止',
       storage_failed: '磁盘故障',

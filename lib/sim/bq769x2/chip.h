@@ -444,6 +444,7 @@ struct chip {
     unsigned burns_sent;
     int64_t frame_end_us;
     struct on_bench bench;
+    int32_t supply_drop_mv;
 };
 
 #define FIRST_STATE_SIZE 2000

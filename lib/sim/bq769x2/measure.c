@@ -20,7 +20,7 @@ static int32_t supply_mv(const struct chip *chip)
         return chip->cells * PACK_CELL_MV;
     if (has_fault(chip, LOW_VOLTAGE))
         return 9000;
-    return has_fault(chip, HIGH_VOLTAGE) ? 13500 : chip->programming_mv;
+    return has_fault(chip, HIGH_VOLTAGE) ? 13500 : chip->programming_mv - chip->supply_drop_mv;
 }
 
 static bool has_cell_source(const struct chip *chip)

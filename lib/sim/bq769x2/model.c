@@ -57,6 +57,11 @@ static void supply(void *state, int64_t now_us, enum sim_supply level)
 }
 
 /* Only an edge wakes it: a chip that shuts down with TS2 low waits for its release (7.5). */
+static void drop_supply(void *state, unsigned mv)
+{
+    ((struct chip *)state)->supply_drop_mv = (int32_t)mv;
+}
+
 static void wake(void *state, int64_t now_us, bool on)
 {
     struct chip *chip = at(state, now_us);
@@ -154,6 +159,7 @@ const struct sim_model sim_bq769x2 = {
     .create = sim_bq769x2_create,
     .configure = configure,
     .supply = supply,
+    .drop_supply = drop_supply,
     .wake = wake,
     .reset = reset,
     .i2c = i2c,

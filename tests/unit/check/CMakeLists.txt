@@ -1,1 +1,2 @@
 add_unit_test(check)
+add_unit_test(drift)
