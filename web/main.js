@@ -3,7 +3,7 @@ import { get, Problem } from './lib/api.js';
 import { fill } from './lib/dom.js';
 import { locale, onLanguage, t } from './lib/i18n.js';
 import { stayConnected, watch } from './lib/live.js';
-import { caller, forgetToken, setCaller, token } from './lib/session.js';
+import { caller, forgetToken, setCaller, setStationTime, token } from './lib/session.js';
 import { findPage } from './pages/index.js';
 import { signInPage } from './pages/sign-in.js';
 import { heading } from './components/layout.js';
@@ -57,7 +57,10 @@ async function introduce() {
   const access = await get('/access');
 
   try {
-    if (token() || !access.token_required) setCaller(await get('/me'));
+    if (token() || !access.token_required) {
+      setCaller(await get('/me'));
+      setStationTime(await get('/station'));
+    }
   } catch (error) {
     if (!(error instanceof Problem && error.code === 'unauthorized' && token())) throw error;
     forgetToken();

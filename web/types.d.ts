@@ -99,21 +99,27 @@ interface ScanReply {
   scanner: object;
 }
 
-interface Tally extends Record<Verdict, number> {
-  records: number;
-  units: number;
+interface Boards {
+  total: number;
+  passed: number;
+  not_passed: number;
   first_pass: number;
-  final_pass: number;
   first_pass_yield: number | null;
   final_yield: number | null;
 }
+interface Tally {
+  records: number;
+  boards: Boards;
+}
+interface StationTime {
+  time_zone: string;
+  shifts: { name: string; start: string; end: string }[];
+}
 
-interface WorkOrder extends Record<Verdict, number> {
+interface WorkOrder extends Tally {
   work_order: string;
-  units: number;
   queued: number;
   running: number;
-  cancelled: number;
 }
 interface StandingOrder {
   recipe: RecipeRef;
@@ -122,6 +128,7 @@ interface StandingOrder {
   work_order: string | null;
   lot: string | null;
   operator: string | null;
+  boards: Boards | null;
 }
 interface Alarm {
   code: string;
@@ -136,7 +143,8 @@ interface Status {
   alarms: Alarm[];
   deliveries: { kind: string; name: string; backlog: number; last_error: string | null }[];
   last_day: Tally | null;
-  units_per_hour: number | null;
+  last_hour: Tally | null;
+  shift: (Tally & { name: string; since: string; until: string }) | null;
   queue: {
     units: number;
     next: QueuedUnit[];
@@ -346,13 +354,31 @@ interface Stats extends Tally {
   over_time: (Tally & { start: string })[];
   by_slot: (Tally & { slot: string })[];
   pareto: (Outcome & { count: number; share: number })[];
-  cycle_time_ms: Record<'min' | 'mean' | 'p50' | 'p90' | 'p95' | 'p99' | 'max', number | null> & {
+  output_cycle_time_ms: Record<'min' | 'p50' | 'p90' | 'p95' | 'p99' | 'max', number | null> & {
     count: number;
   };
-  measurements: ({ name: string; unit: string; count: number } & Record<
-    'low_limit' | 'high_limit' | 'min' | 'max' | 'mean' | 'stddev' | 'cpk',
-    number | null
-  >)[];
+  capability: Capability[];
+}
+interface Capability
+  extends
+    Record<'count' | 'min' | 'max' | 'mean', number>,
+    Record<'low_limit' | 'high_limit' | 'stddev' | 'ppk' | 'cpk', number | null> {
+  name: string;
+  unit: string;
+}
+interface SlotChart extends Capability {
+  slot: string;
+  histogram: number[];
+  boards_a_point: number;
+  low_control: number | null;
+  high_control: number | null;
+  points: { at: string; record: number; value: number; out: boolean }[];
+}
+interface Chart extends Capability {
+  bin_start: number;
+  bin_width: number;
+  histogram: number[];
+  by_slot: SlotChart[];
 }
 
 type Child = Node | string | number | null | undefined | false | Child[];

@@ -203,7 +203,7 @@ test('an address that leads nowhere says so', async (t) => {
   await goTo(page, '/records/serial/%E0');
   await shows(page.locator('main'), 'There is no page at this address.');
   await goTo(page, '/records?from=soon');
-  await shows(page.getByRole('main').getByRole('alert'), /since/);
+  await shows(page.getByRole('main').getByRole('alert'), /from.* year first/);
 });
 
 test('a long list comes a page at a time', async (t) => {

@@ -78,8 +78,11 @@ test('each verdict has its own word, shape and colour, and a failure says what t
   assert.equal(new Set(looks).size, 8);
 
   await shows(card(page, 'Queue'), '1 waiting NEXT');
-  await shows(card(page, 'Work orders'), 'WO-1 3 / 4 1 passed · 2 not passed · 1 queued');
-  await shows(page.locator('.figures'), /yield, 24 h 33\.3% Units in the last hour 1 /);
+  await shows(
+    card(page, 'Work orders'),
+    'WO-1 Boards: 3 · 1 queued 1 passed · 2 not passed · attempts: 3',
+  );
+  await shows(page.locator('.figures'), /yield, 24 h 33\.3% Boards passed, last hour 1 /);
   await audit(page);
   await page.emulateMedia({ colorScheme: 'dark' });
   await audit(page);
@@ -172,6 +175,8 @@ test('a running slot shows its step and progress; a failing disk and late result
       [
         'totals',
         'last_day',
+        'last_hour',
+        'shift',
         'units_per_hour',
         'queue',
         'work_orders',

@@ -141,8 +141,8 @@ describe('an upgrade from the first release', { concurrency: 2 }, () => {
     sqlite(
       old.path('state/otpstation.db'),
       `.dbconfig enable_trigger off`,
-      `UPDATE records SET serial = 'TWICE', mode = 'program', verdict = iif(id = 1, 'error', 'pass'),
-        attempt = id WHERE id <= 2`,
+      `UPDATE records SET serial = 'TWICE', mode = 'program',
+        verdict = iif(id = 1, 'error', 'pass'), attempt = id WHERE id <= 2`,
       `UPDATE records SET mode = 'verify' WHERE id = 3`,
       `UPDATE records SET work_order = (SELECT name FROM work_orders)`,
     );
@@ -152,7 +152,8 @@ describe('an upgrade from the first release', { concurrency: 2 }, () => {
     const { totals, work_orders: orders } = await admin.get('/status');
     const [{ work_order: name, boards }] = orders;
     assert.deepEqual(totals.boards, (await admin.get('/stats')).boards);
-    assert.deepEqual(boards, (await admin.get(`/stats?work_order=${encodeURIComponent(name)}`)).boards);
+    const counted = await admin.get(`/stats?work_order=${encodeURIComponent(name)}`);
+    assert.deepEqual(boards, counted.boards);
     assert.equal(boards.passed, boards.first_pass + 1);
   });
 

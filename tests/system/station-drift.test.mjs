@@ -8,7 +8,8 @@ const station = await startStation({ slots: 2 });
 after(() => station.stop());
 
 const alarms = async () => (await station.get('/status')).alarms;
-const otpctl = async (...args) => (await runProgram('otpctl', [...args, '--url', station.url])).stdout;
+const otpctl = async (...args) =>
+  (await runProgram('otpctl', [...args, '--url', station.url])).stdout;
 
 test('a worn pin raises warnings before it fails a board', async () => {
   await station.approvedRecipe();
@@ -39,7 +40,7 @@ test('the charts and otpctl show the slots apart', async () => {
   assert.deepEqual([chart.count, sound.points.length], [passed, 20]);
   assert.ok(chart.cpk > 2 * chart.ppk, 'a difference between slots lowers only Ppk');
   assert.match(await otpctl('chart', 'stack_voltage'), /^SLOT +BOARDS.*\n1 +20 .*\n2 +\d+ /m);
-  assert.match(await otpctl('stats', '--since', '1h'), /^Boards +40 \(\d+ passed, \d not passed\)$/m);
+  assert.match(await otpctl('stats'), /^Boards +40 \(\d+ passed, \d not passed\)$/m);
   assert.match(await otpctl('status'), /^slot_retries +warning +2 /m);
 });
 

@@ -1,8 +1,8 @@
 // The live panels around the tiles. Each is empty while the status is not current.
 import { send } from '../lib/api.js';
 import { h, redraw } from '../lib/dom.js';
-import { clock, number, percent, recipeName } from '../lib/format.js';
-import { adviceFor, t, term } from '../lib/i18n.js';
+import { boardCounts, clock, number, percent, recipeName } from '../lib/format.js';
+import { adviceFor, shiftName, t, term } from '../lib/i18n.js';
 import { watch } from '../lib/live.js';
 import { may } from '../lib/session.js';
 import { path } from '../lib/url.js';
@@ -63,13 +63,10 @@ export function figuresPanel(signal) {
   const element = h('div');
   /** @type {(status: Status | null) => [string, string][]} */
   const pick = (status) => [
-    [t('yieldToday'), percent(status?.last_day?.first_pass_yield)],
-    [t('unitsPerHour'), number(status?.units_per_hour, 0)],
-    [t('passedToday'), number(status?.last_day?.final_pass)],
-    [
-      t('failedToday'),
-      number(status?.last_day && status.last_day.units - status.last_day.final_pass),
-    ],
+    [t('yieldToday'), percent(status?.last_day?.boards.first_pass_yield)],
+    [t('boardsPerHour'), number(status?.last_hour?.boards.passed)],
+    [t('passedToday'), number(status?.last_day?.boards.passed)],
+    [t('failedToday'), number(status?.last_day?.boards.not_passed)],
   ];
 
   watch((status) => redraw(element, pick(status), figures), signal);
@@ -103,13 +100,33 @@ export function attentionPanel(signal) {
   return element;
 }
 
+/** @param {Boards} boards */
+const boardCount = ({ total }) => t('boardCount', { count: number(total) });
+
+/** @param {AbortSignal} signal */
+export function shiftPanel(signal) {
+  return panel(
+    signal,
+    (status) => status.shift,
+    ({ name, since, until, boards, records }) =>
+      card(
+        `${shiftName(name)} ${[since, until].map((time) => clock(time).slice(0, 5)).join('–')}`,
+        h(
+          'p',
+          'spread',
+          h('a', { href: '#/quality?period=shift' }, boardCount(boards)),
+          t('firstPassShare', { share: percent(boards.first_pass_yield) }),
+        ),
+        muted(boardCounts(boards, records)),
+      ),
+  );
+}
+
 /** @param {WorkOrder} order */
-function drawWorkOrder(order) {
-  const total = order.units - order.cancelled;
-  const failed = order.fail + order.error + order.aborted;
+function drawWorkOrder({ work_order: name, boards, records, queued, running }) {
   /** @type {(look: string, count: number) => Child} */
   const share = (look, count) =>
-    h('span', { class: `look-${look}`, '--share': count / (total || 1) });
+    h('span', { class: `look-${look}`, '--share': count / (boards.total + queued + running || 1) });
 
   return h(
     'li',
@@ -117,23 +134,22 @@ function drawWorkOrder(order) {
     h(
       'p',
       'spread',
-      h('strong', 'clip', order.work_order),
-      h('span', '', `${number(order.pass + failed)} / ${number(total)}`),
+      h('strong', 'clip', name),
+      h(
+        'span',
+        '',
+        boardCount(boards),
+        queued > 0 && ` · ${t('queuedCount', { count: number(queued) })}`,
+      ),
     ),
     h(
       'div',
       'meter',
-      share('pass', order.pass),
-      share('fail', failed),
-      share('running', order.running),
+      share('pass', boards.passed),
+      share('fail', boards.not_passed),
+      share('running', running),
     ),
-    muted(
-      t('workOrderCounts', {
-        pass: number(order.pass),
-        failed: number(failed),
-        queued: number(order.queued),
-      }),
-    ),
+    muted(boardCounts(boards, records)),
   );
 }
 

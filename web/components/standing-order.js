@@ -1,7 +1,7 @@
 // Choosing what scanned boards run under when no MES has queued them.
 import { getAll, send } from '../lib/api.js';
 import { h } from '../lib/dom.js';
-import { recipeName } from '../lib/format.js';
+import { number, recipeName } from '../lib/format.js';
 import { t, term } from '../lib/i18n.js';
 import { may } from '../lib/session.js';
 import {
@@ -88,6 +88,10 @@ function draw({ order }) {
       [t('workOrder'), order.work_order],
       [t('lot'), order.lot],
       [t('operator'), order.operator],
+      [
+        t('passedOfBoards'),
+        order.boards && `${number(order.boards.passed)} / ${number(order.boards.total)}`,
+      ],
     ]);
 
   return card(

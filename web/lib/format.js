@@ -1,5 +1,6 @@
 // Numbers and times as text.
 import { locale, t } from './i18n.js';
+import { stationTime } from './session.js';
 
 export const NOTHING = '—';
 
@@ -9,6 +10,15 @@ export const NOTHING = '—';
  */
 export function number(value, decimals = 2) {
   return value?.toLocaleString(locale(), { maximumFractionDigits: decimals }) ?? NOTHING;
+}
+
+/**
+ * For a measurement of any size, such as a gain of 0.001234.
+ * @param {number | null} value
+ * @param {number} digits at most
+ */
+export function precise(value, digits = 5) {
+  return value?.toLocaleString(locale(), { maximumSignificantDigits: digits }) ?? NOTHING;
 }
 
 /**
@@ -25,29 +35,44 @@ export function duration(ms) {
   return ms < 1000 ? `${number(ms, ms < 10 ? 1 : 0)} ms` : `${number(ms / 1000)} s`;
 }
 
-/** @param {number} value */
-const twoDigits = (value) => String(value).padStart(2, '0');
+/** @type {Intl.DateTimeFormat | undefined} */
+let wallClock;
+let wallZone = '';
 
 /**
- * The local date as YYYY-MM-DD, which reads the same in every country.
+ * As the station's clocks show it, wherever the browser is. YYYY-MM-DD reads the same in every
+ * country.
  * @param {string | number} time
  */
-export function day(time) {
-  const date = new Date(time);
+export function moment(time) {
+  const timeZone = stationTime().time_zone;
 
-  return `${date.getFullYear()}-${twoDigits(date.getMonth() + 1)}-${twoDigits(date.getDate())}`;
+  if (!wallClock || timeZone !== wallZone)
+    wallClock = new Intl.DateTimeFormat('en-GB', {
+      timeZone: (wallZone = timeZone),
+      hourCycle: 'h23',
+      year: 'numeric',
+      month: '2-digit',
+      day: '2-digit',
+      hour: '2-digit',
+      minute: '2-digit',
+      second: '2-digit',
+    });
+  if (Number.isNaN(new Date(time).getTime())) return NOTHING;
+
+  const parts = wallClock.formatToParts(new Date(time));
+  const part = Object.fromEntries(parts.map(({ type, value }) => [type, value]));
+  return `${part.year}-${part.month}-${part.day} ${part.hour}:${part.minute}:${part.second}`;
+}
+
+/** @param {string | number} time */
+export function day(time) {
+  return moment(time).slice(0, 10);
 }
 
 /** @param {string | number} time */
 export function clock(time) {
-  const date = new Date(time);
-
-  return [date.getHours(), date.getMinutes(), date.getSeconds()].map(twoDigits).join(':');
-}
-
-/** @param {string | number} time */
-export function moment(time) {
-  return `${day(time)} ${clock(time)}`;
+  return moment(time).slice(11);
 }
 
 /**
@@ -80,6 +105,18 @@ export function visible(scan) {
   });
 }
 
+/**
+ * @param {Boards} boards
+ * @param {number} attempts
+ */
+export function boardCounts(boards, attempts) {
+  return t('boardCounts', {
+    passed: number(boards.passed),
+    failed: number(boards.not_passed),
+    attempts: number(attempts),
+  });
+}
+
 /** @param {RecipeRef} recipe */
 export function recipeName({ name, version }) {
   return `${name} v${version}`;
@@ -90,8 +127,11 @@ export function plain(value) {
   return typeof value === 'boolean' ? t(value ? 'yes' : 'no') : String(value);
 }
 
-/** @param {Pick<Measurement, 'min' | 'max' | 'unit'>} limits */
-export function limits({ min, max, unit }) {
-  if (min == null) return max == null ? NOTHING : `≤ ${number(max)} ${unit}`;
-  return max == null ? `≥ ${number(min)} ${unit}` : `${number(min)} … ${number(max)} ${unit}`;
+/**
+ * @param {Pick<Measurement, 'min' | 'max' | 'unit'>} limits
+ * @param {(value: number) => string} text
+ */
+export function limits({ min, max, unit }, text = number) {
+  if (min == null) return max == null ? NOTHING : `≤ ${text(max)} ${unit}`;
+  return max == null ? `≥ ${text(min)} ${unit}` : `${text(min)} … ${text(max)} ${unit}`;
 }

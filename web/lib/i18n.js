@@ -62,6 +62,14 @@ export function term(kind, code) {
 }
 
 /**
+ * The default shifts have a translation. Any other name is the user's own text.
+ * @param {string} name
+ */
+export function shiftName(name) {
+  return find(language.terms.shift, name) ?? name;
+}
+
+/**
  * The name of a measurement or a result, such as "cell_3_voltage" or "device 2: stack_voltage".
  * @param {string} name
  * @returns {string}

@@ -1,9 +1,11 @@
-// The token, and what its role may do.
+// The token, what its role may do, and the station's zone and shifts.
 
 const KEY = 'otpstation.token';
 
 /** @type {Me | null} */
 let me = null;
+/** @type {StationTime} */
+let time = { time_zone: 'UTC', shifts: [] };
 
 export function token() {
   return sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY);
@@ -44,4 +46,22 @@ export function caller() {
  */
 export function may(method, route) {
   return me?.may.includes(`${method} /api/v1${route}`) ?? false;
+}
+
+/** @param {StationTime} station */
+export function setStationTime({ time_zone: zone, shifts }) {
+  time = { time_zone: isKnownZone(zone) ? zone : 'UTC', shifts };
+}
+
+/** @param {string} timeZone */
+function isKnownZone(timeZone) {
+  try {
+    return !!new Intl.DateTimeFormat('en', { timeZone });
+  } catch {
+    return false; // a zone that is newer than the browser
+  }
+}
+
+export function stationTime() {
+  return time;
 }

@@ -1,45 +1,33 @@
-// Yield, failures and cycle time over a period.
+// Yield, failures, cycle time and measurements over a period.
 import { get } from '../lib/api.js';
 import { h } from '../lib/dom.js';
-import { duration, limits, number, percent } from '../lib/format.js';
-import { quantity, t, term } from '../lib/i18n.js';
+import { boardCounts, duration, number, percent } from '../lib/format.js';
+import { t, term } from '../lib/i18n.js';
 import { go, withQuery } from '../lib/url.js';
 import { barChart, stepLabel, yieldChart } from '../components/charts.js';
-import { field, form, input, select, submitButton } from '../components/controls.js';
+import { field, form, input, submitButton } from '../components/controls.js';
 import { blank, card, figures, heading, muted, table } from '../components/layout.js';
+import { capabilityCard, chartsCard } from '../components/measurements.js';
+import { problemNotice } from '../components/notice.js';
+import { periodFields, periodLink, periodOf } from '../components/period.js';
 
 const HOUR_S = 3600;
 const DAY_S = 24 * HOUR_S;
-const BUCKETS_S = [60, 300, 900, HOUR_S, 4 * HOUR_S, DAY_S];
-const FEWEST_STEPS = 6;
-const MOST_STEPS = 60;
+const BUCKETS_S = [60, 300, 900, HOUR_S, 6 * HOUR_S, DAY_S, 7 * DAY_S];
+const MOST_STEPS = 100;
+const USUAL_PERIOD = 'day';
 const CYCLE_FIGURES = /** @type {const} */ (['min', 'p50', 'p90', 'p95', 'p99', 'max']);
-
-/** @type {Map<string, {seconds?: number, bucket?: number}>} */
-const PERIODS = new Map([
-  ['hour', { seconds: HOUR_S, bucket: 60 }],
-  ['shift', { seconds: 8 * HOUR_S, bucket: HOUR_S / 4 }],
-  ['day', { seconds: DAY_S, bucket: HOUR_S }],
-  ['week', { seconds: 7 * DAY_S, bucket: 4 * HOUR_S }],
-  ['month', { seconds: 30 * DAY_S, bucket: DAY_S }],
-  ['all', {}],
-]);
 
 /**
  * @param {URLSearchParams} query
- * @param {string} period
+ * @param {HTMLInputElement} measurement
  */
-function filterForm(query, period) {
-  const chooser = select(
-    'period',
-    [...PERIODS.keys()].map((each) => [each, term('period', each)]),
-    period,
-  );
-
+function filterForm(query, measurement) {
   return form(
     'card filters',
     (values) => go(withQuery('#/quality', values)),
-    field(t('period'), chooser),
+    periodFields(query, USUAL_PERIOD),
+    measurement,
     field(t('recipe'), input('recipe', query.get('recipe'))),
     field(t('workOrder'), input('work_order', query.get('work_order'))),
     field(t('lot'), input('lot', query.get('lot'))),
@@ -49,16 +37,17 @@ function filterForm(query, period) {
 
 /** @param {Stats} stats */
 function overTimeCard({ over_time: all, bucket_s: seconds }) {
-  const steps = all.filter(({ units }) => units > 0);
+  const steps = all.filter(({ boards }) => boards.total > 0);
   const values = table(t('yieldOverTime'), steps, [
     [t('from'), (step) => stepLabel(step.start, seconds)],
-    [t('boards'), (step) => number(step.units), 'number'],
-    [t('firstPassYield'), (step) => percent(step.first_pass_yield), 'number'],
-    [t('finalYield'), (step) => percent(step.final_yield), 'number'],
+    [t('boards'), (step) => number(step.boards.total), 'number'],
+    [t('firstPassYield'), (step) => percent(step.boards.first_pass_yield), 'number'],
+    [t('finalYield'), (step) => percent(step.boards.final_yield), 'number'],
   ]);
   /** @param {Stats['over_time'][number]} step */
-  const describe = (step) =>
-    `${stepLabel(step.start, seconds)} · ${percent(step.first_pass_yield)} · ${step.first_pass} / ${step.units}`;
+  const describe = ({ start, boards }) =>
+    `${stepLabel(start, seconds)} · ${percent(boards.first_pass_yield)} · ` +
+    `${boards.first_pass} / ${boards.total}`;
 
   return (
     steps.length > 0 &&
@@ -96,12 +85,15 @@ function paretoCard({ pareto }, filter) {
  */
 function slotsCard({ by_slot: all }, filter) {
   const slots = all
-    .filter(({ units }) => units > 0)
+    .filter(({ boards }) => boards.total > 0)
     .sort((a, b) => a.slot.localeCompare(b.slot, 'en', { numeric: true }));
-  const bars = slots.map(({ slot, units, first_pass: passed, first_pass_yield: share }) => ({
+  const bars = slots.map(({ slot, boards }) => ({
     label: h('a', { href: withQuery('#/records', { ...filter, slot }) }, t('slotNamed', { slot })),
-    share: share ?? 0,
-    text: [percent(share), h('span', 'muted', ` · ${number(passed)} / ${number(units)}`)],
+    share: boards.first_pass_yield ?? 0,
+    text: [
+      percent(boards.first_pass_yield),
+      h('span', 'muted', ` · ${number(boards.first_pass)} / ${number(boards.total)}`),
+    ],
     look: 'pass',
   }));
 
@@ -112,7 +104,7 @@ function slotsCard({ by_slot: all }, filter) {
 }
 
 /** @param {Stats} stats */
-function cycleCard({ cycle_time_ms: times }) {
+function cycleCard({ output_cycle_time_ms: times }) {
   const bars = CYCLE_FIGURES.map((name) => ({
     label: term('cycle', name),
     share: (times[name] ?? 0) / (times.max || 1),
@@ -128,49 +120,31 @@ function cycleCard({ cycle_time_ms: times }) {
   );
 }
 
-/** @param {Stats} stats */
-function capabilityCard({ measurements }) {
-  return (
-    measurements.length > 0 &&
-    card(
-      t('measurements'),
-      h(
-        'div',
-        'tall',
-        table(t('measurements'), measurements, [
-          [t('measurement'), (row) => quantity(row.name), 'text'],
-          [t('count'), (row) => number(row.count), 'number'],
-          [t('mean'), (row) => `${number(row.mean)} ${row.unit}`, 'number'],
-          [t('deviation'), (row) => number(row.stddev), 'number'],
-          [t('range'), limits, 'number'],
-          [
-            t('limits'),
-            (row) => limits({ min: row.low_limit, max: row.high_limit, unit: row.unit }),
-            'number',
-          ],
-          ['Cpk', (row) => number(row.cpk), 'number'],
-        ]),
-      ),
-    )
-  );
-}
-
 /**
- * Asks again, with finer steps, if the boards all ran in a small part of the period.
+ * Asks again if the steps that the station chose are too many to draw.
  * @param {Query} filter
- * @param {number} [bucket]
  * @returns {Promise<Stats>}
  */
-async function statsFor(filter, bucket) {
+async function statsFor(filter) {
   /** @type {Stats} */
-  const stats = await get('/stats', { ...filter, bucket });
-  const starts = stats.over_time.map(({ start }) => Date.parse(start) / 1000);
-  const span = Math.max(...starts) - Math.min(...starts) + stats.bucket_s;
-  const finer = BUCKETS_S.find((each) => span / each <= MOST_STEPS) ?? Infinity;
+  const stats = await get('/stats', filter);
+  const span = stats.over_time.length * stats.bucket_s;
+  const bucket = BUCKETS_S.find((each) => span / each <= MOST_STEPS) ?? 0;
 
-  if (!starts.length || span / stats.bucket_s >= FEWEST_STEPS || finer >= stats.bucket_s)
-    return stats;
-  return get('/stats', { ...filter, bucket: finer });
+  return bucket > stats.bucket_s ? get('/stats', { ...filter, bucket }) : stats;
+}
+
+/** @param {Stats} stats */
+function mainFigures({ boards, records, output_cycle_time_ms: times }) {
+  return [
+    figures([
+      [t('firstPassYield'), percent(boards.first_pass_yield)],
+      [t('finalYield'), percent(boards.final_yield)],
+      [t('boards'), number(boards.total)],
+      [t('medianCycle'), duration(times.p50)],
+    ]),
+    muted(boardCounts(boards, records), ' — ', t('boardsHint')),
+  ];
 }
 
 /**
@@ -178,32 +152,34 @@ async function statsFor(filter, bucket) {
  * @returns {Promise<Page>}
  */
 export async function qualityPage({ query }) {
-  const period = [...PERIODS.keys()].find((each) => each === query.get('period')) ?? 'day';
-  const { seconds, bucket } = PERIODS.get(period) ?? {};
-  const filter = {
-    since: seconds && new Date(Date.now() - seconds * 1000).toISOString(),
-    ...Object.fromEntries(['recipe', 'work_order', 'lot'].map((name) => [name, query.get(name)])),
-  };
-  const stats = await statsFor(filter, bucket);
-  const charts = [
-    figures([
-      [t('firstPassYield'), percent(stats.first_pass_yield)],
-      [t('finalYield'), percent(stats.final_yield)],
-      [t('boards'), number(stats.units)],
-      [t('medianCycle'), duration(stats.cycle_time_ms.p50)],
-    ]),
-    overTimeCard(stats),
-    h('div', 'columns even', paretoCard(stats, filter), cycleCard(stats)),
-    slotsCard(stats, filter),
-    capabilityCard(stats),
-  ];
+  const order = Object.fromEntries(
+    ['recipe', 'work_order', 'lot'].map((name) => [name, query.get(name)]),
+  );
+  const filter = { ...periodOf(query, USUAL_PERIOD), ...order };
+  const link = { ...periodLink(query, USUAL_PERIOD), ...order };
+  const measurement = input('measurement', query.get('measurement'), { type: 'hidden' });
+
+  /** @param {Stats} stats */
+  const draw = (stats) =>
+    stats.records
+      ? [
+          mainFigures(stats),
+          overTimeCard(stats),
+          h('div', 'columns even', paretoCard(stats, link), cycleCard(stats)),
+          slotsCard(stats, link),
+          stats.capability.length > 0 && [
+            capabilityCard(stats.capability),
+            chartsCard(stats.capability, filter, measurement),
+          ],
+        ]
+      : h('div', 'card', blank(t('noRecords')));
 
   return {
     title: t('quality'),
     content: [
       heading(t('quality')),
-      filterForm(query, period),
-      stats.records ? charts : h('div', 'card', blank(t('noRecords'))),
+      filterForm(query, measurement),
+      await statsFor(filter).then(draw, problemNotice),
     ],
   };
 }

@@ -18,6 +18,7 @@ import {
 import { blank, heading } from '../components/layout.js';
 import { serialLink } from '../components/links.js';
 import { problemNotice } from '../components/notice.js';
+import { periodFields, periodOf } from '../components/period.js';
 import { recordTable } from '../components/record-table.js';
 
 const PAGE_SIZE = 50;
@@ -34,27 +35,13 @@ const FILTERS = [
 ];
 
 /**
- * The start of a local day, or of one so many days later. What is not a date is left for the
- * station to refuse.
- * @param {string | null} date
- * @param {number} daysLater
- */
-function midnight(date, daysLater) {
-  const time = new Date(`${date}T00:00`);
-
-  time.setDate(time.getDate() + daysLater);
-  return time.toJSON() ?? date;
-}
-
-/**
  * @param {URLSearchParams} query
  * @returns {Query}
  */
 function filterOf(query) {
   return {
     ...Object.fromEntries(FILTERS.map((name) => [name, query.get(name)])),
-    since: query.get('since') ?? midnight(query.get('from'), 0),
-    until: midnight(query.get('to'), 1),
+    ...periodOf(query),
   };
 }
 
@@ -78,7 +65,6 @@ function searchForm(query, causes) {
   const outcomes = causes
     .map(({ code }) => [code, term('cause', code)])
     .sort((a, b) => a[1].localeCompare(b[1]));
-  const since = query.get('since');
 
   return form(
     'card filters',
@@ -111,8 +97,7 @@ function searchForm(query, causes) {
     field(t('workOrder'), text('work_order')),
     field(t('lot'), text('lot')),
     field(t('slot'), text('slot')),
-    field(t('from'), input('from', since ? day(since) : query.get('from'), { type: 'date' })),
-    field(t('to'), text('to', { type: 'date' })),
+    periodFields(query),
     h('div', 'actions', submitButton(t('search')), linkButton(t('clear'), '#/records')),
   );
 }

@@ -12,6 +12,7 @@ export function statusPage({ signal }) {
   const side = [
     panels.attentionPanel,
     panels.deliveriesPanel,
+    panels.shiftPanel,
     panels.workOrdersPanel,
     panels.queuePanel,
     panels.latestPanel,
