@@ -4,7 +4,7 @@ import { availableParallelism, cpus, loadavg, release } from 'node:os';
 import { fastBus, gpioBus, multiplexer, multiplexers } from './rows/fixtures.mjs';
 import { baseline, load, slots, slowDisk, unit } from './rows/latency.mjs';
 import { disk, idle, memory, soak } from './rows/resources.mjs';
-import { queries, startUp } from './rows/scale.mjs';
+import { queries, shift, startUp } from './rows/scale.mjs';
 
 const ROWS = {
   unit,
@@ -17,6 +17,7 @@ const ROWS = {
   load,
   'slow-disk': slowDisk,
   queries,
+  shift,
   'start-up': startUp,
   disk,
   memory,

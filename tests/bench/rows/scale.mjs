@@ -7,6 +7,7 @@ import { hundredThousand, million } from '../support/folders.mjs';
 import { call } from '../support/line.mjs';
 
 const REQUESTS = 300;
+const SHIFT_REQUESTS = 25;
 const STARTS = 25;
 const PAGE = 'summary=true&order=desc&limit=50'; // as the page of records asks
 const BOARDS_A_LOT = 500;
@@ -89,6 +90,36 @@ export async function queries() {
   }
   for (const { station } of stores) await station.stop();
   return figures;
+}
+
+/** The figures and one chart of a whole shift, which has 14,400 records in either store. */
+async function openShift(stateDir) {
+  const station = await startStation({ stateDir, config: '[station]\ntime_zone = UTC' });
+  const get = async (path) => JSON.parse(await call(station, 'GET', path));
+  const [latest] = (await get('/status')).latest;
+  const dayBefore = new Date(Date.parse(latest.finished_at) - 86_400_000).toISOString();
+  const filter = `shift=early&date=${dayBefore.slice(0, 10)}`;
+
+  const look = async () => {
+    const { records } = await get(`/stats?${filter}`);
+    const { charts } = await get(`/charts?${filter}&measurement=stack_voltage`);
+    assert.ok(records > 14_000 && charts[0].count > 13_000, `the shift has ${records} records`);
+  };
+  return { station, look };
+}
+
+export async function shift() {
+  const stores = [await openShift(await hundredThousand()), await openShift(await million())];
+  const [small, large] = await inTurns(SHIFT_REQUESTS, stores, ({ look }) => timed(look));
+
+  for (const { station } of stores) await station.stop();
+  return {
+    measure: "a shift's figures and charts, 1M against 100k",
+    value: large / small,
+    unit: 'times',
+    target: ['at most', 1.5],
+    details: [`${ms(large)} against ${ms(small)}`],
+  };
 }
 
 async function timeStart(stateDir) {
