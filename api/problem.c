@@ -116,6 +116,8 @@ void api_reply_problem(struct api_request *request)
     request->next = NULL;
     otp_buffer_release(&request->reply.body);
     json_object_del(request->reply.headers, "Content-Disposition");
+    json_object_del(request->reply.headers, "Content-Encoding");
+    json_object_del(request->reply.headers, "End-Mark");
     json_object_update(body, request->problem);
     api_reply_json(request, problem->status, body);
 

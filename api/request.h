@@ -19,8 +19,8 @@ typedef bool api_handler(struct api_request *request);
 
 /* The headers that matter. Each is NULL if it was not sent. */
 struct api_headers {
-    const char *authorization, *content_type, *host, *idempotency_key, *if_none_match, *origin,
-        *prefer, *sec_fetch_site;
+    const char *accept_encoding, *authorization, *content_type, *host, *idempotency_key,
+        *if_none_match, *origin, *prefer, *sec_fetch_site;
 };
 
 struct api_caller {
@@ -34,7 +34,8 @@ struct api_reply {
     unsigned status; /* 0 until there is a reply */
     json_t *headers;
     struct otp_buffer body;
-    uint64_t length; /* of all the pieces of a streamed body; 0 if it is not known */
+    uint64_t length;   /* of all the pieces of a streamed body; 0 if it is not known */
+    bool may_compress; /* a piece may then wait for later ones, so it is not for events */
 };
 
 /* It ends when `counter` is no longer `seen`, but not before `earliest_ms`; or at `latest_ms`. */

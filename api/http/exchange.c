@@ -9,6 +9,7 @@
 
 #include "api/access.h"
 #include "api/http/connections.h"
+#include "api/http/encoding.h"
 #include "api/http/message.h"
 #include "api/http/pool.h"
 #include "api/problem.h"
@@ -47,9 +48,11 @@ struct exchange {
     struct api_connection *connection;
     enum stage stage;
     size_t received, sent;
+    bool has_begun;  /* the reply has */
     bool continued;  /* the route's own handler has run */
     unsigned *tally; /* the waits, the streams or the exports, if it counts among them */
     char *end_mark;  /* to follow the last piece of a stream; or NULL */
+    struct api_encoder *encoder; /* or NULL */
     struct api_task task;
     LIST_ENTRY(exchange) link;
 };
@@ -87,6 +90,34 @@ static void end_pause_with_token(struct api_request *request)
         request->pause.latest_ms = MIN(request->pause.latest_ms, api_now_ms() + left_ms + 1);
 }
 
+static void begin_reply(struct exchange *exchange)
+{
+    struct api_request *request = &exchange->request;
+
+    exchange->has_begun = true;
+    if (request->next)
+        exchange->end_mark = api_message_offer_end_mark(request);
+    if (request->reply.may_compress) {
+        exchange->encoder = api_encoder_new(request->headers.accept_encoding);
+        api_set_header(request, "Vary", "Accept-Encoding");
+    }
+    if (exchange->encoder)
+        api_set_header(request, "Content-Encoding", "%s", api_encoder_name(exchange->encoder));
+}
+
+/* The end mark is compressed with the rest, so a client finds it in the same place. */
+static void finish_piece(struct exchange *exchange)
+{
+    struct api_request *request = &exchange->request;
+
+    if (!exchange->has_begun)
+        begin_reply(exchange);
+    if (exchange->end_mark && !request->next)
+        otp_buffer_add_text(&request->reply.body, exchange->end_mark);
+    if (exchange->encoder)
+        api_encode(exchange->encoder, &request->reply.body, !request->next);
+}
+
 /* The only part that runs on a pool's thread. */
 static void run_handler(struct api_task *task)
 {
@@ -105,6 +136,10 @@ static void run_handler(struct api_task *task)
         otp_error_set(&request->error, "internal", "The station failed, and gave no reason.");
     exchange->continued = true;
     end_pause_with_token(request);
+    if (request->reply.status != 0 && !request->error.code)
+        finish_piece(exchange);
+    else if (exchange->encoder)
+        otp_buffer_release(&request->reply.body); /* half a piece, which is not compressed */
 
     if (request->route->pool != API_STATUS)
         all->api->reply_count++;
@@ -270,11 +305,6 @@ static ssize_t read_stream(void *argument, uint64_t position, char *bytes, size_
     struct otp_buffer *body = &request->reply.body;
 
     (void)position;
-    if (exchange->end_mark && !request->next && !request->error.code) {
-        otp_buffer_add_text(body, exchange->end_mark);
-        free(exchange->end_mark);
-        exchange->end_mark = NULL;
-    }
 
     size_t size = MIN(room, body->length - exchange->sent);
     if (size > 0) {
@@ -303,7 +333,6 @@ static enum MHD_Result answer(struct exchange *exchange)
     if (request->next) {
         uint64_t length = request->reply.length ? request->reply.length : MHD_SIZE_UNKNOWN;
 
-        exchange->end_mark = api_message_offer_end_mark(request);
         api_connection_set_streaming(exchange->connection, true);
         response =
             MHD_create_response_from_callback(length, SMALL_BODY, read_stream, exchange, NULL);
@@ -454,6 +483,7 @@ void api_exchange_completed(void *exchanges, struct MHD_Connection *mhd, void **
     all->body_bytes -= exchange->request.body.length;
     all->open--;
     api_request_release(&exchange->request);
+    api_encoder_free(exchange->encoder);
     free(exchange->end_mark);
     free(exchange);
     *state = NULL;

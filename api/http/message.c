@@ -43,6 +43,7 @@ bool api_message_read(struct api_request *request, struct MHD_Connection *mhd, c
                       const char *path)
 {
     request->headers = (struct api_headers){
+        .accept_encoding = header(mhd, "Accept-Encoding"),
         .authorization = header(mhd, "Authorization"),
         .content_type = header(mhd, "Content-Type"),
         .host = header(mhd, "Host"),

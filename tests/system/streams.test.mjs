@@ -78,6 +78,9 @@ test('a default nginx passes on whole streams', async (t) => {
   assert.equal(readFileSync(saved.file, 'utf8'), wholeCsv);
 });
 
+// Compressed, these exports would be over before they could be cut.
+const SLOW_AND_PLAIN = 'proxy_limit_rate 20k; proxy_set_header Accept-Encoding "";';
+
 const CUTS = {
   'a crash': () => station.kill().then(() => station.start()),
   'a stop': () => station.restart(),
@@ -88,7 +91,7 @@ for (const [cause, cut] of Object.entries(CUTS)) {
   test(`through a default nginx, no stream looks whole after ${cause}`, async (t) => {
     const name = cause.replaceAll(' ', '-');
     const { token } = await station.login('admin', name);
-    const proxied = clientAt(await defaultNginx(t, station.url, 'proxy_limit_rate 20k;'), token);
+    const proxied = clientAt(await defaultNginx(t, station.url, SLOW_AND_PLAIN), token);
     const saving = download(proxied, EXPORT_CSV);
 
     await untilBegun(saving);
@@ -103,15 +106,18 @@ for (const [cause, cut] of Object.entries(CUTS)) {
   });
 }
 
-test('otpctl can tell even if a tunnel ends the stream in good order', async (t) => {
+test('otpctl can tell even if a tunnel ends a compressed stream in good order', async (t) => {
+  const CUT_AT = 4000;
   const { hostname, port } = new URL(station.url);
   const tunnel = net.createServer((near) => {
     const far = net.connect(port, hostname);
 
     near.on('error', () => {}).pipe(far, { end: false });
     far.on('data', (bytes) => {
-      near.write(bytes);
-      if (far.bytesRead > 100_000) near.end(() => far.destroy()) && far.pause();
+      const excess = far.bytesRead - CUT_AT;
+
+      if (excess <= 0) near.write(bytes);
+      else near.end(bytes.subarray(0, -excess), () => far.destroy()) && far.pause();
     });
   });
   t.after(() => tunnel.close());

@@ -85,6 +85,7 @@ struct ctl_client *ctl_client_new(const struct ctl_args *args, const struct ctl_
     CURL *curl = client->curl;
     curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, client->fault);
     curl_easy_setopt(curl, CURLOPT_USERAGENT, "otpctl/" OTP_VERSION);
+    curl_easy_setopt(curl, CURLOPT_ACCEPT_ENCODING, ""); /* all that libcurl can unpack */
     curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, receive);
     curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, CONNECT_TIMEOUT_S);
     curl_easy_setopt(curl, CURLOPT_LOW_SPEED_LIMIT, 1L);
