@@ -1,9 +1,22 @@
 #include "api/csv.h"
 
+#include <stdlib.h>
 #include <string.h>
 
-/* New columns go at the end: people's spreadsheets count them. */
-static const struct {
+#include "api/input.h"
+#include "db/recipes.h"
+#include "lib/base/text.h"
+#include "lib/recipe/describe.h"
+#include "lib/recipe/quantity.h"
+
+struct api_csv {
+    bool has_load, in_real_units;
+    json_t *measurements, *fields;    /* each [{"name", "unit"}], or NULL */
+    const struct db_recipe **recipes; /* those of the records, ended by NULL */
+};
+
+/* These never change: people's spreadsheets count them. */
+static const struct column {
     const char *title;
     const char *member, *inner; /* by default the member is the title */
 } columns[] = {
@@ -35,6 +48,126 @@ static const struct {
     {.title = "software_version"},
     {.title = "hash"},
 };
+
+static const struct column load_columns[] = {
+    {.title = "loaded_by"},
+    {.title = "scan"},
+    {.title = "panel"},
+    {.title = "position"},
+    {.title = "retry_of"},
+    {.title = "failed_burns"},
+    {"interlock_allow", "interlock", "allow"},
+    {"interlock_reason", "interlock", "reason"},
+};
+
+static bool acquire_recipes(struct api_request *request, const struct db_filter *filter,
+                            struct api_csv *csv)
+{
+    json_auto_t *versions = db_records_recipes(request->db, filter, &request->error);
+    json_t *version;
+    size_t i;
+
+    csv->recipes = otp_alloc(json_array_size(versions) + 1, sizeof(void *));
+    json_array_foreach (versions, i, version) {
+        csv->recipes[i] = db_recipe_acquire(request->db, otp_json_text(version, "name"),
+                                            json_integer_value(json_object_get(version, "version")),
+                                            &request->error);
+        if (!csv->recipes[i])
+            return false;
+    }
+    return versions != NULL;
+}
+
+/* Each field that a matching record can have read back, with its real unit. */
+static json_t *known_fields(const struct api_csv *csv)
+{
+    json_t *known = json_object();
+    struct otp_quantity largest;
+
+    for (const struct db_recipe **recipe = csv->recipes; *recipe; recipe++) {
+        otp_part_each_field (field, (*recipe)->recipe->part) {
+            if ((field->flags & OTP_FIELD_SECRET) || json_object_get(known, field->key))
+                continue;
+
+            bool has_unit = csv->in_real_units && otp_value_quantity(field, field->max, &largest);
+            json_object_set_new(known, field->key, json_string(has_unit ? largest.unit : ""));
+        }
+    }
+    return known;
+}
+
+static void add_field(struct api_csv *csv, const char *name, const json_t *unit)
+{
+    json_array_append_new(csv->fields, json_pack("{ss ss}", "name", name, "unit",
+                                                 unit ? json_string_value(unit) : ""));
+}
+
+static bool choose_fields(struct api_request *request, struct api_csv *csv)
+{
+    otp_autofree char *asked = otp_strdup(api_query(request, "fields"));
+    json_auto_t *known = known_fields(csv);
+    const char *name;
+
+    csv->fields = json_array();
+    for (char *rest = asked; (name = strsep(&rest, ","));) {
+        if (json_object_size(known) > 0 && !json_object_get(known, name))
+            return api_refuse(request, "fields",
+                              "names \"%s\", which none of these records has. GET /parts/{part} "
+                              "lists the fields.",
+                              name);
+        add_field(csv, name, json_object_get(known, name));
+    }
+    if (!asked) {
+        json_t *unit;
+
+        json_object_foreach (known, name, unit)
+            add_field(csv, name, unit);
+    }
+    return true;
+}
+
+static bool choose_columns(struct api_request *request, const struct db_filter *filter,
+                           struct api_csv *csv)
+{
+    bool has_readback = false, has_measurements = false;
+    const char *units = NULL;
+
+    if (!api_query_flag(request, "readback", &has_readback) ||
+        !api_query_flag(request, "measurements", &has_measurements) ||
+        !api_query_flag(request, "load", &csv->has_load) ||
+        !api_query_choice(request, "units", "stored, real", &units))
+        return false;
+    csv->in_real_units = otp_text_equal(units, "real");
+    if (has_measurements) {
+        csv->measurements = db_records_measurements(request->db, filter, &request->error);
+        if (!csv->measurements)
+            return false;
+    }
+    return !(has_readback || units || api_query(request, "fields")) ||
+           (acquire_recipes(request, filter, csv) && choose_fields(request, csv));
+}
+
+struct api_csv *api_csv_new(struct api_request *request, const struct db_filter *filter)
+{
+    struct api_csv *csv = otp_alloc(1, sizeof(*csv));
+
+    if (choose_columns(request, filter, csv))
+        return csv;
+    api_csv_free(csv);
+    return NULL;
+}
+
+void api_csv_free(struct api_csv *csv)
+{
+    if (!csv)
+        return;
+    for (const struct db_recipe **recipe = csv->recipes; recipe && *recipe; recipe++)
+        db_recipe_release(*recipe);
+    free(csv->recipes);
+    json_decref(csv->fields);
+    json_decref(csv->measurements);
+    free(csv);
+}
 
 /* Quotes alone do not stop a spreadsheet from taking text for a formula; an apostrophe does. */
 static bool looks_like_formula(const char *text)
@@ -73,37 +206,104 @@ static void add_cell(struct otp_buffer *csv, const json_t *value)
         otp_buffer_add_text(csv, json_is_true(value) ? "true" : "false");
 }
 
-void api_csv_header(struct otp_buffer *csv, const json_t *fields)
+static void add_titles(struct otp_buffer *text, const json_t *named)
 {
-    json_t *field;
-    size_t i;
+    for (size_t i = 0; i < json_array_size(named); i++) {
+        const char *name = otp_json_text(json_array_get(named, i), "name");
+        const char *unit = otp_json_text(json_array_get(named, i), "unit");
+        otp_autofree char *title = *unit ? otp_format("%s (%s)", name, unit) : otp_strdup(name);
 
-    for (i = 0; i < OTP_COUNT(columns); i++)
-        otp_buffer_printf(csv, "%s%s", i == 0 ? "\xEF\xBB\xBF" : ",", columns[i].title);
-    json_array_foreach (fields, i, field) {
-        otp_buffer_add_text(csv, ",");
-        add_cell(csv, field);
+        otp_buffer_add_text(text, ",");
+        add_text(text, title);
     }
-    otp_buffer_add_text(csv, "\r\n");
 }
 
-void api_csv_row(struct otp_buffer *csv, const json_t *record, const json_t *fields)
+void api_csv_header(const struct api_csv *csv, struct otp_buffer *text)
 {
+    for (size_t i = 0; i < OTP_COUNT(columns); i++)
+        otp_buffer_printf(text, "%s%s", i == 0 ? "\xEF\xBB\xBF" : ",", columns[i].title);
+    for (size_t i = 0; csv->has_load && i < OTP_COUNT(load_columns); i++)
+        otp_buffer_printf(text, ",%s", load_columns[i].title);
+    add_titles(text, csv->measurements);
+    add_titles(text, csv->fields);
+    otp_buffer_add_text(text, "\r\n");
+}
+
+static void add_member(struct otp_buffer *text, const json_t *record, const struct column *column)
+{
+    const json_t *value = json_object_get(record, column->member ? column->member : column->title);
+
+    otp_buffer_add_text(text, column == columns ? "" : ",");
+    add_cell(text, column->inner ? json_object_get(value, column->inner) : value);
+}
+
+/* Of several with one name, the last is the one that the attempt went on with. */
+static const json_t *measured(const json_t *record, const json_t *column)
+{
+    const json_t *measurements = json_object_get(record, "measurements");
+
+    for (size_t i = json_array_size(measurements); i-- > 0;) {
+        const json_t *measurement = json_array_get(measurements, i);
+        const char *unit = otp_json_text(measurement, "unit");
+
+        if (otp_text_equal(otp_json_text(measurement, "name"), otp_json_text(column, "name")) &&
+            otp_text_equal(unit ? unit : "", otp_json_text(column, "unit")))
+            return json_object_get(measurement, "value");
+    }
+    return NULL;
+}
+
+static const struct otp_part *part_of(const struct api_csv *csv, const json_t *record)
+{
+    const char *hash = otp_json_text(json_object_get(record, "recipe"), "hash");
+
+    for (const struct db_recipe **recipe = csv->recipes; *recipe; recipe++) {
+        if (otp_text_equal((*recipe)->recipe->hash, hash))
+            return (*recipe)->recipe->part;
+    }
+    return NULL;
+}
+
+/* A number if it is in the column's unit, so that a spreadsheet can compute with it. */
+static json_t *real_value(const struct otp_part *part, const json_t *column, const json_t *stored)
+{
+    const struct otp_field *field =
+        part ? otp_part_field(part, otp_json_text(column, "name")) : NULL;
+    struct otp_quantity quantity;
+
+    if (!field || !json_is_number(stored))
+        return NULL;
+    if (otp_value_quantity(field, json_number_value(stored), &quantity) &&
+        otp_text_equal(quantity.unit, otp_json_text(column, "unit")))
+        return json_real(quantity.number);
+    return otp_value_shown(field, stored);
+}
+
+static void add_readback(const struct api_csv *csv, const json_t *record, struct otp_buffer *text)
+{
+    const struct otp_part *part = csv->in_real_units ? part_of(csv, record) : NULL;
     const json_t *readback = json_object_get(record, "readback");
-    json_t *field;
-    size_t i;
 
-    for (i = 0; i < OTP_COUNT(columns); i++) {
-        const json_t *value =
-            json_object_get(record, columns[i].member ? columns[i].member : columns[i].title);
+    for (size_t i = 0; i < json_array_size(csv->fields); i++) {
+        const json_t *column = json_array_get(csv->fields, i);
+        const json_t *stored = json_object_get(readback, otp_json_text(column, "name"));
+        json_auto_t *real = real_value(part, column, stored);
 
-        if (i > 0)
-            otp_buffer_add_text(csv, ",");
-        add_cell(csv, columns[i].inner ? json_object_get(value, columns[i].inner) : value);
+        otp_buffer_add_text(text, ",");
+        add_cell(text, csv->in_real_units ? real : stored);
     }
-    json_array_foreach (fields, i, field) {
-        otp_buffer_add_text(csv, ",");
-        add_cell(csv, json_object_get(readback, json_string_value(field)));
+}
+
+void api_csv_row(const struct api_csv *csv, const json_t *record, struct otp_buffer *text)
+{
+    for (size_t i = 0; i < OTP_COUNT(columns); i++)
+        add_member(text, record, &columns[i]);
+    for (size_t i = 0; csv->has_load && i < OTP_COUNT(load_columns); i++)
+        add_member(text, record, &load_columns[i]);
+    for (size_t i = 0; i < json_array_size(csv->measurements); i++) {
+        otp_buffer_add_text(text, ",");
+        add_cell(text, measured(record, json_array_get(csv->measurements, i)));
     }
-    otp_buffer_add_text(csv, "\r\n");
+    add_readback(csv, record, text);
+    otp_buffer_add_text(text, "\r\n");
 }

@@ -277,3 +277,18 @@ bool api_list_has(const char *list, const char *word)
     }
     return false;
 }
+
+char *api_read_reason(struct api_request *request)
+{
+    static const struct api_member members[] = {{"reason", API_TEXT, true}, {0}};
+
+    if (!api_read_body(request, members))
+        return NULL;
+
+    char *reason = otp_scan_trim(otp_json_text(request->json, "reason"));
+    if (*reason)
+        return reason;
+    free(reason);
+    api_set_refusal(request, "reason", "is blank. Say why, for the audit log.");
+    return NULL;
+}

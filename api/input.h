@@ -38,6 +38,9 @@ OTP_MUST_CHECK bool api_read_body(struct api_request *request, const struct api_
 OTP_MUST_CHECK bool api_check_members(struct api_request *request, json_t *object,
                                       const char *where, const struct api_member *members);
 
+/* The reason of a body {"reason"}, trimmed, for the caller to free; or NULL. */
+char *api_read_reason(struct api_request *request);
+
 /* Checks a name that will appear in paths. */
 OTP_MUST_CHECK bool api_check_name(struct api_request *request, const char *member,
                                    const char *name);

@@ -3,6 +3,7 @@
 #include "api/access.h"
 #include "api/input.h"
 #include "db/orders.h"
+#include "db/records.h"
 #include "lib/base/text.h"
 
 /* The standing order has all but the first two. */
@@ -164,4 +165,34 @@ bool api_read_job(struct api_request *request, struct db_job_request *job)
 bool api_trim_query(struct api_request *request, const char *name)
 {
     return trim_name(request, request->query, name);
+}
+
+/* What was scanned into a search has the same blanks and line ends as any other scan. */
+bool api_read_filter(struct api_request *request, struct db_filter *filter)
+{
+    const char *serial;
+    struct otp_period period;
+
+    if (!api_take_serial(request, request->query, NULL, "serial", &serial) ||
+        !api_trim_query(request, "work_order") || !api_trim_query(request, "lot") ||
+        !api_query_period(request, &period))
+        return false;
+    *filter = (struct db_filter){
+        .serial = serial,
+        .serial_prefix = api_query(request, "serial_prefix"),
+        .work_order = api_query(request, "work_order"),
+        .lot = api_query(request, "lot"),
+        .recipe = api_query(request, "recipe"),
+        .slot = api_query(request, "slot"),
+        .operator_name = api_query(request, "operator"),
+        .code = api_query(request, "code"),
+        .has_since = period.since != INT64_MIN,
+        .has_until = period.until != INT64_MAX,
+        .since = period.since,
+        .until = period.until,
+    };
+    return api_query_choice(request, "verdict", "pass, fail, error, aborted", &filter->verdict) &&
+           api_query_choice(request, "mode", API_MODES, &filter->mode) &&
+           api_query_integer(request, "version", 1, INT64_MAX, &filter->version) &&
+           api_query_integer(request, "job", 1, INT64_MAX, &filter->job);
 }

@@ -15,3 +15,7 @@ OTP_MUST_CHECK bool api_trim_query(struct api_request *request, const char *name
 
 /* Whether the caller may post or cancel a job in this mode. Fails with "forbidden". */
 OTP_MUST_CHECK bool api_may_order(struct api_request *request, enum otp_mode mode);
+
+/* The filter of records in a query. It borrows from the request. */
+struct db_filter;
+OTP_MUST_CHECK bool api_read_filter(struct api_request *request, struct db_filter *filter);

@@ -21,8 +21,11 @@
 #define PAGE   "order, limit, after"
 #define PERIOD "since, until, from, to, date, shift"
 #define FILTER                                                                                     \
-    "serial, serial_prefix, work_order, lot, recipe, version, slot, verdict, code, mode, "         \
+    "serial, serial_prefix, work_order, lot, operator, recipe, version, slot, verdict, code, "     \
+    "mode, "                                                                                       \
     "job, " PERIOD
+#define RECALL FILTER ", field, measurement, value, min, max, unit"
+#define AUDIT  "actor, action, subject, " PERIOD
 
 /* clang-format off */
 const struct api_route api_routes[] = {
@@ -77,7 +80,7 @@ const struct api_route api_routes[] = {
     {"DELETE", V1 "/standing-order",                           api_delete_standing_order, API_WRITE,  LOADERS,      NULL},
 
     {"GET",    V1 "/records",                                  api_list_records,          API_READ,   READERS,      FILTER ", " PAGE ", summary"},
-    {"GET",    V1 "/records.csv",                              api_export_csv,            API_SLOW,   API_QUALITY,  FILTER ", " PAGE ", readback, fields"},
+    {"GET",    V1 "/records.csv",                              api_export_csv,            API_SLOW,   API_QUALITY,  FILTER ", " PAGE ", readback, fields, units, measurements, load"},
     {"GET",    V1 "/records.ndjson",                           api_export_ndjson,         API_SLOW,   API_QUALITY,  FILTER ", " PAGE},
     {"GET",    V1 "/records/{id}",                             api_get_record,            API_READ,   READERS,      NULL},
     {"GET",    V1 "/records/{id}/trace",                       api_get_trace,             API_READ,   READERS,      NULL},
@@ -87,7 +90,8 @@ const struct api_route api_routes[] = {
     {"POST",   V1 "/serials/{serial}/hold",                   api_hold_serial,           API_WRITE,  HOLDERS,      NULL},
     {"POST",   V1 "/serials/{serial}/release",                api_release_serial,        API_WRITE,  HOLDERS,      NULL},
     {"GET",    V1 "/holds",                                   api_list_holds,            API_READ,   READERS,      PAGE},
-    {"GET",    V1 "/recall",                                   api_get_recall,            API_SLOW,   READERS,      "recipe, version, field, value, " PAGE},
+    {"GET",    V1 "/recall",                                   api_get_recall,            API_SLOW,   READERS,      RECALL ", " PAGE},
+    {"POST",   V1 "/recall/hold",                              api_hold_recall,           API_SLOW,   HOLDERS,      RECALL},
     {"GET",    V1 "/stats",                                    api_get_stats,             API_SLOW,   READERS,      FILTER ", bucket"},
     {"GET",    V1 "/charts",                                   api_get_charts,            API_SLOW,   READERS,      FILTER ", measurement"},
 
@@ -96,7 +100,8 @@ const struct api_route api_routes[] = {
     {"POST",   V1 "/deliveries/{target}/replay",                    api_replay_messages,       API_WRITE,  API_ADMIN,    NULL},
     {"POST",   V1 "/deliveries/{target}/enable",                    api_enable_delivery,       API_WRITE,  API_ADMIN,    NULL},
 
-    {"GET",    V1 "/audit",                                    api_list_audit,            API_READ,   API_QUALITY,  "actor, action, " PAGE},
+    {"GET",    V1 "/audit",                                    api_list_audit,            API_READ,   API_QUALITY,  AUDIT ", " PAGE},
+    {"GET",    V1 "/audit.ndjson",                             api_export_audit,          API_SLOW,   API_QUALITY,  AUDIT},
     {"GET",    V1 "/tokens",                                   api_list_tokens,           API_READ,   API_ADMIN,    "all"},
     {"POST",   V1 "/tokens",                                   api_post_token,            API_WRITE,  API_ADMIN,    NULL},
     {"DELETE", V1 "/tokens/{name}",                            api_delete_token,          API_WRITE,  API_ADMIN,    NULL},

@@ -33,9 +33,11 @@ struct api_station {
     json_t *(*cancel_unit)(struct api_station *station, int64_t job, const char *serial,
                            const char *actor, struct otp_error *error);
 
-    /* db_hold(), and stops what that forbids. */
+    /* db_hold() and db_hold_all(), and each stops what that forbids. */
     bool (*hold)(struct api_station *station, const char *serial, const char *reason,
                  const char *actor, struct otp_error *error);
+    bool (*hold_all)(struct api_station *station, const json_t *serials, const char *reason,
+                     const char *actor, struct otp_error *error);
 
     /* Takes one scan, and makes the load if it completes one. It moves `scanner` on. */
     void (*scan)(struct api_station *station, const struct api_scan *scan,

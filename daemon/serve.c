@@ -16,12 +16,16 @@
 #include "daemon/delivery/interlock.h"
 #include "daemon/supervise.h"
 #include "db/monitor.h"
+#include "db/runs.h"
 #include "lib/base/log.h"
+#include "lib/base/text.h"
 
 struct daemon {
     const struct options *options;
     const struct config *config;
     const struct otp_master_key *master; /* or NULL */
+    int64_t started_at;
+    bool start_is_audited;
 
     /* In the order of their making */
     char *folder;
@@ -260,11 +264,42 @@ static bool make_server(struct daemon *daemon, struct otp_error *error)
     return daemon->server != NULL;
 }
 
+static void audit_start(struct daemon *daemon)
+{
+    const struct db_run run = {daemon->started_at, daemon->config->settings,
+                               daemon->config->secrets};
+    struct otp_error ignored; /* the disk has an alarm of its own */
+
+    daemon->start_is_audited = db_run_begin(daemon->db, &run, &ignored);
+}
+
+/* A station must start on a full or locked disk too. The entry then follows when it can. */
+static void audit_start_again(void *context)
+{
+    struct daemon *daemon = context;
+    struct otp_error ignored;
+
+    if (!daemon->start_is_audited && db_healthy(daemon->db, &ignored))
+        audit_start(daemon);
+}
+
+static void audit_stop(const struct daemon *daemon, const char *failure)
+{
+    struct otp_error why;
+
+    if (daemon->start_is_audited && !db_run_end(daemon->db, failure, &why))
+        otp_log(LOG_WARNING, NULL, "The audit log will show this stop as a crash. %s", why.message);
+}
+
 static bool start(struct daemon *daemon, struct otp_error *error)
 {
-    return choose_folder(daemon, error) && open_storage(daemon, error) &&
-           make_delivery(daemon, error) && make_station(daemon, error) &&
-           make_server(daemon, error) && station_start(daemon->station, error) &&
+    bool is_made = choose_folder(daemon, error) && open_storage(daemon, error) &&
+                   make_delivery(daemon, error) && make_station(daemon, error) &&
+                   make_server(daemon, error);
+
+    if (is_made)
+        audit_start(daemon);
+    return is_made && station_start(daemon->station, error) &&
            instruments_start(daemon->instruments, error) &&
            delivery_start(daemon->delivery, error) && api_server_start(daemon->server, error);
 }
@@ -279,7 +314,8 @@ static void announce(const struct daemon *daemon)
     fflush(stdout);
 }
 
-static void free_daemon(struct daemon *daemon)
+/* `failure` is why it could not start, or NULL. */
+static void free_daemon(struct daemon *daemon, const char *failure)
 {
     if (daemon->server)
         api_server_stop(daemon->server);
@@ -293,6 +329,7 @@ static void free_daemon(struct daemon *daemon)
         sim_world_close(daemon->world);
     if (daemon->hardware)
         hardware_close(daemon->hardware);
+    audit_stop(daemon, failure);
     db_close(daemon->db);
     remove_temporary_folder(daemon);
     free(daemon->folder);
@@ -309,7 +346,8 @@ static _Noreturn void abandon(const struct daemon *daemon)
 bool serve(const struct options *options, const struct config *config,
            const struct otp_master_key *master, struct otp_error *error)
 {
-    struct daemon daemon = {.options = options, .config = config, .master = master};
+    struct daemon daemon = {
+        .options = options, .config = config, .master = master, .started_at = otp_time_now()};
 
     supervise_block_signals();
     tune_process();
@@ -318,9 +356,9 @@ bool serve(const struct options *options, const struct config *config,
     bool started = start(&daemon, error);
     if (started) {
         announce(&daemon);
-        if (!supervise(daemon.station, api_server_url(daemon.server)))
+        if (!supervise(daemon.station, api_server_url(daemon.server), audit_start_again, &daemon))
             abandon(&daemon);
     }
-    free_daemon(&daemon);
+    free_daemon(&daemon, started ? NULL : error->message);
     return started;
 }

@@ -21,6 +21,8 @@
 struct supervisor {
     struct station *station;
     const char *url;
+    void (*each_round)(void *context);
+    void *context;
     bool has_watchdog;
     int64_t poll_us;
     int64_t notified_us;
@@ -126,6 +128,7 @@ static const char *await_stop(struct supervisor *supervisor)
         if (hung && supervisor->has_watchdog)
             return hung;
         logged = hung;
+        supervisor->each_round(supervisor->context);
         report_status(supervisor);
         notify_watchdog(supervisor);
         await_signal(supervisor, supervisor->poll_us);
@@ -147,13 +150,16 @@ static bool drain(struct supervisor *supervisor)
     return !station_hung_slot(supervisor->station);
 }
 
-bool supervise(struct station *station, const char *url)
+bool supervise(struct station *station, const char *url, void (*each_round)(void *context),
+               void *context)
 {
     int64_t period_us = watchdog_us();
     bool is_short = period_us > 0 && period_us / 4 < LONGEST_PERIOD_US;
     struct supervisor supervisor = {
         .station = station,
         .url = url,
+        .each_round = each_round,
+        .context = context,
         .has_watchdog = period_us > 0,
         .poll_us = is_short ? period_us / 4 : LONGEST_PERIOD_US,
     };

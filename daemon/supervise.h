@@ -16,6 +16,8 @@ int64_t supervise_hang_limit_us(void);
  * Reports readiness, and feeds the watchdog until a signal comes. Then it drains the station, and
  * returns whether all slots have come to rest. If not, the station cannot be freed.
  *
+ * It calls `each_round` every few seconds meanwhile.
  * If a worker hangs, it drains the other slots and then trips the watchdog.
  */
-OTP_MUST_CHECK bool supervise(struct station *station, const char *url);
+OTP_MUST_CHECK bool supervise(struct station *station, const char *url,
+                              void (*each_round)(void *context), void *context);

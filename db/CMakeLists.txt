@@ -15,6 +15,7 @@ add_library(otp_db STATIC
     records.c request_keys.c search.c serials.c slots.c spread.c standing.c standing_order.c stats.c status.c
     tally.c tokens.c
     bundles.c key_files.c
+    audit_chain.c record_values.c runs.c value_index.c value_search.c
     engine/checkpointer.c engine/files.c engine/packing.c engine/readers.c engine/schema.c
     engine/snapshot.c engine/sql.c engine/wal.c engine/writer.c)
 target_include_directories(otp_db PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

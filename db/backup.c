@@ -243,7 +243,6 @@ static json_t *finish_restore(struct restore *restore, const json_t *report,
     if ((restore->has_keys && !restore_keys(restore, error)) ||
         !db_signing_key_load_or_create(&restore->to, &signer, error))
         return NULL;
-    sodium_memzero(signer.secret, sizeof(signer.secret));
 
     bool is_new = sql_run(sql,
                           "INSERT INTO public_keys (hex) SELECT ?1"
@@ -253,7 +252,12 @@ static json_t *finish_restore(struct restore *restore, const json_t *report,
     json_object_set_new(contents, "new_signing_key", json_boolean(is_new));
     json_object_set(contents, "faults", json_object_get(report, "faults"));
     db_check_store(sql, report);
+    sql->signer = &signer;
+    sql_run(sql, "BEGIN");
     db_ids_jump(sql, restore->from.folder, contents);
+    sql_run(sql, "COMMIT");
+    sql->signer = NULL;
+    sodium_memzero(&signer, sizeof(signer));
     return sql_settle(sql, error) && db_schema_make_durable(sql, restore->partial, error)
                ? json_incref(contents)
                : NULL;

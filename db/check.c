@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "db/private/audit_chain.h"
 #include "db/private/id_jumps.h"
 #include "db/private/record_store.h"
 #include "db/private/rows.h"
@@ -161,6 +162,33 @@ static void check_records(struct check *check)
     end_part(check, "the records");
 }
 
+/* An entry after the last signed one only waits for its signature. */
+static void check_audit_log(struct check *check)
+{
+    struct sql *sql = &check->sql;
+    int64_t last = sql_int(sql, "SELECT max(entry) FROM audit_signatures");
+    struct otp_link previous = {0}, link;
+    bool knows_previous = true;
+
+    for (int64_t id = 0;
+         (id = sql_int(sql, "SELECT id FROM audit WHERE id > ?1 AND id <= ?2 ORDER BY id",
+                       SQL_INT(id), SQL_INT(last))) != 0;
+         previous = link) {
+        json_auto_t *entry = db_audit_entry(sql, id);
+        bool is_intact = otp_entry_check(entry, &link, NULL);
+
+        if (!is_intact ||
+            (knows_previous && memcmp(link.previous_hash, previous.hash, OTP_HASH_SIZE) != 0))
+            add_finding(check, 0,
+                        otp_format("Entry %" PRId64 " of the audit log does not %s.", id,
+                                   is_intact ? "follow the entry before it"
+                                             : "match its hash or its signature"));
+        knows_previous = is_intact;
+        sql_end_queries(sql);
+    }
+    end_part(check, "the audit log");
+}
+
 json_t *db_check_run(const char *path, const struct db_check_progress *progress,
                      struct otp_error *error)
 {
@@ -174,6 +202,7 @@ json_t *db_check_run(const char *path, const struct db_check_progress *progress,
         sqlite3_progress_handler(check.sql.sqlite, PROGRESS_OPERATIONS, should_stop, &check);
     check_records(&check);
     check_recipes(&check);
+    check_audit_log(&check);
     check_structure(&check);
 
     bool finished = sql_settle(&check.sql, error);

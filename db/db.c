@@ -18,6 +18,7 @@
 #include "db/private/id_jumps.h"
 #include "db/private/keys.h"
 #include "db/private/rows.h"
+#include "db/private/value_index.h"
 #include "lib/base/text.h"
 #include "lib/hw/clock.h"
 
@@ -102,7 +103,7 @@ static bool make_signer(struct db *db, struct otp_error *error)
 }
 
 /* Any of the station's keys will do: the first may be put back after a restore made another. */
-static bool load_signer(struct db *db, struct otp_error *error)
+static bool load_own_signer(struct db *db, struct otp_error *error)
 {
     const char *folder = db->options.folder;
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
@@ -113,8 +114,6 @@ static bool load_signer(struct db *db, struct otp_error *error)
         return false;
     if (json_array_size(public_keys) == 0)
         return make_signer(db, error);
-    if (db->options.use == DB_USE_TOOL)
-        return true; /* it signs nothing, and a backup must work when a key is lost */
     if (db_signing_key_load(&db->keys, &db->signer, &cause)) {
         for (size_t i = 0; i < json_array_size(public_keys); i++) {
             if (otp_text_equal(otp_json_text(json_array_get(public_keys, i), "hex"),
@@ -129,6 +128,22 @@ static bool load_signer(struct db *db, struct otp_error *error)
     return otp_fail(error, "keys_missing",
                     "%s If the key is lost, make a --backup and --restore it to a new folder.",
                     cause.message);
+}
+
+/* A backup must work when a key is lost. The daemon signs what a tool had to leave unsigned. */
+static bool load_signer(struct db *db, struct otp_error *error)
+{
+    if (db->options.use != DB_USE_TOOL)
+        return load_own_signer(db, error);
+
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
+    bool has_chain = sql_int(sql, "SELECT 1 FROM sqlite_schema WHERE name = 'audit_signatures'");
+    bool has_key = sql_int(sql, "SELECT 1 FROM public_keys");
+    if (!db_read_end(sql, error) || (!has_key && !make_signer(db, error)))
+        return false;
+    if (!has_chain || !load_own_signer(db, NULL))
+        sodium_memzero(&db->signer, sizeof(db->signer));
+    return true;
 }
 
 /* Starting afresh would forget which boards are armed, and sign a second record 1. */
@@ -253,7 +268,9 @@ static bool start_threads(struct db *db, struct otp_error *error)
 {
     if (db_checkpointer_start(db, error))
         db->monitor = db_monitor_start(db, error);
-    return db->monitor != NULL;
+    if (db->monitor)
+        db->value_index = db_value_index_start(db, error);
+    return db->value_index != NULL;
 }
 
 struct db *db_open(const struct db_options *options, struct otp_error *error)
@@ -344,6 +361,7 @@ void db_close(struct db *db)
 {
     if (!db)
         return;
+    db_value_index_stop(db->value_index);
     db_monitor_stop(db->monitor);
     db_checkpointer_stop(db->checkpointer);
     db_readers_free(db->readers);

@@ -31,6 +31,28 @@ bool db_hold(struct db *db, const char *serial, const char *reason, const char *
     return db_write_end(sql, true, error);
 }
 
+bool db_hold_all(struct db *db, const json_t *serials, const char *reason, const char *actor,
+                 struct otp_error *error)
+{
+    struct sql *sql = db_write(db, error);
+
+    if (!sql)
+        return false;
+    for (size_t i = 0; i < json_array_size(serials); i++) {
+        const char *serial = json_string_value(json_array_get(serials, i));
+
+        if (sql_run(sql,
+                    "INSERT INTO holds (serial, reason, held_at, held_by) VALUES (?1, ?2, ?3, ?4)"
+                    " ON CONFLICT DO UPDATE SET reason = reason || '; ' || ?2"
+                    " WHERE NOT instr('; ' || reason || '; ', '; ' || ?2 || '; ')",
+                    SQL_TEXT(serial), SQL_TEXT(reason), SQL_INT(otp_time_now()),
+                    SQL_TEXT(actor)) > 0)
+            db_audit_write(sql, actor, "serial.hold", serial,
+                           json_pack("{ss sb}", "reason", reason, "by_recall", true));
+    }
+    return db_write_end(sql, true, error);
+}
+
 bool db_release(struct db *db, const char *serial, const char *reason, const char *actor,
                 struct otp_error *error)
 {

@@ -7,6 +7,10 @@
 OTP_MUST_CHECK bool db_hold(struct db *db, const char *serial, const char *reason,
                             const char *actor, struct otp_error *error);
 
+/* Holds an array of serials at once. A hold that is there gets this reason beside its own. */
+OTP_MUST_CHECK bool db_hold_all(struct db *db, const json_t *serials, const char *reason,
+                                const char *actor, struct otp_error *error);
+
 /*
  * Ends the hold, if there is one. The serial's ended units then no longer bind it to their recipe,
  * nor count as failed attempts. Fails with "unknown_serial" if it has neither a hold nor a unit.

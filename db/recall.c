@@ -1,169 +1,91 @@
-/* A board is recalled under the first of its live records that matches, and so listed once. */
+/* A board is recalled under the first of its records that matches, and so listed once. */
 #include "db/serials.h"
-
-#include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "db/private/record_store.h"
 #include "db/private/rows.h"
 #include "db/private/search.h"
+#include "db/private/value_search.h"
 #include "lib/base/text.h"
-#include "lib/flow/family.h"
-
-enum match {
-    NO,
-    PERHAPS,
-    YES,
-};
 
 struct recall_query {
     const struct db_recall *recall;
     struct sql *sql;
-    struct db_search *search;
-    struct db_stored stored;
-    int64_t current;          /* the record whose turn it is */
-    bool is_damaged;          /* that one */
-    struct otp_buffer member; /* the field, as it stands before its value in a record's text */
-    json_t *by_recipe;        /* {"NAME/VERSION": what that version sets the field to} */
+    struct db_search *page, *whole; /* the filter's records, from the page's start and in all */
+    struct db_value_search *values; /* or NULL */
+    int64_t current;                /* the record whose turn it is */
+    bool is_damaged;                /* that one */
 };
 
-static bool is_sought(const struct recall_query *query, double value)
+static bool check_recall(struct db *db, const struct db_recall *recall, struct otp_error *error)
 {
-    double sought = query->recall->value;
+    const struct db_filter *filter = &recall->filter;
+    json_auto_t *conditions = db_filter_json(filter);
 
-    /* A chip's floats have 32 bits, and people type no more digits than those need. */
-    return value == sought || (value != floor(value) && (float)value == (float)sought);
+    if (filter->version != 0 && !filter->recipe)
+        return otp_fail(error, "bad_request", "A version needs its recipe.");
+    if (json_object_size(conditions) == 0 && !recall->field && !recall->measurement)
+        return otp_fail(error, "bad_request",
+                        "Say what to recall: a recipe, a field and its value, a lot or dates.");
+    if (!filter->recipe)
+        return true;
+
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
+    bool known = db_recipe_find(sql, filter->recipe, filter->version ? filter->version : DB_LATEST,
+                                error) != 0;
+    return db_read_end(sql, error) && known;
 }
 
-/* NULL if the part has no such field that is read back. */
-static const struct otp_field *field_of(const char *name, const char *key)
+static bool asks_for_contents(const struct db_recall *recall)
 {
-    const struct otp_part *part = otp_part_find(name);
-    const struct otp_field *field = part && part->fields ? otp_part_field(part, key) : NULL;
-
-    return field && !(field->flags & OTP_FIELD_SECRET) ? field : NULL;
+    return recall->filter.recipe || recall->field;
 }
 
-/* By the field's width and not its limits, which a spoilt chip need not keep to. */
-static bool can_hold(const struct otp_field *field, double value)
+/* A rework changes what a chip holds. It does not take the board out of its lot. */
+static json_t *records_of_board(const struct recall_query *query, int64_t id)
 {
-    double span = ldexp(1, 8 * (int)otp_field_size(field));
-    double lowest = field->type == OTP_I1 || field->type == OTP_I2 ? -span / 2 : 0;
-
-    return field->type == OTP_F4 ||
-           (value == floor(value) && value >= lowest && value < lowest + span);
+    if (asks_for_contents(query->recall))
+        return db_standing_live_records(query->sql, id);
+    return sql_array(query->sql,
+                     "SELECT id FROM records WHERE serial"
+                     " = (SELECT serial FROM records WHERE id = ?) AND" DB_RECALLABLE
+                     " ORDER BY id",
+                     SQL_INT(id));
 }
 
-static bool prepare_field(struct recall_query *query, struct otp_error *error)
+static enum db_match match_record(struct recall_query *query, const json_t *record)
 {
-    const char *field = query->recall->field;
-    json_auto_t *name = json_string(field);
-    bool known = false, possible = false;
-    sqlite3_stmt *rows =
-        sql_query(query->sql,
-                  "SELECT name || '/' || version, part,"
-                  " (SELECT value FROM json_each(document, '$.settings') WHERE key = ?)"
-                  " FROM recipes",
-                  SQL_TEXT(field));
+    const struct db_filter *filter = &query->recall->filter;
+    bool is_current = db_member(record, "id") == query->current;
 
-    query->by_recipe = json_object();
-    while (sql_step(query->sql, rows)) {
-        bool is_set = sqlite3_column_type(rows, 2) != SQLITE_NULL;
-        const struct otp_field *in_part = field_of(sql_text(rows, 1), field);
-
-        known = known || is_set || in_part;
-        possible = possible || (in_part ? can_hold(in_part, query->recall->value) : is_set);
-        if (is_set)
-            json_object_set_new(query->by_recipe, sql_text(rows, 0),
-                                json_real(sqlite3_column_double(rows, 2)));
-    }
-    otp_json_compact(&query->member, name);
-    otp_buffer_add_text(&query->member, ":");
-    if (!known)
-        return otp_fail(error, "unknown_field",
-                        "No recipe's part has a field \"%s\" that is read back. Spell it as a "
-                        "record does.",
-                        field);
-    return possible || otp_fail(error, "bad_request",
-                                "No chip can hold that value in \"%s\". Give the number that the "
-                                "chip stores, as a record's readback does, and not one in real "
-                                "units.",
-                                field);
-}
-
-static bool prepare(struct recall_query *query, struct otp_error *error)
-{
-    const struct db_recall *recall = query->recall;
-
-    if (!recall->recipe && (!recall->field || recall->version != 0))
-        return otp_fail(error, "bad_request", "Give a recipe, or a field and its value, or both.");
-    if (recall->recipe && db_recipe_find(query->sql, recall->recipe,
-                                         recall->version ? recall->version : DB_LATEST, error) == 0)
-        return false;
-    return !recall->field || prepare_field(query, error);
-}
-
-/* What the record's unit was meant to get, or NaN if the field was to be left as found. */
-static double intended(const struct recall_query *query, int64_t id)
-{
-    sqlite3_stmt *row = sql_first(
-        query->sql,
-        "SELECT recipe || '/' || version, (SELECT value FROM json_each(settings) WHERE key = ?)"
-        " FROM records CROSS JOIN units ON units.id = unit WHERE records.id = ?",
-        SQL_TEXT(query->recall->field), SQL_INT(id));
-
-    if (!row)
-        return NAN;
-    if (sqlite3_column_type(row, 1) == SQLITE_TEXT)
-        return strtod(sql_text(row, 1), NULL);
-    if (sqlite3_column_type(row, 1) != SQLITE_NULL)
-        return sqlite3_column_double(row, 1);
-
-    const json_t *value = json_object_get(query->by_recipe, sql_text(row, 0));
-    return value ? json_real_value(value) : NAN;
-}
-
-/* Parsing a whole record would take twenty times as long. A chain has a read-back for each chip. */
-static bool was_read_back(const struct recall_query *query)
-{
-    const struct otp_buffer *text = &query->stored.content;
-
-    for (const char *at = text->data; (at = strstr(at, query->member.data));) {
-        at += query->member.length;
-
-        json_auto_t *value = json_loadb(at, strcspn(at, ",}"), JSON_DECODE_ANY, NULL);
-        if (json_is_number(value) && is_sought(query, json_number_value(value)))
-            return true;
-    }
-    return false;
-}
-
-/* The two differ after a burn that went wrong, and in a second stage that could not be read. */
-static enum match match_field(struct recall_query *query, int64_t id)
-{
-    double meant = intended(query, id);
-
-    if (!db_stored_read(query->sql, id, &query->stored)) {
-        query->is_damaged |= id == query->current;
-        return PERHAPS;
-    }
-    if (was_read_back(query))
-        return isnan(meant) || is_sought(query, meant) ? YES : PERHAPS;
-    return is_sought(query, meant) ? PERHAPS : NO;
-}
-
-static enum match match_record(struct recall_query *query, const json_t *record)
-{
-    const struct db_recall *recall = query->recall;
-
-    if ((recall->recipe && !otp_text_equal(recall->recipe, otp_json_text(record, "recipe"))) ||
-        (recall->version && recall->version != db_member(record, "version"))) {
-        if (db_member(record, "id") == query->current)
+    if ((filter->recipe && !otp_text_equal(filter->recipe, otp_json_text(record, "recipe"))) ||
+        (filter->version && filter->version != db_member(record, "version"))) {
+        if (is_current)
             sql_damaged(query->sql, "a record"); /* the search has found it under this recipe */
-        return NO;
+        return DB_NO;
     }
-    return recall->field ? match_field(query, db_member(record, "id")) : YES;
+
+    enum db_match match =
+        query->values ? db_value_search_match(query->sql, query->values, record) : DB_YES;
+    query->is_damaged |= is_current && match == DB_UNREADABLE;
+    return match;
+}
+
+/* Whether the search comes to this record too, and so has listed the board, or will. */
+static bool is_searched(const struct recall_query *query, int64_t id)
+{
+    return db_search_matches(query->sql, query->whole, id) &&
+           (!query->values || db_value_search_seek(query->values, id, false) == id);
+}
+
+static bool is_certain(struct recall_query *query, const json_t *records, const json_t *record,
+                       enum db_match match)
+{
+    const json_t *latest = json_array_get(records, json_array_size(records) - 1);
+
+    if (!asks_for_contents(query->recall) || query->recall->measurement)
+        return match == DB_YES;
+    return json_is_true(json_object_get(latest, "proven")) &&
+           (latest == record ? match : match_record(query, latest)) == DB_YES;
 }
 
 /* Takes `summary`. NULL if that names no board. */
@@ -181,20 +103,21 @@ static json_t *entry_of(json_t *summary, bool certain)
 /* The entry for the record's board, if it is to be listed under this record; else NULL. */
 static json_t *entry_for(struct recall_query *query, int64_t id)
 {
-    json_auto_t *live = db_standing_live_records(query->sql, id);
+    json_auto_t *records = records_of_board(query, id);
+    const json_t *record;
+    size_t i;
 
-    for (size_t i = 0; i < json_array_size(live); i++) {
-        const json_t *record = json_array_get(live, i);
-        enum match match = db_member(record, "id") <= id ? match_record(query, record) : NO;
+    json_array_foreach (records, i, record) {
+        int64_t other = db_member(record, "id");
+        bool counts = other == id || (other < id && is_searched(query, other));
+        enum db_match match = counts ? match_record(query, record) : DB_NO;
 
-        if (match == NO)
+        if (match == DB_NO)
             continue;
-        if (db_member(record, "id") != id)
+        if (other != id)
             return NULL;
 
-        const json_t *latest = json_array_get(live, json_array_size(live) - 1);
-        bool certain = json_is_true(json_object_get(latest, "proven")) &&
-                       (latest == record ? match : match_record(query, latest)) == YES;
+        bool certain = is_certain(query, records, record, match);
         json_t *summary = db_summary(query->sql, id);
         if (!summary)
             sql_damaged(query->sql, "a record");
@@ -203,15 +126,26 @@ static json_t *entry_for(struct recall_query *query, int64_t id)
     return NULL;
 }
 
+/* The next record that both the filter and the index of values accept, or 0. */
+static int64_t next_record(struct recall_query *query, bool downwards)
+{
+    for (;;) {
+        int64_t id = db_search_next(&query->sql, query->page);
+        int64_t candidate = query->values ? db_value_search_seek(query->values, id, downwards) : id;
+
+        if (candidate == id)
+            return id;
+        db_search_skip_to(query->page, candidate);
+    }
+}
+
 static json_t *collect(struct recall_query *query, const struct db_page *page)
 {
-    struct db_filter filter = {.recipe = query->recall->recipe, .version = query->recall->version};
     json_t *serials = json_array();
     json_t *list = json_pack("{so sn}", "serials", serials, "next");
     json_int_t last = 0;
 
-    query->search = db_search_new(query->sql, &filter, page);
-    while ((query->current = db_search_next(&query->sql, query->search)) != 0) {
+    while ((query->current = next_record(query, page->newest_first)) != 0) {
         query->is_damaged = false;
 
         json_auto_t *entry = entry_for(query, query->current);
@@ -235,12 +169,24 @@ static json_t *collect(struct recall_query *query, const struct db_page *page)
 json_t *db_recall(struct db *db, const struct db_recall *recall, const struct db_page *page,
                   struct otp_error *error)
 {
-    struct recall_query query = {.recall = recall, .sql = db_read(db, DB_POOL_CLIENTS)};
-    json_t *result = prepare(&query, error) ? collect(&query, page) : NULL;
+    struct recall_query query = {.recall = recall};
 
-    json_decref(query.by_recipe);
-    otp_buffer_release(&query.member);
-    db_stored_release(&query.stored);
-    db_search_free(query.search);
-    return db_read_result(query.sql, result, error);
+    if (!check_recall(db, recall, error))
+        return NULL;
+    if (recall->field || recall->measurement) {
+        if (page->after == 0)
+            db_value_index_update(db);
+        query.values = db_value_search_new(db, recall, error);
+        if (!query.values)
+            return NULL;
+    }
+    query.sql = db_read(db, DB_POOL_CLIENTS);
+    query.page = db_search_new(query.sql, &recall->filter, page);
+    query.whole = db_search_new(query.sql, &recall->filter, &(struct db_page){0});
+
+    json_t *list = collect(&query, page);
+    db_search_free(query.whole);
+    db_search_free(query.page);
+    db_value_search_free(query.values);
+    return db_read_result(query.sql, list, error);
 }

@@ -340,6 +340,8 @@ int64_t db_draft_append(struct db *db, struct sql *sql, const struct db_draft *d
     otp_link_sign(&link, draft->content_hash, &db->signer);
 
     insert_summary(sql, link.id, draft);
+    sql_run(sql, "INSERT OR IGNORE INTO record_operators (operator, record) VALUES (?, ?)",
+            SQL_TEXT(otp_json_text(draft->content, "operator")), SQL_INT(link.id));
     sql_run(sql,
             "INSERT INTO signed_records (record, previous_hash, hash, signature, base, content)"
             " VALUES (?, ?, ?, ?, nullif(?, 0), ?)",

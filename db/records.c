@@ -106,26 +106,32 @@ json_t *db_records_summaries(struct db *db, const struct db_filter *filter,
     return db_read_result(sql, list, error);
 }
 
-/* The first release's verifier takes a jump in a "full" export for a missing record. */
-static json_t *draft_seal(struct db *db, struct sql *sql, const struct db_filter *filter,
-                          const struct db_page *page)
+json_t *db_former_keys(struct db *db, struct sql *sql)
 {
-    json_t *conditions = db_filter_json(filter);
-    json_t *former_keys = json_array();
-    json_auto_t *jumps = db_id_jumps(sql);
+    json_t *keys = json_array();
     sqlite3_stmt *query =
         sql_query(sql, "SELECT hex FROM public_keys WHERE hex != ? GROUP BY hex ORDER BY min(id)",
                   SQL_TEXT(db->signer.public_key));
 
     while (sql_step(sql, query))
-        json_array_append_new(former_keys, json_string(sql_text(query, 0)));
+        json_array_append_new(keys, json_string(sql_text(query, 0)));
+    return keys;
+}
+
+/* The first release's verifier takes a jump in a "full" export for a missing record. */
+static json_t *draft_seal(struct db *db, struct sql *sql, const struct db_filter *filter,
+                          const struct db_page *page)
+{
+    json_t *conditions = db_filter_json(filter);
+    json_auto_t *jumps = db_id_jumps(sql);
+
     if (page->after != 0)
         json_object_set_new(conditions, "after", json_integer(page->after));
     return json_pack("{sb so ss so so sO*}", "full",
                      json_object_size(conditions) == 0 && json_array_size(jumps) == 0, "filter",
                      conditions, "order", page->newest_first ? "desc" : "asc", "exported_at",
-                     otp_json_time(otp_time_now()), "former_keys", former_keys, "id_jumps",
-                     json_array_size(jumps) > 0 ? jumps : NULL);
+                     otp_json_time(otp_time_now()), "former_keys", db_former_keys(db, sql),
+                     "id_jumps", json_array_size(jumps) > 0 ? jumps : NULL);
 }
 
 struct db_cursor *db_cursor_open(struct db *db, const struct db_filter *filter,
@@ -252,4 +258,37 @@ json_t *db_records_recipes(struct db *db, const struct db_filter *filter, struct
             json_array_remove(recipes, i);
     }
     return db_read_result(sql, recipes, error);
+}
+
+/* Sets the byte of each series that the record has. */
+static void mark_series(struct sql *sql, int64_t id, uint8_t *used, size_t count)
+{
+    sqlite3_stmt *row =
+        sql_first(sql, "SELECT measurements FROM records WHERE id = ?", SQL_INT(id));
+    struct db_sample sample;
+
+    for (size_t i = 0; row && db_sample_at(row, 0, i, &sample); i++) {
+        if (sample.series < count)
+            used[sample.series] = 1;
+    }
+    sql_forgive_damage(sql);
+}
+
+json_t *db_records_measurements(struct db *db, const struct db_filter *filter,
+                                struct otp_error *error)
+{
+    struct sql *sql = db_read(db, DB_POOL_CLIENTS);
+    size_t count = (size_t)sql_int(sql, "SELECT max(id) FROM series") + 1;
+    otp_autofree uint8_t *used = otp_alloc(count, 1);
+    struct db_search *search = db_search_new(sql, filter, &(struct db_page){0});
+
+    for (int64_t id; (id = db_search_next(&sql, search)) != 0;)
+        mark_series(sql, id, used, count);
+    db_search_free(search);
+    return db_read_result(sql,
+                          sql_array(sql,
+                                    "SELECT name, unit FROM series WHERE substr(?, id + 1, 1) ="
+                                    " x'01' GROUP BY name, unit ORDER BY min(id)",
+                                    SQL_BLOB(used, count)),
+                          error);
 }

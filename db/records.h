@@ -28,6 +28,7 @@
 /* A record must match each member that is not NULL or 0. Text matches exactly. */
 struct db_filter {
     const char *serial, *serial_prefix, *work_order, *lot, *recipe, *slot, *verdict, *code, *mode;
+    const char *operator_name;
     int64_t version, job;
     bool has_since, has_until;
     int64_t since, until; /* since <= finished_at < until, in milliseconds since 1970 */
@@ -76,3 +77,7 @@ void db_cursor_free(struct db_cursor *cursor);
  * that a matching record has.
  */
 json_t *db_records_recipes(struct db *db, const struct db_filter *filter, struct otp_error *error);
+
+/* Likewise, a {"name", "unit"} for each measurement. */
+json_t *db_records_measurements(struct db *db, const struct db_filter *filter,
+                                struct otp_error *error);

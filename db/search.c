@@ -10,8 +10,6 @@
 
 #include "lib/base/text.h"
 
-#define BLOCK_BITS 10 /* as in the table record_blocks */
-
 /* The records of a prefix are listed from the index of serials if there are no more than this. */
 #define PREFIX_LIST_LIMIT 4096
 
@@ -29,6 +27,9 @@ typedef const char *const seek_queries[2];
     "SELECT id FROM records WHERE " column " = ? AND id <= ? ORDER BY id DESC LIMIT 1"}
 #define TEXT_COLUMN(name)    {#name, offsetof(struct db_filter, name), true, SEEK(#name)}
 #define INTEGER_COLUMN(name) {#name, offsetof(struct db_filter, name), false, SEEK(#name)}
+#define OPERATOR_COLUMN {"operator", offsetof(struct db_filter, operator_name), true, {            \
+    "SELECT min(record) FROM record_operators WHERE operator = ? AND record >= ?",                 \
+    "SELECT max(record) FROM record_operators WHERE operator = ? AND record <= ?"}}
 /* clang-format on */
 
 /* Those that are likely to leap furthest come first. */
@@ -38,9 +39,9 @@ static const struct column {
     bool is_text;
     seek_queries seek;
 } columns[] = {
-    TEXT_COLUMN(serial),  INTEGER_COLUMN(job), TEXT_COLUMN(lot),    TEXT_COLUMN(work_order),
-    TEXT_COLUMN(code),    TEXT_COLUMN(slot),   TEXT_COLUMN(recipe), INTEGER_COLUMN(version),
-    TEXT_COLUMN(verdict), TEXT_COLUMN(mode),
+    TEXT_COLUMN(serial),     INTEGER_COLUMN(job),  TEXT_COLUMN(lot),  TEXT_COLUMN(work_order),
+    OPERATOR_COLUMN,         TEXT_COLUMN(code),    TEXT_COLUMN(slot), TEXT_COLUMN(recipe),
+    INTEGER_COLUMN(version), TEXT_COLUMN(verdict), TEXT_COLUMN(mode),
 };
 
 struct db_search {
@@ -260,13 +261,13 @@ static int64_t seek_ranges(struct sql *sql, const struct db_search *search, int6
         "SELECT id FROM records WHERE id BETWEEN ? AND ?" RECORD_IN_RANGES " ORDER BY id",
         "SELECT id FROM records WHERE id BETWEEN ? AND ?" RECORD_IN_RANGES " ORDER BY id DESC"};
     int64_t end = search->downwards ? search->low : search->high;
-    int64_t block = query_ranges(sql, search, blocks, id >> BLOCK_BITS, end >> BLOCK_BITS);
+    int64_t block = query_ranges(sql, search, blocks, id >> DB_BLOCK_BITS, end >> DB_BLOCK_BITS);
 
     if (block < 0)
         return 0;
 
-    int64_t first = block << BLOCK_BITS;
-    int64_t last = first + (1 << BLOCK_BITS) - 1;
+    int64_t first = block << DB_BLOCK_BITS;
+    int64_t last = first + (1 << DB_BLOCK_BITS) - 1;
     int64_t found = search->downwards ? query_ranges(sql, search, records, MIN(id, last), first)
                                       : query_ranges(sql, search, records, MAX(id, first), last);
     if (found > 0)
@@ -299,6 +300,11 @@ static int64_t seek_all(struct sql *sql, const struct db_search *search, int64_t
 bool db_search_matches(struct sql *sql, const struct db_search *search, int64_t id)
 {
     return is_within(search, id) && seek_all(sql, search, id) == id;
+}
+
+void db_search_skip_to(struct db_search *search, int64_t id)
+{
+    search->candidate = id;
 }
 
 int64_t db_search_next(struct sql **sql, struct db_search *search)

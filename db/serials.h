@@ -1,7 +1,8 @@
 /* What the records say of a board now. A dry run never changes that. */
 #pragma once
 
-#include "db/db.h"
+#include "db/records.h"
+#include "lib/recipe/quantity.h"
 
 /*
  * {"serial", "may_proceed", "reasons": [codes], "hold", "failed_burns",
@@ -14,22 +15,22 @@
  */
 json_t *db_serial_get(struct db *db, const char *serial, struct otp_error *error);
 
-/* Needs a recipe, or a field and its value, or both. */
+/* It needs at least one condition. A board must have a record that meets them all. */
 struct db_recall {
-    const char *recipe;
-    int64_t version; /* 0 for any */
-    const char *field;
-    double value; /* as the chip stores it */
+    struct db_filter filter;
+    const char *field, *measurement; /* at most one of them, with its value in `range` */
+    struct otp_range range;
 };
 
 /*
- * The boards whose chips hold this now, or may, each once:
+ * The boards whose chips hold this recipe or field value now, or may, each once. With neither, the
+ * boards that were burnt or proven in a matching record, whatever they hold now.
  *
  *   {"serials": [{"serial", "certain", "record", "recipe": {"name", "version"}, "work_order",
  *                 "lot", "finished_at"}], "next"}
  *
- * A field's value is looked for in every read-back, so that takes time in a large database. Fails
- * with "bad_request", "unknown_recipe", or "unknown_field" if no stored recipe's part has it.
+ * Fails with "bad_request", "unknown_recipe", or "unknown_field" if no stored recipe's part has the
+ * field, or no record the measurement.
  */
 json_t *db_recall(struct db *db, const struct db_recall *recall, const struct db_page *page,
                   struct otp_error *error);

@@ -1,22 +1,11 @@
-/* Tokens, the audit log, the backup and the check of the store. */
+/* Tokens, the backup and the check of the store. */
 #include "api/handlers/handlers.h"
 
 #include "api/input.h"
-#include "db/audit.h"
 #include "db/backup.h"
 #include "db/monitor.h"
 #include "db/tokens.h"
 #include "lib/base/text.h"
-
-bool api_list_audit(struct api_request *request)
-{
-    struct db_page page;
-
-    return api_query_page(request, &page) &&
-           api_reply_json(request, 200,
-                          db_audit_list(request->db, api_query(request, "actor"),
-                                        api_query(request, "action"), &page, &request->error));
-}
 
 bool api_list_tokens(struct api_request *request)
 {

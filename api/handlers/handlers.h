@@ -31,12 +31,18 @@ api_handler api_probe_slot, api_check_slot, api_run_sequence;
 
 /* records.c */
 api_handler api_list_records, api_export_csv, api_export_ndjson, api_get_record, api_get_trace,
-    api_get_serial, api_hold_serial, api_release_serial, api_list_holds, api_get_recall,
-    api_get_stats, api_get_charts;
+    api_get_serial, api_hold_serial, api_release_serial, api_list_holds, api_get_stats,
+    api_get_charts;
+
+/* recall.c */
+api_handler api_get_recall, api_hold_recall;
+
+/* audit.c */
+api_handler api_list_audit, api_export_audit;
 
 /* admin.c */
-api_handler api_list_audit, api_list_tokens, api_post_token, api_delete_token, api_get_backup,
-    api_get_check, api_start_check, api_accept_damage;
+api_handler api_list_tokens, api_post_token, api_delete_token, api_get_backup, api_get_check,
+    api_start_check, api_accept_damage;
 
 /* deliveries.c */
 api_handler api_list_deliveries, api_set_message_aside, api_replay_messages, api_enable_delivery;

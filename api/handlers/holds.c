@@ -3,18 +3,13 @@
 
 #include "api/input.h"
 #include "db/holds.h"
-#include "lib/base/text.h"
 
 /* Both results are for the caller to free. */
 static bool read_change(struct api_request *request, char **serial, char **reason)
 {
-    static const struct api_member members[] = {{"reason", API_TEXT, true}, {0}};
-
     *serial = api_clean_serial(request, "serial", request->path[0]);
-    if (!*serial || !api_read_body(request, members))
-        return false;
-    *reason = otp_scan_trim(otp_json_text(request->json, "reason"));
-    return **reason || api_refuse(request, "reason", "is blank. Say why, for the audit log.");
+    *reason = *serial ? api_read_reason(request) : NULL;
+    return *reason != NULL;
 }
 
 static bool reply_change(struct api_request *request, const char *serial, bool held,

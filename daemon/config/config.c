@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -126,6 +127,7 @@ static bool on_section(struct ini_visitor *visitor, const char *title, struct ot
         return false;
 
     reader->section = section;
+    snprintf(reader->title, sizeof(reader->title), "%s%s%s", section->name, *name ? " " : "", name);
     reader->section_line = reader->section_lines[index] = visitor->line;
     reader->target = is_named ? add_named(reader, name, error) : reader->config;
     memset(reader->key_lines, 0, sizeof(reader->key_lines));
@@ -255,6 +257,14 @@ static bool set_value(struct reader *reader, const struct key *key, const char *
     return false;
 }
 
+void config_note(struct reader *reader, const char *key, const char *text, bool is_secret)
+{
+    otp_autofree char *name = otp_format("[%s] %s", reader->title, key);
+
+    json_object_set_new(is_secret ? reader->config->secrets : reader->config->settings, name,
+                        json_string(text));
+}
+
 static bool on_setting(struct ini_visitor *visitor, const char *name, const char *text,
                        struct otp_error *error)
 {
@@ -273,6 +283,7 @@ static bool on_setting(struct ini_visitor *visitor, const char *name, const char
             return config_fail(error, "%s is already set on line %d", key->name,
                                reader->key_lines[i]);
         reader->key_lines[i] = visitor->line;
+        config_note(reader, key->name, text, key->may_be_secret);
         return set_value(reader, key, text, error) ||
                config_fail(error, "%s: %s", key->name, error->message);
     }
@@ -290,6 +301,8 @@ struct config *config_defaults(void)
     config->name = otp_strdup(host[0] ? host : "otpstation");
     config->time_zone = otp_zone_of_computer();
     config->shifts = otp_default_shifts;
+    config->settings = json_object();
+    config->secrets = json_object();
     config->traces_kept = 10000;
     config->errors_in_a_row = 5;
     config->supply_drift_mv = OTP_DRIFT_DEFAULT_MV;
@@ -351,6 +364,7 @@ bool config_set_listen(struct config *config, const char *address, struct otp_er
         !config_check_exposure(config, &listen, error))
         return false;
     config->listen = listen;
+    json_object_set_new(config->settings, "[http] listen", json_string(address));
     return true;
 }
 
@@ -437,6 +451,8 @@ void config_free(struct config *config)
     free(config->tls_certificate);
     free(config->state_dir);
     free(config->name);
+    json_decref(config->secrets);
+    json_decref(config->settings);
     free(config->path);
     free(config);
 }

@@ -3,6 +3,8 @@
 
 #include "lib/base/buffer.h"
 #include "lib/base/calendar.h"
+#include <jansson.h>
+
 #include "lib/base/error.h"
 #include "lib/flow/family.h"
 #include "lib/hw/gpio.h"
@@ -112,6 +114,10 @@ struct config_listen {
 
 struct config {
     char *path; /* NULL if there was no file */
+
+    /* For the audit log: {"[slot 1] i2c": its text}, and apart from those, all that may be secret.
+     */
+    json_t *settings, *secrets;
 
     /* [station] */
     char *name;      /* the host's name by default */

@@ -190,9 +190,12 @@ static bool finish_receiver(struct reader *reader, struct config_webhook *webhoo
         return refuse(reader, "secret_file", error, "%s needs either secret or secret_file", title);
     if (!can_read(reader, "ca_file", webhook->ca_file, error))
         return false;
-    return webhook->secret || !reader->opens_files ||
-           read_secret(webhook->secret_file, &webhook->secret, config_value_secret, error) ||
-           blame(reader, "secret_file");
+    if (webhook->secret || !reader->opens_files)
+        return true;
+    if (!read_secret(webhook->secret_file, &webhook->secret, config_value_secret, error))
+        return blame(reader, "secret_file");
+    config_note(reader, "secret", webhook->secret, true);
+    return true;
 }
 
 static bool finish_webhook(struct reader *reader, struct otp_error *error)
@@ -215,9 +218,12 @@ static bool finish_mirror(struct reader *reader, struct otp_error *error)
     if (!config->mirror == !config->mirror_file)
         return refuse(reader, "connection_file", error,
                       "[mirror] needs a connection, or else a connection_file");
-    return config->mirror || !reader->opens_files ||
-           read_secret(config->mirror_file, &config->mirror, config_value_connection, error) ||
-           blame(reader, "connection_file");
+    if (config->mirror || !reader->opens_files)
+        return true;
+    if (!read_secret(config->mirror_file, &config->mirror, config_value_connection, error))
+        return blame(reader, "connection_file");
+    config_note(reader, "connection", config->mirror, true);
+    return true;
 }
 
 static bool finish_peer(struct reader *reader, struct otp_error *error)
@@ -320,16 +326,20 @@ const struct section config_sections[SECTIONS] = {
         {"temperature_error", STATED_ERROR, IN_INSTRUMENT(spec.errors[OTP_TEMPERATURE]), .unit = "K"},
     }},
     [INTERLOCK] = {"interlock", .finish = finish_interlock, .keys = {
-        {"url", TEXT, IN_CONFIG(interlock.url), .check = config_value_url},
-        {"secret", TEXT, IN_CONFIG(interlock.secret), .check = config_value_secret},
+        {"url", TEXT, IN_CONFIG(interlock.url), .check = config_value_url,
+         .may_be_secret = true},
+        {"secret", TEXT, IN_CONFIG(interlock.secret), .check = config_value_secret,
+         .may_be_secret = true},
         {"secret_file", PATH, IN_CONFIG(interlock.secret_file)},
         {"ca_file", PATH, IN_CONFIG(interlock.ca_file)},
         {"timeout_ms", NUMBER, IN_CONFIG(interlock_timeout_ms), .min = 100, .max = 10000},
     }},
     [WEBHOOK] = {"webhook", {LIST(struct config_webhook, webhooks, webhook_count, name),
                              set_webhook_defaults}, finish_webhook, {
-        {"url", TEXT, IN_WEBHOOK(url), .check = config_value_url},
-        {"secret", TEXT, IN_WEBHOOK(secret), .check = config_value_secret},
+        {"url", TEXT, IN_WEBHOOK(url), .check = config_value_url,
+         .may_be_secret = true},
+        {"secret", TEXT, IN_WEBHOOK(secret), .check = config_value_secret,
+         .may_be_secret = true},
         {"secret_file", PATH, IN_WEBHOOK(secret_file)},
         {"ca_file", PATH, IN_WEBHOOK(ca_file)},
         {"timeout_s", NUMBER, IN_WEBHOOK(timeout_s), .min = 1, .max = 600},
@@ -337,7 +347,8 @@ const struct section config_sections[SECTIONS] = {
         {"summary", SWITCH, IN_WEBHOOK(summary)},
     }},
     [MIRROR] = {"mirror", .finish = finish_mirror, .keys = {
-        {"connection", TEXT, IN_CONFIG(mirror), .check = config_value_connection},
+        {"connection", TEXT, IN_CONFIG(mirror), .check = config_value_connection,
+         .may_be_secret = true},
         {"connection_file", PATH, IN_CONFIG(mirror_file)},
         {"timeout_s", NUMBER, IN_CONFIG(mirror_timeout_s), .min = 1, .max = 600},
     }},

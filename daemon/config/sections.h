@@ -31,6 +31,7 @@ struct key {
     unsigned min;
     unsigned max;
     bool (*check)(const char *text, struct otp_error *error);
+    bool may_be_secret; /* a URL may hold a password or a token */
     const char *unit;
 };
 
@@ -74,12 +75,16 @@ struct reader {
 
     /* The section that is being read. */
     const struct section *section;
+    char title[96]; /* such as "slot 1" */
     void *target;
     int section_line;
     int key_lines[MAX_KEYS];
 };
 
 extern const struct section config_sections[SECTIONS];
+
+/* Keeps a key of the section that is being read for the audit log. */
+void config_note(struct reader *reader, const char *key, const char *text, bool is_secret);
 
 /* Fails if listening there would be plain HTTP beyond loopback, and that was not asked for. */
 OTP_MUST_CHECK bool config_check_exposure(const struct config *config,

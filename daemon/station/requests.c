@@ -162,14 +162,10 @@ static json_t *cancel_unit(struct api_station *api, int64_t id, const char *seri
 }
 
 /* An attempt that has not reached its burn stops. */
-static bool hold(struct api_station *api, const char *serial, const char *reason, const char *actor,
-                 struct otp_error *error)
+static void stop_held(struct station *station, const char *serial, const char *reason)
 {
-    struct station *station = station_of(api);
     struct otp_error why;
 
-    if (!db_hold(station->options.db, serial, reason, actor, error))
-        return false;
     station_lock(station);
     for_each_slot (slot, station) {
         if (!otp_text_equal(slot->load.serial, serial) ||
@@ -180,10 +176,40 @@ static bool hold(struct api_station *api, const char *serial, const char *reason
         else
             loads_withdraw(slot, &otp_cause_serial_held);
     }
+    station_unlock(station);
+}
+
+static void look_at_holds(struct station *station)
+{
+    station_lock(station);
     loads_look_again(station);
     station_unlock(station);
     station_announce(station, 0);
+}
+
+static bool hold(struct api_station *api, const char *serial, const char *reason, const char *actor,
+                 struct otp_error *error)
+{
+    struct station *station = station_of(api);
+
+    if (!db_hold(station->options.db, serial, reason, actor, error))
+        return false;
+    stop_held(station, serial, reason);
+    look_at_holds(station);
     log_change((struct otp_log_about){.serial = serial}, "put on hold", actor);
+    return true;
+}
+
+static bool hold_all(struct api_station *api, const json_t *serials, const char *reason,
+                     const char *actor, struct otp_error *error)
+{
+    struct station *station = station_of(api);
+
+    if (!db_hold_all(station->options.db, serials, reason, actor, error))
+        return false;
+    for (size_t i = 0; i < json_array_size(serials); i++)
+        stop_held(station, json_string_value(json_array_get(serials, i)), reason);
+    look_at_holds(station);
     return true;
 }
 
@@ -198,6 +224,7 @@ void requests_fill_table(struct api_station *api)
         .cancel = cancel,
         .cancel_unit = cancel_unit,
         .hold = hold,
+        .hold_all = hold_all,
         .load = load_slot,
         .load_group = load_group,
         .scan = load_scan,

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "db/engine/packing.h"
 #include "lib/base/text.h"
 #include "lib/record/canonical.h"
 
@@ -99,6 +100,19 @@ static void sha256(sqlite3_context *context, int count, sqlite3_value **values)
     sqlite3_result_blob(context, hash, sizeof(hash), SQLITE_TRANSIENT);
 }
 
+/* Gives NULL for what is damaged. */
+static void unpack(sqlite3_context *context, int count, sqlite3_value **values)
+{
+    const void *packed = sqlite3_value_blob(values[0]);
+    struct otp_buffer base = {.data = (char *)sqlite3_value_text(values[1])};
+    otp_auto_buffer text = {0};
+
+    (void)count;
+    base.length = (size_t)sqlite3_value_bytes(values[1]);
+    if (packed && db_unpack(packed, (size_t)sqlite3_value_bytes(values[0]), &base, &text))
+        sqlite3_result_text(context, text.data, (int)text.length, SQLITE_TRANSIENT);
+}
+
 void sql_open(struct sql *sql, const char *path, unsigned cache_kib)
 {
     int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_EXRESCODE;
@@ -113,6 +127,8 @@ void sql_open(struct sql *sql, const char *path, unsigned cache_kib)
     sqlite3_busy_timeout(sql->sqlite, SQL_BUSY_LIMIT_MS);
     sqlite3_create_function(sql->sqlite, "sha256", 1, SQLITE_UTF8 | SQLITE_DETERMINISTIC, NULL,
                             sha256, NULL, NULL);
+    sqlite3_create_function(sql->sqlite, "unpack", 2, SQLITE_UTF8 | SQLITE_DETERMINISTIC, NULL,
+                            unpack, NULL, NULL);
     sql_script(sql, settings);
 }
 

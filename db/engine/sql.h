@@ -23,8 +23,9 @@ struct sql {
     sqlite3 *sqlite;
     struct otp_error failure; /* its code is NULL while all is well */
     bool failure_is_damage;
-    _Atomic bool *met_damage;   /* set when it does; may be NULL */
-    bool holds_checkpoint_lock; /* see db/engine/wal.h */
+    _Atomic bool *met_damage;        /* set when it does; may be NULL */
+    const struct otp_signer *signer; /* of the audit entries that it writes; may be NULL */
+    bool holds_checkpoint_lock;      /* see db/engine/wal.h */
     struct {
         const char *text;
         sqlite3_stmt *statement;
@@ -60,7 +61,7 @@ void sql_init(void);
 
 /*
  * Opens a file that exists. It has to be closed even if `failure` is set. The connection makes no
- * checkpoint by itself, and has the function sha256(text).
+ * checkpoint by itself, and has the functions sha256(text) and unpack(blob, dictionary).
  */
 void sql_open(struct sql *sql, const char *path, unsigned cache_kib);
 void sql_close(struct sql *sql);

@@ -17,14 +17,15 @@ struct db {
     char *path;
     int lock; /* a daemon's hold on the folder, or -1 */
     struct db_keys keys;
-    char *recovery_key; /* what the master key is sealed to, or NULL */
-    struct otp_signer signer;
+    char *recovery_key;       /* what the master key is sealed to, or NULL */
+    struct otp_signer signer; /* a tool may have none: its public key is then "" */
     struct db_writer *writer;
     struct db_readers *readers;
     struct db_checkpointer *checkpointer;
     struct db_recipe_cache *recipes;
     struct db_packer *packer;
     struct db_monitor *monitor;
+    struct db_value_index *value_index;
     _Atomic bool backing_up;
     _Atomic bool met_damage; /* since the latest check */
 };

@@ -107,6 +107,7 @@ struct db_writer *db_writer_new(struct db *db, struct otp_error *error)
     pthread_cond_init(&writer->arrival, NULL);
     sql_open(&writer->sql, db->path, CACHE_KIB);
     writer->sql.met_damage = &db->met_damage;
+    writer->sql.signer = &db->signer;
     sql_script(&writer->sql, "SELECT id FROM station"); /* which opens the log */
     if (!sql_settle(&writer->sql, error)) {
         db_writer_free(writer);

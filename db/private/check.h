@@ -1,6 +1,7 @@
 /*
  * The check of a whole database: SQLite's structure, each record with its hash, signature, link,
- * summary and trace, and each recipe. It only reads. Its report is
+ * summary and trace, each recipe, and the chain of the audit log. It only reads.
+ * Its report is
  *
  *   {"finished_at", "records", "faults", "accepted", "findings": [{"record", "message"}]}
  *

@@ -54,6 +54,9 @@ void db_audit_write(struct sql *sql, const char *actor, const char *action, cons
 void db_audit_write_at(struct sql *sql, int64_t id, const char *actor, const char *action,
                        const char *subject, json_t *detail);
 
+/* For an export's seal: the station's public keys, but for the one that signs now. */
+json_t *db_former_keys(struct db *db, struct sql *sql);
+
 /* The thread of db/monitor.h. Stopping accepts NULL. */
 struct db_monitor *db_monitor_start(struct db *db, struct otp_error *error);
 void db_monitor_stop(struct db_monitor *monitor);

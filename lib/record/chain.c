@@ -11,9 +11,10 @@
 #define HASH_TEXT (2 * OTP_HASH_SIZE + 1)
 #define ID_LIMIT  0x1p53
 
-/* What is signed starts with its kind, so that neither can pass for the other. */
+/* What is signed starts with its kind, so that none can pass for another. */
 #define KIND_LIMIT  32
 #define RECORD_KIND "otpstation-record-1"
+#define ENTRY_KIND  "otpstation-audit-1"
 #define EXPORT_KIND "otpstation-export-1"
 
 struct statement {
@@ -98,6 +99,13 @@ void otp_link_sign(struct otp_link *link, const uint8_t content_hash[OTP_HASH_SI
     sign(statement_of(RECORD_KIND, link->hash), signer, link->signature);
 }
 
+void otp_entry_sign(struct otp_link *link, const uint8_t content_hash[OTP_HASH_SIZE],
+                    const struct otp_signer *signer)
+{
+    hash_link(link, content_hash, link->hash);
+    sign(statement_of(ENTRY_KIND, link->hash), signer, link->signature);
+}
+
 void otp_record_text(struct otp_buffer *text, const struct otp_link *link, const char *content,
                      size_t length, const json_t *seal)
 {
@@ -119,7 +127,8 @@ void otp_record_text(struct otp_buffer *text, const struct otp_link *link, const
     otp_buffer_add_text(text, "}");
 }
 
-bool otp_record_check(const json_t *record, struct otp_link *link, struct otp_error *error)
+static bool check_link(const json_t *record, bool is_entry, struct otp_link *link,
+                       struct otp_error *error)
 {
     static const char *const not_content[] = {"id", "previous_hash", "hash", "signature", "export"};
     double id = json_number_value(json_object_get(record, "id"));
@@ -138,9 +147,22 @@ bool otp_record_check(const json_t *record, struct otp_link *link, struct otp_er
     hash_link(link, content_hash, hash);
     if (memcmp(hash, link->hash, sizeof(hash)) != 0)
         return otp_fail(error, "record_changed", "was changed: it does not match its hash");
-    if (!is_signed(statement_of(RECORD_KIND, hash), record))
-        return otp_fail(error, "bad_signature", "was changed: it does not match its signature");
-    return true;
+    if (is_signed(statement_of(is_entry ? ENTRY_KIND : RECORD_KIND, hash), record))
+        return true;
+    if (is_signed(statement_of(is_entry ? RECORD_KIND : ENTRY_KIND, hash), record))
+        return otp_fail(error, "not_a_record", "belongs to the %s: use \"otpctl %s verify\"",
+                        is_entry ? "records" : "audit log", is_entry ? "records" : "audit");
+    return otp_fail(error, "bad_signature", "was changed: it does not match its signature");
+}
+
+bool otp_record_check(const json_t *record, struct otp_link *link, struct otp_error *error)
+{
+    return check_link(record, false, link, error);
+}
+
+bool otp_entry_check(const json_t *entry, struct otp_link *link, struct otp_error *error)
+{
+    return check_link(entry, true, link, error);
 }
 
 void otp_digest_init(struct otp_digest *digest)

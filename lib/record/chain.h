@@ -44,6 +44,12 @@ void otp_record_text(struct otp_buffer *text, const struct otp_link *link, const
 OTP_MUST_CHECK bool otp_record_check(const json_t *record, struct otp_link *link,
                                      struct otp_error *error);
 
+/* The same for an entry of the audit log, which can never pass for a record. */
+void otp_entry_sign(struct otp_link *link, const uint8_t content_hash[OTP_HASH_SIZE],
+                    const struct otp_signer *signer);
+OTP_MUST_CHECK bool otp_entry_check(const json_t *entry, struct otp_link *link,
+                                    struct otp_error *error);
+
 /*
  * Adds "public_key" and "signature" to an object, and signs all that it has. `kind` is such as
  * "otpstation-export-1", and keeps one kind of object from passing for another.

@@ -21,8 +21,18 @@ struct step {
     int64_t from;
 };
 
+/* What the lines of an export are, and what the messages call them. */
+struct kind {
+    const char *title, *one, *many;
+    bool (*check)(const json_t *line, struct otp_link *link, struct otp_error *error);
+};
+
+static const struct kind records = {"Record", "record", "records", otp_record_check};
+static const struct kind entries = {"Entry", "entry", "entries", otp_entry_check};
+
 /* Only the seal tells whether a gap, a step back or a new key is a fault, so these wait for it. */
 struct check {
+    const struct kind *kind;
     const struct otp_verify_options *options;
     struct otp_verification *result;
     struct otp_error fault;
@@ -66,8 +76,8 @@ static void report_record(struct check *check, struct place place, const char *c
     if (place.id == 0)
         report(check, place, code, "Line %" PRId64 " %s.", place.line, what);
     else
-        report(check, place, code, "Record %" PRId64 " (line %" PRId64 ") %s.", place.id,
-               place.line, what);
+        report(check, place, code, "%s %" PRId64 " (line %" PRId64 ") %s.", check->kind->title,
+               place.id, place.line, what);
 }
 
 static void note_key(struct check *check, struct place place, const char *key)
@@ -109,8 +119,7 @@ static void check_sequence(struct check *check, struct place place, const struct
         if (check->gap.id == 0)
             check->gap = (struct place){place.line, last->id + direction};
     } else if (later->id > earlier->id) {
-        report_record(check, place, "chain_broken",
-                      "is from another chain than the record on the line before");
+        report_record(check, place, "chain_broken", "is from another chain than the line before");
     }
 }
 
@@ -118,7 +127,7 @@ static void check_record(struct check *check, const json_t *record, int64_t line
 {
     struct otp_error error;
     struct otp_link link;
-    bool authentic = otp_record_check(record, &link, &error);
+    bool authentic = check->kind->check(record, &link, &error);
     struct place place = {line, link.id};
 
     if (authentic)
@@ -137,10 +146,11 @@ static void check_record(struct check *check, const json_t *record, int64_t line
     }
     if (check->seal)
         report_record(check, place, "out_of_order",
-                      "comes after the sealed last record of the export: it was moved or added");
+                      "comes after the sealed last line of the export: it was moved or added");
     else
         check->seal = json_incref(json_object_get(record, "export"));
     check->result->simulated += json_is_true(json_object_get(record, "simulated"));
+    check->result->signed_later += otp_json_text(record, "signed_later_at") != NULL;
     otp_digest_add(&check->digest, &link);
     check->last = link;
     check->last_line = line;
@@ -169,8 +179,8 @@ static void check_keys(struct check *check, const json_t *seal)
         if (strcasecmp(key, expected) != 0 &&
             !(trusted && lists_key(json_object_get(seal, "former_keys"), key)))
             report(check, place, "wrong_key",
-                   "Record %" PRId64 " (line %" PRId64 ") is signed with the key %s, not with %s.",
-                   place.id, place.line, key, expected);
+                   "%s %" PRId64 " (line %" PRId64 ") is signed with the key %s, not with %s.",
+                   check->kind->title, place.id, place.line, key, expected);
     }
     if (seal && !trusted)
         report(check, (struct place){check->last_line, 0}, "wrong_key",
@@ -190,9 +200,9 @@ static bool check_order(struct check *check, const json_t *seal)
 
     if (wrong.to.id != 0)
         report(check, wrong.to, "out_of_order",
-               "Record %" PRId64 " (line %" PRId64 ") is repeated or out of order: it follows "
-               "record %" PRId64 ".",
-               wrong.to.id, wrong.to.line, wrong.from);
+               "%s %" PRId64 " (line %" PRId64 ") is repeated or out of order: it follows "
+               "%s %" PRId64 ".",
+               check->kind->title, wrong.to.id, wrong.to.line, check->kind->one, wrong.from);
     return wrong.to.id == 0;
 }
 
@@ -237,22 +247,24 @@ static void check_completeness(struct check *check, const json_t *seal, bool in_
     struct otp_verification *result = check->result;
     double sealed = json_number_value(json_object_get(seal, "count"));
     bool rising = should_rise(check, seal);
-    int64_t start = rising ? past_jump(seal, 1, true) : id_of_rank(seal, id_in(seal, "count"));
+    int64_t unbroken_from = result->full ? 1 : id_in(seal, "unbroken_from");
+    int64_t start =
+        rising ? past_jump(seal, unbroken_from, true) : id_of_rank(seal, id_in(seal, "count"));
     struct place missing =
         result->first_id == start ? check->gap : (struct place){check->first_line, start};
 
     if (missing.id != 0)
         missing.id = past_jump(seal, missing.id, rising);
-    if (result->full && missing.id != 0 && in_order)
+    if (unbroken_from != 0 && missing.id != 0 && in_order)
         report(check, missing, "record_missing",
-               "Record %" PRId64 " is missing: it belongs before line %" PRId64 ".", missing.id,
-               missing.line);
+               "%s %" PRId64 " is missing: it belongs before line %" PRId64 ".", check->kind->title,
+               missing.id, missing.line);
     if (!otp_seal_covers(seal, &check->digest))
         report(check, (struct place){check->last_line, 0},
                sealed > (double)result->count ? "record_missing" : "bad_seal",
-               "These %" PRId64 " records are not the %.0f that the station exported: one was "
+               "These %" PRId64 " %s are not the %.0f that the station exported: one was "
                "dropped, added or moved.",
-               result->count, sealed);
+               result->count, check->kind->many, sealed);
 }
 
 static void describe_seal(const json_t *seal, struct otp_verification *result)
@@ -288,9 +300,9 @@ static void check_end(struct check *check)
         report_record(check, last, "bad_seal", "has a seal, its \"export\", that was changed");
     } else if (!check->options->unsealed) {
         report(check, (struct place){last.line + 1, 0}, "cut_off",
-               "The export is cut off after record %" PRId64 " (line %" PRId64 "): its sealed "
-               "last record is missing.",
-               last.id, last.line);
+               "The export is cut off after %s %" PRId64 " (line %" PRId64 "): its sealed "
+               "last %s is missing.",
+               check->kind->one, last.id, last.line, check->kind->one);
     }
 }
 
@@ -323,14 +335,14 @@ static void read_records(struct check *check, FILE *file)
     if (check->last.id == 0)
         report_record(check, place, error.code, error.message);
     else
-        report(check, place, error.code, "Line %" PRId64 ", after record %" PRId64 ", %s.",
-               place.line, check->last.id, error.message);
+        report(check, place, error.code, "Line %" PRId64 ", after %s %" PRId64 ", %s.", place.line,
+               check->kind->one, check->last.id, error.message);
 }
 
-bool otp_export_verify(FILE *file, const struct otp_verify_options *options,
-                       struct otp_verification *result, struct otp_error *error)
+static bool verify(const struct kind *kind, FILE *file, const struct otp_verify_options *options,
+                   struct otp_verification *result, struct otp_error *error)
 {
-    struct check check = {.options = options, .result = result};
+    struct check check = {.kind = kind, .options = options, .result = result};
     uint8_t key[crypto_sign_PUBLICKEYBYTES];
 
     *result = (struct otp_verification){0};
@@ -342,11 +354,23 @@ bool otp_export_verify(FILE *file, const struct otp_verify_options *options,
     if (check.digest.count > 0)
         check_end(&check);
     else if (!check.fault.code)
-        otp_error_set(&check.fault, "no_records",
-                      "The file holds no records, so it proves nothing.");
+        otp_error_set(&check.fault, "no_records", "The file holds no %s, so it proves nothing.",
+                      kind->many);
     if (check.damaged > 0 && !check.fault.code)
         report_damage(&check);
     json_decref(check.seal);
 
     return !check.fault.code || otp_fail(error, check.fault.code, "%s", check.fault.message);
+}
+
+bool otp_export_verify(FILE *file, const struct otp_verify_options *options,
+                       struct otp_verification *result, struct otp_error *error)
+{
+    return verify(&records, file, options, result, error);
+}
+
+bool otp_audit_verify(FILE *file, const struct otp_verify_options *options,
+                      struct otp_verification *result, struct otp_error *error)
+{
+    return verify(&entries, file, options, result, error);
 }

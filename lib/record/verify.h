@@ -8,6 +8,9 @@
  *
  * After a restore it also has "id_jumps": [{"from", "to"}], and "full" is false for the sake of
  * older verifiers. A line with "damaged": true stands in for a record that the station cannot read.
+ *
+ * An export of the audit log has entries in place of records. Its seal has "unbroken_from", the
+ * first id, if its filter left out no entry between two others.
  */
 #pragma once
 
@@ -33,6 +36,8 @@ struct otp_verification {
     /* After a failure: where the first fault is, and the record at fault. Each may be 0. */
     int64_t bad_line;
     int64_t bad_id;
+
+    int64_t signed_later; /* entries that were not signed as they were written */
 };
 
 /*
@@ -43,3 +48,7 @@ struct otp_verification {
  */
 OTP_MUST_CHECK bool otp_export_verify(FILE *file, const struct otp_verify_options *options,
                                       struct otp_verification *result, struct otp_error *error);
+
+/* The same for an export of the audit log. */
+OTP_MUST_CHECK bool otp_audit_verify(FILE *file, const struct otp_verify_options *options,
+                                     struct otp_verification *result, struct otp_error *error);

@@ -47,6 +47,8 @@ static const char copy_once[] =
     "INSERT INTO signed_records (record, previous_hash, hash, signature, base, content)"
     " SELECT record + n * records, previous_hash, hash, signature, base,"
     " content FROM size, copy, signed_records WHERE record <= records ORDER BY record;"
+    "INSERT INTO record_operators (operator, record) SELECT operator, record + n * records"
+    " FROM size, copy, record_operators WHERE record <= records;"
     "COMMIT";
 
 int main(int argc, char **argv)

@@ -128,7 +128,7 @@ static void stats(struct bench *bench)
 
 static void recall_of_a_value(struct bench *bench)
 {
-    struct db_recall recall = {.field = "Protections:COV:Threshold", .value = 1};
+    struct db_recall recall = {.field = "Protections:COV:Threshold", .range = {1, 1, NULL}};
 
     discard(bench, db_recall(bench->db, &recall, &(struct db_page){0}, &bench->error));
 }
@@ -170,6 +170,7 @@ static const struct {
     void (*query)(struct bench *);
     bool reads_all;
 } queries[] = {
+    {"first_recall", recall_of_a_value, true}, /* before the index fills by itself */
     {"start_up", start_up, false},
     {"history", history, false},
     {"status", status, false},
@@ -180,7 +181,6 @@ static const struct {
     {"page_that_is_empty", page_that_is_empty, false},
     {"export", export, true},
     {"stats", stats, true},
-    {"recall_of_a_value", recall_of_a_value, true},
 };
 
 static json_t *measure(struct bench *bench, bool all)

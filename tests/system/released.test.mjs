@@ -9,7 +9,7 @@ import { unit, until } from './support/client.mjs';
 import { assertRefusal } from './support/daemon.mjs';
 import { listenAsSystemd } from './support/faults.mjs';
 import { newToken, root, runProgram, scratchFolder, startStation } from './support/index.mjs';
-import { sqlite, verify } from './support/store.mjs';
+import { sqlite, verify, verifyAudit } from './support/store.mjs';
 
 const archives = join(root, 'tests/released');
 
@@ -155,6 +155,46 @@ describe('an upgrade from the first release', { concurrency: 2 }, () => {
     const counted = await admin.get(`/stats?work_order=${encodeURIComponent(name)}`);
     assert.deepEqual(boards, counted.boards);
     assert.equal(boards.passed, boards.first_pass + 1);
+  });
+
+  test('signs its audit log as late, and indexes its operators and values', async (t) => {
+    const old = unpackFirst();
+    const file = old.path('state/otpstation.db');
+    const expiring = ['--state-dir', old.path('state'), '--new-token', 'a:mes', '--expires', '1d'];
+    const logged = Number(sqlite(file, 'SELECT count(*) FROM audit'));
+
+    await assertRefusal(expiring, 1, /cannot expire/);
+    const admin = await open(t, old, old.path('state'));
+    const { public_key: key, operator, serial, readback } = old.replies['/records/1'];
+    const log = await verifyAudit(await admin.get('/audit.ndjson'), '--key', key);
+    const [{ detail }] = (await admin.get('/audit?action=station.version')).entries;
+    assert.deepEqual([log.full, log.signed_later], [true, logged]);
+    assert.deepEqual(detail.before, { version: '1.0.0', schema: null });
+
+    await admin.records(9);
+    const { records } = await admin.get('/records');
+    for (const name of new Set([operator, ...records.map((record) => record.operator)])) {
+      assert.deepEqual(
+        (await admin.get(`/records?operator=${encodeURIComponent(name)}`)).records,
+        records.filter((record) => record.operator === name),
+      );
+    }
+    const field = 'Protections:COV:Threshold';
+    const { serials } = await admin.get(`/recall?field=${field}&value=${readback[field]}`);
+    assert.equal(serials[0].serial, serial);
+  });
+
+  test('names the holder that uploaded a recipe, if the name had a token before', async (t) => {
+    const old = unpackFirst();
+    sqlite(
+      old.path('state/otpstation.db'),
+      `INSERT INTO tokens (id, name, role, hash, created_at, revoked_at)
+       SELECT 0, created_by, 'engineer', x'00', 1, 2 FROM recipes WHERE name = 'locked'`,
+    );
+
+    const admin = await open(t, old, old.path('state'));
+    const name = old.replies['/recipes/locked/1'].created_by;
+    assert.equal((await admin.get('/recipes/locked/1')).created_by, `${name}:2`);
   });
 
   test('counts a dry run that burnt before it, and copies the dictionaries', async (t) => {

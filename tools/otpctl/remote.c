@@ -25,6 +25,7 @@ const struct ctl_option ctl_record_filters[] = {
     {"serial-prefix", "TEXT", "only serials that start with this text", 0},
     {"work-order", "TEXT", "only this work order", 0},
     {"lot", "TEXT", "only this lot", 0},
+    {"operator", "TEXT", "only this operator", 0},
     {"recipe", "NAME", "only this recipe", 0},
     {"version", "N", "only this version", 0},
     {"slot", "SLOT", "only this slot", 0},

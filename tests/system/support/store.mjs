@@ -9,8 +9,11 @@ export function sqlite(file, ...commands) {
   return execFileSync('sqlite3', args, { encoding: 'utf8' }).trim();
 }
 
-/** What `otpctl records verify --json` says of an export. */
-export async function verify(input, ...args) {
-  const command = ['records', 'verify', '-', '--json', ...args];
+async function verifyAs(noun, input, args) {
+  const command = [noun, 'verify', '-', '--json', ...args];
   return JSON.parse((await runProgram('otpctl', command, { input })).stdout);
 }
+
+/** What `otpctl records verify --json` says of an export, and the same for the audit log. */
+export const verify = (input, ...args) => verifyAs('records', input, args);
+export const verifyAudit = (input, ...args) => verifyAs('audit', input, args);

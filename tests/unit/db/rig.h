@@ -14,6 +14,9 @@
 #define RIG_FIELD  "Protections:COV:Threshold" /* 82 in "pack" */
 #define RIG_START  INT64_C(1798761600000)      /* 2027-01-01T00:00:00Z */
 
+/* In a struct db_recall. */
+#define RIG_VALUE(value) .range = {value, value, NULL}
+
 #define RIG_ALL        (&(struct db_page){0})
 #define RIG_ANY_RECORD (&(struct db_filter){0})
 

@@ -191,14 +191,16 @@ RIG_TEST(the_audit_log_is_filtered_paged_and_takes_any_subject)
     assert_true(db_audit_add(rig->db, "root", "backup.keys", "/mnt/\xE9t\xE9", NULL, &rig->error));
 
     struct db_page page = {.limit = 1, .newest_first = true};
-    json_t *log = rig_keep(rig, db_audit_list(rig->db, "root", NULL, &page, &rig->error));
+    json_t *log = rig_keep(rig, db_audit_list(rig->db, &(struct db_audit_filter){.actor = "root"},
+                                              &page, &rig->error));
     assert_json(log, "entries/0/subject", "'/mnt/?t?'");
     page.after = json_integer_value(json_at(log, "next"));
-    assert_json(
-        rig_keep(rig, db_audit_list(rig->db, "root", NULL, &page, &rig->error)), "",
-        "{'entries':[{'id':3,'at':'2027-01-01T00:00:00.000Z','actor':'root',"
-        "'action':'token.create','subject':'wall','detail':{'role':'viewer','holder':'wall'}}],"
-        "'next':null}");
+    log = rig_keep(rig, db_audit_list(rig->db, &(struct db_audit_filter){.actor = "root"}, &page,
+                                      &rig->error));
+    assert_string_equal(rig_column(rig, json_at(log, "entries"), "subject"), "wall");
+    assert_json(log, "entries/0/at", "'2027-01-01T00:00:00.000Z'");
+    assert_json(log, "entries/0/detail", "{'role':'viewer','holder':'wall'}");
+    assert_json(log, "next", "null");
 }
 
 int main(void)

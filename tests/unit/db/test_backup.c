@@ -92,8 +92,10 @@ RIG_TEST(a_full_backup_brings_back_the_records_the_queue_and_both_kinds_of_key)
     assert_true(json_equal(keys_of_a_unit(rig), keys));
     rig_finish(rig, rig_begin(rig, "1", "C3"), &otp_cause_programmed);
     assert_chain_of(rig, 3, public_key);
-    assert_json(rig_keep(rig, db_audit_list(rig->db, NULL, "backup.restore", RIG_ALL, NULL)),
-                "entries/0/subject", "'safe'");
+    assert_json(
+        rig_keep(rig, db_audit_list(rig->db, &(struct db_audit_filter){.action = "backup.restore"},
+                                    RIG_ALL, NULL)),
+        "entries/0/subject", "'safe'");
 }
 
 RIG_TEST(a_download_has_no_keys_so_its_restore_signs_with_a_new_one)

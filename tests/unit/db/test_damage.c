@@ -89,7 +89,7 @@ TEST(damage_costs_one_record_at_most_and_the_check_names_it)
 
 RIG_TEST(a_board_whose_record_is_damaged_is_recalled_and_can_run_again)
 {
-    const struct db_recall recall = {.field = RIG_FIELD, .value = 82};
+    const struct db_recall recall = {.field = RIG_FIELD, RIG_VALUE(82)};
 
     fill(rig);
     spoil("UPDATE signed_records SET content = x'00' WHERE record = 2");

@@ -173,7 +173,10 @@ RIG_TEST(rework_is_audited_with_its_serials)
     rig_job(rig, "{'recipe': 'pack', 'mode': 'rework', 'actor': 'erin',"
                  " 'units': [{'serial': 'A1'}, {'serial': 'B2'}]}");
 
-    json_t *log = rig_keep(rig, db_audit_list(rig->db, "erin", "job.rework", RIG_ALL, &rig->error));
+    json_t *log = rig_keep(
+        rig,
+        db_audit_list(rig->db, &(struct db_audit_filter){.actor = "erin", .action = "job.rework"},
+                      RIG_ALL, &rig->error));
     assert_json(log, "entries/0/subject", "'1'");
     assert_json(log, "entries/0/detail", "{'serials':['A1','B2']}");
 }

@@ -81,7 +81,8 @@ RIG_TEST(approving_twice_changes_nothing)
     assert_json(rig_keep(rig, approve(rig, "pack", 1, "[]")), "approved_at",
                 "'2027-01-01T00:00:00.000Z'");
 
-    json_t *log = rig_keep(rig, db_audit_list(rig->db, NULL, NULL, RIG_ALL, &rig->error));
+    json_t *log =
+        rig_keep(rig, db_audit_list(rig->db, &(struct db_audit_filter){0}, RIG_ALL, &rig->error));
     assert_string_equal(rig_column(rig, json_at(log, "entries"), "action"),
                         "recipe.upload recipe.approve");
 }

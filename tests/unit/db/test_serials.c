@@ -38,7 +38,7 @@ RIG_TEST(a_dry_run_never_counts_as_programmed)
     assert_json(board(rig), "programmed", "false");
     assert_json(board(rig), "verdict", "null");
     assert_json(board(rig), "attempts", "1");
-    assert_string_equal(recalled(rig, .recipe = "pack"), "");
+    assert_string_equal(recalled(rig, .filter.recipe = "pack"), "");
 }
 
 static const char *standing_after_dry_run(struct rig *rig, const char *serial,
@@ -62,7 +62,7 @@ RIG_TEST(a_dry_run_that_may_have_burnt_counts)
     assert_string_equal(standing_after_dry_run(rig, "D4", &otp_cause_dry_run_ok, "other", 0),
                         "not_programmed");
     assert_json(board(rig), "record", "1");
-    assert_string_equal(recalled(rig, .recipe = "pack"), "A1? B2?");
+    assert_string_equal(recalled(rig, .filter.recipe = "pack"), "A1? B2?");
 }
 
 RIG_TEST(the_standing_follows_what_was_last_proven)
@@ -90,11 +90,11 @@ RIG_TEST(a_chip_that_no_longer_matches_its_own_recipe_is_in_doubt)
     rig_run(rig, .burns = true);
     rig_run(rig, .recipe = "other", .cause = &otp_cause_other_image, .otp = "other");
     assert_json(board(rig), "standing", "'programmed'");
-    assert_string_equal(recalled(rig, .recipe = "other"), "");
+    assert_string_equal(recalled(rig, .filter.recipe = "other"), "");
 
     rig_run(rig, .mode = "verify", .cause = &otp_cause_other_image, .otp = "other");
     assert_json(board(rig), "standing", "'uncertain'");
-    assert_string_equal(recalled(rig, .recipe = "pack"), "A1?");
+    assert_string_equal(recalled(rig, .filter.recipe = "pack"), "A1?");
 }
 
 RIG_TEST(a_second_board_with_the_same_label_never_wipes_the_first_from_the_books)
@@ -105,14 +105,14 @@ RIG_TEST(a_second_board_with_the_same_label_never_wipes_the_first_from_the_books
     struct otp_history *history = db_history_read(rig->db, "A1", NULL, &rig->error);
     assert_true(history->programmed);
     db_history_free(history);
-    assert_string_equal(recalled(rig, .recipe = "pack"), "A1");
+    assert_string_equal(recalled(rig, .filter.recipe = "pack"), "A1");
 }
 
 RIG_TEST(a_chip_with_no_otp_is_only_tested)
 {
     rig_run(rig, .cause = &otp_cause_verified, .otp = "none");
     assert_json(board(rig), "standing", "'tested'");
-    assert_string_equal(recalled(rig, .recipe = "pack"), "");
+    assert_string_equal(recalled(rig, .filter.recipe = "pack"), "");
     rig_run(rig, .cause = &otp_cause_write_mismatch, .otp = "none");
     assert_json(board(rig), "standing", "'not_programmed'");
 }
@@ -130,9 +130,11 @@ RIG_TEST(a_recall_lists_each_board_once_under_what_it_holds_now)
     rig_run(rig, .serial = "blank", .version = 1, .burns = true, .otp = "blank",
             .cause = &otp_cause_burn_not_stored);
 
-    assert_string_equal(recalled(rig, .recipe = "pack", .version = 1), "retested either?");
-    assert_string_equal(recalled(rig, .recipe = "pack", .version = 2), "reworked either?");
-    assert_string_equal(recalled(rig, .recipe = "pack"), "retested reworked either?");
+    assert_string_equal(recalled(rig, .filter.recipe = "pack", .filter.version = 1),
+                        "retested either?");
+    assert_string_equal(recalled(rig, .filter.recipe = "pack", .filter.version = 2),
+                        "reworked either?");
+    assert_string_equal(recalled(rig, .filter.recipe = "pack"), "retested reworked either?");
 }
 
 RIG_TEST(a_retest_under_another_version_does_not_hide_the_one_that_was_burnt)
@@ -147,9 +149,11 @@ RIG_TEST(a_retest_under_another_version_does_not_hide_the_one_that_was_burnt)
             .cause = &otp_cause_interrupted);
     rig_run(rig, .serial = "reworked", .version = 2, .cause = &otp_cause_already_programmed);
 
-    assert_string_equal(recalled(rig, .recipe = "pack", .version = 1), "rerun? verified?");
-    assert_string_equal(recalled(rig, .recipe = "pack", .version = 2), "rerun verified reworked");
-    assert_string_equal(recalled(rig, .recipe = "pack"), "rerun verified reworked");
+    assert_string_equal(recalled(rig, .filter.recipe = "pack", .filter.version = 1),
+                        "rerun? verified?");
+    assert_string_equal(recalled(rig, .filter.recipe = "pack", .filter.version = 2),
+                        "rerun verified reworked");
+    assert_string_equal(recalled(rig, .filter.recipe = "pack"), "rerun verified reworked");
 }
 
 RIG_TEST(a_value_is_sought_in_what_was_read_and_in_what_was_meant)
@@ -164,19 +168,20 @@ RIG_TEST(a_value_is_sought_in_what_was_read_and_in_what_was_meant)
     rig_run(rig, .serial = "chained", .recipe = "silent", .burns = true,
             .report = READ(86) ", 'devices': [{" READ(86) "}, {" READ(80) "}]");
 
-    assert_string_equal(recalled(rig, .field = RIG_FIELD, .value = 82),
+    assert_string_equal(recalled(rig, .field = RIG_FIELD, RIG_VALUE(82)),
                         "read unread? spoilt? as_found");
-    assert_string_equal(recalled(rig, .field = RIG_FIELD, .value = 80), "spoilt? chained");
-    assert_string_equal(recalled(rig, .recipe = "silent", .field = RIG_FIELD, .value = 82),
+    assert_string_equal(recalled(rig, .field = RIG_FIELD, RIG_VALUE(80)), "spoilt? chained");
+    assert_string_equal(recalled(rig, .filter.recipe = "silent", .field = RIG_FIELD, RIG_VALUE(82)),
                         "as_found");
 }
 
 RIG_TEST(a_float_matches_as_people_type_it)
 {
     rig_run(rig, .report = "'readback': {'Calibration:Current:CC Gain': 7.476799964904785}");
-    assert_string_equal(recalled(rig, .field = "Calibration:Current:CC Gain", .value = 7.4768),
+    assert_string_equal(recalled(rig, .field = "Calibration:Current:CC Gain", RIG_VALUE(7.4768)),
                         "A1");
-    assert_string_equal(recalled(rig, .field = "Calibration:Current:CC Gain", .value = 7.4769), "");
+    assert_string_equal(recalled(rig, .field = "Calibration:Current:CC Gain", RIG_VALUE(7.4769)),
+                        "");
 }
 
 RIG_TEST(a_slip_in_a_recall_is_an_error_and_never_an_empty_list)
@@ -185,14 +190,14 @@ RIG_TEST(a_slip_in_a_recall_is_an_error_and_never_an_empty_list)
         struct db_recall recall;
         const char *code;
     } cases[] = {
-        {{.version = 1}, "bad_request"},
-        {{.recipe = "Pack"}, "unknown_recipe"},
-        {{.recipe = "pack", .version = 2}, "unknown_recipe"},
+        {{.filter.version = 1}, "bad_request"},
+        {{.filter.recipe = "Pack"}, "unknown_recipe"},
+        {{.filter.recipe = "pack", .filter.version = 2}, "unknown_recipe"},
         {{.field = "COV Threshold"}, "unknown_field"},
         {{.field = "Security:Keys:Unseal Key Step 1"}, "unknown_field"},
-        {{.field = "Protections:COV:Threshold", .value = 4200}, "bad_request"},
-        {{.field = "Protections:COV:Threshold", .value = 4.2}, "bad_request"},
-        {{.field = "Protections:COV:Threshold", .value = -1}, "bad_request"},
+        {{.field = "Protections:COV:Threshold", RIG_VALUE(4200)}, "bad_request"},
+        {{.field = "Protections:COV:Threshold", RIG_VALUE(4.2)}, "bad_request"},
+        {{.field = "Protections:COV:Threshold", RIG_VALUE(-1)}, "bad_request"},
     };
 
     for (size_t i = 0; i < OTP_COUNT(cases); i++)

@@ -148,8 +148,9 @@ RIG_TEST(writers_that_come_during_a_sync_share_the_next_and_readers_do_not_wait)
     start(others, SLOTS, rig->db, write_one_entry);
     while (!others_sleep())
         usleep(POLL_US);
-    assert_json(rig_keep(rig, db_audit_list(rig->db, NULL, "test", RIG_ALL, NULL)), "entries",
-                "[]");
+    assert_json(rig_keep(rig, db_audit_list(rig->db, &(struct db_audit_filter){.action = "test"},
+                                            RIG_ALL, NULL)),
+                "entries", "[]");
 
     disk_hold_syncs(false);
     assert_int_equal(join(&first, 1) + join(others, SLOTS), 1 + SLOTS);

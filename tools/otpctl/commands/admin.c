@@ -11,6 +11,23 @@
 
 #define CHECK_POLL_MS 200
 
+static json_t *audit_query(const struct ctl_args *args)
+{
+    json_t *query = json_object();
+
+    ctl_copy_options(args, query, "actor", "action", "subject", NULL);
+    ctl_copy_period(args, query);
+    return query;
+}
+
+static enum ctl_status export_audit(const struct ctl_args *args)
+{
+    json_auto_t *query = audit_query(args);
+    const struct ctl_request request = {.path = "/audit.ndjson", .query = query, .slow = true};
+
+    return ctl_download(args, &request, ctl_option(args, "output"));
+}
+
 static enum ctl_status list_audit(const struct ctl_args *args)
 {
     static const struct ctl_column columns[] = {
@@ -22,9 +39,8 @@ static enum ctl_status list_audit(const struct ctl_args *args)
         {"DETAIL", "detail"},
         {0},
     };
-    json_auto_t *query = json_object();
+    json_auto_t *query = audit_query(args);
 
-    ctl_copy_options(args, query, "actor", "action", NULL);
     return ctl_show_list(args, &(struct ctl_request){.path = "/audit"}, query, "entries", columns);
 }
 
@@ -126,12 +142,15 @@ static enum ctl_status accept_damage(const struct ctl_args *args)
                     print_report);
 }
 
-static const struct ctl_option audit_options[] = {
-    {"actor", "NAME", "only what this token did", 0},
-    {"action", "ACTION", "only this action, such as recipe.approve", 0},
-    CTL_PAGE_OPTIONS,
+static const struct ctl_option audit_filters[] = {
+    {"actor", "NAME", "only what tokens of this name did, or this holder", 0},
+    {"action", "ACTION", "only this action, such as recipe.approve, or all of recipe", 0},
+    {"subject", "TEXT", "only about this serial, slot, token or NAME/VERSION", 0},
+    CTL_PERIOD_OPTIONS,
     {0},
 };
+
+static const struct ctl_option audit_options[] = {CTL_PAGE_OPTIONS, {0}};
 
 static const struct ctl_option token_list_options[] = {
     {"all", NULL, "also those that have expired or were revoked", 0},
@@ -145,9 +164,17 @@ static const struct ctl_option token_options[] = {
 
 const struct ctl_command ctl_admin_commands[] = {
     {
-        .name = "audit",
+        .name = "audit export",
+        .summary = "Export the audit log as signed NDJSON",
+        .options = ctl_output_options,
+        .shared = audit_filters,
+        .run = export_audit,
+    },
+    {
+        .name = "audit", /* after the commands that start with this word */
         .summary = "List who changed what",
         .options = audit_options,
+        .shared = audit_filters,
         .run = list_audit,
     },
     {

@@ -36,6 +36,23 @@ static enum ctl_status show_history(const struct ctl_args *args)
     return verdict;
 }
 
+static enum ctl_status hold_recall(const struct ctl_args *args, const json_t *query)
+{
+    static const struct ctl_column fields[] = {{"Boards on hold", "held"},
+                                               {"Of those, not certain", "uncertain"},
+                                               {"Reason", "reason"},
+                                               {0}};
+    json_auto_t *body = json_object();
+
+    if (ctl_option(args, "limit") || ctl_option(args, "after"))
+        return ctl_fail(CTL_USAGE, "--hold takes all the boards, so it has no --limit or --after");
+    ctl_set_text(body, "reason", ctl_option(args, "hold"));
+    return ctl_show_fields(args,
+                           CTL_CALL(args, .method = "POST", .path = "/recall/hold", .query = query,
+                                    .body = body, .slow = true),
+                           fields);
+}
+
 static enum ctl_status list_recall(const struct ctl_args *args)
 {
     static const struct ctl_column columns[] = {
@@ -44,9 +61,11 @@ static enum ctl_status list_recall(const struct ctl_args *args)
         {"WORK ORDER", "work_order"}, {"LOT", "lot"},
         {"FINISHED", "finished_at"},  {0},
     };
-    json_auto_t *query = json_object();
+    json_auto_t *query = ctl_filter_query(args);
 
-    ctl_copy_options(args, query, "recipe", "version", "field", "value", NULL);
+    ctl_copy_options(args, query, "field", "measurement", "value", "min", "max", "unit", NULL);
+    if (ctl_option(args, "hold"))
+        return hold_recall(args, query);
     return ctl_show_list(args,
                          &(struct ctl_request){.path = "/recall", .every_page = true, .slow = true},
                          query, "serials", columns);
@@ -142,10 +161,13 @@ static enum ctl_status show_charts(const struct ctl_args *args)
 }
 
 static const struct ctl_option recall_options[] = {
-    {"recipe", "NAME", "boards that hold this recipe", 0},
-    {"version", "N", "only in this version of it", 0},
-    {"field", "FIELD", "boards that hold --value in this field", 0},
-    {"value", "NUMBER", "that field's number, as the chip stores it", 0},
+    {"field", "FIELD", "boards that hold the value in this field", 0},
+    {"measurement", "NAME", "boards on which this measurement had the value", 0},
+    {"value", "NUMBER", "that value, as the chip stores it", 0},
+    {"min", "NUMBER", "or this value and higher ones", 0},
+    {"max", "NUMBER", "or this value and lower ones", 0},
+    {"unit", "UNIT", "those numbers are in this real unit, such as mV", 0},
+    {"hold", "REASON", "put all these boards on hold, instead of listing them", 0},
     {"limit", "N", "list at most N entries (default: all)", 0},
     {"after", "ID", "continue a list after this id", 0},
     {0},
@@ -167,6 +189,7 @@ const struct ctl_command ctl_quality_commands[] = {
         .name = "recall",
         .summary = "List the boards that hold, or may hold, a recipe or a value",
         .options = recall_options,
+        .shared = ctl_record_filters,
         .run = list_recall,
     },
     {

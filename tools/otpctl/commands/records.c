@@ -170,8 +170,10 @@ static enum ctl_status export_records(const struct ctl_args *args)
 
     if (strcmp(format, "csv") != 0 && strcmp(format, "ndjson") != 0)
         return ctl_fail(CTL_USAGE, "an export is csv, which spreadsheets open, or ndjson");
-    ctl_copy_options(args, query, "fields", "after", NULL);
+    ctl_copy_options(args, query, "fields", "units", "after", NULL);
     ctl_set_text(query, "readback", ctl_option(args, "readback") ? "true" : NULL);
+    ctl_set_text(query, "measurements", ctl_option(args, "measurements") ? "true" : NULL);
+    ctl_set_text(query, "load", ctl_option(args, "load") ? "true" : NULL);
 
     const struct ctl_request request = {
         .path = "/records.{}", .words = {format}, .query = query, .slow = true};
@@ -190,6 +192,9 @@ static const struct ctl_option export_options[] = {
     {"format", "FORMAT", "csv, or ndjson (the default with --json or an .ndjson file)", 0},
     {"readback", NULL, "give each read-back value a CSV column", 0},
     {"fields", "FIELD,...", "give only these a column", 0},
+    {"units", "UNITS", "give them as stored (the default), or in real units: real", 0},
+    {"measurements", NULL, "give each measurement a CSV column", 0},
+    {"load", NULL, "add CSV columns for who loaded the board, its scan and its panel", 0},
     {"after", "ID", "only the records after this one", 0},
     {0},
 };
