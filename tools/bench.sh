@@ -3,13 +3,13 @@
 # rows that are named. It exits with 1 if a target is missed. Run it on an otherwise idle machine.
 #
 #     tools/bench.sh [unit] [baseline] [400khz] [i2c-gpio] [mux] [muxes] [slots] [load] [slow-disk]
-#                    [queries] [start-up] [disk] [memory] [soak] [idle]
+#                    [queries] [recall] [export] [start-up] [disk] [memory] [soak] [idle]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source tools/suites.sh
 
-choose "unit baseline 400khz i2c-gpio mux muxes slots load slow-disk queries start-up disk memory \
-soak idle" "$@"
+choose "unit baseline 400khz i2c-gpio mux muxes slots load slow-disk queries recall export \
+start-up disk memory soak idle" "$@"
 tools/install-packages.sh build bench npm
 
 export OTP_BUILD_DIR=$PWD/build-bench

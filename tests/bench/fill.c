@@ -6,7 +6,8 @@
  *
  * Boards are SN00000001 and so on, in slots 1 to 16, with 500 to a job and a lot (LOT-1), and 5000
  * to a work order (WO-1). One in 50 is first refused for its voltage and then passes, and one in
- * 200 fails. The records of a run are two seconds apart, and end at the present.
+ * 200 fails. Each has a CC Gain of its own, as after a calibration. The records of a run are two
+ * seconds apart, and end at the present.
  */
 #include <inttypes.h>
 #include <math.h>
@@ -188,6 +189,15 @@ static const struct otp_result *sample_for(const struct fill *fill, size_t index
     return &fill->good[board % GOOD_SAMPLES];
 }
 
+static void set_own_gain(json_t *report, int64_t board)
+{
+    json_t *readback = json_copy(json_object_get(report, "readback"));
+    double gain = 7.4 + (double)(board * 7919 % 15000) / 1e5;
+
+    json_object_set_new(readback, "Calibration:Current:CC Gain", json_real((float)gain));
+    json_object_set_new(report, "readback", readback);
+}
+
 static void run_unit(struct fill *fill, const char *slot, size_t index)
 {
     const json_t *unit = json_array_get(fill->units, index);
@@ -206,6 +216,7 @@ static void run_unit(struct fill *fill, const char *slot, size_t index)
                 &error);
         json_object_set_new(report, "manu_data",
                             otp_json_hex(attempt->unit->data, sizeof(attempt->unit->data)));
+        set_own_gain(report, fill->first_board + (int64_t)index);
     }
     result.report = report;
     wall_clock += MS_A_RECORD;

@@ -3,6 +3,7 @@ import { availableParallelism, cpus, loadavg, release } from 'node:os';
 
 import { fastBus, gpioBus, multiplexer, multiplexers } from './rows/fixtures.mjs';
 import { baseline, load, slots, slowDisk, unit } from './rows/latency.mjs';
+import { exportSize, recall } from './rows/quality.mjs';
 import { disk, idle, memory, soak } from './rows/resources.mjs';
 import { queries, shift, startUp } from './rows/scale.mjs';
 
@@ -18,6 +19,8 @@ const ROWS = {
   'slow-disk': slowDisk,
   queries,
   shift,
+  recall,
+  export: exportSize,
   'start-up': startUp,
   disk,
   memory,

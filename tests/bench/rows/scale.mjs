@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 
 import { startStation } from '../../system/support/index.mjs';
-import { median, ms, repeat, timed } from '../support/figures.mjs';
+import { inTurns, ms, timed } from '../support/figures.mjs';
 import { hundredThousand, million } from '../support/folders.mjs';
 import { call } from '../support/line.mjs';
 
@@ -58,15 +58,6 @@ async function timeQuery({ station, lots }, query, turn) {
   const time = await timed(async () => (reply = await call(station, 'GET', path)));
   assert.ok(query.check(JSON.parse(reply), turn), `${path} gave ${reply}`);
   return time;
-}
-
-/** The median of each of two measurements that take turns. */
-async function inTurns(count, [first, second], measure) {
-  const pairs = await repeat(count, async (turn) => [
-    await measure(first, turn),
-    await measure(second, turn),
-  ]);
-  return [0, 1].map((side) => median(pairs.map((pair) => pair[side])));
 }
 
 export async function queries() {

@@ -34,3 +34,12 @@ export function shared(work) {
   let result;
   return () => (result ??= work());
 }
+
+/** The median of each of two measurements that take turns. */
+export async function inTurns(count, [first, second], measure) {
+  const pairs = await repeat(count, async (turn) => [
+    await measure(first, turn),
+    await measure(second, turn),
+  ]);
+  return [0, 1].map((side) => median(pairs.map((pair) => pair[side])));
+}
