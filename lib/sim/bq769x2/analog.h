@@ -41,3 +41,6 @@ static inline int channel_of(const struct chip *chip, unsigned input)
 
     return wired >> input & 1 ? __builtin_popcount(wired & ((1U << input) - 1)) : -1;
 }
+
+/* What reaches the stack's divider, with the board's faults. */
+double sim_bq769x2_sensed_stack_mv(const struct chip *chip, double true_mv);

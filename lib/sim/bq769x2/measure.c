@@ -46,9 +46,9 @@ static double true_stack_mv(const struct chip *chip)
     return sum;
 }
 
-static double sensed_stack_mv(const struct chip *chip)
+double sim_bq769x2_sensed_stack_mv(const struct chip *chip, double true_mv)
 {
-    double mv = has_fault(chip, NO_STACK_CONTACT) ? 0 : true_stack_mv(chip);
+    double mv = has_fault(chip, NO_STACK_CONTACT) ? 0 : true_mv;
 
     if (has_fault(chip, STACK_READS_HIGH))
         return sim_high_stack_mv((int32_t)mv);
@@ -80,7 +80,7 @@ static double cell_counts(const struct chip *chip, unsigned input)
 static double divider_counts(const struct chip *chip, enum divider divider)
 {
     bool reached = has_cell_source(chip) || chip->ram.fets_on;
-    double mv = divider == STACK_DIVIDER ? sensed_stack_mv(chip)
+    double mv = divider == STACK_DIVIDER ? sim_bq769x2_sensed_stack_mv(chip, true_stack_mv(chip))
                 : reached                ? true_stack_mv(chip)
                                          : 0;
 

@@ -42,7 +42,8 @@ void sim_bq769x2_predict(const void *state, const struct sim_point *point, bool 
     }
 
     double stack_mv = report->cells * point->cell_mv;
-    report->stack_mv = mean_divider_mv(chip, STACK_DIVIDER, stack_mv, loss);
+    report->stack_mv =
+        mean_divider_mv(chip, STACK_DIVIDER, sim_bq769x2_sensed_stack_mv(chip, stack_mv), loss);
     report->pack_mv = mean_divider_mv(chip, PACK_DIVIDER, stack_mv, loss);
     report->load_mv = mean_divider_mv(chip, LOAD_DIVIDER, stack_mv, loss);
 }

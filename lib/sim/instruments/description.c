@@ -60,9 +60,10 @@ struct description {
     int after, times;
 };
 
+/* Nobody would have switched on a channel that no board can have. */
 static void leave_on(struct instrument *instrument)
 {
-    for (unsigned i = 0; i < instrument->model->channels; i++) {
+    for (unsigned i = 0; i < instrument->model->channels && i < SIM_CELLS; i++) {
         double *settings = instrument->channels[i].settings;
 
         settings[ON] = 1;
