@@ -68,6 +68,7 @@ static const struct problem {
     {"unit_cancelled", 409},
     {"unit_started", 409},
     {"wrong_bus", 409},
+    {"no_instrument", 409},
     {"wrong_position", 409},
     {"wrong_product", 409},
 

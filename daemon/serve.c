@@ -151,9 +151,11 @@ static bool claim_hardware(struct daemon *daemon, struct otp_error *error)
     daemon->instruments = daemon->hardware ? instruments_new(daemon->config, NULL, error) : NULL;
     if (!daemon->instruments)
         return false;
-    for (size_t i = 0; i < daemon->config->slot_count; i++)
-        hardware_set_bench(daemon->hardware, i, instruments_bench(daemon->instruments, i));
     daemon->rack = rack_real(daemon->config, daemon->hardware);
+    for (size_t i = 0; i < daemon->config->slot_count; i++) {
+        daemon->rack->slots[i].bench = instruments_bench(daemon->instruments, i);
+        hardware_set_bench(daemon->hardware, i, daemon->rack->slots[i].bench);
+    }
     return true;
 }
 
@@ -178,8 +180,10 @@ static bool open_demo_bench(struct daemon *daemon, struct otp_error *error)
 
     daemon->demo_bench = bench;
     daemon->instruments = bench ? instruments_new(bench->config, bench->links, error) : NULL;
-    for (size_t i = 0; daemon->instruments && i < options->sim.slots; i++)
-        sim_world_set_bench(daemon->world, i, instruments_bench(daemon->instruments, i));
+    for (size_t i = 0; daemon->instruments && i < options->sim.slots; i++) {
+        daemon->rack->slots[i].bench = instruments_bench(daemon->instruments, i);
+        sim_world_set_bench(daemon->world, i, daemon->rack->slots[i].bench);
+    }
     return daemon->instruments != NULL;
 }
 

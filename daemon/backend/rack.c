@@ -60,6 +60,8 @@ static const struct otp_fixture *open_simulated(struct rack *rack, size_t slot,
     (void)error;
     turn_off(fixture->power);
     turn_off(fixture->pack);
+    turn_off(fixture->cells_relay);
+    turn_off(fixture->current_relay);
     turn_off(fixture->wake);
     turn_off(fixture->spi_switch);
     turn_off(fixture->pass_lamp);
@@ -120,6 +122,7 @@ struct rack *rack_simulated(struct sim_world *world, size_t slot_count, bool by_
             .buses = otp_fixture_buses(fixture),
             .has_presence = fixture->presence != NULL,
             .clock = fixture->clock,
+            .bench = fixture->bench,
         };
     }
     return &simulated->rack;

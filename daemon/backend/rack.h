@@ -14,7 +14,8 @@ struct rack_slot {
     char *id;
     unsigned buses; /* of OTP_BUS_BIT() */
     bool has_presence;
-    struct otp_clock *clock; /* that of its fixture, for use before that is open */
+    struct otp_clock *clock;       /* that of its fixture, for use before that is open */
+    const struct otp_bench *bench; /* likewise; NULL if the slot has no instruments */
 };
 
 struct rack {

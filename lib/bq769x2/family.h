@@ -13,7 +13,7 @@ extern const struct otp_part *const bq769x2_parts[];
 void bq769x2_check(const struct otp_draft *draft);
 bool bq769x2_check_unit(const struct otp_unit *unit, struct otp_error *error);
 bool bq769x2_is_usable_key(uint16_t word);
-bool bq769x2_require_bench(const struct otp_recipe *recipe, const struct otp_fixture *fixture,
+bool bq769x2_require_bench(const struct otp_recipe *recipe, const struct otp_bench *bench,
                            struct otp_error *error);
 int64_t bq769x2_calibration_ms(const struct otp_recipe *recipe, const struct otp_fixture *fixture);
 unsigned bq769x2_part_buses(const struct otp_part *part);

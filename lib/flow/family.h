@@ -20,6 +20,7 @@ struct otp_recipe_buses {
     enum otp_bus blank, programmed;
 };
 
+struct otp_bench;
 struct otp_checker;
 struct otp_fixture;
 struct otp_option;
@@ -83,7 +84,7 @@ struct otp_family {
      * For a recipe with a calibration; NULL if the family has none. The first says whether a slot's
      * instruments can do it, and touches none of them. The second adds to `worst_case_ms`.
      */
-    bool (*require_bench)(const struct otp_recipe *recipe, const struct otp_fixture *fixture,
+    bool (*require_bench)(const struct otp_recipe *recipe, const struct otp_bench *bench,
                           struct otp_error *error);
     int64_t (*calibration_ms)(const struct otp_recipe *recipe, const struct otp_fixture *fixture);
 

@@ -35,25 +35,20 @@ static const char *unit_of(enum otp_role meter)
     return meter == OTP_CURRENT_METER ? "mA" : meter == OTP_THERMOMETER ? "°C" : "mV";
 }
 
-bool otp_stimulus_require(const struct otp_fixture *fixture, unsigned roles, size_t cells,
+bool otp_stimulus_require(const struct otp_bench *bench, unsigned roles, size_t cells,
                           struct otp_error *error)
 {
     for (enum otp_role role = 0; role < OTP_ROLES; role++) {
-        if (has(roles, role) &&
-            !otp_bench_require(fixture->bench, role, channels_of(role, cells), error))
+        if (has(roles, role) && !otp_bench_require(bench, role, channels_of(role, cells), error))
             return false;
     }
-    if (has(roles, OTP_CURRENT_SOURCE) && !fixture->current_relay)
-        return otp_fail(error, "no_instrument", "The slot has no current_relay.");
-    if (has(roles, OTP_CELL_SOURCE) && !fixture->cells_relay)
-        return otp_fail(error, "no_instrument", "The slot has no cells_relay.");
     return true;
 }
 
-bool otp_stimulus_require_meter(const struct otp_fixture *fixture, enum otp_role meter,
-                                double value, double limit, struct otp_error *error)
+bool otp_stimulus_require_meter(const struct otp_bench *bench, enum otp_role meter, double value,
+                                double limit, struct otp_error *error)
 {
-    double stated = otp_bench_stated_error(fixture->bench, meter, fabs(value));
+    double stated = otp_bench_stated_error(bench, meter, fabs(value));
 
     return stated * OTP_REFERENCE_RATIO <= limit ||
            otp_fail(error, "reference_too_coarse",
@@ -138,7 +133,13 @@ static bool connect_source(const struct otp_stimulus *stimulus, bool on)
 
 bool otp_stimulus_begin(struct otp_stimulus *stimulus, unsigned roles)
 {
+    const struct otp_fixture *fixture = stimulus->run->fixture;
+
     assert(!stimulus->turn);
+    if ((has(roles, OTP_CURRENT_SOURCE) && !fixture->current_relay) ||
+        (has(roles, OTP_CELL_SOURCE) && !fixture->cells_relay))
+        return otp_run_fail(stimulus->run, &otp_cause_no_instrument,
+                            "The slot has no relay for one of its sources.");
     stimulus->roles = roles;
     stimulus->settled_us = 0;
     return roles == 0 || (take_turn(stimulus) && connect_source(stimulus, true));
@@ -252,6 +253,16 @@ bool otp_stimulus_measure(struct otp_stimulus *stimulus, struct otp_reference *r
                         ROUNDS, first[moved], last[moved], unit_of(references[moved].meter));
 }
 
+/* The meter often shows the end of the current well before the source's time is up. */
+static bool has_died_down(const struct otp_stimulus *stimulus)
+{
+    double ma;
+
+    return has(stimulus->roles, OTP_CURRENT_METER) &&
+           otp_turn_measure(stimulus->turn, OTP_CURRENT_METER, 0, &ma, &(struct otp_error){0}) &&
+           fabs(ma) <= SETTING_FIXED;
+}
+
 /* A source that cannot be switched off is what the relay is for, so that opens in any case. */
 static void disconnect_source(struct otp_stimulus *stimulus)
 {
@@ -259,7 +270,8 @@ static void disconnect_source(struct otp_stimulus *stimulus)
 
     if (!otp_turn_switch_off(stimulus->turn, source_of(stimulus), &error))
         otp_stimulus_fail(stimulus->run, &error);
-    otp_run_sleep(stimulus->run, settling_us(stimulus));
+    if (!has_died_down(stimulus))
+        otp_run_sleep(stimulus->run, settling_us(stimulus));
     connect_source(stimulus, false);
     otp_run_sleep(stimulus->run, OTP_RELAY_RELEASE_US);
 }

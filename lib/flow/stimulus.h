@@ -38,14 +38,13 @@ struct otp_reference {
     double value;    /* the result */
 };
 
-/* Touches no instrument. Fails as otp_bench_require() does, also for a source with no relay. */
-OTP_MUST_CHECK bool otp_stimulus_require(const struct otp_fixture *fixture, unsigned roles,
+/* Touches no instrument. Fails as otp_bench_require() does. */
+OTP_MUST_CHECK bool otp_stimulus_require(const struct otp_bench *bench, unsigned roles,
                                          size_t cells, struct otp_error *error);
 
 /* Fails with "reference_too_coarse" unless the meter can prove `limit` at `value`. */
-OTP_MUST_CHECK bool otp_stimulus_require_meter(const struct otp_fixture *fixture,
-                                               enum otp_role meter, double value, double limit,
-                                               struct otp_error *error);
+OTP_MUST_CHECK bool otp_stimulus_require_meter(const struct otp_bench *bench, enum otp_role meter,
+                                               double value, double limit, struct otp_error *error);
 
 /* The time to allow these roles for one point, if each reply is as slow as it may be. */
 int64_t otp_stimulus_point_ms(const struct otp_fixture *fixture, unsigned roles, size_t cells);

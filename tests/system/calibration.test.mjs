@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 
 import { startFaultyStation, untilHeld } from './support/faults.mjs';
-import { root, runProgram, startStation, unit, until } from './support/index.mjs';
-import { pack, withSerial } from './support/packs.mjs';
+import { assertProblem, root, runProgram, startStation, unit, until } from './support/index.mjs';
+import { pack } from './support/packs.mjs';
 
 const CC_GAIN = 'Calibration:Current:CC Gain';
 const example = JSON.parse(readFileSync(join(root, 'examples/calibrated-16s.json'), 'utf8'));
@@ -16,7 +16,7 @@ let station;
 
 before(async () => {
   station = await startFaultyStation();
-  await station.approvedRecipe(pack('calibrated', {}, { ...withSerial, ...example }));
+  await station.approvedRecipe(pack('calibrated', {}, example));
 });
 after(() => station.stop());
 
@@ -67,8 +67,19 @@ test('after kill -9 in the burn, the record still has the whole calibration', as
 
   const [{ code, message, calibration, readback }] = await station.records(job.id);
   assert.equal(code, 'programmed', message);
-  assert.deepEqual(new Set(calibration.points.map(({ use }) => use)), new Set(['fit', 'check', 'reload']));
+  const uses = new Set(calibration.points.map(({ use }) => use));
+  assert.deepEqual([...uses], ['fit', 'check', 'reload']);
   for (const { field, after: value } of calibration.values) assert.equal(readback[field], value);
+});
+
+test('a job that the instruments cannot do is refused before any board is powered', async () => {
+  const calibration = { current: { points_ma: [0, -20000] } };
+  await station.approvedRecipe(pack('strong', {}, { calibration }));
+
+  for (const units of [[unit('C4', 1)], [{ serial: 'C4' }]]) {
+    const reply = await station.request('POST', '/jobs', { body: { recipe: 'strong', units } });
+    assertProblem(reply, 409, 'no_instrument', /20000 mA.*allows 0 to 10000/);
+  }
 });
 
 test('slots take turns with shared instruments, and a wait for one can be cancelled', async (t) => {
@@ -84,7 +95,8 @@ test('slots take turns with shared instruments, and a wait for one can be cancel
   }
 
   await shared.put('/sim/slots/1/instruments/current_meter', { faults: ['slow'] });
-  const job = await shared.post('/jobs', { recipe: 'current', units: [unit('S3', 1), unit('S4', 2)] });
+  const units = [unit('S3', 1), unit('S4', 2)];
+  const job = await shared.post('/jobs', { recipe: 'current', units });
   const source = () => shared.get('/sim/slots/1/instruments/current_source');
   await until(async () => (await source()).output_on);
   await shared.post(`/jobs/${job.id}/cancel`, {});

@@ -1,4 +1,4 @@
-// A record's calibration: the error at each point before and after, the values, and the instruments.
+// A record's calibration: the errors before and after, the values, and the instruments.
 import { h } from '../lib/dom.js';
 import { NOTHING, number } from '../lib/format.js';
 import { quantity, t, term } from '../lib/i18n.js';
@@ -15,7 +15,10 @@ const errorOf = (value, { reference }) =>
   value == null || reference == null ? null : Math.round((value - reference) * 1000) / 1000;
 
 /** @param {string} input such as "current", "cell_3" or "ts1" */
-const inputName = (input) => quantity(`${input}_input`).replace(/(.*)_input$/, () => input.toUpperCase());
+function inputName(input) {
+  const name = quantity(`${input}_input`);
+  return name.endsWith('_input') ? input.toUpperCase() : name; // a pin
+}
 
 /**
  * The errors before and after, on a scale that has zero in the middle and the limits as a band.
@@ -116,7 +119,12 @@ export function calibrationCard({ calibration }) {
     t('calibration'),
     facts([[t('valuesFrom'), term('source', source)]]),
     skipped.map(({ part, reason }) =>
-      notice('note', t('notRechecked', { name: quantity(`${part}_error`) }), ' ', stationSays(reason)),
+      notice(
+        'note',
+        t('notRechecked', { name: quantity(`${part}_error`) }),
+        ' ',
+        stationSays(reason),
+      ),
     ),
     errors.length > 0 && errorTable(errors),
     points.length > 0 && pointTable(points),

@@ -842,6 +842,7 @@ export default {
       serial_running: '此序列号正在其他槽位运行，请核对标签。',
       slot_disabled: '槽位已停用，请使用其他槽位。',
       slot_running: '槽位正在运行，请等待判定结果。',
+      no_instrument: '此槽位的仪器无法完成该配方的校准，请使用其他槽位。',
       wrong_bus: '此槽位不支持该芯片的总线，请使用其他槽位。',
       too_large: '内容过大',
       queue_full: '队列已满',

@@ -116,5 +116,9 @@ void admission_offer_retry(const struct db_orders *orders, const char *serial,
 
 OTP_MUST_CHECK bool admission_check_bus(const struct slot *slot, const struct otp_recipe *recipe,
                                         enum otp_mode mode, struct otp_error *error);
+/* Fails with "no_instrument", whatever keeps the slot from the recipe's calibration. */
+OTP_MUST_CHECK bool admission_check_bench(const struct slot *slot, const struct otp_recipe *recipe,
+                                          struct otp_error *error);
+
 OTP_MUST_CHECK bool admission_check_unit(const struct db_plan *plan, const struct db_recipe *recipe,
                                          struct otp_error *error);

@@ -4,16 +4,22 @@
 #include "lib/base/text.h"
 #include "lib/recipe/unit.h"
 
-static bool check_any_bus(struct station *station, const struct otp_recipe *recipe,
-                          enum otp_mode mode, struct otp_error *error)
+static bool check_any_slot(struct station *station, const struct otp_recipe *recipe,
+                           enum otp_mode mode, struct otp_error *error)
 {
     struct otp_recipe_buses buses = otp_recipe_buses(recipe);
     bool needs_two = mode != OTP_MODE_VERIFY && buses.blank != buses.programmed;
+    bool has_bus = false;
 
     for_each_slot (slot, station) {
-        if (admission_check_bus(slot, recipe, mode, NULL))
-            return true;
+        if (admission_check_bus(slot, recipe, mode, NULL)) {
+            has_bus = true;
+            if (admission_check_bench(slot, recipe, error))
+                return true;
+        }
     }
+    if (has_bus)
+        return false;
     return otp_fail(error, "wrong_bus", "No slot of this station is wired for a %s on %s%s%s.",
                     recipe->part->name, needs_two ? otp_bus_title(buses.blank) : "",
                     needs_two ? " and " : "", otp_bus_title(buses.programmed));
@@ -41,10 +47,11 @@ static bool check_unit_slot(struct job_check *check, const struct db_unit_reques
         return otp_fail(error, "bad_request",
                         "\"slot\" is missing. Say where the board is loaded.");
     if (!unit->slot)
-        return check_any_bus(check->station, recipe, mode, error);
+        return check_any_slot(check->station, recipe, mode, error);
 
     const struct slot *slot = station_find_slot(check->station, unit->slot, error);
-    if (!slot || !admission_check_bus(slot, recipe, mode, error))
+    if (!slot || !admission_check_bus(slot, recipe, mode, error) ||
+        !admission_check_bench(slot, recipe, error))
         return false;
     if (unit->loaded && check->loaded[slot->index])
         return otp_fail(error, "slot_loaded_twice",

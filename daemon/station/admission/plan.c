@@ -277,6 +277,7 @@ bool admission_plan(const struct slot *slot, const struct load *load, struct db_
 
     const struct db_recipe *recipe = db_plan_recipe(options->db, plan, error);
     bool ok = recipe && admission_check_bus(slot, recipe->recipe, plan->order.mode, error) &&
+              admission_check_bench(slot, recipe->recipe, error) &&
               check_product(load, plan, recipe->recipe, error) &&
               check_position(load, plan, error) &&
               (plan->unit || (db_plan_check_recipe(options->db, plan, error) &&

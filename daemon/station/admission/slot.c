@@ -15,6 +15,17 @@ bool admission_check_bus(const struct slot *slot, const struct otp_recipe *recip
                     recipe->part->name, otp_bus_noun(missing), slot->config->id);
 }
 
+bool admission_check_bench(const struct slot *slot, const struct otp_recipe *recipe,
+                           struct otp_error *error)
+{
+    struct otp_error why;
+
+    return !recipe->calibration ||
+           recipe->part->family->require_bench(recipe, slot->config->bench, &why) ||
+           otp_fail(error, "no_instrument", "Slot %s cannot calibrate this board. %s",
+                    slot->config->id, why.message);
+}
+
 static bool check_serial_is_free(struct station *station, const char *serial,
                                  struct otp_error *error)
 {

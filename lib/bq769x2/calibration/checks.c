@@ -226,26 +226,26 @@ void bq769x2_check_calibration(const struct otp_draft *draft, const struct bq769
     check_reload(&review);
 }
 
-static bool require_point(const struct bq769x2_plan *plan, const struct otp_fixture *fixture,
+static bool require_point(const struct bq769x2_plan *plan, const struct otp_bench *bench,
                           enum bq769x2_part part, double value, struct otp_error *error)
 {
     double limit = plan->rules[part].error;
 
     if (part == BQ769X2_TEMPERATURE)
-        return otp_stimulus_require_meter(fixture, OTP_THERMOMETER, BQ769X2_ROOM_CELSIUS, limit,
+        return otp_stimulus_require_meter(bench, OTP_THERMOMETER, BQ769X2_ROOM_CELSIUS, limit,
                                           error);
     if (part == BQ769X2_CURRENT)
-        return value == 0 || (otp_bench_allows(fixture->bench, OTP_CURRENT_SOURCE, -value, error) &&
-                              otp_stimulus_require_meter(fixture, OTP_CURRENT_METER, value,
+        return value == 0 || (otp_bench_allows(bench, OTP_CURRENT_SOURCE, -value, error) &&
+                              otp_stimulus_require_meter(bench, OTP_CURRENT_METER, value,
                                                          -value * limit / 100, error));
-    return otp_bench_allows(fixture->bench, OTP_CELL_SOURCE, value, error) &&
+    return otp_bench_allows(bench, OTP_CELL_SOURCE, value, error) &&
            (part == BQ769X2_CELLS
-                ? otp_stimulus_require_meter(fixture, OTP_CELL_METER, value, limit, error)
-                : otp_stimulus_require_meter(fixture, OTP_STACK_METER, value * (double)plan->cells,
+                ? otp_stimulus_require_meter(bench, OTP_CELL_METER, value, limit, error)
+                : otp_stimulus_require_meter(bench, OTP_STACK_METER, value * (double)plan->cells,
                                              limit, error));
 }
 
-bool bq769x2_require_bench(const struct otp_recipe *recipe, const struct otp_fixture *fixture,
+bool bq769x2_require_bench(const struct otp_recipe *recipe, const struct otp_bench *bench,
                            struct otp_error *error)
 {
     const struct bq769x2_plan plan = bq769x2_plan_of(recipe, NULL);
@@ -253,16 +253,16 @@ bool bq769x2_require_bench(const struct otp_recipe *recipe, const struct otp_fix
     if (!plan.parts)
         return otp_fail(error, "no_instrument",
                         "This version cannot carry out the recipe's calibration.");
-    if (!otp_stimulus_require(fixture, bq769x2_plan_roles(&plan, plan.parts), plan.cells, error))
+    if (!otp_stimulus_require(bench, bq769x2_plan_roles(&plan, plan.parts), plan.cells, error))
         return false;
     for (enum bq769x2_part part = 0; part < BQ769X2_PARTS; part++) {
         const struct bq769x2_rule *rule =
             part == BQ769X2_STACK ? bq769x2_plan_voltages(&plan) : &plan.rules[part];
 
         if (bq769x2_has_part(plan.parts, part) &&
-            !(require_point(&plan, fixture, part, rule->points[0], error) &&
-              require_point(&plan, fixture, part, rule->points[1], error) &&
-              require_point(&plan, fixture, part, rule->check, error)))
+            !(require_point(&plan, bench, part, rule->points[0], error) &&
+              require_point(&plan, bench, part, rule->points[1], error) &&
+              require_point(&plan, bench, part, rule->check, error)))
             return false;
     }
     return true;

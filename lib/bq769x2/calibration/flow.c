@@ -35,9 +35,9 @@ bool bq769x2_calibration_begin(struct bq769x2_flow *flow)
 
     if (!recipe->calibration)
         return true;
-    if (!bq769x2_require_bench(recipe, run->fixture, &error))
-        return otp_stimulus_fail(run, &error);
     calibration->plan = bq769x2_plan_of(recipe, NULL);
+    if (!bq769x2_require_bench(recipe, run->fixture->bench, &error))
+        return otp_stimulus_fail(run, &error);
     calibration->stimulus = (struct otp_stimulus){.run = run, .cells = calibration->plan.cells};
     calibration->values = flow->target = flow->wanted; /* a sealed chip gets no other target */
     run->deadline_us += OTP_MS(allowance_ms(&calibration->plan, run->fixture, POINTS));
