@@ -11,7 +11,9 @@ target_link_options(people PRIVATE LINKER:--wrap=otp_time_now)
 add_test(NAME campaign/people COMMAND people 500)
 set_tests_properties(campaign/people PROPERTIES LABELS campaign)
 
-add_campaign_program(campaign main.c story.c judge.c bench.c bq769x2.c bq7690x.c bq7961x.c)
+add_campaign_program(campaign main.c story.c judge.c bench.c bq769x2.c bq7690x.c bq7961x.c
+    calibration.c)
+target_link_libraries(campaign PRIVATE test_wired)
 
 function(add_campaign name)
     add_test(NAME campaign/${name} COMMAND campaign ${ARGN})
@@ -27,6 +29,8 @@ add_campaign(bq769x2/manu_data bq769x2 20 13900)
 # One board in 200 loses its burn command, so a few hundred would miss 99% by chance.
 add_campaign(bq769x2/noise --noise bq769x2 1500)
 add_campaign(bq769x2/spi bq769x2_spi 100)
+add_campaign(bq769x2/calibration --calibrate bq769x2 100)
+add_campaign(bq769x2/spi_calibration --calibrate bq769x2_spi 8)
 add_campaign(bq7690x/faults bq7690x 300)
 add_campaign(bq7690x/noise --noise bq7690x 200)
 add_campaign(bq7961x/faults bq7961x 300)

@@ -9,10 +9,12 @@
 #include "db/records.h"
 #include "lib/base/text.h"
 #include "tests/campaign/store.h"
+#include "tests/unit/wired.h"
 
 struct bench {
     struct store store;
     struct sim_world *world;
+    struct wired wired;
     struct rack *rack;
     struct station *station;
     sem_t job_changed;
@@ -41,6 +43,7 @@ struct bench *bench_new(bool has_pack_relay, bool has_hold_line)
                                         .fixture =
                                             has_hold_line ? NULL : "{\"no_hold_line\": true}"};
     require((bench->world = sim_world_open(&fixture, error)), error);
+    bench->wired = wired_open(bench->world, 1, NULL);
     bench->rack = rack_simulated(bench->world, 1, false);
 
     const struct station_options options = {
@@ -62,6 +65,7 @@ void bench_free(struct bench *bench)
     station_begin_stop(bench->station);
     station_free(bench->station);
     rack_free(bench->rack);
+    wired_close(&bench->wired);
     sim_world_close(bench->world);
     store_close(&bench->store);
     sem_destroy(&bench->job_changed);
@@ -71,6 +75,21 @@ void bench_free(struct bench *bench)
 struct sim_world *bench_world(struct bench *bench)
 {
     return bench->world;
+}
+
+struct sim_instruments *bench_instruments(struct bench *bench)
+{
+    return bench->wired.demo->sets[0];
+}
+
+void bench_switch_off(struct bench *bench)
+{
+    const struct otp_fixture *fixture = sim_world_fixture(bench->world, 0);
+    const struct otp_waiter waiter = {.clock = fixture->clock};
+
+    fixture->clock->sleep_us(fixture->clock, OTP_MS(60000)); /* some refuse clients for a minute */
+    otp_turn_end(otp_turn_begin(fixture->bench, 1U << OTP_CURRENT_SOURCE | 1U << OTP_CELL_SOURCE,
+                                &waiter, &bench->error));
 }
 
 const struct db_recipe *bench_approve(struct bench *bench, const char *name, const json_t *request)

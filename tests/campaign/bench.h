@@ -3,7 +3,7 @@
 
 #include "db/recipes.h"
 #include "lib/flow/attempt.h"
-#include "lib/sim/world.h"
+#include "lib/sim/instruments.h"
 
 struct bench;
 
@@ -12,6 +12,10 @@ struct bench *bench_new(bool has_pack_relay, bool has_hold_line);
 void bench_free(struct bench *bench);
 
 struct sim_world *bench_world(struct bench *bench);
+struct sim_instruments *bench_instruments(struct bench *bench);
+
+/* Switches the sources off, as a daemon does once it can reach them again. */
+void bench_switch_off(struct bench *bench);
 
 /* Stores and approves a recipe with every consent. NULL if the import refuses it. */
 const struct db_recipe *bench_approve(struct bench *bench, const char *name, const json_t *request);

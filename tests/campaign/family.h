@@ -4,6 +4,8 @@
 #include "lib/flow/attempt.h"
 #include "tests/campaign/dice.h"
 
+struct evidence;
+
 struct campaign_family {
     const char *name;
     unsigned transfers; /* about as many as a long attempt has */
@@ -42,9 +44,16 @@ struct campaign_family {
 
     /* Whether a burn may leave this field for a second stage. May be NULL. */
     bool (*may_wait)(const struct otp_field *field);
+
+    /* For recipes with a calibration: whether it finds this field, and its own promises. */
+    bool (*is_measured)(const struct otp_unit *unit, const struct otp_field *field);
+    bool (*judge)(const struct evidence *evidence, struct otp_error *breach);
 };
 
 extern const struct campaign_family campaign_bq769x2;
 extern const struct campaign_family campaign_bq769x2_spi;
 extern const struct campaign_family campaign_bq7690x;
 extern const struct campaign_family campaign_bq7961x;
+
+/* One of the BQ769x2's, with calibrations. A program has one such family. */
+const struct campaign_family *campaign_calibrating(const struct campaign_family *family);

@@ -56,6 +56,11 @@ static struct otp_setting wanted_of(const struct evidence *evidence, size_t devi
     return evidence->unit->settings[field];
 }
 
+static bool is_measured(const struct evidence *evidence, const struct otp_field *field)
+{
+    return evidence->family->is_measured && evidence->family->is_measured(evidence->unit, field);
+}
+
 static bool judge_pass(const struct evidence *evidence, size_t index, struct otp_error *breach)
 {
     const struct otp_unit *unit = evidence->unit;
@@ -105,7 +110,8 @@ static bool judge_burn(const struct evidence *evidence, size_t index, struct otp
         bool may_lag = evidence->may_be_spoilt ||
                        (evidence->family->may_wait && evidence->family->may_wait(field));
         bool is_on_its_way = may_lag && !(((int)is ^ (int)was) & ((int)is ^ (int)wanted));
-        if (is != wanted && !is_on_its_way && !(field->flags & OTP_FIELD_COMPUTED))
+        if (is != wanted && !is_on_its_way && !(field->flags & OTP_FIELD_COMPUTED) &&
+            !is_measured(evidence, field))
             return otp_fail(breach, "wrong image burnt", "%s went from %g to %g, not to %g",
                             field->key, was, is, wanted);
     }
@@ -187,5 +193,5 @@ bool judge(const struct evidence *evidence, struct otp_error *breach)
         if (!judge_device(evidence, i, breach))
             return false;
     }
-    return true;
+    return !evidence->family->judge || evidence->family->judge(evidence, breach);
 }

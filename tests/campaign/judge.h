@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/flow/attempt.h"
+#include "lib/sim/instruments.h"
 #include "tests/campaign/family.h"
 
 struct evidence {
@@ -13,6 +14,8 @@ struct evidence {
     bool may_be_spoilt;           /* the chip itself may have stored only a part */
     bool has_lost_ram;     /* to a reset after the very last transfer, which no station can see */
     int64_t worst_case_ms; /* as the family states it */
+    struct sim_world *world;
+    struct sim_instruments *instruments;
 };
 
 /* Fails with the promise that was broken as its code. */

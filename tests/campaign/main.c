@@ -1,8 +1,9 @@
 /*
  * The fault campaign: random boards, recipes and faults through a whole station.
  *
- *     campaign [--noise] [--verbose] FAMILY COUNT [FIRST_SEED]
+ *     campaign [--calibrate] [--noise] [--verbose] FAMILY COUNT [FIRST_SEED]
  *
+ * --calibrate gives a BQ769x2's recipes a calibration, and the instruments faults.
  * To see one story again, give its seed and a count of 1.
  */
 #include <err.h>
@@ -69,8 +70,9 @@ static bool play_all(struct story story, unsigned long count)
 
 int main(int argc, char **argv)
 {
-    int is_noise_only = false, is_verbose = false, option;
+    int calibrates = false, is_noise_only = false, is_verbose = false, option;
     const struct option options[] = {
+        {"calibrate", no_argument, &calibrates, true},
         {"noise", no_argument, &is_noise_only, true},
         {"verbose", no_argument, &is_verbose, true},
         {0},
@@ -79,13 +81,14 @@ int main(int argc, char **argv)
     while ((option = getopt_long(argc, argv, "", options, NULL)) == 0)
         continue;
     if (option != -1 || argc - optind < 2 || argc - optind > 3)
-        errx(2, "usage: campaign [--noise] [--verbose] FAMILY COUNT [FIRST_SEED]");
+        errx(2, "usage: campaign [--calibrate] [--noise] [--verbose] FAMILY COUNT [FIRST_SEED]");
 
     otp_init();
     setlinebuf(stdout);
     json_auto_t *codes = json_object();
+    const struct campaign_family *family = find_family(argv[optind]);
     const struct story story = {
-        .family = find_family(argv[optind]),
+        .family = calibrates ? campaign_calibrating(family) : family,
         .seed = argv[optind + 2] ? strtoull(argv[optind + 2], NULL, 10) : 1,
         .is_noise_only = is_noise_only,
         .is_verbose = is_verbose,

@@ -161,6 +161,48 @@ static void prepare_board(struct play *play, unsigned percent_troubled)
     describe(play, description);
 }
 
+static json_t *draw_instrument_fault(struct dice *dice, enum sim_role role)
+{
+    static const unsigned spans[] = {1, 20, 60, 400};
+    size_t count = 0;
+
+    while (sim_instrument_faults[count])
+        count++;
+
+    const char *fault = sim_instrument_faults[dice_roll(dice, count)];
+    /* No source tells a station what a thermometer should read. */
+    if (role == SIM_THERMOMETER && otp_text_equal(fault, "far_off"))
+        return json_object();
+
+    json_t *made = json_pack("{s[s]}", "faults", fault);
+    json_object_set_new(made, "after", json_integer(dice_roll(dice, dice_pick(dice, spans))));
+    json_object_set_new(made, "times", json_integer(dice_roll(dice, 3)));
+    return made;
+}
+
+static void describe_instrument(struct play *play, enum sim_role role, json_t *description)
+{
+    struct otp_error error;
+
+    json_object_set_new(description, "seed", json_integer((json_int_t)play->story->seed));
+    if (!sim_instruments_describe(bench_instruments(play->bench), role, description, &error))
+        errx(2, "seed %" PRIu64 ": %s", play->story->seed, error.message);
+    if (json_object_get(description, "faults"))
+        json_array_append_new(play->log, json_pack("{sO}", sim_role_names[role], description));
+    json_decref(description);
+}
+
+static void prepare_instruments(struct play *play)
+{
+    for (enum sim_role role = 0; role < SIM_ROLE_COUNT; role++)
+        describe_instrument(play, role, json_object());
+    bench_switch_off(play->bench);
+    for (enum sim_role role = 0; role < SIM_ROLE_COUNT && !play->story->is_noise_only; role++) {
+        if (dice_percent(&play->dice, 20))
+            describe_instrument(play, role, draw_instrument_fault(&play->dice, role));
+    }
+}
+
 static void relabel(struct play *play)
 {
     json_auto_t *description = json_pack("{ss}", "same_as", play->serial);
@@ -214,7 +256,8 @@ static bool attempt(struct play *play, size_t index, enum otp_mode mode, struct 
     bool is_kept =
         judge(&(struct evidence){play->story->family, unit, mode, records, before, after,
                                  play->may_be_spoilt, was_reset_at_the_end(play, after),
-                                 otp_worst_case_ms(unit->recipe, sim_world_fixture(world, 0))},
+                                 otp_worst_case_ms(unit->recipe, sim_world_fixture(world, 0)),
+                                 world, bench_instruments(play->bench)},
               breach);
     otp_unit_free(unit);
     return is_kept;
@@ -238,6 +281,8 @@ static bool act(struct play *play, unsigned number, struct otp_error *breach)
 
     if (number == 0 && (play->story->is_noise_only || dice_percent(&play->dice, 60)))
         mode = OTP_MODE_PROGRAM;
+    if (play->story->family->is_measured)
+        prepare_instruments(play);
     prepare_board(play, number == 0 ? 90 : 40);
     if (number > 0 && dice_percent(&play->dice, 25) && can_relabel(play)) {
         relabel(play);
