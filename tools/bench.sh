@@ -4,12 +4,13 @@
 #
 #     tools/bench.sh [unit] [baseline] [400khz] [i2c-gpio] [mux] [muxes] [slots] [load] [slow-disk]
 #                    [queries] [recall] [export] [start-up] [disk] [memory] [soak] [idle]
+#                    [calibration]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source tools/suites.sh
 
 choose "unit baseline 400khz i2c-gpio mux muxes slots load slow-disk queries recall export \
-start-up disk memory soak idle" "$@"
+start-up disk memory soak idle calibration" "$@"
 tools/install-packages.sh build bench npm
 
 export OTP_BUILD_DIR=$PWD/build-bench
@@ -17,7 +18,8 @@ echo "Building in $OTP_BUILD_DIR"
 cmake -S . -B "$OTP_BUILD_DIR" -G Ninja -DCMAKE_BUILD_TYPE=RelWithDebInfo --log-level=WARNING \
     >/dev/null
 cmake --build "$OTP_BUILD_DIR" \
-    --target otpstationd disk-shim bench_baseline bench_fill bench_multiply -- --quiet
+    --target otpstationd disk-shim bench_baseline bench_calibration \
+    bench_fill bench_multiply -- --quiet
 
 # State folders go on the clone's disk: /tmp may be in memory, where a sync costs nothing.
 export TMPDIR=$OTP_BUILD_DIR/scratch

@@ -57,27 +57,28 @@ send() {
     call "$1" "$2" --header 'Content-Type: application/json' --data-binary "$3"
 }
 
+# approve_recipe NAME JSON: the example's settings, with these further members.
 approve_recipe() {
     local recipe consents
 
-    recipe=$(send POST /recipes "$(jq --raw-input --slurp '{
-        name: "reference-16s", part: "bq76952", gg_csv: .,
+    recipe=$(send POST /recipes "$(jq --raw-input --slurp --arg name "$1" --argjson more "$2" '$more + {
+        name: $name, part: "bq76952", gg_csv: .,
         manu_data: [{field: "serial", length: 24}, {field: "crc16"}]
     }' "$root/examples/reference-16s.gg.csv")")
     consents=$(jq '{accept: [.findings[] | select(.severity == "consent").code] | unique}' \
         <<<"$recipe")
-    send POST "/recipes/reference-16s/$(jq .version <<<"$recipe")/approve" "$consents" |
+    send POST "/recipes/$1/$(jq .version <<<"$recipe")/approve" "$consents" |
         jq --raw-output '"Recipe \(.name), version \(.version), is \(.state) for a \(.part)."'
 }
 
-# program SERIAL... runs the boards as one job, each in a slot of its own, and prints the results.
+# program RECIPE SERIAL... runs the boards as one job, each in a slot of its own, and prints the results.
 program() {
     local job
 
-    job=$(send POST /jobs "$(jq --null-input --args '{
-        recipe: "reference-16s", work_order: "WO-DEMO", lot: "LOT-1",
+    job=$(send POST /jobs "$(jq --null-input --arg recipe "$1" --args '{
+        recipe: $recipe, work_order: "WO-DEMO", lot: "LOT-1",
         units: [$ARGS.positional | to_entries[] | {serial: .value, slot: "\(.key + 1)", loaded: true}]
-    }' "$@")" | jq .id)
+    }' "${@:2}")" | jq .id)
     call GET "/jobs/$job?wait=60" >/dev/null
     call GET "/records?job=$job" | jq --raw-output '.records | sort_by(.serial)[] |
         [.slot, .serial, (.verdict | ascii_upcase), .burns, .duration_ms, .code] | @tsv' |
@@ -98,15 +99,24 @@ program_boards() {
     echo
     print_row SLOT SERIAL VERDICT BURNS MS CODE
     for ((i = 0; i < ${#serials[@]}; i += slots)); do
-        program "${serials[@]:i:slots}"
+        program reference-16s "${serials[@]:i:slots}"
     done
+}
+
+calibrate_board() {
+    echo "DEMO-0009 has a sense resistor that is 4 % too large. Its calibration takes about 12 s."
+    send PUT /sim/boards/DEMO-0009 '{"shunt_mohm": 0.52}' >/dev/null
+    program calibrated-16s DEMO-0009
 }
 
 build_programs
 start_station "$@"
 echo
-approve_recipe
+approve_recipe reference-16s '{}'
+approve_recipe calibrated-16s "$(cat "$root/examples/calibrated-16s.json")"
 program_boards
+echo
+calibrate_board
 echo
 echo "The station and its boards are simulated. Its page is at $url/"
 echo "Press Ctrl-C to stop it."

@@ -1,4 +1,4 @@
-foreach(name baseline fill multiply store)
+foreach(name baseline calibration fill multiply store)
     add_executable(bench_${name} ${name}.c)
     target_link_libraries(bench_${name} PRIVATE otp_db)
     set_target_properties(bench_${name} PROPERTIES
@@ -6,5 +6,7 @@ foreach(name baseline fill multiply store)
 endforeach()
 target_link_libraries(bench_multiply PRIVATE PkgConfig::SQLITE)
 target_compile_definitions(bench_baseline PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+target_link_libraries(bench_calibration PRIVATE test_wired)
+target_compile_definitions(bench_calibration PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_compile_definitions(bench_fill PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_link_options(bench_fill PRIVATE LINKER:--wrap=otp_time_now)

@@ -1,6 +1,7 @@
 // Measures the rows that are named, and prints each figure beside its target. See tools/bench.sh.
 import { availableParallelism, cpus, loadavg, release } from 'node:os';
 
+import { calibration } from './rows/calibration.mjs';
 import { fastBus, gpioBus, multiplexer, multiplexers } from './rows/fixtures.mjs';
 import { baseline, load, slots, slowDisk, unit } from './rows/latency.mjs';
 import { exportSize, recall } from './rows/quality.mjs';
@@ -26,6 +27,7 @@ const ROWS = {
   memory,
   soak,
   idle,
+  calibration,
 };
 
 const TESTS = {
@@ -35,7 +37,7 @@ const TESTS = {
 };
 
 const columns = (row, measure, measured, target, result) =>
-  `${row.padEnd(11)}${measure.padEnd(46)}${measured.padEnd(13)}${target.padEnd(20)}${result}`;
+  `${row.padEnd(12)}${measure.padEnd(46)}${measured.padEnd(13)}${target.padEnd(20)}${result}`;
 
 /** Prints a figure and what it was made from, and gives whether it meets its target. */
 function report(row, { measure, value, unit, digits = 2, target: [test, limit], details = [] }) {
@@ -43,7 +45,7 @@ function report(row, { measure, value, unit, digits = 2, target: [test, limit], 
   const measured = `${value.toFixed(digits)} ${unit}`;
 
   console.log(columns(row, measure, measured, `${test} ${limit} ${unit}`, met ? 'met' : 'MISSED'));
-  for (const detail of details) console.log(`${''.padEnd(13)}${detail}`);
+  for (const detail of details) console.log(`${''.padEnd(14)}${detail}`);
   return met;
 }
 
