@@ -22,11 +22,3 @@ void bq769x2_run(struct otp_run *run);
 bool bq769x2_probe(struct otp_run *run);
 void bq769x2_play(struct otp_run *run, const struct otp_part *part,
                   const struct otp_sequence *sequence);
-
-/* Parts of bq769x2_check(): thresholds that make no sense together, the pins, TI's other rules. */
-void bq769x2_check_protections(const struct otp_draft *draft);
-void bq769x2_check_pins(const struct otp_draft *draft);
-void bq769x2_check_rules(const struct otp_draft *draft);
-
-/* Checks the variant, the bus and the regulators. bq769x2_check() calls it. */
-void bq769x2_check_link(const struct otp_draft *draft);

@@ -3,37 +3,14 @@
 #include <string.h>
 
 #include "lib/bq769x2/family.h"
-#include "lib/bq769x2/variant.h"
+#include "lib/bq769x2/review.h"
 
-struct review {
-    const struct otp_draft *draft;
-    const struct otp_part *part;
-    const struct bq769x2_variant *variant; /* or NULL */
-    struct bq769x2_image image;            /* the recipe, on a blank chip of that variant */
-};
-
-#define report(review, severity, code, address, ...)                                               \
-    otp_draft_report((review)->draft, severity, code, otp_part_field_at((review)->part, address),  \
-                     __VA_ARGS__)
-
-static unsigned byte_at(const struct review *review, uint16_t address)
-{
-    return bq769x2_image_byte(&review->image, address);
-}
-
-static bool is_set(const struct review *review, uint16_t address)
-{
-    const struct otp_field *field = otp_part_field_at(review->part, address);
-
-    return field && review->draft->settings[field - review->part->fields].set;
-}
-
-static bool has_spi(const struct review *review)
+static bool has_spi(const struct bq769x2_review *review)
 {
     return bq769x2_part_buses(review->part) & OTP_BUS_BIT(OTP_BUS_SPI);
 }
 
-static void check_variant(const struct review *review)
+static void check_variant(const struct bq769x2_review *review)
 {
     const char *name = review->part->name;
 
@@ -44,7 +21,7 @@ static void check_variant(const struct review *review)
 }
 
 /* Returns false if the chip could not be reached at all. */
-static bool check_comm_type(const struct review *review)
+static bool check_comm_type(const struct bq769x2_review *review)
 {
     static const char hint[] = "The value is hex: 08 is I2C, 12 is I2C with CRC, and 00 keeps the "
                                "bus of the variant.";
@@ -77,7 +54,7 @@ static bool check_comm_type(const struct review *review)
     return true;
 }
 
-static void check_address(const struct review *review)
+static void check_address(const struct bq769x2_review *review)
 {
     unsigned address = byte_at(review, BQ769X2_I2C_ADDRESS);
 
@@ -94,7 +71,8 @@ static void check_address(const struct review *review)
 }
 
 /* A file from a plain part has I2C in its Comm Type, which is easy to miss. */
-static void check_change_of_bus(const struct review *review, enum otp_bus from, enum otp_bus to)
+static void check_change_of_bus(const struct bq769x2_review *review, enum otp_bus from,
+                                enum otp_bus to)
 {
     if (from != to)
         report(
@@ -109,7 +87,7 @@ static void check_change_of_bus(const struct review *review, enum otp_bus from, 
 }
 
 /* TI does not say which of two functions gets a pin. */
-static void check_spi_pin(const struct review *review, uint16_t address, const char *signal)
+static void check_spi_pin(const struct bq769x2_review *review, uint16_t address, const char *signal)
 {
     if (bq769x2_takes_spi_pin(&review->image, address))
         report(review, OTP_ERROR, "spi_pin_taken", address,
@@ -118,7 +96,7 @@ static void check_spi_pin(const struct review *review, uint16_t address, const c
                signal, byte_at(review, address));
 }
 
-static void check_miso(const struct review *review)
+static void check_miso(const struct bq769x2_review *review)
 {
     bool has_reg1 = bq769x2_has_reg1(&review->image);
     bool is_known =
@@ -139,7 +117,7 @@ static void check_miso(const struct review *review)
                "drives it from REG1.");
 }
 
-static void check_regulators(const struct review *review)
+static void check_regulators(const struct bq769x2_review *review)
 {
     const struct bq769x2_variant *variant = review->variant;
     unsigned reg12 = byte_at(review, BQ769X2_REG12_CONFIG);
@@ -166,28 +144,20 @@ static void check_regulators(const struct review *review)
                review->part->name);
 }
 
-void bq769x2_check_link(const struct otp_draft *draft)
+void bq769x2_check_link(const struct bq769x2_review *review)
 {
-    const struct otp_recipe *recipe = draft->recipe;
-    struct review review = {draft, recipe->part, bq769x2_variant_of(recipe), {0}};
-    enum otp_bus from = bq769x2_factory_bus(recipe);
+    enum otp_bus from = bq769x2_factory_bus(review->draft->recipe);
+    enum otp_bus to = bq769x2_image_bus(&review->image, from);
 
-    bq769x2_image_init(&review.image, review.part);
-    if (review.variant)
-        bq769x2_variant_preset(review.variant, &review.image);
-    bq769x2_image_apply(&review.image, draft->settings);
-
-    enum otp_bus to = bq769x2_image_bus(&review.image, from);
-    check_variant(&review);
-    if (check_comm_type(&review)) {
-        check_change_of_bus(&review, from, to);
+    check_variant(review);
+    if (check_comm_type(review)) {
+        check_change_of_bus(review, from, to);
         if (to == OTP_BUS_SPI) {
-            check_spi_pin(&review, BQ769X2_CFETOFF_PIN_CONFIG, "chip select");
-            check_spi_pin(&review, BQ769X2_HDQ_PIN_CONFIG, "MOSI");
-            check_miso(&review);
+            check_spi_pin(review, BQ769X2_CFETOFF_PIN_CONFIG, "chip select");
+            check_spi_pin(review, BQ769X2_HDQ_PIN_CONFIG, "MOSI");
+            check_miso(review);
         }
     }
-    check_address(&review);
-    check_regulators(&review);
-    explicit_bzero(&review.image, sizeof(review.image));
+    check_address(review);
+    check_regulators(review);
 }

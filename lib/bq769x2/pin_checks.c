@@ -1,6 +1,5 @@
 /* The nine multifunction pins, and the temperatures that come from them (SLUUBY2B 6.4). */
-#include "lib/bq769x2/family.h"
-#include "lib/bq769x2/registers.h"
+#include "lib/bq769x2/review.h"
 #include "lib/recipe/rule.h"
 
 enum pin {

@@ -2,8 +2,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "lib/bq769x2/family.h"
-#include "lib/bq769x2/registers.h"
+#include "lib/bq769x2/review.h"
 #include "lib/recipe/rule.h"
 
 #define CELL_STEP_MV 50.6

@@ -1,6 +1,5 @@
 /* What SLUUBY2B says that settings must, should or cannot be, where a chip works all the same. */
-#include "lib/bq769x2/family.h"
-#include "lib/bq769x2/registers.h"
+#include "lib/bq769x2/review.h"
 #include "lib/recipe/rule.h"
 
 #define MANUAL "SLUUBY2B"
