@@ -79,7 +79,9 @@ void otp_report_blank_settings(const struct otp_draft *draft)
 {
     const struct otp_recipe *recipe = draft->recipe;
 
-    if (draft->derived_keys || recipe->calibration || json_array_size(recipe->manu_data) > 0 ||
+    /* After an error, the settings are not those that were meant. */
+    if (otp_findings_have(draft->findings, OTP_ERROR) || draft->derived_keys ||
+        recipe->calibration || json_array_size(recipe->manu_data) > 0 ||
         json_object_size(recipe->unit_fields) > 0)
         return;
     otp_draft_report(

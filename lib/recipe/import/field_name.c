@@ -10,6 +10,7 @@
 
 #define WORD_LIMIT   16
 #define NAME_LIMIT   200 /* bytes */
+#define PREFIX_LIMIT 2   /* as in BQ76952_REG_NAME */
 #define LISTED_LIMIT 5
 
 /* The first few of the fields that fit, and how many do. */
@@ -314,8 +315,12 @@ const struct otp_field *otp_field_named(const struct otp_part *part, const char 
 
     add_candidate(&found, otp_part_field(part, name));
     if (found.count == 0 && strlen(name) <= NAME_LIMIT && !find_by_address(part, name, &found)) {
-        for (const char *rest = name; rest && found.count == 0; rest = after_prefix(rest))
+        const char *rest = name;
+
+        for (int cut = 0; rest && found.count == 0 && cut <= PREFIX_LIMIT; cut++) {
             find_by_name(part, rest, &found);
+            rest = after_prefix(rest);
+        }
     }
     if (is_loose)
         *is_loose = found.is_loose;

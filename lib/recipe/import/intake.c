@@ -7,6 +7,8 @@
 #include "lib/recipe/import/field_name.h"
 #include "lib/recipe/value.h"
 
+#define ERROR_LIMIT 100 /* names that fit no field; each takes a search of the whole table */
+
 void otp_intake_init(struct otp_intake *intake, const struct otp_part *part, json_t *findings)
 {
     *intake = (struct otp_intake){
@@ -77,8 +79,12 @@ static const struct otp_field *find_field(struct otp_intake *intake, const char 
 {
     struct otp_error error;
     bool is_loose;
-    const struct otp_field *field = otp_field_named(intake->part, name, &is_loose, &error);
 
+    if (intake->bad_names == ERROR_LIMIT)
+        return NULL;
+
+    const struct otp_field *field = otp_field_named(intake->part, name, &is_loose, &error);
+    intake->bad_names += !field;
     if (field && !is_loose)
         return field;
 

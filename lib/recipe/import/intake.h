@@ -15,7 +15,7 @@ struct otp_intake {
     unsigned *lines;              /* where the file names it, or 0 */
     bool *in_json;
 
-    unsigned gains_left_out;
+    unsigned gains_left_out, bad_names;
 };
 
 void otp_intake_init(struct otp_intake *intake, const struct otp_part *part, json_t *findings);

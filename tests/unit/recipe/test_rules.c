@@ -179,6 +179,8 @@ TEST(a_recipe_that_equals_a_blank_chip_is_told_so)
          ""},
         {"'part': 'bq76952', 'settings': {'UnsealKeyStep1': '0x1234'}",
          "warning keys_without_seal"},
+        {"'part': 'bq76952', 'settings': {'COVThreshold': 4200}", "error out_of_range"},
+        {"'part': 'bq76907', 'settings': {'VcellMode': 0}, 'options': {'test_fets': true}", ""},
         {"'part': 'bq76907', 'settings': {'VcellMode': 0}", "warning nothing_to_burn"},
         {"'part': 'bq79616', 'settings': {'ACTIVE_CELL': 10}",
          "warning undefined_threshold, warning nothing_to_burn"},
