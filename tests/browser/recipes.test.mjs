@@ -157,3 +157,27 @@ test('the form offers the options of each part, and takes a recipe in JSON', asy
   await page.getByText('All settings').click();
   await shows(page.locator('details'), 'Vcell Mode');
 });
+
+test('the page takes a recipe as the station shows it, and a file of settings with comments', async (t) => {
+  const limits = '"unit_fields": {"BoardOffset": {"min": -5.0, "max": 5}}';
+  const body = `{"name": "shown", "part": "bq76952", "settings": {"CUVThreshold": 55}, ${limits}}`;
+  const shown = await station.request('POST', '/recipes', { body, headers: { 'content-type': 'application/json' } });
+  const page = await visit(t, station, '/recipes/new');
+  const choose = (name, buffer) =>
+    page.locator('input[type=file]').setInputFiles({ name, mimeType: 'application/json', buffer });
+
+  await choose('shown.json', shown.bytes);
+  await page.waitForFunction(() => document.querySelector('[name=name]').value === 'shown');
+  await save(page);
+  await shows(page.locator('main'), /^shown v2 /);
+  assert.equal((await station.get('/recipes/shown/2')).hash, shown.body.hash);
+
+  await follow(page, 'Recipes');
+  await follow(page, 'New recipe');
+  await fieldOf(page, 'Part').selectOption('bq76952');
+  await choose('firmware.json', Buffer.from('// pack A\n{CUVThreshold: 0x38}'));
+  await page.waitForFunction(() => document.querySelector('[name=name]').value === 'firmware');
+  await save(page);
+  await shows(page.locator('main'), /^firmware v1 /);
+  assert.deepEqual((await station.get('/recipes/firmware/1')).settings, { [CUV]: 56 });
+});
