@@ -7,6 +7,7 @@
 #include "db/recipes.h"
 #include "lib/base/text.h"
 #include "lib/recipe/describe.h"
+#include "lib/recipe/import/field_name.h"
 #include "lib/recipe/quantity.h"
 
 struct api_csv {
@@ -102,6 +103,26 @@ static void add_field(struct api_csv *csv, const char *name, const json_t *unit)
                                                  unit ? json_string_value(unit) : ""));
 }
 
+/* The key of the field that the name stands for, or else the name. NULL if it fits several. */
+static const char *key_of(struct api_request *request, const struct api_csv *csv, const char *name)
+{
+    struct otp_error fault;
+    size_t count = 0;
+
+    while (csv->recipes[count])
+        count++;
+
+    otp_autofree const struct otp_part **parts = otp_alloc(count + 1, sizeof(void *));
+    for (size_t i = 0; i < count; i++)
+        parts[i] = csv->recipes[i]->recipe->part;
+
+    const struct otp_field *field = otp_field_named_in_any(parts, count, name, &fault);
+    if (field || !otp_error_is(&fault, "ambiguous_field"))
+        return field ? field->key : name;
+    api_set_refusal(request, "fields", "is not clear: %s", fault.message);
+    return NULL;
+}
+
 static bool choose_fields(struct api_request *request, struct api_csv *csv)
 {
     otp_autofree char *asked = otp_strdup(api_query(request, "fields"));
@@ -110,6 +131,9 @@ static bool choose_fields(struct api_request *request, struct api_csv *csv)
 
     csv->fields = json_array();
     for (char *rest = asked; (name = strsep(&rest, ","));) {
+        name = key_of(request, csv, name);
+        if (!name)
+            return false;
         if (json_object_size(known) > 0 && !json_object_get(known, name))
             return api_refuse(request, "fields",
                               "names \"%s\", which none of these records has. GET /parts/{part} "

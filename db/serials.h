@@ -20,6 +20,7 @@ struct db_recall {
     struct db_filter filter;
     const char *field, *measurement; /* at most one of them, with its value in `range` */
     struct otp_range range;
+    bool min_is_bits, max_is_bits; /* as in struct otp_literal */
 };
 
 /*

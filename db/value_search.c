@@ -9,6 +9,9 @@
 #include "db/recipes.h"
 #include "lib/base/text.h"
 #include "lib/flow/family.h"
+#include "lib/recipe/import/field_name.h"
+#include "lib/recipe/own_part.h"
+#include "lib/recipe/value.h"
 
 /* The field as one recipe version knows it. A stored number may mean another thing in each part. */
 struct meaning {
@@ -69,7 +72,41 @@ static bool refuse_range(const struct db_value_search *search, const struct otp_
                     search->name, example.unit);
 }
 
-static bool prepare_field(struct db *db, struct db_value_search *search, struct otp_range *span,
+/* Takes the name and the numbers as a recipe would. A name that no part knows stays as it is. */
+static bool read_notation(struct db_value_search *search, const struct db_recall *recall,
+                          struct otp_error *error)
+{
+    otp_autofree const struct otp_part **parts =
+        otp_alloc(json_array_size(search->versions) + 1, sizeof(void *));
+    struct otp_range *range = &search->range;
+    struct otp_error fault;
+    const json_t *version;
+    size_t count = 0, i;
+
+    json_array_foreach (search->versions, i, version) {
+        const struct otp_part *part = otp_part_find(otp_json_text(version, "part"));
+
+        if (part && (!recall->filter.recipe ||
+                     otp_text_equal(recall->filter.recipe, otp_json_text(version, "name"))))
+            parts[count++] = part->fields ? part : otp_reference_part(part->family);
+    }
+
+    const struct otp_field *field = otp_field_named_in_any(parts, count, search->name, &fault);
+    if (!field)
+        return !otp_error_is(&fault, "ambiguous_field") ||
+               otp_fail(error, "unknown_field", "%s", fault.message);
+    search->name = field->key;
+    if (!range->unit) {
+        range->min = otp_value_of_literal(
+            field, &(struct otp_literal){range->min, recall->min_is_bits, false});
+        range->max = otp_value_of_literal(
+            field, &(struct otp_literal){range->max, recall->max_is_bits, false});
+    }
+    return range->min <= range->max || otp_fail(error, "bad_request", "\"min\" is above max.");
+}
+
+static bool prepare_field(struct db *db, const struct db_recall *recall,
+                          struct db_value_search *search, struct otp_range *span,
                           struct otp_error *error)
 {
     struct sql *sql = db_read(db, DB_POOL_CLIENTS);
@@ -77,7 +114,7 @@ static bool prepare_field(struct db *db, struct db_value_search *search, struct 
 
     search->versions = sql_array(sql, "SELECT name, version, part FROM recipes ORDER BY part");
     search->meanings = otp_alloc(json_array_size(search->versions) + 1, sizeof(struct meaning));
-    if (!db_read_end(sql, error))
+    if (!db_read_end(sql, error) || !read_notation(search, recall, error))
         return false;
 
     *span = (struct otp_range){INFINITY, -INFINITY, NULL};
@@ -148,7 +185,7 @@ struct db_value_search *db_value_search_new(struct db *db, const struct db_recal
         .range = recall->range,
         .reader = {.visit = note_value, .context = search},
     };
-    if (recall->field ? prepare_field(db, search, &span, error)
+    if (recall->field ? prepare_field(db, recall, search, &span, error)
                       : prepare_measurement(db, search, &span, error)) {
         struct sql *sql = db_read(db, DB_POOL_CLIENTS);
 

@@ -2,34 +2,54 @@
 #include "api/handlers/handlers.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "api/input.h"
 #include "api/orders.h"
 #include "db/audit.h"
 #include "db/serials.h"
 #include "lib/base/text.h"
+#include "lib/recipe/number.h"
 
 /* Each page is held in one transaction, which the slots wait for. */
 #define BOARDS_A_PAGE 200
 
-static bool read_range(struct api_request *request, struct otp_range *range)
+/* Digits alone are decimal here, since a query has no quotes that could say otherwise. */
+static bool read_end(struct api_request *request, const char *name, double *value, bool *is_bits)
 {
+    const char *text = api_query(request, name);
+    struct otp_literal literal;
+
+    if (!text || strchr(text, ',') || !otp_literal_parse(text, &literal))
+        return api_query_real(request, name, value);
+    *value = literal.value;
+    *is_bits = literal.is_bits;
+    return true;
+}
+
+static bool read_range(struct api_request *request, struct db_recall *recall)
+{
+    struct otp_range *range = &recall->range;
+    bool has_value = api_query(request, "value") != NULL;
+
     *range = (struct otp_range){-INFINITY, INFINITY, api_query(request, "unit")};
-    if (api_query(request, "value") && (api_query(request, "min") || api_query(request, "max")))
+    recall->min_is_bits = recall->max_is_bits = false;
+    if (has_value && (api_query(request, "min") || api_query(request, "max")))
         return api_refuse(request, "value", "cannot go with min or max. Give one or the other.");
-    if (!api_query_real(request, "value", &range->min) ||
-        !api_query_real(request, "value", &range->max) ||
-        !api_query_real(request, "min", &range->min) ||
-        !api_query_real(request, "max", &range->max))
+    if (!read_end(request, has_value ? "value" : "min", &range->min, &recall->min_is_bits) ||
+        !read_end(request, has_value ? "value" : "max", &range->max, &recall->max_is_bits))
         return false;
-    return range->min <= range->max || api_refuse(request, "min", "is above max.");
+
+    /* Only the field tells whether such a minimum is negative. */
+    return range->min <= range->max || (recall->field && recall->min_is_bits) ||
+           api_refuse(request, "min", "is above max.");
 }
 
 static bool read_recall(struct api_request *request, struct db_recall *recall)
 {
     recall->field = api_query(request, "field");
     recall->measurement = api_query(request, "measurement");
-    if (!api_read_filter(request, &recall->filter) || !read_range(request, &recall->range))
+    if (!api_read_filter(request, &recall->filter) || !read_range(request, recall))
         return false;
 
     bool has_name = recall->field || recall->measurement;

@@ -130,13 +130,13 @@ static const struct otp_rule warnings[] = {
       OTP_NONE(ENABLED_C, OCDL)},
      "SCDL is a permanent fail here, so it should not also recover. Set this to 0, or clear SCDL "
      "in Enabled PF B"},
-    {"no_effect", "5.3.1", {OTP_ANY(BQ769X2_ENABLED_PF_A, OTP_ALL), PF_IS_OFF}, PF_NEEDS_PF_EN},
-    {"no_effect", "5.3.1", {OTP_ANY(BQ769X2_ENABLED_PF_B, OTP_ALL), PF_IS_OFF}, PF_NEEDS_PF_EN},
-    {"no_effect", "5.3.1", {OTP_ANY(BQ769X2_ENABLED_PF_D, OTP_ALL), PF_IS_OFF}, PF_NEEDS_PF_EN},
+    {"no_effect", "13.3.10.1", {OTP_ANY(BQ769X2_ENABLED_PF_A, OTP_ALL), PF_IS_OFF}, PF_NEEDS_PF_EN},
+    {"no_effect", "13.3.10.1", {OTP_ANY(BQ769X2_ENABLED_PF_B, OTP_ALL), PF_IS_OFF}, PF_NEEDS_PF_EN},
+    {"no_effect", "13.3.10.1", {OTP_ANY(BQ769X2_ENABLED_PF_D, OTP_ALL), PF_IS_OFF}, PF_NEEDS_PF_EN},
     {"wrong_sign", "13.7.5.1",
      {OTP_ANY(BQ769X2_SOCC_THRESHOLD, INT16_MIN), OTP_ANY(BQ769X2_ENABLED_PF_A, PF_SOCC)},
      "A charging current is positive, so an idle pack would fail permanently"},
-    {"wrong_sign", "13.7.6.1",
+    {"wrong_sign", "5.3.6",
      {OTP_ABOVE(BQ769X2_SOCD_THRESHOLD, OTP_ALL, -1), OTP_ANY(BQ769X2_ENABLED_PF_A, PF_SOCD)},
      "A discharging current is negative, so an idle pack would fail permanently"},
 

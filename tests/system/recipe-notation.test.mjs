@@ -19,7 +19,7 @@ async function otpctl(args, input) {
   return stdout;
 }
 
-test('a job may name a field by its address, and write whole numbers with a point', async () => {
+test('a job, a recall and an export take the notation of a recipe', async () => {
   const unit_fields = { BoardOffset: { min: -50, max: 50 } };
   await station.approvedRecipe({ name: 'offset', settings: { CUVThreshold: 55 }, unit_fields });
   const units = JSON.stringify([{ ...unit('OFFSET', 1), settings: { '0x91C8': '0xFFF9' } }]);
@@ -29,6 +29,17 @@ test('a job may name a field by its address, and write whole numbers with a poin
   assert.equal(record.readback[OFFSET], -7);
   assert.equal((await station.get(`/records?limit=1.0&after=0.0`)).records.length, 1);
   assertProblem(await station.request('GET', '/records?limit=1.5'), 400, 'bad_request');
+
+  for (const query of [`field=${OFFSET}&value=-7`, 'field=BoardOffset&value=0xFFF9', 'field=0x91C8&min=0xFFF0&max=0b0']) {
+    const { serials } = await station.get(`/recall?${encodeURI(query)}`);
+    assert.deepEqual(
+      serials.map(({ serial }) => serial),
+      ['OFFSET'],
+    );
+  }
+  const unclear = await station.request('GET', '/recall?field=Offset&value=1');
+  assert.match(unclear.body.detail, /fits several fields/);
+  assert.match(await station.get('/records.csv?fields=BoardOffset'), /Board Offset"?\r?\n.*,-7\r?\n/);
 });
 
 test('a recipe that equals a blank chip says so in its findings, its record and the standing', async () => {

@@ -334,3 +334,27 @@ const struct otp_field *otp_field_named(const struct otp_part *part, const char 
         explain_unknown(part, name, shown, error);
     return NULL;
 }
+
+const struct otp_field *otp_field_named_in_any(const struct otp_part *const *parts, size_t count,
+                                               const char *name, struct otp_error *error)
+{
+    struct candidates found = {0};
+    struct otp_error fault;
+
+    otp_error_set(error, "unknown_field", "No part has such a field.");
+    for (size_t i = 0; i < count; i++) {
+        if (i > 0 && parts[i] == parts[i - 1])
+            continue;
+
+        const struct otp_field *field = otp_field_named(parts[i], name, NULL, &fault);
+        if (field && strcmp(field->key, name) == 0)
+            return field;
+        if (field && (found.count == 0 || strcmp(field->key, found.fields[0]->key) != 0))
+            add_candidate(&found, field);
+        if (!field && otp_error_is(&fault, "ambiguous_field"))
+            otp_error_set(error, fault.code, "%s", fault.message);
+    }
+    if (found.count > 1)
+        explain_ambiguous(name, &found, error);
+    return otp_error_is(error, "ambiguous_field") ? NULL : found.fields[0];
+}

@@ -13,3 +13,10 @@
  */
 const struct otp_field *otp_field_named(const struct otp_part *part, const char *name,
                                         bool *is_loose, struct otp_error *error);
+
+/*
+ * The same in several parts, for a search of their records. A name that they take for different
+ * keys is ambiguous. `error` must not be NULL.
+ */
+const struct otp_field *otp_field_named_in_any(const struct otp_part *const *parts, size_t count,
+                                               const char *name, struct otp_error *error);

@@ -9,10 +9,10 @@
 #define NESTING_LIMIT 32
 #define WORD_BYTES    "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.+-"
 
-/* 0 if no comment starts here, or if it has no end. */
+/* 0 if no comment starts here, or if it has no end. Markdown's fence counts as one. */
 static size_t comment_length(const char *at)
 {
-    if (*at == '#' || otp_starts_with(at, "//"))
+    if (*at == '#' || otp_starts_with(at, "//") || otp_starts_with(at, "```"))
         return strcspn(at, "\r\n");
 
     const char *end = otp_starts_with(at, "/*") ? strstr(at + 2, "*/") : NULL;

@@ -193,7 +193,7 @@ RIG_TEST(a_slip_in_a_recall_is_an_error_and_never_an_empty_list)
         {{.filter.version = 1}, "bad_request"},
         {{.filter.recipe = "Pack"}, "unknown_recipe"},
         {{.filter.recipe = "pack", .filter.version = 2}, "unknown_recipe"},
-        {{.field = "COV Threshold"}, "unknown_field"},
+        {{.field = "COV Treshold"}, "unknown_field"},
         {{.field = "Security:Keys:Unseal Key Step 1"}, "unknown_field"},
         {{.field = "Protections:COV:Threshold", RIG_VALUE(4200)}, "bad_request"},
         {{.field = "Protections:COV:Threshold", RIG_VALUE(4.2)}, "bad_request"},

@@ -201,10 +201,11 @@ TEST(unit_fields_and_a_units_values_take_the_same_notation)
 
 TEST(a_json_file_may_look_like_c_and_the_request_comes_first)
 {
-    auto_import import = import_text(
-        "{'part': 'bq76952', 'options': {}, 'settings': {'0x9278': 84}}",
-        "/* pack\n * A */ # of 16 cells\n{\"name\": \"a\", \"serial_pattern\": \"A//B#/*\",\n"
-        "\"settings\": {CUVThreshold: 0x37, // 2783 mV\n COVThreshold: 83,},}\n");
+    auto_import import =
+        import_text("{'part': 'bq76952', 'options': {}, 'settings': {'0x9278': 84}}",
+                    "```json\n/* pack\n * A */ # of 16 cells\n{\"name\": \"a\", "
+                    "\"serial_pattern\": \"A//B#/*\",\n"
+                    "\"settings\": {CUVThreshold: 0x37, // 2783 mV\n COVThreshold: 83,},}\n");
     auto_import broken = import_text(BQ76952, "// a\n{\"CUVThreshold\": 55\n\"COVThreshold\": 84}");
 
     assert_accepted(&import);
