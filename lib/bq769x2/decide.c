@@ -207,6 +207,8 @@ static bool check_spi_variant(struct bq769x2_flow *flow)
     const struct bq769x2_variant *variant;
     struct bq769x2_image blank;
 
+    if (!link_shows_variant(flow) || flow->chip.link.bus != OTP_BUS_SPI)
+        return true;
     for (variant = bq769x2_variants; variant->suffix; variant++) {
         if (variant->bus != OTP_BUS_SPI || variant == bq769x2_variant_of(recipe))
             continue;
@@ -224,14 +226,11 @@ static bool check_factory_bus(struct bq769x2_flow *flow)
     enum otp_bus found = flow->chip.link.bus;
     enum otp_bus expected = bq769x2_factory_bus(flow->order->unit->recipe);
 
-    if (!link_shows_variant(flow))
-        return true;
-    if (found != expected)
-        return otp_run_fail(flow->run, &bq769x2_cause_wrong_variant,
-                            "The chip is a variant that starts in %s. The recipe is for one that "
-                            "starts in %s.",
-                            otp_bus_title(found), otp_bus_title(expected));
-    return found != OTP_BUS_SPI || check_spi_variant(flow);
+    return !link_shows_variant(flow) || found == expected ||
+           otp_run_fail(flow->run, &bq769x2_cause_wrong_variant,
+                        "The chip is a variant that starts in %s. The recipe is for one that "
+                        "starts in %s.",
+                        otp_bus_title(found), otp_bus_title(expected));
 }
 
 static bool check_i2c_variant(struct bq769x2_flow *flow)
@@ -383,6 +382,8 @@ static bool decide(struct bq769x2_flow *flow, struct finding *finding)
         return false;
     if (flow->chip.security == BQ769X2_SEALED)
         return decide_sealed(flow, finding->owner);
+    if (!check_factory_bus(flow))
+        return false;
 
     make_blank_image(flow, bq769x2_variant_of(flow->order->unit->recipe), &finding->blank);
     bool is_blank = bq769x2_same_settings(&flow->found, &finding->blank);
@@ -402,7 +403,7 @@ static bool decide(struct bq769x2_flow *flow, struct finding *finding)
                                 "The chip is blank, and the recipe asks for nothing else.");
         return accept(flow, finding->owner, "it reloaded from OTP and read back right");
     }
-    if (!check_factory_bus(flow))
+    if (!check_spi_variant(flow))
         return false;
     run->holds = is_blank ? OTP_HOLDS_BLANK : OTP_HOLDS_OTHER;
     return (is_blank ? check_blank(flow, finding) && check_burnable(flow)

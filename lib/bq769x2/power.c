@@ -372,6 +372,10 @@ bool bq769x2_reconnect(struct bq769x2_chip *chip, enum otp_bus bus, uint8_t addr
             return no_adapter(chip);
         otp_run_sleep(run, 5 * BOOT_POLL_US);
     } while (otp_run_now(run) < end_us);
+    if (bus == OTP_BUS_SPI)
+        return otp_run_fail(run, &otp_cause_no_answer,
+                            "Nothing answers on SPI after SWAP_COMM_MODE: %s.",
+                            bqi2c_describe_miso(&chip->link));
     return otp_run_fail(run, &otp_cause_no_answer, "Nothing answers %s after SWAP_COMM_MODE.",
                         bqi2c_where(&chip->link).text);
 }

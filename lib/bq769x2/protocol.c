@@ -23,6 +23,8 @@
 #define KEY_EFFECT_LIMIT_US OTP_MS(10)
 #define BURN_QUIET_US       OTP_MS(100) /* SLUAB08 4.1, step 11 */
 
+#define FUSE_TOGGLE 0x001D
+
 struct note {
     char text[40];
 };
@@ -257,13 +259,25 @@ bool bq769x2_read(struct bqi2c_link *link, uint16_t command, uint8_t *data, size
     return result == BQI2C_OK;
 }
 
+/*
+ * On SPI the low byte of an address comes first, beside the old high byte, and TI does not say
+ * which of the two starts a subcommand. So where 0 would make harm of it, a read replaces that 0.
+ */
+static bool guard_low_byte(struct bqi2c_link *link, uint8_t low)
+{
+    uint8_t unused;
+
+    return link->bus != OTP_BUS_SPI || (low != BQ769X2_OTP_WRITE && low != FUSE_TOGGLE) ||
+           bq769x2_read(link, BQ769X2_MEMORY_START, &unused, sizeof(unused));
+}
+
 bool bq769x2_write(struct bqi2c_link *link, uint16_t command, const uint8_t *data, size_t length)
 {
     const struct note note = describe("write", command);
     uint16_t echo;
 
     assert(is_memory(command) || command == BQ769X2_MANU_DATA);
-    if (!watch(link))
+    if (!guard_low_byte(link, (uint8_t)command) || !watch(link))
         return false;
     bq769x2_mailbox_note(link, command);
     if (!bqi2c_write_buffer(link, command, data, length, secret_bytes(command, length), note.text))

@@ -8,6 +8,9 @@
 
 #define SWAP_US OTP_MS(2) /* table 9-2 of SLUUBY2B gives 500 us */
 
+/* On the same bus, a chip that has missed the swap answers too. A second swap changes nothing. */
+#define SAME_BUS_SWAPS 3
+
 #define REG2_BITS 0xF0
 
 enum otp_bus bq769x2_stage_bus(const struct bq769x2_flow *flow)
@@ -15,10 +18,18 @@ enum otp_bus bq769x2_stage_bus(const struct bq769x2_flow *flow)
     return bq769x2_image_bus(&flow->stage, bq769x2_factory_bus(flow->order->unit->recipe));
 }
 
-/* A programmed Comm Type hides the variant, so the way back to the default is tried too. */
+/*
+ * SPI Configuration can give MISO a supply that is dead, or a level that the slot cannot read. A
+ * programmed Comm Type hides the variant, so the way back to the default is tried too.
+ */
 bool bq769x2_changes_link(const struct bq769x2_flow *flow)
 {
-    return bq769x2_stage_bus(flow) != flow->chip.link.bus ||
+    enum otp_bus bus = bq769x2_stage_bus(flow);
+
+    return bus != flow->chip.link.bus ||
+           (bus == OTP_BUS_SPI &&
+            bq769x2_image_byte(&flow->stage, BQ769X2_SPI_CONFIGURATION) !=
+                bq769x2_image_byte(&flow->found, BQ769X2_SPI_CONFIGURATION)) ||
            (bq769x2_has_factory_link(&flow->stage) && !bq769x2_has_factory_link(&flow->found));
 }
 
@@ -103,15 +114,24 @@ static bool require_same_chip(struct bq769x2_flow *flow)
            otp_run_fail(flow->run, &otp_cause_wrong_part, "Another chip answers there.");
 }
 
+/* The chip may never confirm a swap. */
+static bool swap(struct bq769x2_chip *chip, enum otp_bus bus, uint8_t address)
+{
+    for (int swaps = bus == chip->link.bus ? SAME_BUS_SWAPS : 1; swaps > 0; swaps--) {
+        bq769x2_mailbox_note(&chip->link, BQ769X2_SWAP_COMM_MODE);
+        bqi2c_try_command(&chip->link, BQ769X2_SWAP_COMM_MODE, BQI2C_PUBLIC, "send SWAP_COMM_MODE");
+        otp_run_sleep(chip->link.run, SWAP_US);
+        if (!bq769x2_reconnect(chip, bus, address))
+            return false;
+    }
+    return true;
+}
+
 static bool use_new_link(struct bq769x2_flow *flow, struct bq769x2_image *image)
 {
     struct bq769x2_chip *chip = &flow->chip;
 
-    /* The chip may never confirm this. */
-    bq769x2_mailbox_note(&chip->link, BQ769X2_SWAP_COMM_MODE);
-    bqi2c_try_command(&chip->link, BQ769X2_SWAP_COMM_MODE, BQI2C_PUBLIC, "send SWAP_COMM_MODE");
-    otp_run_sleep(flow->run, SWAP_US);
-    if (!bq769x2_reconnect(chip, bq769x2_stage_bus(flow), bq769x2_image_address(image)) ||
+    if (!swap(chip, bq769x2_stage_bus(flow), bq769x2_image_address(image)) ||
         !require_same_chip(flow))
         return false;
     return !switch_regulators_off(flow, image) ||

@@ -389,14 +389,22 @@ static enum bqi2c_result sense(struct bqi2c_link *link, uint8_t reg, uint16_t *w
     return result;
 }
 
+/* For a frame that gets no second try. The usual gap may be just shorter than the chip needs. */
+static enum reply write_slowly(struct bqi2c_link *link, uint8_t reg, uint8_t data, bool is_secret,
+                               const char *note)
+{
+    wait_longer(link, SLOW_GAP_US);
+    return exchange(link, write_frame(reg, data, is_secret), note);
+}
+
 /* No frame comes between the two, or after them. */
 static void send_once(struct bqi2c_link *link, uint16_t command, const char *note)
 {
     if (rouse(link, 2, NULL, NULL) != BQI2C_OK)
         return;
     link->may_be_half_sent = true;
-    if (exchange(link, write_frame(BQI2C_COMMAND, (uint8_t)command, false), note) != FAULT)
-        exchange(link, write_frame(BQI2C_COMMAND + 1, (uint8_t)(command >> 8), false), note);
+    if (write_slowly(link, BQI2C_COMMAND, (uint8_t)command, false, note) != FAULT)
+        write_slowly(link, BQI2C_COMMAND + 1, (uint8_t)(command >> 8), false, note);
 }
 
 /* Not even a read may come between the words. Only a low byte that found no clock goes again. */
@@ -408,13 +416,11 @@ static void send_keys(struct bqi2c_link *link, const uint8_t *pair, int64_t paus
         return;
     link->may_be_half_sent = true;
     for (const uint8_t *word = pair; word < pair + 4; word += 2) {
-        enum reply reply = exchange(link, write_frame(BQI2C_COMMAND, word[0], true), note);
+        enum reply reply = write_slowly(link, BQI2C_COMMAND, word[0], true, note);
 
-        if (reply == NO_CLOCK || reply == NOT_READY) {
-            wait_longer(link, SLOW_GAP_US);
-            exchange(link, write_frame(BQI2C_COMMAND, word[0], true), note);
-        }
-        exchange(link, write_frame(BQI2C_COMMAND + 1, word[1], true), note);
+        if (reply == NO_CLOCK || reply == NOT_READY)
+            write_slowly(link, BQI2C_COMMAND, word[0], true, note);
+        write_slowly(link, BQI2C_COMMAND + 1, word[1], true, note);
         otp_run_sleep(link->run, pause_us);
     }
 }

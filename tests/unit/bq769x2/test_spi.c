@@ -11,6 +11,7 @@
 #define TO_SPI       CONFIG("Comm Type") ": 16, " CONFIG("HDQ Pin Config") ": 0"
 #define NO_CRC       CONFIG("Comm Type") ": 15, " CONFIG("HDQ Pin Config") ": 0"
 #define TO_I2C       CONFIG("Comm Type") ": 18"
+#define MISO_REG1    CONFIG("SPI Configuration") ": '0x60'"
 #define LOCKED       "'" SECURITY "': 2"
 #define KEYS(first)                                                                                \
     "'" SECURITY "': 1, 'Security:Keys:Unseal Key Step 1': '0x" first "1', "                       \
@@ -37,6 +38,44 @@ static json_t *transfers_of(const struct line *line)
 static const char *member_at(const json_t *transfers, int index, const char *member)
 {
     return otp_json_text(json_array_get(transfers, (size_t)index), member);
+}
+
+static int first_frame(const struct line *line, const char *mosi)
+{
+    json_auto_t *transfers = transfers_of(line);
+    int index = 0;
+
+    while (!otp_text_equal(member_at(transfers, index, "write"), mosi))
+        assert_true((size_t)++index < json_array_size(transfers));
+    return index;
+}
+
+static double gap_before(const json_t *transfers, int index)
+{
+    return number_at(json_array_get(transfers, (size_t)index), "t_us") -
+           number_at(json_array_get(transfers, (size_t)index - 1), "t_us");
+}
+
+/* The serial's history gets the recipe that is in use, until this is released. */
+struct earlier {
+    struct otp_import import;
+    struct otp_unit *unit;
+};
+
+static struct earlier make_earlier(struct line *line)
+{
+    struct earlier earlier = {
+        line->import, otp_unit_new(line->import.recipe, line->import.keys, &line->request, NULL)};
+
+    line->import = (struct otp_import){0};
+    line->order.history.previous = earlier.unit;
+    return earlier;
+}
+
+static void release_earlier(struct earlier *earlier)
+{
+    otp_unit_free(earlier->unit);
+    otp_import_release(&earlier->import);
 }
 
 static void assert_says(const struct line *line, const char *text)
@@ -77,10 +116,62 @@ LINE_TEST(otp_write_is_two_frames_and_then_silence)
     assert_string_equal(member_at(transfers, high - 1, "write"), "bea1f7");
     assert_string_equal(member_at(transfers, high, "write"), "bf008c");
     assert_string_equal(member_at(transfers, high, "read"), "bea1f7");
-    assert_true(number_at(json_array_get(transfers, (size_t)high + 1), "t_us") >=
-                number_at(json_array_get(transfers, (size_t)high), "t_us") + 100000);
+    assert_true(gap_before(transfers, high + 1) >= 100000);
     assert_true(strstr(line->result.trace.data, "\t3effdc\t") &&
                 strstr(line->result.trace.data, "\t4080d2\t"));
+}
+
+/* A gap that is too short for the chip would lose them, and they are not sent again. */
+LINE_TEST(the_burn_and_the_keys_get_the_gap_of_tis_example)
+{
+    seat(line, "01", ON_SPI ", " KEYS("4A5"), "");
+    assert_burns(line, PROGRAM, "programmed", 1);
+
+    json_auto_t *transfers = transfers_of(line);
+    int burn = last_transfer(line, "send OTP_WRITE"), key = last_transfer(line, "send key word");
+    for (int back = 0; back < 2; back++)
+        assert_true(gap_before(transfers, burn - back) >= 500);
+    for (int back = 0; back < 4; back++)
+        assert_true(gap_before(transfers, key - back) >= 500);
+}
+
+/* A station that is held up after each low byte of OTP_WRITE or FUSE_TOGGLE. */
+struct stalling {
+    struct otp_spi bus, *inner;
+    struct otp_clock *clock;
+    unsigned stalls;
+};
+
+static enum otp_bus_status stall(struct otp_spi *bus, const uint8_t *write, uint8_t *read,
+                                 size_t length)
+{
+    struct stalling *stalling = OTP_CONTAINER(bus, struct stalling, bus);
+    enum otp_bus_status status = stalling->inner->transfer(stalling->inner, write, read, length);
+
+    if (write[0] == 0xBE && (write[1] == 0xA1 || write[1] == 0x1D)) {
+        stalling->clock->sleep_us(stalling->clock, OTP_MS(50));
+        stalling->stalls++;
+    }
+    return status;
+}
+
+/* These fields are at 0x92A1 and 0x931D, and the word before them has the high byte 0. */
+LINE_TEST(half_an_address_is_never_the_burn_or_the_fuse)
+{
+    static const char *const settings[] = {
+        "'Protections:OTF:Delay': 3", "'Settings:Interconnect Resistances:Cell 5 Interconnect': 3"};
+
+    for (size_t i = 0; i < OTP_COUNT(settings); i++) {
+        bare_recipe(line, "'variant': 'bq7695201', 'settings': {%s}}", settings[i]);
+        line_board(line, "{'behaviours': ['lone_low_byte_starts']}");
+
+        struct stalling stalling = {{.transfer = stall}, line->fixture.spi, line->fixture.clock, 0};
+        line->fixture.spi = &stalling.bus;
+        assert_burns(line, DRY_RUN, "dry_run_ok", 0);
+        line->fixture.spi = stalling.inner;
+        assert_true(stalling.stalls > 0);
+        assert_board(line, "otp_writes", "0");
+    }
 }
 
 LINE_TEST(a_spoilt_frame_of_the_burn_is_never_sent_again)
@@ -140,16 +231,41 @@ LINE_TEST(the_bus_changes_either_way_and_back)
 
     use_recipe(line, "03", TO_I2C);
 
-    struct otp_import earlier = line->import;
-    line->import = (struct otp_import){0};
-
-    struct otp_unit *previous = otp_unit_new(earlier.recipe, earlier.keys, &line->request, NULL);
+    struct earlier earlier = make_earlier(line);
     use_recipe(line, "03", ON_SPI ", " KEYS("4A5"));
-    line->order.history.previous = previous;
     assert_burns(line, REWORK, "programmed", 1);
     assert_report(line, "identity/bus", "'spi'");
-    otp_unit_free(previous);
-    otp_import_release(&earlier);
+    release_earlier(&earlier);
+}
+
+/* Comm Type reads 0 on both, so only the bus tells them apart. */
+LINE_TEST(the_right_settings_on_the_wrong_bus_are_no_pass)
+{
+    seat(line, "", ON_SPI, "");
+    assert_burns(line, PROGRAM, "programmed", 1);
+
+    struct earlier earlier = make_earlier(line);
+    use_recipe(line, "01", ON_SPI);
+    assert_burns(line, VERIFY, "wrong_variant", 0);
+    release_earlier(&earlier);
+}
+
+LINE_TEST(a_new_supply_of_miso_is_rehearsed)
+{
+    seat(line, "01", ON_SPI ", " MISO_REG1, "'faults': ['dead_reg1']");
+    assert_burns(line, PROGRAM, "new_link_failed", 0);
+    assert_says(line, "MISO stays low");
+
+    /* A chip that misses the swap answers as before. */
+    line_board(line, "{'faults': ['dead_reg1'], 'inject': [{'at': %d, 'fault': 'nack'}]}",
+               first_frame(line, "bf2953"));
+    assert_burns(line, PROGRAM, "new_link_failed", 0);
+    line_board(line, "{}");
+    assert_burns(line, PROGRAM, "programmed", 1);
+
+    seat(line, "04", ON_SPI, "'behaviours': ['factory_miso_reg1']"); /* the file clears the bit */
+    line_fixture(line, "{'miso_needs_3v3': true}");
+    assert_burns(line, PROGRAM, "new_link_failed", 0);
 }
 
 LINE_TEST(a_new_link_that_fails_leaves_the_chip_blank)
@@ -161,7 +277,7 @@ LINE_TEST(a_new_link_that_fails_leaves_the_chip_blank)
     seat(line, "", TO_SPI, "");
     line_fixture(line, "{'miso_needs_3v3': true}");
     assert_burns(line, PROGRAM, "new_link_failed", 0);
-    use_recipe(line, "", TO_SPI ", " CONFIG("SPI Configuration") ": '0x60'");
+    use_recipe(line, "", TO_SPI ", " MISO_REG1);
     assert_burns(line, PROGRAM, "programmed", 1);
 }
 
@@ -330,10 +446,14 @@ int main(void)
     const struct CMUnitTest tests[] = {
         LINE_CASE(each_variant_goes_through_each_mode),
         LINE_CASE(otp_write_is_two_frames_and_then_silence),
+        LINE_CASE(the_burn_and_the_keys_get_the_gap_of_tis_example),
+        LINE_CASE(half_an_address_is_never_the_burn_or_the_fuse),
         LINE_CASE(a_spoilt_frame_of_the_burn_is_never_sent_again),
         LINE_CASE(a_lost_low_byte_after_the_burn_does_not_burn_again),
         LINE_CASE(a_chip_without_crc_gets_its_second_stage_in_short_frames),
         LINE_CASE(the_bus_changes_either_way_and_back),
+        LINE_CASE(the_right_settings_on_the_wrong_bus_are_no_pass),
+        LINE_CASE(a_new_supply_of_miso_is_rehearsed),
         LINE_CASE(a_new_link_that_fails_leaves_the_chip_blank),
         LINE_CASE(a_regulator_that_goes_off_is_rehearsed_on_the_new_bus),
         LINE_CASE(a_change_needs_both_buses_and_a_verify_only_the_new_one),
