@@ -418,7 +418,7 @@ LINE_TEST(a_probe_finds_the_bus)
 LINE_TEST(a_recipe_must_leave_spi_usable)
 {
     static const char *const cases[][3] = {
-        {"01", "'" CUV "': 55", ""},
+        {"01", ON_SPI, ""},
         {"01", CONFIG("HDQ Pin Config") ": 7", "error spi_pin_taken"},
         {"04", CONFIG("CFETOFF Pin Config") ": 2, " CONFIG("SPI Configuration") ": 96",
          "error spi_pin_taken"},
@@ -434,7 +434,8 @@ LINE_TEST(a_recipe_must_leave_spi_usable)
     };
 
     for (size_t i = 0; i < OTP_COUNT(cases); i++) {
-        bare_recipe(line, "'variant': 'bq76952%s', 'settings': {%s}}", cases[i][0], cases[i][1]);
+        bare_recipe(line, "'variant': 'bq76952%s', 'settings': {'" CUV "': 55, %s}}", cases[i][0],
+                    cases[i][1]);
 
         otp_autofree char *found = line_findings(line);
         assert_string_equal(found, cases[i][2]);
