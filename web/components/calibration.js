@@ -7,6 +7,8 @@ import { notice, stationSays } from './notice.js';
 import { withinBadge } from './record-facts.js';
 import { fieldName } from './settings.js';
 
+const USES = ['check', 'reload', 'fit']; // only the first has both errors
+
 /** @type {(value: number | null, unit?: string) => string} */
 const shown = (value, unit = '') => (value == null ? NOTHING : `${number(value, 4)} ${unit}`.trim());
 
@@ -57,7 +59,7 @@ function pointTable(points) {
     'tall',
     table(
       t('calibrationPoints'),
-      points,
+      points.toSorted((a, b) => USES.indexOf(a.use) - USES.indexOf(b.use)),
       [
         [t('chipInput'), (row) => inputName(row.input), 'tight'],
         [t('pointUse'), (row) => term('point', row.use), 'tight'],
