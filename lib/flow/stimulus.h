@@ -10,7 +10,7 @@
 #include "lib/instrument/bench.h"
 
 /* All that one attempt waits for instruments that other slots have. */
-#define OTP_TURN_WAIT_LIMIT_MS (15 * 60 * 1000)
+#define OTP_TURN_WAIT_LIMIT_MS 900000
 
 /* A reference must be so many times better than the limit that it is to prove. */
 #define OTP_REFERENCE_RATIO 4

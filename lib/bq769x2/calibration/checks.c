@@ -13,6 +13,7 @@
 #define SHUTDOWN_MARGIN  1.05
 #define THERMISTOR_PIN   0x03
 #define THERMISTOR_ROLES 0x0C
+#define SPI_SENSORS      (1U << 1 | 1U << 7) /* CFETOFF and HDQ */
 
 /* Permanent fails that a current can trip, with the FETs off or the leads swapped. */
 #define CURRENT_PF_A 0x0C /* SOCD, SOCC */
@@ -168,6 +169,11 @@ static void check_voltages(const struct review *review)
 
 static void check_sensors(const struct review *review)
 {
+    if (review->plan.rules[BQ769X2_TEMPERATURE].inputs & SPI_SENSORS &&
+        otp_recipe_buses(review->draft->recipe).blank == OTP_BUS_SPI)
+        otp_draft_report(review->draft, OTP_ERROR, "calibration_conflict", NULL,
+                         "The blank chip uses CFETOFF and HDQ for SPI, so their sensors cannot be "
+                         "calibrated. Take them out of \"sensors\".");
     for (unsigned i = 1; i < BQ769X2_SENSORS; i++) {
         uint16_t address = (uint16_t)(BQ769X2_CFETOFF_PIN_CONFIG + i - 1);
         unsigned config = bq769x2_image_byte(review->image, address);

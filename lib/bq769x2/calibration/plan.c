@@ -258,7 +258,7 @@ const struct bq769x2_rule *bq769x2_plan_voltages(const struct bq769x2_plan *plan
 static bool is_chosen(const struct bq769x2_plan *plan, enum bq769x2_part part,
                       const struct otp_field *field, uint16_t first, size_t count)
 {
-    size_t index = (size_t)(field->address - first) / otp_field_size(field);
+    size_t index = ((size_t)field->address - first) / otp_field_size(field);
 
     return bq769x2_has_part(plan->parts, part) && field->address >= first && index < count &&
            plan->rules[part].inputs >> index & 1;

@@ -192,7 +192,7 @@ static void chart(struct otp_run *run, const struct otp_field *field, double val
     bool are_own_limits = field->flags & OTP_FIELD_TRIM; /* a chart has one pair for all boards */
 
     for (char *at = name; *at; at++)
-        *at = *at == ' ' ? '_' : (char)tolower((unsigned char)*at);
+        *at = (char)(*at == ' ' ? '_' : tolower((unsigned char)*at));
     otp_run_measure(run, name, value, "", are_own_limits ? NAN : min, are_own_limits ? NAN : max);
 }
 

@@ -148,6 +148,16 @@ LINE_TEST(stimuli_are_held_against_the_board_and_its_protections)
            "warning calibration_checked_once");
 }
 
+LINE_TEST(a_pin_that_carries_spi_is_no_sensor_yet)
+{
+    bare_recipe(line,
+                "'variant': 'bq7695201', 'calibration': {'temperature': {'sensors': ['hdq']}}, "
+                "'settings': {'" COMM_TYPE "': 18, 'Settings:Configuration:HDQ Pin Config': 7}}");
+    assert_contains(
+        json_string_value(json_at(line->import.findings, "calibration_conflict/message")),
+        "for SPI");
+}
+
 LINE_TEST(other_families_refuse_it)
 {
     line_recipe(line, "{'part': 'bq79616', 'calibration': {" CELLS "}}");
@@ -183,6 +193,7 @@ int main(void)
         LINE_CASE(a_calibration_of_the_wrong_form_is_refused),
         LINE_CASE(a_value_has_only_one_source),
         LINE_CASE(stimuli_are_held_against_the_board_and_its_protections),
+        LINE_CASE(a_pin_that_carries_spi_is_no_sensor_yet),
         LINE_CASE(other_families_refuse_it),
         LINE_CASE(it_is_in_the_hash_only_of_a_recipe_that_has_it),
     };
