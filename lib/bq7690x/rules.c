@@ -151,10 +151,8 @@ static void check_window(const struct otp_draft *draft, uint16_t hot, uint16_t c
 
 static void check_overcurrent(const struct otp_draft *draft, uint16_t address, int bit)
 {
-    static const int scd_mv[] = {10,  20,  40,  60,  80,  100, 125, 150,
-                                 175, 200, 250, 300, 350, 400, 450, 500};
     int mv = 2 * otp_draft_at(draft, address);
-    int short_mv = scd_mv[otp_draft_at(draft, SCD_THRESHOLD) & 0x0F];
+    int short_mv = otp_short_circuit_mv(otp_draft_at(draft, SCD_THRESHOLD));
 
     if (are_on(draft, ENABLED_A, bit | SCD) && mv >= short_mv)
         otp_draft_report(draft, OTP_WARNING, "thresholds_out_of_order", field_at(draft, address),

@@ -102,8 +102,6 @@ static double stored(const struct otp_draft *draft, const char *key)
 /* In mV or °C. NAN, with which every comparison is false, if the protection is off. */
 static double level(const struct otp_draft *draft, const struct threshold *threshold)
 {
-    static const double scd_mv[] = {10,  20,  40,  60,  80,  100, 125, 150,
-                                    175, 200, 250, 300, 350, 400, 450, 500}; /* 13.6.7.1 */
     const struct otp_field *field = field_of(draft, threshold->key);
     double value = stored(draft, threshold->key);
     bool is_enabled = threshold->enabled_in
@@ -113,7 +111,7 @@ static double level(const struct otp_draft *draft, const struct threshold *thres
     if (!field || !is_enabled)
         return NAN;
     if (threshold == &scd)
-        return scd_mv[(size_t)value % OTP_COUNT(scd_mv)];
+        return otp_short_circuit_mv((int)value);
     if (threshold == &cuv || threshold == &cov)
         return value * CELL_STEP_MV;
     return field->display == OTP_SHOW_SCALED ? value * field->scale : value;

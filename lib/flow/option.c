@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "lib/base/buffer.h"
+#include "lib/recipe/import/names.h"
 
 static bool is_valid(const struct otp_option *option, const json_t *value)
 {
@@ -24,12 +25,13 @@ int otp_option_value(const struct otp_recipe *recipe, const struct otp_option *o
 static void report_unknown(const struct otp_draft *draft, const char *name,
                            const struct otp_option *options, size_t count)
 {
+    otp_autofree char *shown = otp_name_mask_keys(draft->recipe->part, name);
     otp_auto_buffer known = {0};
 
     for (size_t i = 0; i < count; i++)
         otp_buffer_printf(&known, "%s%s", i ? ", " : "", options[i].name);
     otp_draft_report(draft, OTP_ERROR, "unknown_option", NULL,
-                     "A %s has no option \"%s\". Use one of: %s.", draft->recipe->part->name, name,
+                     "A %s has no option \"%s\". Use one of: %s.", draft->recipe->part->name, shown,
                      known.data);
 }
 

@@ -369,6 +369,8 @@ TEST(no_mistake_gives_a_key_away)
         "'settings': {'" KEY_NAME "x': '0xc3a7'}",
         "'settings': {'" KEY_NAME "=0xc3a7': 0}",
         "'options': {'" KEY_NAME "': '0xc3a7'}",
+        "'options': {'" KEY_NAME "=0xc3a7': 0}",
+        "'unit_fields': {'" KEY_NAME "=0xc3a7': {}}",
         "'keys': {'" KEY_NAME "': '0xc3a7'}",
         "'unit_fields': {'" KEY_NAME "': '0xc3a7'}",
         "'settings': {'Security:Settings:Security Settings': '0xc3a7'}",
