@@ -3,14 +3,14 @@
 # rows that are named. It exits with 1 if a target is missed. Run it on an otherwise idle machine.
 #
 #     tools/bench.sh [unit] [baseline] [400khz] [i2c-gpio] [mux] [muxes] [slots] [load] [slow-disk]
-#                    [queries] [recall] [export] [start-up] [disk] [memory] [soak] [idle]
+#                    [queries] [shift] [recall] [export] [start-up] [disk] [memory] [soak] [idle]
 #                    [calibration]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source tools/suites.sh
 
-choose "unit baseline 400khz i2c-gpio mux muxes slots load slow-disk queries recall export \
-start-up disk memory soak idle calibration" "$@"
+choose "unit baseline 400khz i2c-gpio mux muxes slots load slow-disk queries shift recall \
+export start-up disk memory soak idle calibration" "$@"
 tools/install-packages.sh build bench npm
 
 export OTP_BUILD_DIR=$PWD/build-bench

@@ -12,7 +12,9 @@ interface Access {
 interface Me {
   name: string;
   role: string;
+  holder: string;
   has_token: boolean;
+  verify_only: boolean;
   may: string[];
 }
 interface RecipeRef {
@@ -277,8 +279,73 @@ interface SerialHistory {
   failed_burns: number;
   may_proceed: boolean;
   reasons: string[];
-  hold: { reason: string; held_at: string; held_by: string | null } | null;
+  hold: Hold | null;
   records: RecordSummary[];
+}
+
+interface Hold {
+  serial: string;
+  reason: string;
+  held_at: string;
+  held_by: string | null;
+}
+interface Recalled {
+  serial: string;
+  certain: boolean;
+  record: number;
+  recipe: RecipeRef;
+  work_order: string | null;
+  lot: string | null;
+  finished_at: string;
+}
+
+type JobState = 'queued' | 'running' | 'done' | 'cancelled';
+interface JobSummary {
+  id: number;
+  state: JobState;
+  recipe: RecipeRef;
+  mode: string;
+  work_order: string | null;
+  lot: string | null;
+  operator: string | null;
+  created_at: string;
+  created_by: string | null;
+  finished_at: string | null;
+  cancelled_by: string | null;
+  retry_of: number | null;
+  counts: Record<'units' | Verdict, number>;
+}
+/** It has a verdict and a code only once it has a record. */
+interface JobUnit extends Outcome {
+  serial: string;
+  slot: string | null;
+  state: JobState;
+  record: number | null;
+}
+interface Job extends JobSummary {
+  units: JobUnit[];
+}
+
+interface AuditEntry {
+  id: number;
+  at: string;
+  actor: string | null;
+  action: string;
+  subject: string | null;
+  detail: Record<string, string | number | boolean | object | null> & {
+    changes?: { setting: string; before: string | null; after: string | null }[] | null;
+  };
+  signed_later_at: string | null;
+}
+interface Token {
+  name: string;
+  holder: string;
+  role: string;
+  state: 'valid' | 'expired' | 'revoked';
+  created_at: string;
+  created_by: string | null;
+  expires_at: string | null;
+  revoked_at: string | null;
 }
 
 interface PartOption {

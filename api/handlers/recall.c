@@ -12,7 +12,7 @@
 #include "lib/recipe/number.h"
 
 /* Each page is held in one transaction, which the slots wait for. */
-#define BOARDS_A_PAGE 200
+#define BOARDS_A_PAGE 100
 
 /* Digits alone are decimal here, since a query has no quotes that could say otherwise. */
 static bool read_end(struct api_request *request, const char *name, double *value, bool *is_bits)

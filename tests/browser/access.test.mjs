@@ -99,7 +99,7 @@ test('what a role cannot do is not offered', async (t) => {
       'New recipe',
       'New version',
     ],
-    quality: ['Export CSV', 'Approve', 'Retire'],
+    quality: ['Operator', 'Take out of service', 'Export CSV', 'Approve', 'Retire'],
   };
 
   for (const [role, expected] of Object.entries(offers)) {

@@ -1,5 +1,7 @@
 // The audit log: what it says of the daemon, and its chain across tools, restores and keys.
 import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
@@ -108,6 +110,22 @@ test('the chain goes on after a restore with a new key, which is no crash', asyn
   assert.deepEqual([restore.action, restore.public_key], ['backup.restore', newKey]);
   assert.equal((await verifyAudit(all.join('\n'), '--key', newKey)).full, true);
   assert.equal((await verifyAudit(all.toSpliced(-2, 1).join('\n'))).entry, restore.id);
+});
+
+test('a start on a locked database is logged once the lock is gone', async (t) => {
+  const starts = async () => (await entries('action=station.start')).length;
+  const before = await starts();
+
+  await station.stop();
+  const shell = spawn('sqlite3', [join(station.stateDir, 'otpstation.db')]);
+  t.after(() => shell.kill());
+  shell.stdin.write("BEGIN IMMEDIATE; SELECT 'locked';\n");
+  await once(shell.stdout, 'data');
+  await station.start();
+  assert.equal(await starts(), before);
+
+  shell.stdin.end();
+  await until(async () => (await starts()) === before + 1);
 });
 
 test('a change in the database shows in the export and in the check of the store', async () => {

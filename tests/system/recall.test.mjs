@@ -8,7 +8,7 @@ import { assertProblem, runProgram, startStation, unit } from './support/index.m
 import { verify } from './support/store.mjs';
 
 const COV = 'Protections:COV:Threshold';
-const BOARDS = 208; // more than one page of a hold
+const BOARDS = 112; // more than one page of a hold
 const SLOTS = 16;
 
 const station = await startStation({ slots: SLOTS });
@@ -30,7 +30,7 @@ test('records are filtered by operator, also where that is the token that loaded
 
   assert.deepEqual(await serials(`operator=${encodeURIComponent('张伟')}`), ['H1']);
   assert.deepEqual(await serials('operator=demo&lot=L2'), []);
-  assert.deepEqual(await serials('operator=demo&slot=3&order=desc&limit=2'), ['P194', 'P178']);
+  assert.deepEqual(await serials('operator=demo&slot=3&order=desc&limit=2'), ['P98', 'P82']);
 });
 
 test('a recall takes a range in real units, and refuses half a question', async () => {

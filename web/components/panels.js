@@ -4,9 +4,10 @@ import { h, redraw } from '../lib/dom.js';
 import { boardCounts, clock, number, percent, recipeName } from '../lib/format.js';
 import { adviceFor, shiftName, t, term } from '../lib/i18n.js';
 import { watch } from '../lib/live.js';
-import { may } from '../lib/session.js';
+import { caller, may } from '../lib/session.js';
 import { path } from '../lib/url.js';
-import { button, openDialog } from './controls.js';
+import { askFirst } from './ask.js';
+import { button } from './controls.js';
 import { card, figures, mono, muted } from './layout.js';
 import { recordLink } from './links.js';
 import { explain, notice, stationSays } from './notice.js';
@@ -165,18 +166,10 @@ export function workOrdersPanel(signal) {
 
 /** @param {QueuedUnit} unit */
 function askToCancel({ job, serial }) {
-  const cancel = async () => {
-    await send('POST', path`/jobs/${job}/units/${serial}/cancel`);
-    dialog.close();
-  };
-  const dialog = openDialog(
-    t('cancelNamed', { serial }),
-    muted(t('cancelWarning')),
-    h('div', 'actions', button(t('cancelUnit'), cancel, { class: 'danger' })),
+  askFirst(
+    { title: t('cancelNamed', { serial }), hint: t('cancelWarning'), label: t('cancelUnit') },
+    () => send('POST', path`/jobs/${job}/units/${serial}/cancel`),
   );
-
-  // Not on the action: a scanner's Enter would set it off.
-  /** @type {HTMLElement} */ (dialog.querySelector('.close')).focus();
 }
 
 /** @param {QueuedUnit} unit */
@@ -190,6 +183,7 @@ function drawQueued(unit) {
     h('span', 'muted', slot ? t('slotNamed', { slot }) : t('anySlot')),
     h('span', 'muted recipe', recipeName(recipe)),
     may('POST', '/jobs/{id}/units/{serial}/cancel') &&
+      !caller()?.verify_only &&
       button('×', () => askToCancel(unit), { 'aria-label': t('cancelNamed', { serial }) }),
   );
 }

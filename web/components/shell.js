@@ -19,9 +19,14 @@ function menu(route) {
   const entries = [
     ['', t('status')],
     ...(may('POST', '/slots/{id}/load') ? [['operator', t('operatorPage')]] : []),
+    ['jobs', t('jobs')],
     ['records', t('records')],
     ['recipes', t('recipes')],
     ['quality', t('quality')],
+    ['recall', t('recall')],
+    ['holds', t('holds')],
+    ...(may('GET', '/audit') ? [['audit', t('auditLog')]] : []),
+    ...(may('GET', '/tokens') ? [['tokens', t('tokens')]] : []),
   ];
 
   return h(

@@ -1,9 +1,13 @@
 // Which page each address shows.
 import { Problem } from '../lib/api.js';
+import { auditPage } from './audit.js';
 import { certificatePage } from './certificate.js';
+import { holdsPage } from './holds.js';
+import { jobPage, jobsPage } from './jobs.js';
 import { labelsPage } from './labels.js';
 import { operatorPage } from './operator.js';
 import { qualityPage } from './quality.js';
+import { recallPage } from './recall.js';
 import { recipePage } from './recipe.js';
 import { recipesPage } from './recipes.js';
 import { recordPage } from './record.js';
@@ -11,6 +15,7 @@ import { recordsPage } from './records.js';
 import { serialPage } from './serial.js';
 import { signInPage } from './sign-in.js';
 import { statusPage } from './status.js';
+import { tokensPage } from './tokens.js';
 import { uploadPage } from './upload.js';
 
 /** @typedef {(visit: Visit) => Page | Promise<Page>} PageMaker */
@@ -28,6 +33,12 @@ const PAGES = [
   [/^\/recipes\/new$/, uploadPage],
   [/^\/recipes\/([^/]+)\/(\d+)$/, recipePage],
   [/^\/quality$/, qualityPage],
+  [/^\/jobs$/, jobsPage],
+  [/^\/jobs\/(\d+)$/, jobPage],
+  [/^\/recall$/, recallPage],
+  [/^\/holds$/, holdsPage],
+  [/^\/audit$/, auditPage],
+  [/^\/tokens$/, tokensPage],
   [/^\/sign-in$/, signInPage],
 ];
 

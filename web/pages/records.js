@@ -1,12 +1,11 @@
 // Searching the records. The address holds the filter, so that a search can be shared.
-import { get, getAll } from '../lib/api.js';
-import { fill, h } from '../lib/dom.js';
+import { getAll } from '../lib/api.js';
+import { h } from '../lib/dom.js';
 import { day } from '../lib/format.js';
 import { t, term } from '../lib/i18n.js';
 import { may } from '../lib/session.js';
 import { go, withQuery } from '../lib/url.js';
 import {
-  button,
   downloadButton,
   field,
   form,
@@ -18,10 +17,10 @@ import {
 import { blank, heading } from '../components/layout.js';
 import { serialLink } from '../components/links.js';
 import { problemNotice } from '../components/notice.js';
+import { pagedCard } from '../components/paged.js';
 import { periodFields, periodOf } from '../components/period.js';
 import { recordTable } from '../components/record-table.js';
 
-const PAGE_SIZE = 50;
 const FILTERS = [
   'serial_prefix',
   'verdict',
@@ -31,6 +30,7 @@ const FILTERS = [
   'version',
   'work_order',
   'lot',
+  'operator',
   'slot',
 ];
 
@@ -96,6 +96,7 @@ function searchForm(query, causes) {
     field(t('version'), text('version', { type: 'number', min: 1 })),
     field(t('workOrder'), text('work_order')),
     field(t('lot'), text('lot')),
+    field(t('operator'), text('operator')),
     field(t('slot'), text('slot')),
     periodFields(query),
     h('div', 'actions', submitButton(t('search')), linkButton(t('clear'), '#/records')),
@@ -114,42 +115,23 @@ function exportButtons(filter) {
         withQuery('/records.csv', { ...filter, readback: true }),
         `${name}-readback.csv`,
       ),
+      downloadButton(
+        t('exportReal'),
+        withQuery('/records.csv', { ...filter, load: true, measurements: true, units: 'real' }),
+        `${name}-real-units.csv`,
+      ),
       downloadButton(t('exportSigned'), withQuery('/records.ndjson', filter), `${name}.ndjson`),
     ]
   );
 }
 
 /** @param {Query} filter */
-async function results(filter) {
-  const element = h('div', 'card');
-  /** @type {RecordSummary[]} */
-  const records = [];
+function results(filter) {
+  /** @param {RecordSummary[]} records */
+  const draw = (records) =>
+    records.length ? recordTable(records) : nothingFound(filter.serial_prefix);
 
-  /** @param {number | null} after */
-  const more = async (after) => {
-    const page = await get('/records', {
-      ...filter,
-      summary: true,
-      order: 'desc',
-      limit: PAGE_SIZE,
-      after,
-    });
-
-    records.push(...page.records);
-    fill(
-      element,
-      records.length ? recordTable(records) : nothingFound(filter.serial_prefix),
-      page.next != null &&
-        h(
-          'div',
-          'actions',
-          button(t('showMore'), () => more(page.next)),
-        ),
-    );
-  };
-
-  await more(null);
-  return element;
+  return pagedCard('/records', 'records', { ...filter, summary: true }, draw);
 }
 
 /**

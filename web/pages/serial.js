@@ -1,12 +1,11 @@
 // What one board holds, whether it may go on, and every attempt on it.
-import { get, Problem, send } from '../lib/api.js';
+import { get, Problem } from '../lib/api.js';
 import { h } from '../lib/dom.js';
 import { moment } from '../lib/format.js';
 import { t, term } from '../lib/i18n.js';
-import { may } from '../lib/session.js';
-import { go, path } from '../lib/url.js';
-import { button, field, form, input, openDialog, submitButton } from '../components/controls.js';
-import { card, facts, heading, mono, muted } from '../components/layout.js';
+import { path } from '../lib/url.js';
+import { holdButton } from '../components/hold-button.js';
+import { card, facts, heading, mono } from '../components/layout.js';
 import { recipeLink, recordLink } from '../components/links.js';
 import { notice } from '../components/notice.js';
 import { recordTable } from '../components/record-table.js';
@@ -30,32 +29,6 @@ function historyOf(serial) {
     if (!(error instanceof Problem && error.code === 'unknown_serial')) throw error;
     return { serial, standing: 'not_programmed', reasons: ['not_programmed'], records: [] };
   });
-}
-
-/**
- * @param {string} serial
- * @param {'hold' | 'release'} verb
- * @param {string} hint
- */
-function changeButton(serial, verb, hint) {
-  const ask = () => {
-    const dialog = openDialog(
-      `${t(verb)}: ${serial}`,
-      muted(hint),
-      form(
-        'stack',
-        async (values) => {
-          await send('POST', path`/serials/${serial}/${verb}`, values);
-          dialog.close();
-          go();
-        },
-        field(t('reason'), input('reason', '', { required: true, maxlength: 200 })),
-        h('div', 'actions', submitButton(t(verb))),
-      ),
-    );
-  };
-
-  return may('POST', `/serials/{serial}/${verb}`) && button(t(verb), ask);
 }
 
 /** @param {SerialHistory} history */
@@ -92,8 +65,8 @@ export async function serialPage({ parameters: [serial] }) {
     content: [
       heading(
         mono(history.serial),
-        !history.hold && changeButton(serial, 'hold', t('holdHint')),
-        changeButton(serial, 'release', t('releaseHint')),
+        !history.hold && holdButton(serial, 'hold'),
+        holdButton(serial, 'release'),
       ),
       verdictPanel(
         LOOKS[standing] === 'pass' && !history.may_proceed ? 'error' : LOOKS[standing],
