@@ -1,7 +1,7 @@
 #include "db/private/boards.h"
 
+#include "db/private/record_store.h"
 #include "db/private/tally.h"
-#include "lib/base/text.h"
 
 json_t *db_boards_json(const struct db_boards *boards)
 {
@@ -79,12 +79,31 @@ static struct found find(const struct board *board, enum end end, const char *ve
     return (struct found){sql_int_of(row), row && sqlite3_column_int(row, 1)};
 }
 
-/* A failure that a retest did not repeat may have been a bad contact. */
-static int64_t measured_attempt(const struct board *board)
+/* An open contact reads next to nothing, which tells nothing of how the boards vary. */
+static bool had_open_contact(struct sql *sql, int64_t record)
+{
+    sqlite3_stmt *row =
+        sql_first(sql, "SELECT measurements FROM records WHERE id = ?", SQL_INT(record));
+    struct db_sample sample;
+
+    for (size_t i = 0; row && db_sample_at(row, 0, i, &sample); i++) {
+        if (sql_int(sql,
+                    "SELECT unit = 'mV' AND low_limit > 0 AND ? < low_limit / 10 FROM series"
+                    " WHERE id = ?",
+                    SQL_REAL(sample.value), SQL_INT(sample.series)))
+            return true;
+    }
+    return false;
+}
+
+/* A failure that a retest did not repeat may have been a bad contact too. */
+static bool is_measured(const struct board *board, int64_t record)
 {
     int64_t first_pass = find(board, FIRST, "pass").id;
 
-    return first_pass ? first_pass : find(board, LAST, "fail").id;
+    if (first_pass)
+        return first_pass == record;
+    return find(board, LAST, "fail").id == record && !had_open_contact(board->sql, record);
 }
 
 struct db_board_role db_board_role(struct sql *sql, const struct db_filter *filter, int64_t record)
@@ -100,7 +119,7 @@ struct db_board_role db_board_role(struct sql *sql, const struct db_filter *filt
     bool is_first = sqlite3_column_int(row, 2) || find(&board, FIRST, NULL).id == record;
     struct db_board_role role = {
         .is_output = true,
-        .is_measured = (is_first && passed) || measured_attempt(&board) == record,
+        .is_measured = (is_first && passed) || is_measured(&board, record),
     };
 
     if (is_first)

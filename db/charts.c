@@ -11,11 +11,11 @@
 #include "db/private/spread.h"
 #include "lib/base/text.h"
 
-#define BOARD_LIMIT   50000
-#define POINT_LIMIT   100 /* of one slot */
-#define BIN_LIMIT     30
-#define SIGMAS        3
-#define SMALLEST_SPAN 1e-9 /* of the values' size: less is rounding */
+#define BOARD_LIMIT 50000
+#define POINT_LIMIT 100 /* of one slot */
+#define BIN_LIMIT   30
+#define SIGMAS      3
+#define FINEST_BIN  1e-9 /* of the values' size: less is rounding */
 
 struct value {
     uint32_t series;
@@ -126,7 +126,7 @@ static struct bins choose_bins(const struct db_spread *spread)
     static const double factors[] = {1, 2, 5, 10};
     double span = spread->max - spread->min;
     double wanted = fmin(BIN_LIMIT, ceil(sqrt((double)spread->count)) + 4);
-    double least = span > fabs(spread->mean) * SMALLEST_SPAN ? span / wanted : 1;
+    double least = span > 0 ? fmax(span / wanted, (1 + fabs(spread->mean)) * FINEST_BIN) : 1;
     double power = pow(10, floor(log10(least)));
     size_t factor = 0;
 

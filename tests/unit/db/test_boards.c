@@ -134,14 +134,15 @@ RIG_TEST(running_totals_agree_with_the_records_after_any_history)
 RIG_TEST(capability_takes_each_board_once_and_nothing_that_the_fixture_spoilt)
 {
     measure(rig, (struct rig_attempt){.serial = "A", .cause = &otp_cause_low_voltage}, 0);
-    measure(rig, (struct rig_attempt){.serial = "A", .cause = &otp_cause_bad_cell_tap}, 1);
+    measure(rig, (struct rig_attempt){.serial = "A", .cause = &otp_cause_bad_cell_tap}, 9000);
     measure(rig, (struct rig_attempt){.serial = "A", .slot = "1"}, 11300);
     measure(rig, (struct rig_attempt){.serial = "A", .cause = &otp_cause_already_programmed}, 2);
-    measure(rig, (struct rig_attempt){.serial = "B", .cause = &otp_cause_write_mismatch}, 3);
+    measure(rig, (struct rig_attempt){.serial = "B", .cause = &otp_cause_write_mismatch}, 9000);
     measure(rig, (struct rig_attempt){.serial = "B", .cause = &otp_cause_write_mismatch}, 11400);
     measure(rig, (struct rig_attempt){.serial = "B", .cause = &otp_cause_low_voltage}, 4);
     measure(rig,
             (struct rig_attempt){.serial = "C", .mode = "verify", .cause = &otp_cause_verified}, 5);
+    measure(rig, (struct rig_attempt){.serial = "open", .cause = &otp_cause_bad_cell_tap}, 0);
     measure(rig, (struct rig_attempt){.serial = "D", .slot = "2"}, 11500);
 
     const json_t *owners[] = {json_at(stats(rig, 0), "capability/stack"),
