@@ -247,10 +247,12 @@ bool rig_try(struct db *db, const struct rig_attempt *attempt, struct db_outcome
     struct otp_result result;
 
     rig_result(attempt, &result);
-    bool stored = begun &&
-                  (!attempt->burns ||
-                   db_attempt_intend(db, begun, &(struct otp_intent){1, attempt->arms}, error)) &&
-                  db_attempt_finish(db, begun, &result, outcome, error);
+    bool stored =
+        begun &&
+        (!attempt->burns ||
+         db_attempt_intend(db, begun, &(struct otp_intent){.number = 1, .arms = attempt->arms},
+                           error)) &&
+        db_attempt_finish(db, begun, &result, outcome, error);
     otp_result_release(&result);
     db_attempt_free(begun);
     return stored;

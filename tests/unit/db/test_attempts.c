@@ -83,8 +83,10 @@ RIG_TEST(an_unfinished_attempt_comes_back_with_its_intents_and_its_data)
 
     struct db_attempt *attempt = rig_begin(rig, "1", "A1");
     struct otp_unit before = *attempt->unit;
-    assert_true(db_attempt_intend(rig->db, attempt, &(struct otp_intent){1, false}, NULL));
-    assert_true(db_attempt_intend(rig->db, attempt, &(struct otp_intent){2, true}, NULL));
+    assert_true(db_attempt_intend(rig->db, attempt,
+                                  &(struct otp_intent){.number = 1, .arms = false}, NULL));
+    assert_true(
+        db_attempt_intend(rig->db, attempt, &(struct otp_intent){.number = 2, .arms = true}, NULL));
     db_attempt_free(attempt);
     rig_set_time(RIG_START + INT64_C(400) * 86400000);
     rig_reopen(rig);
