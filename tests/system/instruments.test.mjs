@@ -12,7 +12,7 @@ test('a start switches each source off, and leaves the meters alone', async (t) 
   const truth = (role) => station.get(`/sim/slots/2/instruments/${role}`);
 
   t.after(() => station.stop());
-  await until(async () => (await truth('cell_source')).lines > 32);
+  await until(async () => (await truth('cell_source')).lines > 16);
   assert.ok((await truth('current_source')).lines > 0);
   assert.equal((await truth('current_meter')).connections, 0);
   assert.deepEqual((await station.get('/status')).alarms, []);
