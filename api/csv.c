@@ -83,7 +83,7 @@ static bool acquire_recipes(struct api_request *request, const struct db_filter 
 static json_t *known_fields(const struct api_csv *csv)
 {
     json_t *known = json_object();
-    struct otp_quantity largest;
+    struct otp_amount largest;
 
     for (const struct db_recipe **recipe = csv->recipes; *recipe; recipe++) {
         otp_part_each_field (field, (*recipe)->recipe->part) {
@@ -293,14 +293,14 @@ static json_t *real_value(const struct otp_part *part, const json_t *column, con
 {
     const struct otp_field *field =
         part ? otp_part_field(part, otp_json_text(column, "name")) : NULL;
-    struct otp_quantity quantity;
+    struct otp_amount quantity;
 
     if (!field || !json_is_number(stored))
         return NULL;
     if (otp_value_quantity(field, json_number_value(stored), &quantity) &&
         otp_text_equal(quantity.unit, otp_json_text(column, "unit")))
         return json_real(quantity.number);
-    return otp_value_shown(field, stored);
+    return otp_value_shown(field, stored, NULL);
 }
 
 static void add_readback(const struct api_csv *csv, const json_t *record, struct otp_buffer *text)

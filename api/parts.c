@@ -4,7 +4,6 @@
 
 #include "lib/flow/family.h"
 #include "lib/flow/option.h"
-#include "lib/recipe/describe.h"
 
 static json_t *option_json(const struct otp_option *option)
 {
@@ -71,12 +70,12 @@ static json_t *display_json(const struct otp_field *field)
                      field->bits, "choices", choices_json(field->choices));
 }
 
-static json_t *field_json(const struct otp_field *field, const json_t *settings)
+static json_t *field_json(const struct otp_field *field, const struct otp_values *values)
 {
     static const char *const types[] = {
         [OTP_U1] = "U1", [OTP_I1] = "I1", [OTP_U2] = "U2", [OTP_I2] = "I2", [OTP_F4] = "F4"};
     bool secret = field->flags & OTP_FIELD_SECRET;
-    json_t *value = secret ? NULL : json_object_get(settings, field->key);
+    json_t *value = secret ? NULL : json_object_get(values->settings, field->key);
     json_t *object = json_pack(
         "{ss si ss so so so? sb sb sb}", "field", field->key, "address", field->address, "type",
         types[field->type], "min", otp_field_json(field, field->min), "max",
@@ -85,18 +84,19 @@ static json_t *field_json(const struct otp_field *field, const json_t *settings)
         (field->flags & OTP_FIELD_TRIM) != 0, "computed", (field->flags & OTP_FIELD_COMPUTED) != 0);
 
     json_object_update_new(object, display_json(field));
-    if (settings)
-        json_object_update_new(
-            object, json_pack("{sO? so}", "value", value, "shown", otp_value_shown(field, value)));
+    if (values->settings)
+        json_object_update_new(object, json_pack("{sO? so}", "value", value, "shown",
+                                                 otp_values_shown(values, field)));
     return object;
 }
 
-json_t *api_part_json(const struct otp_part *part, const json_t *settings)
+json_t *api_part_json(const struct otp_values *values)
 {
+    const struct otp_part *part = values->part;
     json_t *object = api_part_summary(part), *fields = json_array();
 
     for (size_t i = 0; i < part->field_count; i++)
-        json_array_append_new(fields, field_json(&part->fields[i], settings));
+        json_array_append_new(fields, field_json(&part->fields[i], values));
     json_object_set_new(object, "fields", fields);
     return object;
 }

@@ -48,6 +48,7 @@ const struct api_route api_routes[] = {
     {"GET",    V1 "/recipes/{name}/{version}",                 api_get_recipe,            API_READ,   READERS,      NULL},
     {"GET",    V1 "/recipes/{name}/{version}/fields",          api_get_recipe_fields,     API_READ,   READERS,      NULL},
     {"GET",    V1 "/recipes/{name}/{version}/diff",            api_diff_recipe,           API_READ,   READERS,      "recipe, version, record, device"},
+    {"GET",    V1 "/recipes/{name}/{version}/protections",     api_get_recipe_protections, API_READ,  READERS,      "sense_mohm, thermistor_ohms, thermistor_beta, pullup_ohms"},
     {"GET",    V1 "/recipes/{name}/{version}/settings.gg.csv", api_export_recipe,         API_READ,   READERS,      NULL},
     {"GET",    V1 "/recipes/{name}/{version}/settings.c",      api_export_source,         API_READ,   READERS,      NULL},
     {"POST",   V1 "/recipes/{name}/{version}/approve",         api_approve_recipe,        API_WRITE,  API_QUALITY,  NULL},

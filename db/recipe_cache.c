@@ -3,12 +3,16 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "db/private/keys.h"
 #include "db/private/rows.h"
 #include "lib/base/text.h"
 
 #define IDLE_LIMIT 8
+
+/* Keys are compared between versions that are at most so far apart. */
+#define KEY_COMPARE_REACH 10
 
 struct entry {
     struct db_recipe shared;
@@ -158,8 +162,8 @@ void db_recipe_release(const struct db_recipe *recipe)
     pthread_mutex_unlock(&cache->mutex);
 }
 
-struct otp_unit *db_recipe_unit(const struct db_recipe *recipe,
-                                const struct otp_unit_request *request, struct otp_error *error)
+/* Borrowed. NULL if the recipe has no key set, or after a failure. */
+static const json_t *keys_of(const struct db_recipe *recipe, struct otp_error *error)
 {
     struct entry *entry = OTP_CONTAINER(recipe, struct entry, shared);
     struct db *db = entry->db;
@@ -169,6 +173,43 @@ struct otp_unit *db_recipe_unit(const struct db_recipe *recipe,
         entry->keys = db_key_set_load(&db->keys, recipe->key_set, error);
     const json_t *keys = entry->keys;
     pthread_mutex_unlock(&db->recipes->mutex);
+    return keys;
+}
+
+enum otp_key_kind db_recipe_key_kind(const struct db_recipe *recipe)
+{
+    const json_t *keys = keys_of(recipe, NULL);
+
+    return recipe->key_set && !keys ? OTP_KEYS_MISSING : otp_keys_kind(recipe->recipe->part, keys);
+}
+
+static bool was_approved(const struct db_recipe *recipe)
+{
+    struct db *db = OTP_CONTAINER(recipe, struct entry, shared)->db;
+    json_auto_t *stored = db_recipe_get(db, recipe->name, recipe->version, NULL);
+
+    return otp_json_text(stored, "approved_at") != NULL;
+}
+
+enum otp_key_match db_recipe_keys_match(const struct db_recipe *a, const struct db_recipe *b,
+                                        bool is_for_approver)
+{
+    const json_t *keys_a = keys_of(a, NULL), *keys_b = keys_of(b, NULL);
+
+    if (!keys_a || !keys_b)
+        return OTP_KEYS_NOT_COMPARED;
+    if (strcmp(a->key_set, b->key_set) == 0)
+        return OTP_KEYS_EQUAL;
+    if (strcmp(a->name, b->name) != 0 || llabs(a->version - b->version) > KEY_COMPARE_REACH ||
+        !(is_for_approver || (was_approved(a) && was_approved(b))))
+        return OTP_KEYS_NOT_COMPARED;
+    return otp_keys_equal(keys_a, keys_b) ? OTP_KEYS_EQUAL : OTP_KEYS_UNEQUAL;
+}
+
+struct otp_unit *db_recipe_unit(const struct db_recipe *recipe,
+                                const struct otp_unit_request *request, struct otp_error *error)
+{
+    const json_t *keys = keys_of(recipe, error);
 
     return recipe->key_set && !keys ? NULL : otp_unit_new(recipe->recipe, keys, request, error);
 }

@@ -15,6 +15,7 @@
 #pragma once
 
 #include "db/request_keys.h"
+#include "lib/recipe/member_diff.h"
 #include "lib/recipe/recipe.h"
 
 /* In place of a version. */
@@ -69,6 +70,16 @@ const struct db_recipe *db_recipe_acquire(struct db *db, const char *name, int64
 
 /* Accepts NULL. */
 void db_recipe_release(const struct db_recipe *recipe);
+
+enum otp_key_kind db_recipe_key_kind(const struct db_recipe *recipe);
+
+/*
+ * Whether two versions have the same keys. An answer confirms a guess at a key, which otherwise
+ * takes an approval and a board. So there is one only for near versions of one name, which leaves
+ * few guesses; and for a version that was never approved, only if `is_for_approver`.
+ */
+enum otp_key_match db_recipe_keys_match(const struct db_recipe *a, const struct db_recipe *b,
+                                        bool is_for_approver);
 
 /* otp_unit_new() with the recipe's keys. Also fails with "keys_missing". */
 struct otp_unit_request;

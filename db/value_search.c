@@ -54,7 +54,7 @@ static bool refuse_range(const struct db_value_search *search, const struct otp_
                          struct otp_error *error)
 {
     struct otp_range range = search->range;
-    struct otp_quantity example;
+    struct otp_amount example;
 
     if (!otp_value_quantity(field, field->max, &example) || !*example.unit)
         return otp_fail(error, "bad_request",

@@ -134,7 +134,7 @@ bool api_get_part(struct api_request *request)
     if (!part)
         return api_fail(request, "unknown_part", "There is no part \"%s\". GET /parts lists them.",
                         request->path[0]);
-    return api_reply_json(request, 200, api_part_json(part, NULL));
+    return api_reply_json(request, 200, api_part_json(&(struct otp_values){.part = part}));
 }
 
 static void add_causes(json_t *codes, const struct otp_cause *const *causes, const char *family)

@@ -15,8 +15,8 @@ api_handler api_post_recipe, api_list_recipes, api_get_recipe, api_approve_recip
     api_retire_recipe, api_list_peers, api_make_bundle, api_receive_bundle;
 
 /* views.c */
-api_handler api_get_recipe_fields, api_diff_recipe, api_export_recipe, api_export_source,
-    api_get_record_fields, api_export_readback;
+api_handler api_get_recipe_fields, api_get_recipe_protections, api_diff_recipe, api_export_recipe,
+    api_export_source, api_get_record_fields, api_export_readback;
 
 /* jobs.c */
 api_handler api_post_job, api_list_jobs, api_get_job, api_cancel_job, api_cancel_unit;

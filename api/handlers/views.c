@@ -1,28 +1,40 @@
 /* A recipe's settings or a record's read-back for people: in real units, compared, or as a file. */
 #include "api/handlers/handlers.h"
 
+#include <string.h>
+
+#include "api/access.h"
 #include "api/input.h"
 #include "api/parts.h"
 #include "db/recipes.h"
 #include "db/records.h"
 #include "lib/base/text.h"
 #include "lib/flow/family.h"
-#include "lib/recipe/describe.h"
+#include "lib/recipe/sheet.h"
 
 /* Values, and the recipe whose part says what they mean. */
 struct view {
     const struct db_recipe *version;
     const struct otp_part *part;
-    json_t *settings;
+    json_t *document; /* the recipe's, or NULL for a record */
+    json_t *settings, *mismatches;
 };
 
 static void release_view(struct view *view)
 {
+    json_decref(view->mismatches);
     json_decref(view->settings);
+    json_decref(view->document);
     db_recipe_release(view->version);
 }
 
 #define auto_view __attribute__((cleanup(release_view))) struct view
+
+static struct otp_values values_of(const struct view *view)
+{
+    return (struct otp_values){view->part, view->settings,
+                               view->document ? view->version->recipe : NULL};
+}
 
 static bool acquire(struct api_request *request, const char *name, int64_t version,
                     struct view *view)
@@ -39,8 +51,8 @@ static bool view_recipe(struct api_request *request, const char *name, int64_t v
     if (!acquire(request, name, version, view))
         return false;
 
-    json_auto_t *document = otp_recipe_document(view->version->recipe);
-    view->settings = json_incref(json_object_get(document, "settings"));
+    view->document = otp_recipe_document(view->version->recipe);
+    view->settings = json_incref(json_object_get(view->document, "settings"));
     return true;
 }
 
@@ -82,6 +94,7 @@ static bool view_record(struct api_request *request, int64_t id, struct view *vi
 
     json_t *readback = json_object_get(chip, "readback");
     view->settings = json_is_object(readback) ? json_incref(readback) : json_object();
+    view->mismatches = json_incref(json_object_get(record, "mismatches"));
     return acquire(request, otp_json_text(recipe, "name"),
                    json_integer_value(json_object_get(recipe, "version")), view);
 }
@@ -106,24 +119,85 @@ bool api_get_recipe_fields(struct api_request *request)
 {
     auto_view view = {0};
 
-    return view_path_recipe(request, &view) &&
-           api_reply_json(request, 200, api_part_json(view.part, view.settings));
+    if (!view_path_recipe(request, &view))
+        return false;
+
+    const struct otp_values values = values_of(&view);
+    return api_reply_json(request, 200, api_part_json(&values));
+}
+
+/* A mismatch need not be of a field, and in a chain it has "device N: " before the key. */
+static json_t *mismatch_shown(const struct otp_values *values, json_t *mismatch)
+{
+    const char *label = otp_json_text(mismatch, "field");
+    const char *colon = otp_starts_with(label, "device ") ? strstr(label, ": ") : NULL;
+    const struct otp_field *field = otp_part_field(values->part, colon ? colon + 2 : label);
+    json_t *expected = json_object_get(mismatch, "expected");
+    json_t *found = json_object_get(mismatch, "found");
+
+    return json_pack("{ss so so}", "field", label, "expected",
+                     field ? otp_value_shown(field, expected, values) : json_incref(expected),
+                     "found", field ? otp_value_shown(field, found, values) : json_incref(found));
 }
 
 bool api_get_record_fields(struct api_request *request)
 {
     auto_view view = {0};
+    json_t *mismatch;
+    size_t i;
 
-    return view_path_record(request, &view) &&
-           api_reply_json(request, 200, api_part_json(view.part, view.settings));
+    if (!view_path_record(request, &view))
+        return false;
+
+    const struct otp_values values = values_of(&view);
+    json_t *reply = api_part_json(&values), *mismatches = json_array();
+
+    json_array_foreach (view.mismatches, i, mismatch)
+        json_array_append_new(mismatches, mismatch_shown(&values, mismatch));
+    json_object_set_new(reply, "mismatches", mismatches);
+    return api_reply_json(request, 200, reply);
+}
+
+bool api_get_recipe_protections(struct api_request *request)
+{
+    struct otp_circuit circuit;
+    auto_view view = {0};
+
+    return otp_circuit_read(request->query, &circuit, &request->error) &&
+           view_path_recipe(request, &view) &&
+           api_reply_json(request, 200, otp_sheet_make(view.version->recipe, &circuit));
+}
+
+static struct otp_members members_of(const struct view *view)
+{
+    return (struct otp_members){view->document, db_recipe_key_kind(view->version)};
+}
+
+/* A chip has only settings. `from` has no version if it is a blank chip. */
+static json_t *compare_members(const struct api_request *request, const struct view *from,
+                               const struct view *to)
+{
+    if (!to->document)
+        return json_pack("{sn s[]}", "keys", "rules");
+
+    const struct otp_members after = members_of(to);
+    if (!from->version)
+        return otp_members_diff(NULL, &after, OTP_KEYS_NOT_COMPARED);
+
+    const struct otp_members before = members_of(from);
+    bool may_approve = api_role_among(request->caller.role, API_QUALITY);
+    return otp_members_diff(&before, &after,
+                            db_recipe_keys_match(from->version, to->version, may_approve));
 }
 
 static bool reply_differences(struct api_request *request, const struct view *from,
                               const struct view *to)
 {
-    json_t *differences = otp_settings_diff(from->part, from->settings, to->part, to->settings);
+    const struct otp_values before = values_of(from), after = values_of(to);
+    json_t *reply = json_pack("{so}", "differences", otp_settings_diff(&before, &after));
 
-    return api_reply_json(request, 200, json_pack("{so}", "differences", differences));
+    json_object_update_new(reply, compare_members(request, from, to));
+    return api_reply_json(request, 200, reply);
 }
 
 bool api_diff_recipe(struct api_request *request)

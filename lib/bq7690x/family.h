@@ -49,3 +49,14 @@ void bq7690x_export_c(const struct otp_recipe *recipe, struct otp_buffer *source
 
 /* The part of bq7690x_check() that warns of TI's other rules. */
 void bq7690x_check_rules(const struct otp_draft *draft);
+
+/* For people: two operations of the family, and the `explain` of its fields. */
+void bq7690x_list_protections(struct otp_sheet *sheet);
+enum otp_unnamed bq7690x_unnamed(const struct otp_field *field);
+void bq7690x_explain_cells(const struct otp_value *value, struct otp_buffer *text);
+void bq7690x_explain_scans(const struct otp_value *value, struct otp_buffer *text);
+void bq7690x_explain_current_delay(const struct otp_value *value, struct otp_buffer *text);
+void bq7690x_explain_short_circuit(const struct otp_value *value, struct otp_buffer *text);
+void bq7690x_explain_watchdog(const struct otp_value *value, struct otp_buffer *text);
+void bq7690x_explain_thermistor(const struct otp_value *value, struct otp_buffer *text);
+void bq7690x_explain_user_amps(const struct otp_value *value, struct otp_buffer *text);

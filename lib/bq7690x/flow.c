@@ -8,6 +8,7 @@
 #include "lib/bq7690x/board_test.h"
 #include "lib/bq7690x/causes.h"
 #include "lib/bq7690x/family.h"
+#include "lib/recipe/describe.h"
 #include "lib/recipe/keys.h"
 
 #define TRY_LIMIT 3
@@ -73,8 +74,9 @@ static bool fail_difference(struct flow *flow, const struct otp_cause *cause)
     flow->mismatches_count = true;
     if (field->flags & OTP_FIELD_SECRET)
         return otp_run_fail(flow->run, cause, "The keys do not read back.");
-    return otp_run_fail(flow->run, cause, "%s reads %.0f and should be %.0f.", field->key,
-                        value_in(flow->found, field), value_in(flow->target, field));
+    return otp_run_fail(flow->run, cause, "%s reads %s and should be %s.", field->key,
+                        otp_value_phrase(field, value_in(flow->found, field)).text,
+                        otp_value_phrase(field, value_in(flow->target, field)).text);
 }
 
 static bool read_memory(struct flow *flow)

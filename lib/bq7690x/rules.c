@@ -1,6 +1,7 @@
 /* What SLUUCJ0 says that settings must or should be, where a chip works all the same. */
 #include "lib/bq7690x/family.h"
 #include "lib/bq7690x/registers.h"
+#include "lib/recipe/describe.h"
 #include "lib/recipe/rule.h"
 
 #define MANUAL "SLUUCJ0"
@@ -151,14 +152,17 @@ static void check_window(const struct otp_draft *draft, uint16_t hot, uint16_t c
 
 static void check_overcurrent(const struct otp_draft *draft, uint16_t address, int bit)
 {
-    int mv = 2 * otp_draft_at(draft, address);
-    int short_mv = otp_short_circuit_mv(otp_draft_at(draft, SCD_THRESHOLD));
+    const struct otp_value level = {field_at(draft, address), otp_draft_at(draft, address), NULL};
+    const struct otp_value short_level = {field_at(draft, SCD_THRESHOLD),
+                                          otp_draft_at(draft, SCD_THRESHOLD), NULL};
+    double mv = otp_value_amount(&level).number, short_mv = otp_value_amount(&short_level).number;
 
     if (are_on(draft, ENABLED_A, bit | SCD) && mv >= short_mv)
-        otp_draft_report(draft, OTP_WARNING, "thresholds_out_of_order", field_at(draft, address),
-                         "At %d mV this is not below the short circuit's %d mV, so it never acts "
-                         "alone (" MANUAL " 6.5, 6.7).",
-                         mv, short_mv);
+        otp_draft_report(
+            draft, OTP_WARNING, "thresholds_out_of_order", field_at(draft, address),
+            "At %.0f mV this is not below the short circuit's %.0f mV, so it never acts "
+            "alone (" MANUAL " 6.5, 6.7).",
+            mv, short_mv);
 }
 
 void bq7690x_check_rules(const struct otp_draft *draft)

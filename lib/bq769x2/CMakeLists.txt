@@ -1,4 +1,4 @@
-target_sources(otp PRIVATE family.c parts.c causes.c image.c hazards.c
+target_sources(otp PRIVATE family.c parts.c causes.c describe.c image.c hazards.c
                            protocol.c mailbox.c chip.c measure.c power.c probe.c sequence.c
                            flow.c inspect.c decide.c burn.c readback.c verify.c slot_check.c
                            variant.c rehearse.c)

@@ -22,3 +22,9 @@ void bq769x2_run(struct otp_run *run);
 bool bq769x2_probe(struct otp_run *run);
 void bq769x2_play(struct otp_run *run, const struct otp_part *part,
                   const struct otp_sequence *sequence);
+
+/* For people: two operations of the family, and the `explain` of its fields. */
+void bq769x2_list_protections(struct otp_sheet *sheet);
+enum otp_unnamed bq769x2_unnamed(const struct otp_field *field);
+void bq769x2_explain_user_amps(const struct otp_value *value, struct otp_buffer *text);
+void bq769x2_explain_override(const struct otp_value *value, struct otp_buffer *text);

@@ -3,9 +3,8 @@
 #include <string.h>
 
 #include "lib/bq769x2/review.h"
+#include "lib/recipe/describe.h"
 #include "lib/recipe/rule.h"
-
-#define CELL_STEP_MV 50.6
 
 #define SUPPLY_MIN_MV 4700 /* SLUSE13B 7.3 */
 
@@ -110,11 +109,7 @@ static double level(const struct otp_draft *draft, const struct threshold *thres
 
     if (!field || !is_enabled)
         return NAN;
-    if (threshold == &scd)
-        return otp_short_circuit_mv((int)value);
-    if (threshold == &cuv || threshold == &cov)
-        return value * CELL_STEP_MV;
-    return field->display == OTP_SHOW_SCALED ? value * field->scale : value;
+    return otp_value_amount(&(struct otp_value){field, value, NULL}).number;
 }
 
 static const char *short_name(const struct threshold *threshold)

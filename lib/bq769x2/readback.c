@@ -108,7 +108,8 @@ static void add_mismatch(struct bq769x2_flow *flow, const struct bq769x2_image *
     json_t *found = otp_field_json(field, bq769x2_image_value(&flow->ram, field));
 
     if (!first->data && found) {
-        json_auto_t *is = otp_value_shown(field, found), *is_not = otp_value_shown(field, wanted);
+        json_auto_t *is = otp_value_shown(field, found, NULL);
+        json_auto_t *is_not = otp_value_shown(field, wanted, NULL);
         otp_buffer_printf(first, "%s is %s, not %s", field->key, json_string_value(is),
                           json_string_value(is_not));
     } else if (!first->data) {

@@ -2,16 +2,14 @@
 #include "lib/bq7961x/family.h"
 #include "lib/bq7961x/registers.h"
 #include "lib/flow/cells.h"
+#include "lib/recipe/describe.h"
 #include "lib/recipe/rule.h"
 
 #define LONG_TIMEOUT_MASK   0x07
 #define LONG_TIMEOUT_100_MS 1
 #define PROTECTION_MASKS    0x78 /* FAULT_MSK1: UT, OT, UV and OV */
 
-#define OV_FALLBACK_MV 2700
-#define UV_FALLBACK_MV 3100
-#define LAST_UV_CODE   0x26
-#define LAST_OT_CODE   0x1D
+#define LAST_OT_CODE 0x1D
 
 static const struct otp_field *field_at(const struct otp_draft *draft, unsigned reg)
 {
@@ -96,17 +94,6 @@ static void check_cells(const struct otp_draft *draft)
                          cells, part->name, part->cells, part->cells - BQ7961X_FEWEST_CELLS);
 }
 
-/* 0 for a code that the chip does not know. */
-static unsigned overvoltage_mv(unsigned code)
-{
-    static const unsigned band_mv[] = {2700, 3500, 4175};
-    unsigned band = code >> 4, step = code & 0x0F;
-
-    if (band >= OTP_COUNT(band_mv) || step < 0x02 || step > 0x0E)
-        return 0;
-    return band_mv[band] + 25 * (step - 0x02);
-}
-
 static unsigned threshold_code(const struct otp_draft *draft, unsigned reg)
 {
     unsigned code = value_at(draft, reg) & BQ7961X_THRESHOLD_CODE;
@@ -125,28 +112,27 @@ static void check_thresholds(const struct otp_draft *draft)
     const struct otp_field *under = field_at(draft, BQ7961X_UV_THRESH);
     unsigned ov_code = threshold_code(draft, BQ7961X_OV_THRESH);
     unsigned uv_code = threshold_code(draft, BQ7961X_UV_THRESH);
-    unsigned ov_mv = overvoltage_mv(ov_code);
-    unsigned uv_mv = uv_code <= LAST_UV_CODE ? 1200 + 50 * uv_code : 0;
+    struct otp_amount ov = otp_value_amount(&(struct otp_value){over, ov_code, NULL});
+    struct otp_amount uv = otp_value_amount(&(struct otp_value){under, uv_code, NULL});
 
-    if (!ov_mv)
-        otp_draft_report(draft, ov_code == over->preset ? OTP_WARNING : OTP_CONSENT,
-                         "undefined_threshold", over,
-                         "The chip takes 0x%02X as %d mV. In steps of 25 mV, use 0x02 to 0x0E from "
-                         "2700 mV, 0x12 to 0x1E from 3500 mV, or 0x22 to 0x2E from 4175 mV.",
-                         ov_code, OV_FALLBACK_MV);
-    if (!uv_mv)
-        otp_draft_report(draft, OTP_CONSENT, "undefined_threshold", under,
-                         "The chip takes 0x%02X as %d mV. In steps of 50 mV, use 0x00 to 0x26 from "
-                         "1200 mV.",
-                         uv_code, UV_FALLBACK_MV);
-
-    ov_mv = ov_mv ? ov_mv : OV_FALLBACK_MV;
-    uv_mv = uv_mv ? uv_mv : UV_FALLBACK_MV;
-    if (uv_mv >= ov_mv)
-        otp_draft_report(draft, OTP_WARNING, "thresholds_crossed", under,
-                         "Undervoltage at %u mV is not below overvoltage at %u mV, so every cell "
-                         "is at fault. Correct one of the two.",
-                         uv_mv, ov_mv);
+    if (ov.is_undefined)
+        otp_draft_report(
+            draft, ov_code == over->preset ? OTP_WARNING : OTP_CONSENT, "undefined_threshold", over,
+            "The chip takes 0x%02X as %.0f mV. In steps of 25 mV, use 0x02 to 0x0E from "
+            "2700 mV, 0x12 to 0x1E from 3500 mV, or 0x22 to 0x2E from 4175 mV.",
+            ov_code, ov.number);
+    if (uv.is_undefined)
+        otp_draft_report(
+            draft, OTP_CONSENT, "undefined_threshold", under,
+            "The chip takes 0x%02X as %.0f mV. In steps of 50 mV, use 0x00 to 0x26 from "
+            "1200 mV.",
+            uv_code, uv.number);
+    if (uv.number >= ov.number)
+        otp_draft_report(
+            draft, OTP_WARNING, "thresholds_crossed", under,
+            "Undervoltage at %.0f mV is not below overvoltage at %.0f mV, so every cell "
+            "is at fault. Correct one of the two.",
+            uv.number, ov.number);
     if ((value_at(draft, BQ7961X_OTUT_THRESH) & 0x1F) > LAST_OT_CODE)
         otp_draft_report(draft, OTP_WARNING, "undefined_threshold",
                          field_at(draft, BQ7961X_OTUT_THRESH),

@@ -3,6 +3,8 @@
 
 #include "lib/base/text.h"
 #include "lib/bq7961x/board.h"
+#include "lib/bq7961x/family.h"
+#include "lib/recipe/describe.h"
 
 /* Ends the run with a message about one device. */
 #define refuse(board, device, cause, format, ...)                                                  \
@@ -49,13 +51,14 @@ static bool fail_image(struct bq7961x_board *board, struct bq7961x_device *devic
     if (reg < 0)
         return refuse(board, device, cause, "%s: pages 0x%02X and 0x%02X, FAULT_OTP 0x%02X.", what,
                       otp->pages[0], otp->pages[1], otp->faults);
-    return refuse(board, device, cause, "%s: %s is 0x%02X and should be 0x%02X.", what,
-                  bq7961x_part_of(&device->monitor)->fields[reg].key, otp->image[reg],
-                  expected[reg]);
+
+    const struct otp_field *field = &bq7961x_part_of(&device->monitor)->fields[reg];
+    return refuse(board, device, cause, "%s: %s is %s and should be %s.", what, field->key,
+                  otp_value_phrase(field, otp->image[reg]).text,
+                  otp_value_phrase(field, expected[reg]).text);
 }
 
-/* A board's calibration and labels outlast a rework whose recipe does not name them. */
-static bool is_per_board(size_t reg)
+bool bq7961x_is_per_board(size_t reg)
 {
     return reg >= BQ7961X_MAIN_ADC_CAL1 && reg < BQ7961X_CUST_MISC + BQ7961X_CUST_MISC_SIZE;
 }
@@ -84,7 +87,7 @@ static uint8_t unnamed_value(const struct bq7961x_board *board, const struct bq7
     /* This default is only published for the parts with 16 cells. */
     if (reg == BQ7961X_ACTIVE_CELL)
         as_found = otp->image[reg] == part->cells - BQ7961X_FEWEST_CELLS;
-    else if (is_per_board(reg))
+    else if (bq7961x_is_per_board(reg))
         as_found |= order->mode == OTP_MODE_REWORK || is_on_record(board, device, reg);
     return as_found ? otp->image[reg] : (uint8_t)part->fields[reg].preset;
 }

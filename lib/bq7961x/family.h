@@ -43,6 +43,22 @@ extern const struct otp_option bq7961x_options[BQ7961X_OPTION_COUNT];
 
 int bq7961x_option(const struct otp_recipe *recipe, enum bq7961x_option option);
 
+/* A board's calibration and labels outlast a rework whose recipe does not name them. */
+bool bq7961x_is_per_board(size_t reg);
+
+#define BQ7961X_FAULT_IN_EN 0x80 /* GPIO_CONF1 */
+
+/* Each has a bit for each GPIO. */
+struct bq7961x_gpios {
+    unsigned watched; /* set up for the temperature comparators */
+    unsigned taken;   /* by SPI or as the fault input, whatever its mode */
+};
+
+struct bq7961x_gpios bq7961x_gpios_of(const int conf[4]); /* GPIO_CONF1 to GPIO_CONF4 */
+
+/* Such as "1, 2, 5" for 0x13. The caller frees it. */
+char *bq7961x_list_of(unsigned mask);
+
 /* The family's operations. */
 void bq7961x_check(const struct otp_draft *draft);
 void bq7961x_run(struct otp_run *run);
@@ -50,3 +66,12 @@ bool bq7961x_probe(struct otp_run *run);
 
 /* The part of bq7961x_check() for the cell inputs, the GPIOs and TI's other rules. */
 void bq7961x_check_rules(const struct otp_draft *draft);
+
+/* For people: two operations of the family, and the `explain` of its fields. */
+void bq7961x_list_protections(struct otp_sheet *sheet);
+enum otp_unnamed bq7961x_unnamed(const struct otp_field *field);
+void bq7961x_explain_overvoltage(const struct otp_value *value, struct otp_buffer *text);
+void bq7961x_explain_undervoltage(const struct otp_value *value, struct otp_buffer *text);
+void bq7961x_explain_temperatures(const struct otp_value *value, struct otp_buffer *text);
+void bq7961x_explain_power(const struct otp_value *value, struct otp_buffer *text);
+void bq7961x_explain_timeouts(const struct otp_value *value, struct otp_buffer *text);

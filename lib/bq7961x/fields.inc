@@ -15,19 +15,19 @@
 {"BBVC_POSN2", 0x0006, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"ADC_CONF1", 0x0007, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"ADC_CONF2", 0x0008, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
-{"OV_THRESH", 0x0009, OTP_U1, 0x00, 0xFF, 0x3F, .unit = "Hex", .display = OTP_SHOW_HEX, .choices =
+{"OV_THRESH", 0x0009, OTP_U1, 0x00, 0xFF, 0x3F, .unit = "Hex", .display = OTP_SHOW_HEX, .explain = bq7961x_explain_overvoltage, .choices =
     "undefined: 2700 mV|undefined: 2700 mV|2700 mV|2725 mV|2750 mV|2775 mV|2800 mV|2825 mV|"
     "2850 mV|2875 mV|2900 mV|2925 mV|2950 mV|2975 mV|3000 mV|undefined: 2700 mV|"
     "undefined: 2700 mV|undefined: 2700 mV|3500 mV|3525 mV|3550 mV|3575 mV|3600 mV|3625 mV|"
     "3650 mV|3675 mV|3700 mV|3725 mV|3750 mV|3775 mV|3800 mV|undefined: 2700 mV|"
     "undefined: 2700 mV|undefined: 2700 mV|4175 mV|4200 mV|4225 mV|4250 mV|4275 mV|4300 mV|"
     "4325 mV|4350 mV|4375 mV|4400 mV|4425 mV|4450 mV|4475 mV"},
-{"UV_THRESH", 0x000A, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX, .choices =
+{"UV_THRESH", 0x000A, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX, .explain = bq7961x_explain_undervoltage, .choices =
     "1200 mV|1250 mV|1300 mV|1350 mV|1400 mV|1450 mV|1500 mV|1550 mV|1600 mV|1650 mV|1700 mV|"
     "1750 mV|1800 mV|1850 mV|1900 mV|1950 mV|2000 mV|2050 mV|2100 mV|2150 mV|2200 mV|2250 mV|"
     "2300 mV|2350 mV|2400 mV|2450 mV|2500 mV|2550 mV|2600 mV|2650 mV|2700 mV|2750 mV|2800 mV|"
     "2850 mV|2900 mV|2950 mV|3000 mV|3050 mV|3100 mV"},
-{"OTUT_THRESH", 0x000B, OTP_U1, 0x00, 0xFF, 0xE0, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "UT_THR_2|UT_THR_1|UT_THR_0|OT_THR_4|OT_THR_3|OT_THR_2|OT_THR_1|OT_THR_0"},
+{"OTUT_THRESH", 0x000B, OTP_U1, 0x00, 0xFF, 0xE0, .unit = "Hex", .display = OTP_SHOW_HEX, .explain = bq7961x_explain_temperatures, .bits = "UT_THR_2|UT_THR_1|UT_THR_0|OT_THR_4|OT_THR_3|OT_THR_2|OT_THR_1|OT_THR_0"},
 {"UV_DISABLE1", 0x000C, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"UV_DISABLE2", 0x000D, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"GPIO_CONF1", 0x000E, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
@@ -40,8 +40,8 @@
 {"OTP_SPARE11", 0x0015, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"FAULT_MSK1", 0x0016, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "MSK_PROT|MSK_UT|MSK_OT|MSK_UV|MSK_OV|MSK_COMP|MSK_SYS|MSK_PWR"},
 {"FAULT_MSK2", 0x0017, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "SPARE|MSK_OTP_CRC|MSK_OTP_DATA|MSK_COMM3_FCOMM|MSK_COMM3_FTONE|MSK_COMM3_HB|MSK_COMM2|MSK_COMM1"},
-{"PWR_TRANSIT_CONF", 0x0018, OTP_U1, 0x00, 0xFF, 0x10, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "SPARE_2|SPARE_1|SPARE_0|TWARN_THR_1|TWARN_THR_0|SLP_TIME_2|SLP_TIME_1|SLP_TIME_0"},
-{"COMM_TIMEOUT_CONF", 0x0019, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX, .bits = "SPARE|CTS_TIME_2|CTS_TIME_1|CTS_TIME_0|CTL_ACT|CTL_TIME_2|CTL_TIME_1|CTL_TIME_0"},
+{"PWR_TRANSIT_CONF", 0x0018, OTP_U1, 0x00, 0xFF, 0x10, .unit = "Hex", .display = OTP_SHOW_HEX, .explain = bq7961x_explain_power, .bits = "SPARE_2|SPARE_1|SPARE_0|TWARN_THR_1|TWARN_THR_0|SLP_TIME_2|SLP_TIME_1|SLP_TIME_0"},
+{"COMM_TIMEOUT_CONF", 0x0019, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX, .explain = bq7961x_explain_timeouts, .bits = "SPARE|CTS_TIME_2|CTS_TIME_1|CTS_TIME_0|CTL_ACT|CTL_TIME_2|CTL_TIME_1|CTL_TIME_0"},
 {"TX_HOLD_OFF", 0x001A, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"MAIN_ADC_CAL1", 0x001B, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},
 {"MAIN_ADC_CAL2", 0x001C, OTP_U1, 0x00, 0xFF, 0x00, .unit = "Hex", .display = OTP_SHOW_HEX},

@@ -4,6 +4,7 @@
 
 #include "lib/bq7961x/causes.h"
 #include "lib/bq7961x/family.h"
+#include "lib/recipe/describe.h"
 
 /* The chip goes over its factory CRC in 1.6 ms, and its customer CRC in less (SLUSF21 5.6). */
 #define CRC_PASS_US OTP_MS(2)
@@ -117,10 +118,12 @@ bool bq7961x_read_otp(struct bq7961x_monitor *monitor)
 
 static bool fail_write(struct bq7961x_monitor *monitor, int reg, uint8_t found, uint8_t written)
 {
+    const struct otp_field *field = &bq7961x_part_of(monitor)->fields[reg];
+
     return otp_run_fail(monitor->link->run, &otp_cause_write_mismatch,
-                        "%s of device %u reads 0x%02X after %d writes of 0x%02X.",
-                        bq7961x_part_of(monitor)->fields[reg].key, monitor->address, found,
-                        BQ7961X_TRIES, written);
+                        "%s of device %u reads %s after %d writes of %s.", field->key,
+                        monitor->address, otp_value_phrase(field, found).text, BQ7961X_TRIES,
+                        otp_value_phrase(field, written).text);
 }
 
 bool bq7961x_set(struct bq7961x_monitor *monitor, uint16_t reg, uint8_t value)

@@ -1,7 +1,6 @@
 /* What SLUSF21 says that the cell inputs, the GPIOs and the other registers must or should be. */
 #include <sys/param.h>
 
-#include "lib/base/buffer.h"
 #include "lib/bq7961x/family.h"
 #include "lib/bq7961x/registers.h"
 #include "lib/recipe/rule.h"
@@ -16,14 +15,7 @@ enum {
     GPIO_CONF2 = 0x000F,
 };
 
-#define NFAULT_EN   0x04 /* DEV_CONF */
-#define SPI_EN      0x40 /* GPIO_CONF1 */
-#define FAULT_IN_EN 0x80
-
-#define GPIO_COUNT 8
-#define GPIO_OTUT  1 /* the mode in which the temperature comparators watch a GPIO */
-#define SPI_GPIOS  0x78
-#define FAULT_GPIO 0x80
+#define NFAULT_EN 0x04 /* DEV_CONF */
 
 #define BUS_BAR_LIMIT 2
 
@@ -37,7 +29,7 @@ static const struct otp_rule warnings[] = {
     {"reserved_code", "6.5.4.3.9", {OTP_ABOVE(BQ7961X_BBP_LOC, 0x1F, 0x10)},
      "TI defines the positions up to 0x10. The register is a number, and not a mask"},
     {"no_effect", "6.5.4.9.1",
-     {OTP_ANY(GPIO_CONF1, FAULT_IN_EN), OTP_NONE(BQ7961X_DEV_CONF, NFAULT_EN)},
+     {OTP_ANY(GPIO_CONF1, BQ7961X_FAULT_IN_EN), OTP_NONE(BQ7961X_DEV_CONF, NFAULT_EN)},
      "FAULT_IN_EN passes GPIO8 on to NFAULT, which DEV_CONF switches off"},
 };
 /* clang-format on */
@@ -53,18 +45,6 @@ static unsigned inputs_at(const struct otp_draft *draft, uint16_t reg)
     return (unsigned)(otp_draft_at(draft, reg) << 8 | otp_draft_at(draft, reg + 1));
 }
 
-/* Such as "1, 2, 5" for 0x13. The caller frees it. */
-static char *list_of(unsigned mask)
-{
-    struct otp_buffer list = {0};
-
-    for (unsigned number = 1; mask; number++, mask >>= 1) {
-        if (mask & 1)
-            otp_buffer_printf(&list, "%s%u", list.length ? ", " : "", number);
-    }
-    return otp_buffer_take(&list);
-}
-
 static const char *fault_of_bus_bars(unsigned bars)
 {
     if (__builtin_popcount(bars) > BUS_BAR_LIMIT)
@@ -76,8 +56,8 @@ static const char *fault_of_bus_bars(unsigned bars)
 
 static void report_unprotected(const struct otp_draft *draft, unsigned bars, unsigned without_uv)
 {
-    otp_autofree char *neither = list_of(bars);
-    otp_autofree char *no_uv = list_of(without_uv);
+    otp_autofree char *neither = bq7961x_list_of(bars);
+    otp_autofree char *no_uv = bq7961x_list_of(without_uv);
 
     otp_draft_report(draft, OTP_WARNING, "cells_unprotected",
                      without_uv ? field_at(draft, UV_DISABLE1 + (without_uv <= 0xFF)) : NULL,
@@ -97,7 +77,7 @@ static void check_inputs(const struct otp_draft *draft)
     unsigned watched = active & ~without_uv;
     const struct otp_field *field = field_at(draft, BQ7961X_BBVC_POSN1 + (bars <= 0xFF));
     const char *fault = fault_of_bus_bars(bars);
-    otp_autofree char *list = list_of(bars);
+    otp_autofree char *list = bq7961x_list_of(bars);
 
     if (fault)
         otp_draft_report(draft, OTP_ERROR, "bad_bus_bars", field,
@@ -122,22 +102,19 @@ static void check_inputs(const struct otp_draft *draft)
 static void check_thermistors(const struct otp_draft *draft)
 {
     const struct otp_field *thresholds = field_at(draft, BQ7961X_OTUT_THRESH);
-    int first = otp_draft_at(draft, GPIO_CONF1);
-    unsigned taken = (first & SPI_EN ? SPI_GPIOS : 0) | (first & FAULT_IN_EN ? FAULT_GPIO : 0);
-    unsigned watched = 0;
+    int conf[4];
 
-    for (unsigned i = 0; i < GPIO_COUNT; i++) {
-        if ((otp_draft_at(draft, (uint16_t)(GPIO_CONF1 + i / 2)) >> i % 2 * 3 & 7) == GPIO_OTUT)
-            watched |= 1U << i;
-    }
+    for (size_t i = 0; i < OTP_COUNT(conf); i++)
+        conf[i] = otp_draft_at(draft, (uint16_t)(GPIO_CONF1 + i));
 
-    otp_autofree char *lost = list_of(watched & taken);
+    struct bq7961x_gpios gpios = bq7961x_gpios_of(conf);
+    otp_autofree char *lost = bq7961x_list_of(gpios.watched & gpios.taken);
     if (*lost)
         otp_draft_report(draft, OTP_WARNING, "no_temperature_source", field_at(draft, GPIO_CONF1),
                          "SPI_EN or FAULT_IN_EN takes over the GPIOs %s, so their thermistors are "
                          "not watched (" MANUAL " 6.5.4.9.1).",
                          lost);
-    else if (!watched && otp_draft_value(draft, thresholds) != thresholds->preset)
+    else if (!gpios.watched && otp_draft_value(draft, thresholds) != thresholds->preset)
         otp_draft_report(draft, OTP_WARNING, "no_temperature_source", thresholds,
                          "These thresholds have no sensor, unless a host sets one up. Give a "
                          "thermistor's GPIO the mode 1 in GPIO_CONF (" MANUAL " 6.5.4.8.5).");

@@ -20,12 +20,20 @@ struct otp_recipe_buses {
     enum otp_bus blank, programmed;
 };
 
+/* What a board has in a field that its recipe does not name. */
+enum otp_unnamed {
+    OTP_UNNAMED_PRESET,
+    OTP_UNNAMED_KEPT,   /* the preset, but a rework keeps what the board had */
+    OTP_UNNAMED_VARIES, /* even blank chips differ in it */
+};
+
 struct otp_bench;
 struct otp_checker;
 struct otp_fixture;
 struct otp_option;
 struct otp_run;
 struct otp_sequence;
+struct otp_sheet;
 
 struct otp_family {
     const char *name;
@@ -91,6 +99,10 @@ struct otp_family {
     /* For a family whose bus depends on the variant and the settings. Else both are NULL. */
     unsigned (*part_buses)(const struct otp_part *part);
     struct otp_recipe_buses (*recipe_buses)(const struct otp_recipe *recipe);
+
+    /* For people: see lib/recipe/sheet.h and lib/recipe/describe.h. Both may be NULL. */
+    void (*list_protections)(struct otp_sheet *sheet);
+    enum otp_unnamed (*unnamed)(const struct otp_field *field);
 };
 
 /* Every family, ended by NULL. */

@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lib/base/text.h"
+#include "lib/flow/family.h"
 #include "lib/recipe/value.h"
 
 #define BIT_LIMIT    16
@@ -80,6 +82,18 @@ static struct bit_groups group_bits(const struct otp_field *field)
     return groups;
 }
 
+unsigned otp_field_mask(const struct otp_field *field, const char *name)
+{
+    struct bit_groups groups = group_bits(field);
+
+    for (const struct bit_group *group = groups.group; group < groups.group + groups.count;
+         group++) {
+        if (strcmp(group->name, name) == 0)
+            return ((1U << group->width) - 1) << group->low;
+    }
+    return 0;
+}
+
 static unsigned group_value(const struct bit_group *group, double stored)
 {
     return ((unsigned)(long long)stored >> group->low) & ((1U << group->width) - 1);
@@ -105,12 +119,12 @@ static void add_hex(struct otp_buffer *text, const struct otp_field *field, doub
         otp_buffer_add_text(text, ")");
 }
 
-static bool add_choice(struct otp_buffer *text, const char *choices, double stored)
+bool otp_choice_write(const char *choices, double index, struct otp_buffer *text)
 {
     for (unsigned i = 0; choices && *choices; i++) {
         const char *choice = choices;
         size_t length = take_name(&choices);
-        if (i == stored) {
+        if (i == index) {
             otp_buffer_add(text, choice, length);
             return true;
         }
@@ -139,36 +153,161 @@ static void add_quantity(struct otp_buffer *text, const struct otp_field *field,
         *unit ? " " : "", unit);
 }
 
-json_t *otp_value_shown(const struct otp_field *field, const json_t *stored)
+void otp_value_write(const struct otp_value *value, struct otp_buffer *text)
+{
+    const struct otp_field *field = value->field;
+    size_t length = text->length;
+
+    if (field->explain)
+        field->explain(value, text);
+    if (text->length > length || otp_choice_write(field->choices, value->stored, text))
+        return;
+    if (field->display == OTP_SHOW_HEX)
+        add_hex(text, field, value->stored);
+    else
+        add_quantity(text, field, value->stored);
+}
+
+struct otp_phrase otp_value_phrase(const struct otp_field *field, double stored)
 {
     otp_auto_buffer text = {0};
-    double value = json_number_value(stored);
+    struct otp_phrase phrase;
+
+    otp_value_write(&(struct otp_value){field, stored, NULL}, &text);
+    snprintf(phrase.text, sizeof(phrase.text), "%s", text.data);
+    return phrase;
+}
+
+json_t *otp_value_shown(const struct otp_field *field, const json_t *stored,
+                        const struct otp_values *among)
+{
+    otp_auto_buffer text = {0};
 
     if (!json_is_number(stored) || (field->flags & OTP_FIELD_SECRET))
         return json_null();
-    if (add_choice(&text, field->choices, value))
-        return json_string(text.data);
+    otp_value_write(&(struct otp_value){field, json_number_value(stored), among}, &text);
+    return json_string(text.data);
+}
 
-    if (field->display == OTP_SHOW_HEX)
-        add_hex(&text, field, value);
+struct otp_amount otp_amount_read(const char *text)
+{
+    struct otp_amount amount = {.is_undefined = otp_starts_with(text, OTP_UNDEFINED)};
+    const char *start = amount.is_undefined ? text + strlen(OTP_UNDEFINED) : text;
+    size_t length = strcspn(start, " ,");
+    otp_autofree char *number = otp_format("%.*s", (int)length, start);
+    const char *unit = start + length + (start[length] == ' ');
+    size_t unit_length = strcspn(unit, " ,;(");
+
+    if (otp_hex_prefixed(number) || !otp_decimal_parse(number, &amount.number))
+        amount.number = NAN;
+    else if (unit_length < sizeof(amount.unit))
+        memcpy(amount.unit, unit, unit_length);
+    return amount;
+}
+
+struct otp_amount otp_value_amount(const struct otp_value *value)
+{
+    otp_auto_buffer text = {0};
+
+    otp_value_write(value, &text);
+    return otp_amount_read(text.data);
+}
+
+double otp_values_get(const struct otp_values *values, const char *key)
+{
+    const json_t *stored = json_object_get(values->settings, key);
+    const struct otp_field *field = otp_part_field(values->part, key);
+
+    if (!field)
+        return 0;
+    return json_is_number(stored) ? json_number_value(stored) : field->preset;
+}
+
+static bool job_limits(const struct otp_values *values, const struct otp_field *field,
+                       struct otp_limits *limits)
+{
+    return values->recipe && otp_unit_limits(values->recipe, field, limits);
+}
+
+/* A byte may index a table in any order. A wider field has a formula, in which 0 may be special. */
+static struct otp_allowed values_within(const struct otp_field *field,
+                                        const struct otp_limits *limits)
+{
+    struct otp_allowed allowed = {{limits->min}, 1, true};
+    unsigned steps = otp_field_size(field) == 1 ? UINT8_MAX : field->type != OTP_F4;
+
+    for (unsigned step = 1; step <= steps && limits->min + step < limits->max; step++)
+        allowed.value[allowed.count++] = limits->min + step;
+    allowed.value[allowed.count++] = limits->max;
+    return allowed;
+}
+
+struct otp_allowed otp_values_allowed(const struct otp_values *values,
+                                      const struct otp_field *field)
+{
+    struct otp_allowed allowed = {0};
+    struct otp_limits limits;
+
+    if (job_limits(values, field, &limits))
+        allowed = values_within(field, &limits);
+    if (!allowed.is_set_by_job || limits.is_optional)
+        allowed.value[allowed.count++] = otp_values_get(values, field->key);
+    return allowed;
+}
+
+/* From the lowest real value to the highest, which need not be those of the limits. */
+static void add_range(struct otp_buffer *text, const struct otp_values *values,
+                      const struct otp_field *field, const struct otp_limits *limits)
+{
+    struct otp_allowed allowed = values_within(field, limits);
+    struct otp_value low = {field, limits->min, values}, high = {field, limits->max, values};
+
+    for (size_t i = 0; i < allowed.count; i++) {
+        struct otp_value value = {field, allowed.value[i], values};
+        double number = otp_value_amount(&value).number;
+
+        if (number < otp_value_amount(&low).number)
+            low = value;
+        if (number > otp_value_amount(&high).number)
+            high = value;
+    }
+    otp_value_write(&low, text);
+    otp_buffer_add_text(text, " to ");
+    otp_value_write(&high, text);
+}
+
+json_t *otp_values_shown(const struct otp_values *values, const struct otp_field *field)
+{
+    json_auto_t *own =
+        otp_value_shown(field, json_object_get(values->settings, field->key), values);
+    otp_auto_buffer text = {0};
+    struct otp_limits limits;
+
+    if (!job_limits(values, field, &limits))
+        return json_incref(own);
+
+    add_range(&text, values, field, &limits);
+    if (limits.is_optional)
+        otp_buffer_printf(&text, " if a job sets it, else %s",
+                          json_is_string(own) ? json_string_value(own) : "as found");
     else
-        add_quantity(&text, field, value);
+        otp_buffer_add_text(&text, ", set by each job");
     return json_string(text.data);
 }
 
 /* A field on one side of a difference. */
 struct side {
+    const struct otp_values *values;
     const struct otp_field *field;
     const json_t *json; /* NULL if this side does not set it */
     double effective;   /* what a chip would hold */
 };
 
-static struct side side_of(const struct otp_part *part, const json_t *settings,
-                           const struct otp_field *other)
+static struct side side_of(const struct otp_values *values, const struct otp_field *other)
 {
-    const struct otp_field *field = otp_part_field(part, other->key);
-    const json_t *json = field ? json_object_get(settings, field->key) : NULL;
-    struct side side = {field ? field : other, json_is_number(json) ? json : NULL, 0};
+    const struct otp_field *field = otp_part_field(values->part, other->key);
+    const json_t *json = field ? json_object_get(values->settings, field->key) : NULL;
+    struct side side = {values, field ? field : other, json_is_number(json) ? json : NULL, 0};
 
     side.effective = side.json ? json_number_value(json) : side.field->preset;
     if (side.field->type == OTP_F4)
@@ -198,49 +337,73 @@ static json_t *changed_bits(const struct side *from, const struct side *to)
     return bits;
 }
 
-static void add_difference(json_t *differences, const struct side *from, const struct side *to)
+static enum otp_unnamed unnamed_in(const struct otp_part *part, const struct otp_field *field)
 {
-    if ((to->field->flags & OTP_FIELD_SECRET) || from->effective == to->effective ||
-        (!from->json && !to->json))
-        return;
-    /* Only a read-back has such a field, and no recipe could have asked for another value. */
-    if ((to->field->flags & OTP_FIELD_COMPUTED) && (!from->json || !to->json))
-        return;
-
-    json_array_append_new(differences,
-                          json_pack("{s:s, s:s, s:o?, s:o?, s:o, s:o, s:o}", "field",
-                                    to->field->key, "unit", to->field->unit, "from",
-                                    json_deep_copy(from->json), "to", json_deep_copy(to->json),
-                                    "from_shown", otp_value_shown(from->field, from->json),
-                                    "to_shown", otp_value_shown(to->field, to->json), "bits",
-                                    changed_bits(from, to)));
+    if (field->flags & OTP_FIELD_TRIM)
+        return OTP_UNNAMED_VARIES;
+    return part->family->unnamed ? part->family->unnamed(field) : OTP_UNNAMED_PRESET;
 }
 
-static json_t *blank_settings(const struct otp_part *part)
+static bool differ(const struct side *from, const struct side *to)
+{
+    if ((to->field->flags & OTP_FIELD_SECRET) || (!from->json && !to->json))
+        return false;
+    if (from->json && to->json)
+        return from->effective != to->effective;
+    /* Only a read-back has such a field, and no recipe could have asked for another value. */
+    if (to->field->flags & OTP_FIELD_COMPUTED)
+        return false;
+    return from->effective != to->effective ||
+           (to->values->recipe && unnamed_in(to->values->part, to->field) != OTP_UNNAMED_PRESET);
+}
+
+static json_t *difference_json(const struct side *from, const struct side *to)
+{
+    return json_pack("{s:s, s:s, s:o?, s:o?, s:o, s:o, s:o}", "field", to->field->key, "unit",
+                     to->field->unit, "from", json_deep_copy(from->json), "to",
+                     json_deep_copy(to->json), "from_shown",
+                     otp_values_shown(from->values, from->field), "to_shown",
+                     otp_values_shown(to->values, to->field), "bits", changed_bits(from, to));
+}
+
+/* With no variant in the recipe, the blank chip is the one of TI's manual, but for its trims. */
+static bool is_known_when_blank(const struct otp_values *to, const struct otp_field *field)
+{
+    if (to->recipe && to->recipe->variant)
+        return unnamed_in(to->part, field) != OTP_UNNAMED_VARIES;
+    return !(field->flags & OTP_FIELD_TRIM);
+}
+
+/* The presets of the fields that `to` sets, but for one that would hide how chips differ. */
+static json_t *blank_settings(const struct otp_part *part, const struct otp_values *to)
 {
     json_t *settings = json_object();
 
-    otp_part_each_field (field, part)
-        json_object_set_new(settings, field->key, otp_field_json(field, field->preset));
+    otp_part_each_field (field, part) {
+        struct side side = side_of(to, field);
+
+        if (side.json && (side.effective != field->preset || is_known_when_blank(to, field)))
+            json_object_set_new(settings, field->key, otp_field_json(field, field->preset));
+    }
     return settings;
 }
 
-json_t *otp_settings_diff(const struct otp_part *from_part, const json_t *from,
-                          const struct otp_part *to_part, const json_t *to)
+json_t *otp_settings_diff(const struct otp_values *from, const struct otp_values *to)
 {
-    json_auto_t *blank = from ? NULL : blank_settings(from_part);
+    json_auto_t *blank = from->settings ? NULL : blank_settings(from->part, to);
+    const struct otp_values first = {from->part, blank ? blank : from->settings, from->recipe};
+    size_t to_count = to->part->field_count;
     json_t *differences = json_array();
 
-    for (size_t i = 0; i < to_part->field_count + from_part->field_count; i++) {
-        bool in_to = i < to_part->field_count;
+    for (size_t i = 0; i < to_count + from->part->field_count; i++) {
         const struct otp_field *field =
-            in_to ? &to_part->fields[i] : &from_part->fields[i - to_part->field_count];
-        if (!in_to && otp_part_field(to_part, field->key))
+            i < to_count ? &to->part->fields[i] : &from->part->fields[i - to_count];
+        if (i >= to_count && otp_part_field(to->part, field->key))
             continue;
 
-        struct side before = side_of(from_part, from ? from : blank, field);
-        struct side after = side_of(to_part, to, field);
-        add_difference(differences, &before, &after);
+        struct side before = side_of(&first, field), after = side_of(to, field);
+        if (differ(&before, &after))
+            json_array_append_new(differences, difference_json(&before, &after));
     }
     return differences;
 }

@@ -28,6 +28,9 @@ enum otp_field_flag {
     OTP_FIELD_COMPUTED = 1 << 2, /* the flow or TI decides its value; a recipe cannot */
 };
 
+struct otp_buffer;
+struct otp_value;
+
 struct otp_field {
     const char *key; /* "Class:Subclass:Name", or a register's name */
     uint16_t address;
@@ -42,6 +45,9 @@ struct otp_field {
     /* For people only: what the number means, where its unit does not say. */
     double extra_steps;  /* with a unit such as "3.3 ms", the chip adds so many steps */
     const char *choices; /* the meanings of 0, 1 and so on, split by '|'; or NULL */
+
+    /* Writes the meaning, real value first. If it writes nothing, the above apply. May be NULL. */
+    void (*explain)(const struct otp_value *value, struct otp_buffer *text);
 };
 
 /* One field's value, as the chip stores it. A field that is not `set` is left as found. */

@@ -1,6 +1,7 @@
 #include "lib/recipe/keys.h"
 
 #include <sodium.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "lib/base/text.h"
@@ -78,6 +79,39 @@ json_t *otp_keys_take(const struct otp_part *part, const struct otp_setting *set
         return json_deep_copy(derivation);
     otp_findings_add(findings, OTP_ERROR, "bad_keys", 0, NULL, "%s", fault);
     return NULL;
+}
+
+enum otp_key_kind otp_keys_kind(const struct otp_part *part, const json_t *keys)
+{
+    if (!keys)
+        return has_keys(part) ? OTP_KEYS_DEFAULT : OTP_KEYS_NONE;
+    return json_object_get(keys, "fixed") ? OTP_KEYS_FIXED : OTP_KEYS_DERIVED;
+}
+
+static void digest_keys(const json_t *keys, uint8_t digest[crypto_auth_hmacsha256_BYTES])
+{
+    char *fixed = json_dumps(json_object_get(keys, "fixed"), JSON_SORT_KEYS);
+    size_t length = fixed ? strlen(fixed) : 0;
+    uint8_t secret[SECRET_MAX] = {0};
+    crypto_auth_hmacsha256_state hmac;
+
+    crypto_auth_hmacsha256_init(&hmac, secret, read_secret(keys, secret));
+    crypto_auth_hmacsha256_update(&hmac, (const uint8_t *)(fixed ? fixed : ""), length);
+    crypto_auth_hmacsha256_final(&hmac, digest);
+    sodium_memzero(secret, sizeof(secret));
+    if (fixed)
+        sodium_memzero(fixed, length);
+    free(fixed);
+}
+
+/* By digests, so that the time does not tell which word differs. */
+bool otp_keys_equal(const json_t *a, const json_t *b)
+{
+    uint8_t digests[2][crypto_auth_hmacsha256_BYTES];
+
+    digest_keys(a, digests[0]);
+    digest_keys(b, digests[1]);
+    return sodium_memcmp(digests[0], digests[1], sizeof(digests[0])) == 0;
 }
 
 static bool is_fresh_and_usable(const struct otp_part *part, const struct otp_setting *settings,

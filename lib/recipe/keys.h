@@ -14,6 +14,20 @@
 json_t *otp_keys_take(const struct otp_part *part, const struct otp_setting *settings,
                       const json_t *derivation, json_t *findings);
 
+enum otp_key_kind {
+    OTP_KEYS_NONE,    /* the part has none */
+    OTP_KEYS_DEFAULT, /* TI's */
+    OTP_KEYS_FIXED,
+    OTP_KEYS_DERIVED,
+    OTP_KEYS_MISSING, /* the stored key set cannot be read */
+};
+
+/* `keys` may be NULL. */
+enum otp_key_kind otp_keys_kind(const struct otp_part *part, const json_t *keys);
+
+/* Whether two key sets give a board the same keys. The answer confirms a guess, so guard it. */
+bool otp_keys_equal(const json_t *a, const json_t *b);
+
 /* Sets the keys for `serial` in `settings`. `keys` may be NULL. Fails with "keys_missing". */
 OTP_MUST_CHECK bool otp_keys_apply(const struct otp_part *part, const json_t *keys,
                                    const char *serial, struct otp_setting *settings,

@@ -69,6 +69,7 @@ static bool read_entry(json_t *entry, const struct otp_part *reference, struct o
     if (same) {
         field->extra_steps = same->extra_steps;
         field->choices = same->choices;
+        field->explain = same->explain;
     }
 
     size_t start;

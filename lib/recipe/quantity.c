@@ -1,12 +1,9 @@
 #include "lib/recipe/quantity.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "lib/base/text.h"
-#include "lib/recipe/describe.h"
-#include "lib/recipe/number.h"
 
 #define LARGEST_FLOAT_BITS 0x7F7FFFFF
 
@@ -17,17 +14,12 @@ enum side {
     NEITHER,
 };
 
-bool otp_value_quantity(const struct otp_field *field, double stored, struct otp_quantity *quantity)
+bool otp_value_quantity(const struct otp_field *field, double stored, struct otp_amount *quantity)
 {
-    json_auto_t *value = otp_field_json(field, stored);
-    json_auto_t *shown = otp_value_shown(field, value);
-    const char *text = json_is_string(shown) ? json_string_value(shown) : "";
-    size_t length = strcspn(text, " ,");
-    otp_autofree char *number = otp_format("%.*s", (int)length, text);
-    const char *unit = text + length + (text[length] == ' ');
-
-    snprintf(quantity->unit, sizeof(quantity->unit), "%.*s", (int)strcspn(unit, " ,;("), unit);
-    return !otp_starts_with(number, "0x") && otp_decimal_parse(number, &quantity->number);
+    if (field->flags & OTP_FIELD_SECRET)
+        return false;
+    *quantity = otp_value_amount(&(struct otp_value){field, stored, NULL});
+    return !isnan(quantity->number);
 }
 
 /* Moves past a prefix, and returns its factor. Few keyboards have a degree sign. */
@@ -65,7 +57,7 @@ bool otp_range_convert(struct otp_range *range, const char *unit)
 
 static enum side side_of(struct otp_range range, const struct otp_field *field, double stored)
 {
-    struct otp_quantity quantity = {.number = stored};
+    struct otp_amount quantity = {.number = stored};
 
     if (range.unit && !(field && otp_value_quantity(field, stored, &quantity) &&
                         otp_range_convert(&range, quantity.unit)))

@@ -4,16 +4,10 @@
  */
 #pragma once
 
-#include "lib/recipe/field.h"
+#include "lib/recipe/describe.h"
 
-struct otp_quantity {
-    double number;
-    char unit[16]; /* "" for none */
-};
-
-/* What otp_value_shown() starts with. False if that is no number, as for bits or "disabled". */
-bool otp_value_quantity(const struct otp_field *field, double stored,
-                        struct otp_quantity *quantity);
+/* otp_value_amount(). False for a key, and for what is no number, such as bits or "disabled". */
+bool otp_value_quantity(const struct otp_field *field, double stored, struct otp_amount *quantity);
 
 /* Both ends belong to it, and may be infinite. */
 struct otp_range {

@@ -143,11 +143,3 @@ void otp_check_fet_actions(const struct otp_draft *draft, uint16_t enabled, cons
                          "Protections, unless a host opens the FETs (%s).",
                          list.data, source);
 }
-
-int otp_short_circuit_mv(int code)
-{
-    static const int mv[] = {10,  20,  40,  60,  80,  100, 125, 150,
-                             175, 200, 250, 300, 350, 400, 450, 500};
-
-    return mv[code & 0x0F];
-}

@@ -61,9 +61,6 @@ void otp_report_blank_settings(const struct otp_draft *draft);
 void otp_check_fet_actions(const struct otp_draft *draft, uint16_t enabled, const uint16_t *actions,
                            const char *source);
 
-/* The short-circuit threshold of a code's low four bits (SLUUBY2B 13.6.7.1, SLUUCJ0 12.3.2.7). */
-int otp_short_circuit_mv(int code);
-
 /* Beyond these, no lithium chemistry survives. */
 #define OTP_CELL_MIN_MV 1400
 #define OTP_CELL_MAX_MV 4600

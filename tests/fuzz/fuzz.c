@@ -1,6 +1,6 @@
 #include "tests/fuzz/fuzz.h"
 
-#include "lib/recipe/describe.h"
+#include "lib/recipe/sheet.h"
 #include "lib/recipe/unit.h"
 
 /* NOLINTNEXTLINE(readability-non-const-parameter): libFuzzer sets the signature */
@@ -40,7 +40,9 @@ static void check_exports(const struct otp_recipe *recipe, const json_t *setting
     otp_auto_buffer file = {0};
     struct otp_import again;
 
-    json_decref(otp_settings_diff(recipe->part, NULL, recipe->part, settings));
+    json_decref(otp_settings_diff(&(struct otp_values){.part = recipe->part},
+                                  &(struct otp_values){recipe->part, settings, recipe}));
+    json_decref(otp_sheet_make(recipe, &(struct otp_circuit){0}));
     otp_settings_write_gg(recipe->part, settings, &file);
     if (recipe->own_part)
         return;

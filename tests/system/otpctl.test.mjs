@@ -77,7 +77,7 @@ test('the latest version is shown, compared and exported', async () => {
   assert.match(await otpctl('recipe settings pack'), /^Protections:COV:Threshold +83 +4199.8 mV$/m);
   assert.match(
     await otpctl('recipe diff pack --from-version 1'),
-    /^FIELD.*\n\S+COV:Threshold .* 4199.8 mV\n$/,
+    /^FIELD.*\n\S+COV:Threshold .* 4199.8 mV\n\nMEMBER.*\nserial_pattern .*\n$/,
   );
 
   await otpctl('recipe export pack --output pack.gg.csv');

@@ -201,7 +201,7 @@ void ctl_print_values(const json_t *part)
     size_t i;
 
     json_array_foreach (json_object_get(part, "fields"), i, field) {
-        if (json_is_number(json_object_get(field, "value")))
+        if (otp_json_text(field, "shown"))
             json_array_append(rows, field);
     }
     ctl_print_table(rows, columns);

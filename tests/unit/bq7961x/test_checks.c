@@ -64,7 +64,8 @@ LINE_TEST(thresholds_have_to_be_codes_that_the_chip_knows)
 static void assert_shown(const char *key, int code, const char *expected)
 {
     json_auto_t *stored = json_integer(code);
-    json_auto_t *shown = otp_value_shown(otp_part_field(otp_part_find("bq79616"), key), stored);
+    json_auto_t *shown =
+        otp_value_shown(otp_part_field(otp_part_find("bq79616"), key), stored, NULL);
 
     assert_string_equal(json_string_value(shown), expected);
 }

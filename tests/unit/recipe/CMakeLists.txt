@@ -5,6 +5,8 @@ target_compile_definitions(recipe_imports PRIVATE SOURCE_DIR="${PROJECT_SOURCE_D
 foreach(name cases describe flash gg_forms import label notation own_part pattern product rules)
     add_unit_test(${name} LIBRARIES recipe_imports)
 endforeach()
+add_unit_test(member_diff LIBRARIES recipe_imports)
+add_unit_test(sheet LIBRARIES recipe_imports)
 
 # A locale for the test alone. Without the package "locales" there is none, and that case skips.
 target_compile_definitions(test_recipe_gg_forms PRIVATE LOCALE_DIR="${CMAKE_CURRENT_BINARY_DIR}")

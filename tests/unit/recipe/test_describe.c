@@ -5,6 +5,10 @@
 #include "lib/recipe/describe.h"
 #include "tests/unit/recipe/imports.h"
 
+#define CURRENT   "Protections:Current:"
+#define OCC_DELAY CURRENT "Overcurrent in Charge Protection Delay"
+#define WATCHDOG  "Settings:Protection:Host Watchdog Timeout"
+
 #define SEEDS 40 /* random images for each part */
 
 static void assert_json(json_t *actual, const char *expected)
@@ -24,7 +28,8 @@ static json_t *diff(const char *part_name, const char *from_text, const char *to
     json_auto_t *from = from_text ? parse_json(from_text) : NULL;
     json_auto_t *to = parse_json(to_text);
 
-    return otp_settings_diff(part, from, part, to);
+    return otp_settings_diff(&(struct otp_values){part, from, NULL},
+                             &(struct otp_values){part, to, NULL});
 }
 
 TEST(values_are_shown_in_real_units_and_bit_names)
@@ -44,14 +49,47 @@ TEST(values_are_shown_in_real_units_and_bit_names)
          "0xE2 (SCD, OCD2, OCD1, reserved bit 1)"},
         {"bq76952", "Settings:Configuration:REG12 Config", 0x0D, "0x0D (REG1V=6, REG1_EN)"},
         {"bq76952", "Security:Keys:Unseal Key Step 1", 0x1234, NULL},
-        {"bq76907", "Protections:Current:Overcurrent in Charge Protection Threshold", 5, "10 mV"},
+        {"bq76907", "Protections:Current:Overcurrent in Charge Protection Threshold", 5, "9 mV"},
+        {"bq76907", CURRENT "Overcurrent in Discharge 1 Protection Threshold", 5, "10 mV"},
+        /* The ends of each band in SLUUCJ0 6.6, 6.15 and table 6-10. */
+        {"bq76907", OCC_DELAY, 0, "0.46 ms"},
+        {"bq76907", OCC_DELAY, 1, "1.22 ms"},
+        {"bq76907", OCC_DELAY, 64, "20.435 ms"},
+        {"bq76907", OCC_DELAY, 65, "22.875 ms"},
+        {"bq76907", OCC_DELAY, 128, "176.595 ms"},
+        {"bq76907", OCC_DELAY, 192, "488.915 ms"},
+        {"bq76907", OCC_DELAY, 255, "1103.795 ms"},
+        {"bq76907", WATCHDOG, 0, "1 s"},
+        {"bq76907", WATCHDOG, 15, "16 s"},
+        {"bq76907", WATCHDOG, 16, "20 s"},
+        {"bq76907", WATCHDOG, 255, "976 s"},
+        {"bq76907", CURRENT "Short Circuit in Discharge Protection Delay", 6, "480 µs"},
+        {"bq76905", CURRENT "Short Circuit in Discharge Protection Threshold", 10, "250 mV"},
+        {"bq76905", "Settings:Configuration:Vcell Mode", 1, "all 5 cells"},
+        {"bq76907", "Settings:Configuration:Vcell Mode", 5, "5 cells"},
+        /* 20 kΩ x 2970 / (19660.8 - 2970), and 20 kΩ x 11319 / (19660.8 - 11319) */
+        {"bq76907", "Protections:Temperature:Overtemperature in Charge Protection Threshold", 55,
+         "3559 Ω (55 °C with a 103AT)"},
+        {"bq76907", "Protections:Temperature:Undertemperature in Charge Protection Threshold", 147,
+         "27138 Ω (0 °C with a 103AT)"},
+        {"bq76907", "Settings:Cell Balancing:Min Temp Threshold", 255,
+         "never reached: above an open circuit"},
+        {"bq79616", "OTUT_THRESH", 0x54, "UT at 70 % and OT at 30 % of TSREF"},
+        {"bq79616", "OTUT_THRESH", 0xFF,
+         "UT at 80 % and OT at 39 % of TSREF (OT_THR=31 is undefined)"},
+        {"bq79616", "OV_THRESH", 0x3F, "undefined: 2700 mV"},
+        {"bq79616", "OV_THRESH", 0x64, "4225 mV (0x64)"},
+        {"bq79616", "UV_THRESH", 0x27, "undefined: 3100 mV"},
+        {"bq79616", "PWR_TRANSIT_CONF", 0x13, "0x13 (TWARN at 105 °C, SLEEP timeout 1 min)"},
+        {"bq79616", "COMM_TIMEOUT_CONF", 0x2B,
+         "0x2B (short timeout 2 s, timeout to SHUTDOWN 10 s)"},
         {"bq79616", "CUST_MISC1", 0xAB, "0xAB"},
     };
 
     for (size_t i = 0; i < OTP_COUNT(cases); i++) {
         json_auto_t *value = json_real(cases[i].value);
-        json_auto_t *shown =
-            otp_value_shown(otp_part_field(otp_part_find(cases[i].part), cases[i].key), value);
+        json_auto_t *shown = otp_value_shown(
+            otp_part_field(otp_part_find(cases[i].part), cases[i].key), value, NULL);
         if (!otp_text_equal(json_string_value(shown), cases[i].shown))
             fail_msg("%s is shown as %s", cases[i].key, json_string_value(shown));
     }
@@ -81,7 +119,8 @@ TEST(the_reference_recipe_differs_from_a_blank_chip_in_its_changed_fields)
     const struct otp_part *part = otp_part_find("bq76952");
     otp_autofree char *file = reference_file();
     auto_import import = import_text(BQ76952, file);
-    json_auto_t *differences = otp_settings_diff(part, NULL, part, import.settings);
+    json_auto_t *differences = otp_settings_diff(&(struct otp_values){part, NULL, NULL},
+                                                 &(struct otp_values){part, import.settings, NULL});
 
     assert_int_equal(json_array_size(differences), 52 - 4 /* the keys */);
 }
@@ -91,7 +130,8 @@ TEST(two_parts_can_be_compared)
     json_auto_t *from = parse_json("{'Settings:Interconnect Resistances:Cell 16 Interconnect': 3}");
     json_auto_t *none = json_object();
     json_auto_t *differences =
-        otp_settings_diff(otp_part_find("bq76952"), from, otp_part_find("bq76942"), none);
+        otp_settings_diff(&(struct otp_values){otp_part_find("bq76952"), from, NULL},
+                          &(struct otp_values){otp_part_find("bq76942"), none, NULL});
 
     assert_int_equal(json_array_size(differences), 1);
     assert_string_equal(otp_json_text(json_array_get(differences, 0), "from_shown"), "3 mΩ");
@@ -142,7 +182,9 @@ static void round_trip(const struct otp_part *part, unsigned short seed)
     auto_import import = import_text(request, file.data);
     if (!json_equal(import.settings, image))
         fail_msg("%s, seed %u: %s", part->name, seed,
-                 json_dumps(otp_settings_diff(part, image, part, import.settings), 0));
+                 json_dumps(otp_settings_diff(&(struct otp_values){part, image, NULL},
+                                              &(struct otp_values){part, import.settings, NULL}),
+                            0));
 }
 
 TEST(random_images_of_every_part_survive_export_and_import)

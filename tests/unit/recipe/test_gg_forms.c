@@ -174,8 +174,10 @@ static char *outcome(void)
     assert_accepted(&good);
     assert_contains(assert_finding(&bad, "error", "inexact_value"), "0.2 or 0.3 °C");
 
-    json_auto_t *all = json_pack("[s, O, o]", good.recipe->hash, bad.findings,
-                                 otp_settings_diff(part, NULL, part, good.settings));
+    json_auto_t *all =
+        json_pack("[s, O, o]", good.recipe->hash, bad.findings,
+                  otp_settings_diff(&(struct otp_values){part, NULL, NULL},
+                                    &(struct otp_values){part, good.settings, NULL}));
     otp_autofree char *json = json_dumps(all, 0);
     otp_auto_buffer text = {0};
     otp_settings_write_gg(part, good.settings, &text);

@@ -5,6 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "lib/base/text.h"
+#include "tools/otpctl/recipe_output.h"
 #include "tools/otpctl/recipe_request.h"
 #include "tools/otpctl/remote.h"
 
@@ -21,10 +23,6 @@ void ctl_print_recipe(const json_t *recipe)
         {"Serial pattern", "serial_pattern"},
         {"Required GTIN", "product.gtin"},
         {"Required part number", "product.part_number"},
-        {"MANU_DATA", "manu_data"},
-        {"Set by each unit", "unit_fields"},
-        {"Options", "options"},
-        {"Calibration", "calibration"},
         {"Uploaded", "created_at"},
         {"Uploaded by", "created_by"},
         {"Approved", "approved_at"},
@@ -49,6 +47,21 @@ void ctl_print_recipe(const json_t *recipe)
     if (json_array_size(json_object_get(recipe, "findings")) > 0)
         ctl_print("%s", "");
     ctl_print_findings(json_object_get(recipe, "findings"));
+}
+
+/* The rules come from the comparison with a blank chip, which leaves no member out. */
+static enum ctl_status show_with_rules(const struct ctl_args *args, json_t *recipe)
+{
+    if (!recipe || args->json)
+        return ctl_show(args, recipe, ctl_print_recipe);
+
+    otp_autofree char *version = ctl_text_at(recipe, "version");
+    enum ctl_status status = ctl_show(args, recipe, ctl_print_recipe);
+    json_auto_t *diff =
+        CTL_CALL(args, .path = "/recipes/{}/{}/diff", .words = {args->operands[0], version});
+
+    ctl_print_rules(diff);
+    return status;
 }
 
 static json_t *base64_of(const struct otp_buffer *file)
@@ -83,8 +96,8 @@ static enum ctl_status upload_recipe(const struct ctl_args *args)
     ctl_set_text(body, "name", args->operands[0]);
     if (file.data)
         json_object_set_new(body, "file_base64", base64_of(&file));
-    return ctl_show(args, CTL_CALL(args, .method = "POST", .path = "/recipes", .body = body),
-                    ctl_print_recipe);
+    return show_with_rules(args,
+                           CTL_CALL(args, .method = "POST", .path = "/recipes", .body = body));
 }
 
 static enum ctl_status list_recipes(const struct ctl_args *args)
@@ -131,7 +144,7 @@ static json_t *get(const struct ctl_args *args, const char *path, const json_t *
 
 static enum ctl_status show_recipe(const struct ctl_args *args)
 {
-    return ctl_show(args, get(args, "/recipes/{}/{}", NULL), ctl_print_recipe);
+    return show_with_rules(args, get(args, "/recipes/{}/{}", NULL));
 }
 
 static enum ctl_status show_settings(const struct ctl_args *args)
@@ -139,16 +152,41 @@ static enum ctl_status show_settings(const struct ctl_args *args)
     return ctl_show(args, get(args, "/recipes/{}/{}/fields", NULL), ctl_print_values);
 }
 
-static enum ctl_status show_diff(const struct ctl_args *args)
+static enum ctl_status show_protections(const struct ctl_args *args)
+{
+    json_auto_t *query = ctl_circuit_query(args);
+
+    return ctl_show(args, get(args, "/recipes/{}/{}/protections", query), ctl_print_protections);
+}
+
+static void print_diff(const json_t *diff)
 {
     static const struct ctl_column columns[] = {
         {"FIELD", "field"}, {"FROM", "from_shown"}, {"TO", "to_shown"}, {0}};
+    json_auto_t *rows = json_deep_copy(json_object_get(diff, "differences"));
+    json_t *row;
+    size_t i;
+
+    json_array_foreach (rows, i, row) {
+        for (const struct ctl_column *side = &columns[1]; side->heading; side++) {
+            if (!otp_json_text(row, side->path))
+                json_object_set_new(row, side->path, json_string("as found"));
+        }
+    }
+    ctl_print_table(rows, columns);
+    ctl_print_rule_changes(diff);
+    if (json_array_size(rows) + json_array_size(json_object_get(diff, "rules")) == 0)
+        ctl_print("No differences.");
+}
+
+static enum ctl_status show_diff(const struct ctl_args *args)
+{
     json_auto_t *query = json_object();
 
     ctl_set_text(query, "recipe", ctl_option(args, "from-recipe"));
     ctl_set_text(query, "version", ctl_option(args, "from-version"));
     ctl_set_text(query, "record", ctl_option(args, "to-record"));
-    return ctl_show_table(args, get(args, "/recipes/{}/{}/diff", query), "differences", columns);
+    return ctl_show(args, get(args, "/recipes/{}/{}/diff", query), print_diff);
 }
 
 static enum ctl_status export_recipe(const struct ctl_args *args)
@@ -170,10 +208,9 @@ static enum ctl_status export_recipe(const struct ctl_args *args)
 static enum ctl_status change_state(const struct ctl_args *args, const char *path, json_t *body)
 {
     ctl_copy_options(args, body, "reason", NULL);
-    return ctl_show(args,
-                    CTL_CALL(args, .method = "POST", .path = path,
-                             .words = {args->operands[0], args->operands[1]}, .body = body),
-                    ctl_print_recipe);
+    return show_with_rules(args,
+                           CTL_CALL(args, .method = "POST", .path = path,
+                                    .words = {args->operands[0], args->operands[1]}, .body = body));
 }
 
 static enum ctl_status approve_recipe(const struct ctl_args *args)
@@ -200,6 +237,11 @@ static const struct ctl_option diff_options[] = {
     {"from-version", "N", "compare with this version, and not with a blank chip", 0},
     {"from-recipe", "NAME", "take that version from this other recipe", 0},
     {"to-record", "ID", "compare the recipe with this record's read-back", 0},
+    {0},
+};
+
+static const struct ctl_option circuit_options[] = {
+    CTL_CIRCUIT_OPTIONS,
     {0},
 };
 
@@ -245,6 +287,13 @@ const struct ctl_command ctl_recipe_commands[] = {
         .operands = "NAME [VERSION]",
         .summary = "Show what a recipe sets, in real units",
         .run = show_settings,
+    },
+    {
+        .name = "recipe protections",
+        .operands = "NAME [VERSION]",
+        .summary = "Show what a pack with this recipe will do",
+        .options = circuit_options,
+        .run = show_protections,
     },
     {
         .name = "recipe diff",

@@ -120,6 +120,14 @@ static enum ctl_status show_record(const struct ctl_args *args)
     if (!record)
         return ctl_failure(args);
 
+    if (!args->json && json_array_size(json_object_get(record, "mismatches")) > 0) {
+        json_auto_t *shown =
+            CTL_CALL(args, .path = "/records/{}/fields", .words = {args->operands[0]});
+
+        if (json_object_get(shown, "mismatches"))
+            json_object_set(record, "mismatches", json_object_get(shown, "mismatches"));
+    }
+
     enum ctl_status verdict = ctl_verdict_status(otp_json_text(record, "verdict"));
     ctl_show(args, record, print_record);
     return verdict;
