@@ -380,6 +380,47 @@ interface Difference {
   to_shown: string | null;
   bits: { name: string; from: number; to: number }[];
 }
+interface Rule {
+  member: string;
+  before: unknown;
+  after: unknown;
+  changed?: boolean | null;
+  items: Record<'item' | 'before' | 'after', string | null>[];
+}
+interface Diff {
+  differences: Difference[];
+  keys: string;
+  rules: Rule[];
+}
+interface ProtectionTerm {
+  word: string | null;
+  shown: string | null;
+}
+interface Protection extends Record<'threshold' | 'delay' | 'recovery', ProtectionTerm[]> {
+  name: string;
+  title: string;
+  group: string;
+  state: string;
+  actions: string[];
+}
+interface CellVoltage {
+  name: string;
+  group: string;
+  point: string;
+  min: number;
+  max: number;
+}
+interface BoardComponent {
+  source: 'recipe' | 'given' | 'assumed' | 'chip' | null;
+  shown: string | null;
+}
+interface Protections extends Record<'sense' | 'thermistor' | 'pullup', BoardComponent | null> {
+  cells: number;
+  protections: Protection[];
+  cell_voltages: CellVoltage[];
+  unit_fields: { field: string; shown: string }[];
+  notes: { code: string; message: string }[];
+}
 interface Finding {
   severity: 'error' | 'consent' | 'warning' | 'note';
   code: string;
@@ -400,6 +441,13 @@ interface RecipeSummary {
   approved_by: string | null;
   retired_at: string | null;
   retired_by: string | null;
+  approval_reason: string | null;
+  retirement_reason: string | null;
+  copied_at: string | null;
+  copied_by: string | null;
+  copied_from: string | null;
+  approved_on: string | null;
+  retired_on: string | null;
 }
 
 interface Recipe extends RecipeSummary {

@@ -1,6 +1,6 @@
 // A chip's settings, in the real units that the station gives them.
 import { fill, h } from '../lib/dom.js';
-import { hex, NOTHING } from '../lib/format.js';
+import { NOTHING } from '../lib/format.js';
 import { t } from '../lib/i18n.js';
 import { field, input } from './controls.js';
 import { blank, table } from './layout.js';
@@ -20,29 +20,15 @@ export function fieldName(key) {
 const raw = (stored) =>
   stored == null || Number.isInteger(stored) ? stored : Number(stored.toPrecision(7));
 
-/**
- * @param {Mismatch[]} mismatches
- * @param {Field[]} known the recipe's fields and the read-back's, which have most of the values
- */
-export function mismatchTable(mismatches, known) {
-  /** @type {(key: string, stored: Mismatch['found']) => string} */
-  const show = (key, stored) => {
-    const fields = known.filter((each) => each.field === key.replace(/^device \d+: /, ''));
-
-    if (typeof stored !== 'number') return stored ?? NOTHING;
-    return (
-      fields.find(({ value }) => value === stored)?.shown ??
-      (fields[0]?.display === 'hex' ? hex(stored) : t('storedAs', { value: String(raw(stored)) }))
-    );
-  };
-
+/** @param {Mismatch[]} mismatches in real units */
+export function mismatchTable(mismatches) {
   return table(
     t('mismatches'),
     mismatches,
     [
       [t('setting'), (row) => fieldName(row.field), 'key'],
-      [t('expected'), (row) => show(row.field, row.expected), 'text'],
-      [t('found'), (row) => h('strong', '', show(row.field, row.found)), 'text'],
+      [t('expected'), (row) => row.expected ?? NOTHING, 'text'],
+      [t('found'), (row) => h('strong', '', row.found ?? NOTHING), 'text'],
     ],
     () => true,
   );
@@ -55,7 +41,7 @@ export function mismatchTable(mismatches, known) {
  */
 export function settingsTable(fields, isWrong = () => false) {
   const all = fields
-    .filter((each) => each.value != null || isWrong(each))
+    .filter((each) => each.shown != null || isWrong(each))
     .sort((a, b) => Number(isWrong(b)) - Number(isWrong(a)));
   const body = h('div', 'tall');
 

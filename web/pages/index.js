@@ -6,6 +6,7 @@ import { holdsPage } from './holds.js';
 import { jobPage, jobsPage } from './jobs.js';
 import { labelsPage } from './labels.js';
 import { operatorPage } from './operator.js';
+import { protectionsPage } from './protections.js';
 import { qualityPage } from './quality.js';
 import { recallPage } from './recall.js';
 import { recipePage } from './recipe.js';
@@ -32,6 +33,7 @@ const PAGES = [
   [/^\/recipes$/, recipesPage],
   [/^\/recipes\/new$/, uploadPage],
   [/^\/recipes\/([^/]+)\/(\d+)$/, recipePage],
+  [/^\/recipes\/([^/]+)\/(\d+)\/protections$/, protectionsPage],
   [/^\/quality$/, qualityPage],
   [/^\/jobs$/, jobsPage],
   [/^\/jobs\/(\d+)$/, jobPage],

@@ -1,9 +1,9 @@
 // One version of a recipe: what it changes, what is risky about it, and its approval.
 import { get, getAll, send } from '../lib/api.js';
 import { fill, h } from '../lib/dom.js';
-import { moment, number, recipeName } from '../lib/format.js';
-import { t } from '../lib/i18n.js';
-import { may } from '../lib/session.js';
+import { moment, recipeName } from '../lib/format.js';
+import { t, term } from '../lib/i18n.js';
+import { caller, may } from '../lib/session.js';
 import { go, path, withQuery } from '../lib/url.js';
 import {
   button,
@@ -11,17 +11,23 @@ import {
   downloadButton,
   field,
   form,
+  input,
   linkButton,
   openDialog,
   select,
   submitButton,
 } from '../components/controls.js';
+import { diffTables } from '../components/differences.js';
 import { findingsCard } from '../components/findings.js';
-import { blank, card, facts, foldedCard, heading, mono, muted, table } from '../components/layout.js';
+import { card, facts, foldedCard, heading, mono, muted } from '../components/layout.js';
 import { explain, notice, problemNotice, stationSays } from '../components/notice.js';
+import { protectionSheet } from '../components/protections.js';
 import { stateBadge } from '../components/recipe-state.js';
 import { namedValues } from '../components/record-facts.js';
 import { fieldName, settingsTable } from '../components/settings.js';
+
+/** The details have a place of their own for these. Any other member is listed after them. */
+const PLACED = ['variant', 'manu_data', 'serial_pattern', 'product', 'options', 'keys'];
 
 /** @param {RecipeRef} recipe */
 function routeOf({ name, version }) {
@@ -31,8 +37,20 @@ function routeOf({ name, version }) {
 /** @type {(at: string | null, by: string | null) => Child} */
 const whenAndWho = (at, by) => at && [moment(at), by && ` · ${by}`];
 
-/** @param {Recipe} recipe */
-function detailsCard(recipe) {
+/**
+ * @param {Rule} rule
+ * @returns {[string, Child]}
+ */
+const memberFact = ({ member, items }) => [
+  term('member', member),
+  items.map(({ item, after }) => h('p', '', item && [fieldName(item), ' = '], after)),
+];
+
+/**
+ * @param {Recipe} recipe
+ * @param {Diff} fromBlank
+ */
+function detailsCard(recipe, { keys, rules }) {
   const layout = recipe.manu_data?.map(({ field: name, length }) =>
     length ? `${name} (${length})` : name,
   );
@@ -44,13 +62,18 @@ function detailsCard(recipe) {
       [t('variant'), recipe.variant?.toUpperCase()],
       [t('uploaded'), whenAndWho(recipe.created_at, recipe.created_by)],
       [t('approved'), whenAndWho(recipe.approved_at, recipe.approved_by)],
+      [t('approvalReason'), recipe.approval_reason],
+      [t('approvedOn'), recipe.approved_on],
+      [t('copiedFrom'), recipe.copied_from],
+      [t('copied'), whenAndWho(recipe.copied_at, recipe.copied_by)],
       [t('retired'), whenAndWho(recipe.retired_at, recipe.retired_by)],
+      [t('retirementReason'), recipe.retirement_reason],
+      [t('retiredOn'), recipe.retired_on],
       [t('unitData'), layout?.join(', ')],
-      [t('unitFields'), Object.keys(recipe.unit_fields ?? {}).join(', ')],
       [t('serialPattern'), recipe.serial_pattern && mono(recipe.serial_pattern)],
       [t('requiredGtin'), recipe.product?.gtin?.join(', ')],
       [t('requiredPartNumber'), recipe.product?.part_number?.join(', ')],
-      [t('calibration'), recipe.calibration && mono(JSON.stringify(recipe.calibration, null, 1))],
+      [term('member', 'keys'), keys !== 'none' && term('keys', keys)],
       [t('keySet'), recipe.key_set && mono(recipe.key_set)],
       ...namedValues(recipe.options ?? {}),
     ]),
@@ -58,6 +81,7 @@ function detailsCard(recipe) {
       'div',
       'long',
       facts([
+        ...rules.filter(({ member }) => !PLACED.includes(member)).map(memberFact),
         [t('recipeHash'), mono(recipe.hash)],
         [
           t('consentsGiven'),
@@ -71,28 +95,6 @@ function detailsCard(recipe) {
   );
 }
 
-/** @param {Difference[]} differences */
-function differenceTable(differences) {
-  if (!differences.length) return blank(t('noDifferences'));
-  return [
-    muted(t('differenceCount', { count: number(differences.length) })),
-    h(
-      'div',
-      'tall',
-      table(t('differences'), differences, [
-        [t('setting'), (row) => fieldName(row.field), 'key'],
-        [t('before'), (row) => h('span', 'muted', row.from_shown ?? t('asFound')), 'text'],
-        [t('after'), (row) => h('strong', '', row.to_shown ?? t('asFound')), 'text'],
-        [
-          t('bitsChanged'),
-          (row) => row.bits.map(({ name, from, to }) => h('span', 'tag', `${name} ${from}→${to}`)),
-          'text',
-        ],
-      ]),
-    ),
-  ];
-}
-
 /**
  * @param {Recipe} recipe
  * @param {RecipeSummary[]} versions newest first
@@ -103,12 +105,14 @@ async function differencesCard(recipe, versions) {
     ['', t('blankChip')],
     ...others.map((other) => [String(other.version), recipeName(other)]),
   ];
-  const chooser = select('against', choices, String(recipe.version - 1));
+  // Against a draft, a change that nobody has approved would not show.
+  const base = others.find(({ version, approved_at: at }) => at && version < recipe.version);
+  const chooser = select('against', choices, String(base?.version ?? ''));
   const body = h('div', 'stack');
   const draw = async () => {
     const version = chooser.value;
     const content = await get(`${routeOf(recipe)}/diff`, { version }).then(
-      ({ differences }) => differenceTable(differences),
+      diffTables,
       problemNotice,
     );
 
@@ -120,13 +124,22 @@ async function differencesCard(recipe, versions) {
   return card(t('differences'), h('div', 'row', field(t('compareWith'), chooser)), body);
 }
 
+const reasonField = () => field(t('reasonOrChange'), input('reason'));
+
+/** @param {string | null | undefined} holder of a token, such as "lena" or "lena:2" */
+const personOf = (holder) => holder?.split(':')[0];
+
 /**
  * Each kind of risk has a box of its own, and none is ticked beforehand.
  * @param {Recipe} recipe
  */
-function approvalCard(recipe) {
+async function approvalCard(recipe) {
   if (!may('POST', '/recipes/{name}/{version}/approve'))
     return notice('loaded', t('awaitsApproval'));
+
+  const { second_person: needsSecond } = await get('/station');
+  if (needsSecond && personOf(recipe.created_by) === personOf(caller()?.name))
+    return card(t('approval'), notice('loaded', t('secondPerson')));
 
   const risks = recipe.findings.filter(({ severity }) => severity === 'consent');
   const codes = [...new Set(risks.map(({ code }) => code))];
@@ -139,14 +152,16 @@ function approvalCard(recipe) {
   });
   const consent = form(
     'stack consents',
-    async (accepted) => {
-      await send('POST', `${routeOf(recipe)}/approve`, { accept: Object.keys(accepted) });
+    async ({ reason, ...accepted }) => {
+      await send('POST', `${routeOf(recipe)}/approve`, { accept: Object.keys(accepted), reason });
       go();
     },
     boxes,
+    reasonField(),
     h('div', 'actions', approve),
   );
-  const update = () => (approve.disabled = consent.querySelector('input:not(:checked)') !== null);
+  const update = () =>
+    (approve.disabled = consent.querySelector('.check input:not(:checked)') !== null);
 
   consent.addEventListener('change', update);
   update();
@@ -155,15 +170,20 @@ function approvalCard(recipe) {
 
 /** @param {Recipe} recipe */
 function askToRetire(recipe) {
-  const retire = async () => {
-    await send('POST', `${routeOf(recipe)}/retire`);
+  const retire = async (/** @type {Record<string, string>} */ { reason }) => {
+    await send('POST', `${routeOf(recipe)}/retire`, { reason });
     go();
   };
 
   openDialog(
     t('retireNamed', { recipe: recipeName(recipe) }),
     h('p', '', t('retireWarning')),
-    h('div', 'actions', button(t('retire'), retire, { class: 'danger' })),
+    form(
+      'stack',
+      retire,
+      reasonField(),
+      h('div', 'actions', h('button', { type: 'submit', class: 'danger' }, t('retire'))),
+    ),
   );
 }
 
@@ -197,11 +217,13 @@ function actions(recipe, part) {
  */
 export async function recipePage({ parameters: [name, version] }) {
   const route = routeOf({ name, version: Number(version) });
-  /** @type {[Recipe, PartValues, RecipeSummary[]]} */
-  const [recipe, part, versions] = await Promise.all([
+  /** @type {[Recipe, PartValues, RecipeSummary[], Diff, Protections]} */
+  const [recipe, part, versions, fromBlank, sheet] = await Promise.all([
     get(route),
     get(`${route}/fields`),
     getAll(path`/recipes/${name}`, 'recipes', { order: 'desc' }),
+    get(`${route}/diff`),
+    get(`${route}/protections`),
   ]);
 
   return {
@@ -209,11 +231,16 @@ export async function recipePage({ parameters: [name, version] }) {
     content: [
       heading([recipeName(recipe), ' ', stateBadge(recipe)], actions(recipe, part)),
       !part.permanent && notice('note', t('notPermanent')),
-      detailsCard(recipe),
+      detailsCard(recipe, fromBlank),
       findingsCard(recipe.findings),
       await differencesCard(recipe, versions),
+      card(
+        t('protections'),
+        protectionSheet(sheet),
+        h('div', 'actions', linkButton(t('openSheet'), `#${route}/protections`)),
+      ),
       foldedCard(t('allSettings'), (body) => fill(body, settingsTable(part.fields))),
-      recipe.state === 'draft' && approvalCard(recipe),
+      recipe.state === 'draft' && (await approvalCard(recipe)),
     ],
   };
 }

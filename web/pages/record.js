@@ -202,14 +202,9 @@ export async function recordPage({ parameters: [id] }) {
   /** @type {FullRecord} */
   const record = await get(path`/records/${id}`);
   const wasRead = Object.keys(record.readback).length > 0;
-  /** @type {(route: string) => Promise<Field[]>} */
-  const fieldsAt = async (route) => (await get(route)).fields;
-  const [found, expected] = await Promise.all([
-    wasRead ? fieldsAt(path`/records/${id}/fields`) : [],
-    record.mismatches.length
-      ? fieldsAt(path`/recipes/${record.recipe.name}/${record.recipe.version}/fields`)
-      : [],
-  ]);
+  /** @type {{fields: Field[], mismatches: Mismatch[]} | null} */
+  const shown = wasRead || record.mismatches.length ? await get(path`/records/${id}/fields`) : null;
+  const found = (wasRead && shown?.fields) || [];
   const history = 'failed_burns' in record ? null : await get(path`/serials/${record.serial}`);
   const remark = failedBurnsRemark(record, history);
   const title = t('recordNumber', { id });
@@ -243,7 +238,7 @@ export async function recordPage({ parameters: [id] }) {
       record.mismatches.length > 0 &&
         card(
           t('mismatches'),
-          h('div', 'tall', mismatchTable(record.mismatches, [...expected, ...found])),
+          h('div', 'tall', mismatchTable(shown?.mismatches ?? [])),
         ),
       await devicesCard(record),
       calibrationCard(record),
