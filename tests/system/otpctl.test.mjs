@@ -218,7 +218,7 @@ test('the station describes itself', async () => {
 test('tokens are made, listed and revoked', async () => {
   env.OTPSTATION_TOKEN = (await otpctl('token create lena admin')).trim();
   const wall = (await otpctl('token create wall viewer')).trim();
-  assert.match(await otpctl('token list'), /^wall +viewer .* lena$/m);
+  assert.match(await otpctl('token list'), /^wall +viewer .* lena +wall +valid +-$/m);
   assert.match(await otpctl('whoami --token', wall), /Role +viewer/);
   await otpctl('token revoke wall');
   assert.match(await exits(5, 'whoami --token', wall), /revoked/);

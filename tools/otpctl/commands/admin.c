@@ -47,10 +47,8 @@ static enum ctl_status list_audit(const struct ctl_args *args)
 static enum ctl_status list_tokens(const struct ctl_args *args)
 {
     static const struct ctl_column columns[] = {
-        {"NAME", "name"},          {"HOLDER", "holder"},
-        {"ROLE", "role"},          {"STATE", "state"},
-        {"CREATED", "created_at"}, {"BY", "created_by"},
-        {"EXPIRES", "expires_at"}, {0},
+        {"NAME", "name"},     {"ROLE", "role"},   {"CREATED", "created_at"}, {"BY", "created_by"},
+        {"HOLDER", "holder"}, {"STATE", "state"}, {"EXPIRES", "expires_at"}, {0},
     };
     json_auto_t *query = json_object();
 
