@@ -302,23 +302,23 @@ static bool await_first_scan(struct bq769x2_chip *chip, int64_t woken_us)
                         bqi2c_where(&chip->link).text);
 }
 
-/* The switch may be a relay, so each bus has a short turn and then a long one, and no more. */
+/*
+ * The switch may be a relay, so it moves seldom. I2C always gets its full time, since SPI could
+ * drive the thermistor pins of a chip that is only slow. On failure the link is as it began.
+ */
 static enum answer wake_on_either_bus(struct bq769x2_chip *chip)
 {
-    enum answer silence = SILENT;
+    const enum otp_bus first = chip->link.bus, second = other_bus(chip);
+    bool is_brief = first == OTP_BUS_SPI && second != first;
+    enum answer silence = wake(chip, is_brief ? START_US : WAKE_LIMIT_US);
 
-    if (other_bus(chip) == chip->link.bus)
-        return wake(chip, WAKE_LIMIT_US);
-    for (int turn = 0; turn < 4 && !chip->link.run->cause; turn++) {
-        enum answer answer = wake(chip, turn < 2 ? START_US : WAKE_LIMIT_US);
-        if (answer >= NO_ADAPTER)
-            return answer;
-        if (chip->link.bus == chip->boot_bus)
-            silence = answer;
-        if (!use_bus(chip, other_bus(chip)))
-            break;
-    }
-    return silence;
+    if (silence >= NO_ADAPTER || second == first || chip->link.run->cause || !use_bus(chip, second))
+        return silence;
+
+    enum answer answer = wake(chip, WAKE_LIMIT_US);
+    if (answer >= NO_ADAPTER || !use_bus(chip, first))
+        return answer;
+    return is_brief ? wake(chip, WAKE_LIMIT_US) : silence;
 }
 
 static bool fail_silent(struct bq769x2_chip *chip, enum answer silence)

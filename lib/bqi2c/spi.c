@@ -19,7 +19,8 @@
 #define READ_FILL 0xFF
 
 /* Between frames, TI requires 50 us and its example leaves 500, or 2 ms after a subcommand. */
-#define GAP_US        100
+#define LEAST_GAP_US  55
+#define GAP_US        100 /* on average, as heavy traffic can trip the watchdog */
 #define SLOW_GAP_US   500
 #define MOST_SLOWDOWN 4  /* doublings of the gap */
 #define CALM_FRAMES   64 /* after so many echoes in a row, one doubling is taken back */
@@ -106,7 +107,19 @@ static void trace(struct bqi2c_link *link, const uint8_t *mosi, bool is_secret, 
                   });
 }
 
-static void pace(struct bqi2c_link *link, enum reply reply)
+/* Returns how late the sleep has ended. */
+static int64_t await_gap(const struct bqi2c_link *link)
+{
+    int64_t left_us = link->spi.free_us - otp_run_now(link->run);
+
+    if (left_us <= 0)
+        return 0;
+    otp_run_sleep(link->run, left_us);
+    return otp_run_now(link->run) - link->spi.free_us;
+}
+
+/* A unit has 4,000 gaps, and each sleep ends late. So the next gap makes up for some of that. */
+static void pace(struct bqi2c_link *link, enum reply reply, int64_t late_us)
 {
     struct bqi2c_spi *spi = &link->spi;
 
@@ -115,7 +128,8 @@ static void pace(struct bqi2c_link *link, enum reply reply)
         spi->slowdown--;
         spi->calm_frames = 0;
     }
-    spi->free_us = otp_run_now(link->run) + (GAP_US << spi->slowdown);
+    spi->free_us =
+        otp_run_now(link->run) + (GAP_US << spi->slowdown) - MIN(late_us, GAP_US - LEAST_GAP_US);
 }
 
 static enum reply exchange(struct bqi2c_link *link, struct bqi2c_frame frame, const char *note)
@@ -126,13 +140,13 @@ static enum reply exchange(struct bqi2c_link *link, struct bqi2c_frame frame, co
 
     mosi[2] = crc_of(mosi);
     memset(spi->miso, 0, sizeof(spi->miso));
-    otp_run_sleep(link->run, spi->free_us - otp_run_now(link->run));
 
+    int64_t late_us = await_gap(link);
     enum otp_bus_status status = bus->transfer(bus, mosi, spi->miso, link->crc ? 3 : 2);
     enum reply reply = status == OTP_BUS_OK      ? classify(link)
                        : status == OTP_BUS_FAULT ? FAULT
                                                  : GARBLED;
-    pace(link, reply);
+    pace(link, reply, late_us);
     trace(link, mosi, frame.is_secret && frame.reg & WRITE, reply, note);
     spi->sent = frame;
     return reply;
@@ -350,18 +364,24 @@ static enum bqi2c_result write_registers(struct bqi2c_link *link, uint8_t reg, c
                : result;
 }
 
-/* Two registers take turns, as a MISO that is shorted to MOSI would echo a repeated frame. */
+/*
+ * Two registers take turns, as a MISO that is shorted to MOSI would echo a repeated frame. Without
+ * CRC both must be echoed: a chip that wants longer frames may give its last reply again and again.
+ */
 static enum reply call(struct bqi2c_link *link, int64_t gap_us, const char *note)
 {
-    enum reply reply = NO_CLOCK;
+    unsigned needed = link->crc ? 1 : 2, echoes = 0;
 
-    for (uint8_t i = 0; i < 3 && reply != FAULT; i++) {
-        reply = exchange(link, (struct bqi2c_frame){.reg = (uint8_t)(IDLE_REGISTER + i % 2)}, note);
-        if (i > 0 && reply == ECHO)
-            return ECHO;
+    for (unsigned i = 0; i < 2 + needed; i++) {
+        struct bqi2c_frame frame = {.reg = (uint8_t)(IDLE_REGISTER + i % 2)};
+        enum reply reply = exchange(link, frame, note);
+
+        echoes = i > 0 && reply == ECHO ? echoes + 1 : 0;
+        if (reply == FAULT || echoes == needed)
+            return reply;
         wait_longer(link, gap_us);
     }
-    return reply == FAULT ? FAULT : NO_CLOCK;
+    return NO_CLOCK;
 }
 
 /* The last round begins when even a chip in DEEPSLEEP has its oscillator running. */

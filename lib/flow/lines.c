@@ -1,5 +1,4 @@
-/* The lines of a slot during a run: its relays, its bus switch, and the wake, hold and busy lines.
- */
+/* The lines of a slot during a run: relays, bus switch, and the wake, hold and busy lines. */
 #include <assert.h>
 #include <sys/param.h>
 

@@ -122,7 +122,8 @@ static void take_high_byte(struct chip *chip, const struct spi_frame *frame)
 
     if (frame->sent.low_bytes == spi->low_bytes_at_start)
         violate_unless_excused(chip, REPEATED_START);
-    spi->low_bytes_at_start = frame->sent.low_bytes;
+    if (!frame->excused) /* without CRC, a flipped bit can make a high byte of a low one */
+        spi->low_bytes_at_start = frame->sent.low_bytes;
     if (!spi->has_fresh_low_byte && shows(chip, START_NEEDS_LOW_BYTE))
         return;
 

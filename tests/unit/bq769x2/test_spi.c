@@ -368,7 +368,8 @@ LINE_TEST(it_passes_under_every_behaviour)
     }
     pass_with(line, "'slow_frames', 'busy_in_subcommands', 'busy_replaces_frame', 'lost_echoes'");
     pass_with(line, "'slow_frames', 'busy_in_subcommands', 'busy_queues_frame', 'late_preload'");
-    pass_with(line, "'oscillator_stops_early', 'stop_forgets_reply', 'wrong_length_ignored'");
+    pass_with(line, "'oscillator_stops_early', 'stop_forgets_reply', 'first_reply_zeros'");
+    pass_with(line, "'slow_frames', 'wrong_length_ignored', 'busy_queues_frame'");
 }
 
 /* If two keys leave the same trace, then no byte of it depends on a key. */
