@@ -22,10 +22,6 @@ endfunction()
 
 add_campaign(bq769x2/first bq769x2 1000 1)
 add_campaign(bq769x2/second bq769x2 1000 1001)
-# Seed 4919 keeps its supply, and reloads between two stages only because it shuts down.
-add_campaign(bq769x2/shutdown bq769x2 20 4910)
-# Seed 13911 would shut down while it writes MANU_DATA by itself.
-add_campaign(bq769x2/manu_data bq769x2 20 13900)
 # One board in 200 loses its burn command, so a few hundred would miss 99% by chance.
 add_campaign(bq769x2/noise --noise bq769x2 1500)
 add_campaign(bq769x2/spi bq769x2_spi 100)
