@@ -2,14 +2,14 @@
 # Installs what is missing, builds with -O2, and measures each row of docs/performance.md, or the
 # rows that are named. It exits with 1 if a target is missed. Run it on an otherwise idle machine.
 #
-#     tools/bench.sh [unit] [baseline] [400khz] [i2c-gpio] [mux] [muxes] [slots] [load] [slow-disk]
-#                    [queries] [shift] [recall] [export] [start-up] [disk] [memory] [soak] [idle]
+#     tools/bench.sh [unit] [baseline] [400khz] [i2c-gpio] [spi] [mux] [muxes] [slots] [load]
+#                    [slow-disk] [queries] [shift] [recall] [export] [start-up] [disk] [memory] [soak] [idle]
 #                    [calibration]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source tools/suites.sh
 
-choose "unit baseline 400khz i2c-gpio mux muxes slots load slow-disk queries shift recall \
+choose "unit baseline 400khz i2c-gpio spi mux muxes slots load slow-disk queries shift recall \
 export start-up disk memory soak idle calibration" "$@"
 tools/install-packages.sh build bench npm
 

@@ -2,7 +2,7 @@
 import { availableParallelism, cpus, loadavg, release } from 'node:os';
 
 import { calibration } from './rows/calibration.mjs';
-import { fastBus, gpioBus, multiplexer, multiplexers } from './rows/fixtures.mjs';
+import { fastBus, gpioBus, multiplexer, multiplexers, spiBus } from './rows/fixtures.mjs';
 import { baseline, load, slots, slowDisk, unit } from './rows/latency.mjs';
 import { exportSize, recall } from './rows/quality.mjs';
 import { disk, idle, memory, soak } from './rows/resources.mjs';
@@ -13,6 +13,7 @@ const ROWS = {
   baseline,
   '400khz': fastBus,
   'i2c-gpio': gpioBus,
+  spi: spiBus,
   mux: multiplexer,
   muxes: multiplexers,
   slots,

@@ -13,7 +13,8 @@
  *     at_burn                what becomes of the next burn command: see `burn_fates`
  *     resume                 deliver the transfer that was delayed
  *
- * Each answer has `caught`, whether `at_burn` has happened, and the lines' events since the last.
+ * Each answer has `caught`, whether `at_burn` has happened, the clock of the latest SPI frame as
+ * `spi_hz`, and the lines' events since the last.
  */
 #include <err.h>
 #include <errno.h>
@@ -44,6 +45,7 @@ struct bridge {
     int unplugged;
     int crossed;
     int shorted;
+    int spi_hz;
     enum burn_fate at_burn;
     bool caught;
     struct rig_message delayed;
@@ -94,6 +96,16 @@ static void serve_transfer(struct bridge *bridge, struct rig_message *message)
         answer(bridge, message, fate == LOSE_ARBITRATION ? -EAGAIN : result);
 }
 
+static void serve_frame(struct bridge *bridge, struct rig_message *message)
+{
+    struct otp_spi *bus = sim_world_fixture(bridge->world, message->index)->spi;
+    enum otp_bus_status status =
+        bus->transfer(bus, message->write, message->read, message->write_length);
+
+    bridge->spi_hz = message->value;
+    answer(bridge, message, status == OTP_BUS_OK ? 0 : -ETIMEDOUT);
+}
+
 /* A released line keeps its level, as on a Raspberry Pi. */
 static void serve_line(struct bridge *bridge, struct rig_message *message)
 {
@@ -132,6 +144,8 @@ static void serve_module(struct bridge *bridge)
         return;
     if (message.kind == RIG_TRANSFER)
         serve_transfer(bridge, &message);
+    else if (message.kind == RIG_FRAME)
+        serve_frame(bridge, &message);
     else
         serve_line(bridge, &message);
 }
@@ -167,9 +181,9 @@ static void obey(struct bridge *bridge, json_t *command)
     if (resume)
         answer(bridge, &bridge->delayed, deliver(bridge, &bridge->delayed));
 
-    json_auto_t *reply =
-        json_pack("{sb so so?}", "caught", bridge->caught, "events", bridge->events, "board",
-                  board ? sim_world_board(bridge->world, board, false) : NULL);
+    json_auto_t *reply = json_pack("{sb si so so?}", "caught", bridge->caught, "spi_hz",
+                                   bridge->spi_hz, "events", bridge->events, "board",
+                                   board ? sim_world_board(bridge->world, board, false) : NULL);
     bridge->events = json_array();
     json_dumpf(reply, stdout, JSON_COMPACT);
     putchar('\n');
@@ -178,7 +192,8 @@ static void obey(struct bridge *bridge, json_t *command)
 
 int main(void)
 {
-    const struct sim_options options = {.slots = RIG_SLOTS, .presence_switch = true};
+    const struct sim_options options = {
+        .slots = RIG_SLOTS, .presence_switch = true, .fixture = "{\"no_spi_switch\": true}"};
     struct otp_error error;
 
     otp_init();

@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { after, before, describe, it } from 'node:test';
 
 import { unit, until } from '../system/support/index.mjs';
+import { onSpi, pack } from '../system/support/packs.mjs';
 import { bootGuest } from './guest.mjs';
 
 const CONFIG = '/etc/otpstation/otpstation.conf';
@@ -91,6 +92,15 @@ async function assertBurnsOnCp2112(serial) {
 
   assert.equal(outcome(record), 'pass programmed', record.message);
   assert.equal(await burnsOf(serial), 1);
+}
+
+async function assertBurnsOnSpi(serial) {
+  const [record] = await run({ 1: serial }, { recipe: 'spi', variant: 'bq7695201' });
+  const { board, spi_hz: hz } = await guest.bench({ board: serial });
+
+  assert.equal(outcome(record), 'pass programmed', record.message);
+  assert.deepEqual([record.identity.bus, hz], ['spi', 750_000]);
+  assert.deepEqual([board.burns_sent, board.otp_writes, board.violations], [1, 1, []]);
 }
 
 /** A test that is skipped once an earlier one has failed. */
@@ -382,5 +392,30 @@ describe('the package on a real kernel', () => {
     assert.deepEqual(await eventsOf('power2'), new Set(['power2 off']));
 
     await assertBurnsOnCp2112('H2');
+  });
+
+  step('checks spidev devices, and warns that two share a controller', async () => {
+    await guest.run(`systemctl stop otpstation
+      sed -i -e '/^.slot 1/a spi = /dev/spidev0.0' -e '/^.slot 1/a spi_khz = 750' \\
+        -e '/^.slot 2/a spi = /dev/spidev0.1' -e 's|/dev/i2c-10|/dev/i2c-11|' ${CONFIG}`);
+    const report = await guest.run(CHECK);
+
+    assert.match(report, /^ok +slot 1: spi: \/dev\/spidev0.0$/m);
+    assert.match(report, /^warn +slot 2: spi: slot 1 uses the same controller/m);
+  });
+
+  step('burns a board through spidev, and again after the device was unbound', async () => {
+    const driver = '/sys/bus/spi/drivers/spidev';
+    const recipe = pack('spi', onSpi, { variant: 'bq7695201', manu_data: MANU_DATA });
+
+    await guest.run('systemctl start otpstation');
+    await api.approvedRecipe(recipe);
+    await assertBurnsOnSpi('S1');
+
+    await guest.run(`echo spi0.0 >${driver}/unbind`);
+    await until(async () => (await journal('-n 9')).some((e) => /spidev0.0/.test(e.MESSAGE)));
+    await guest.run(`echo spi0.0 >${driver}/bind`);
+    await until(async () => /open again/.test((await journal('-n 1'))[0].MESSAGE));
+    await assertBurnsOnSpi('S2');
   });
 });

@@ -1,6 +1,7 @@
 // The time of a unit on fixtures that can be built. Each has a relay that takes 10 ms.
+import { onSpi, pack } from '../../system/support/packs.mjs';
 import { median, repeat, shared, spread, timed } from '../support/figures.mjs';
-import { floorMs } from '../support/floor.mjs';
+import { floorMs, SPI_FLOOR_MS } from '../support/floor.mjs';
 import { everySlot, runJob, SLOTS, withLine } from '../support/line.mjs';
 
 const UNITS = 9;
@@ -9,11 +10,14 @@ const CHANNELS = 8;
 
 const ISOLATED = { like: 'awkward', relay_close_ms: 10, bus_khz: 400, pull_ups: 'always' };
 const GPIO = { ...ISOLATED, adapter: 'i2c-gpio', bus_khz: 100, pull_ups: 'switched' };
+const SPI = { like: 'awkward', relay_close_ms: 10, no_i2c: true };
 const MULTIPLEXED = { ...ISOLATED, slots_per_bus: CHANNELS };
 
 /** The times to the last verdict of jobs that use every slot. The first job only warms up. */
-function timeJobs(fixture, slots, jobs) {
-  return withLine({ slots, args: ['--fixture', JSON.stringify(fixture)] }, async (station) => {
+function timeJobs(fixture, slots, jobs, recipe) {
+  const args = ['--fixture', JSON.stringify(fixture)];
+
+  return withLine({ slots, args, recipe }, async (station) => {
     const job = () => timed(() => runJob(station, everySlot.slice(0, slots)));
 
     return (await repeat(1 + jobs, job)).slice(1);
@@ -42,6 +46,12 @@ export async function gpioBus() {
   const times = await timeJobs(GPIO, 1, UNITS);
 
   return ratio('i2c-gpio at 100 kHz, against its floor', times, floorMs(100), 1.15);
+}
+
+export async function spiBus() {
+  const times = await timeJobs(SPI, 1, UNITS, pack('', onSpi, { variant: 'bq7695201' }));
+
+  return ratio('one slot on SPI, against its floor', times, SPI_FLOOR_MS, 1.15);
 }
 
 export async function multiplexer() {

@@ -36,10 +36,10 @@ export function call(station, method, path, body) {
 }
 
 /** Gives what `work` makes of a station that has the example recipe, and then stops the station. */
-export async function withLine(options, work) {
+export async function withLine({ recipe, ...options }, work) {
   const station = await startStation({ slots: SLOTS, virtualClock: false, ...options });
 
-  await station.approvedRecipe({ name: RECIPE });
+  await station.approvedRecipe({ ...recipe, name: RECIPE });
   const result = await work(station);
   await station.stop();
   return result;

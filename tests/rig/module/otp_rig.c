@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A fixture's hardware for the kernel rig: an I2C adapter for slot 1, a multiplexer's channel for
- * slot 2, and a GPIO chip. It hands every operation, in order, to the reader of /dev/otp-rig.
- * A CP2112 can be plugged in, with the same wires as slot 2. It is for a throw-away guest, and
- * cannot be unloaded.
+ * slot 2, an SPI controller with a chip select for each, and a GPIO chip. It hands every operation,
+ * in order, to the reader of /dev/otp-rig. A CP2112 can be plugged in, with the same wires as
+ * slot 2. It is for a throw-away guest, and cannot be unloaded.
  */
 #include <linux/delay.h>
 #include <linux/gpio/driver.h>
@@ -14,6 +14,7 @@
 #include <linux/pinctrl/pinconf-generic.h>
 #include <linux/platform_device.h>
 #include <linux/poll.h>
+#include <linux/spi/spi.h>
 #include <linux/version.h>
 
 #include "wire.h"
@@ -158,6 +159,54 @@ static struct i2c_adapter adapters[RIG_SLOTS] = {
     {.owner = THIS_MODULE, .algo = &algorithm, .retries = 3, .name = "rig bus"},
     {.owner = THIS_MODULE, .algo = &algorithm, .retries = 3, .name = "rig trunk"},
 };
+
+/* A message must be one frame in mode 0, which leaves the chip released. */
+static int exchange(struct spi_controller *controller, struct spi_message *whole)
+{
+    struct spi_transfer *frame =
+        list_first_entry(&whole->transfers, struct spi_transfer, transfer_list);
+    struct call call = {
+        .message = {.kind = RIG_FRAME, .value = frame->speed_hz, .write_length = frame->len}};
+
+    call.message.index = (uintptr_t)whole->spi->controller_data;
+    whole->status = -EINVAL;
+    if (list_is_singular(&whole->transfers) && whole->spi->mode == SPI_MODE_0 &&
+        !frame->cs_change && frame->tx_buf && frame->rx_buf &&
+        frame->len <= sizeof(call.message.write)) {
+        memcpy(call.message.write, frame->tx_buf, frame->len);
+        whole->status = ask(&call);
+        memcpy(frame->rx_buf, call.message.read, frame->len);
+        whole->actual_length = frame->len;
+    }
+    spi_finalize_current_message(controller);
+    return 0;
+}
+
+/* "bk4" is a name that spidev binds to. Each device starts in a mode that the daemon must undo. */
+static int add_spi(void)
+{
+    struct spi_controller *controller = __spi_alloc_controller(bridge.this_device, 0, false);
+    int error;
+
+    if (!controller)
+        return -ENOMEM;
+    controller->bus_num = 0;
+    controller->num_chipselect = RIG_SLOTS;
+    controller->mode_bits = SPI_CPOL | SPI_CPHA;
+    controller->bits_per_word_mask = SPI_BPW_MASK(8);
+    controller->transfer_one_message = exchange;
+    error = spi_register_controller(controller);
+    for (uintptr_t slot = 0; slot < RIG_SLOTS && !error; slot++) {
+        struct spi_board_info chip = {.modalias = "bk4",
+                                      .controller_data = (void *)slot,
+                                      .max_speed_hz = 10000000,
+                                      .chip_select = slot,
+                                      .mode = SPI_MODE_3};
+
+        error = spi_new_device(controller, &chip) ? 0 : -ENODEV;
+    }
+    return error;
+}
 
 static int select_channel(struct i2c_mux_core *mux, u32 channel)
 {
@@ -363,6 +412,8 @@ static int __init rig_init(void)
         error = i2c_add_adapter(&adapters[i]);
     if (!error)
         error = add_channel(&adapters[1]);
+    if (!error)
+        error = add_spi();
     if (!error)
         error = add_usb_interface();
     return error ? error : gpiochip_add_data(&gpio, NULL);

@@ -14,6 +14,7 @@ enum rig_kind {
     RIG_SENSE,    /* the answer is the level */
     RIG_PULL_UP,
     RIG_RELEASE,
+    RIG_FRAME, /* on SPI. `value` is the clock in Hz; the answer is 0, or minus an errno */
 };
 
 struct rig_message {
