@@ -3,8 +3,8 @@
 # rows that are named. It exits with 1 if a target is missed. Run it on an otherwise idle machine.
 #
 #     tools/bench.sh [unit] [baseline] [400khz] [i2c-gpio] [spi] [mux] [muxes] [slots] [load]
-#                    [slow-disk] [queries] [shift] [recall] [export] [start-up] [disk] [memory] [soak] [idle]
-#                    [calibration]
+#                    [slow-disk] [queries] [shift] [recall] [export] [start-up] [disk]
+#                    [memory] [soak] [idle] [calibration]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source tools/suites.sh

@@ -235,7 +235,7 @@ export default {
     findSetting: 'Find a setting or a bit',
     noSettings: 'No settings match.',
     trace: 'Bus trace',
-    traceHint: 'Bytes are as on the wire. xx hides a key.',
+    traceHint: 'Bytes are as on the wire. xx hides a key. On SPI, each reply belongs to the row before.',
     noTransfers: 'Nothing was sent on the bus.',
     timeMs: 'Time, ms',
     meaning: 'Meaning',
@@ -345,7 +345,7 @@ export default {
     name: 'Name',
     nameHint: 'If the name exists, this becomes its next version.',
     variant: 'Variant',
-    variantHint: 'Optional: the orderable part number.',
+    variantHint: 'The orderable part number. Required if the chip starts in SPI.',
     serialPattern: 'Serial pattern',
     serialPatternHint:
       'Optional: a regular expression. The station refuses barcodes that do not match it.',
@@ -748,6 +748,8 @@ export default {
       sequence: 'Running a sequence',
     },
     name: {
+      bus: 'Bus',
+      presets_of: 'Has the presets of',
       stack_voltage: 'Stack voltage',
       die_temperature: 'Die temperature',
       cell_n_voltage: 'Cell {n} voltage',
