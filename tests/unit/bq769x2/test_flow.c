@@ -336,15 +336,6 @@ LINE_TEST(a_shutdown_does_not_cut_manu_data_that_the_burn_left_out)
     assert_int_equal(strspn(otp_json_text(line->truth, "manu_data"), "0"), 64);
 }
 
-/* SHUTDOWN loses RAM (SLUUBY2B 3.2), so the second burn is no repeat of the first. */
-LINE_TEST(a_back_fed_chip_that_shuts_down_has_reloaded_between_two_stages)
-{
-    pack_recipe(line, "'settings': {'" SECURITY "': 2, " SHUTS_DOWN "}}");
-    line_board(line, "{'faults': ['back_feed']}");
-    line->fixture.power_off_ms = 3000;
-    assert_burns(line, PROGRAM, "programmed", 2);
-}
-
 LINE_TEST(a_stop_just_before_the_burn_is_heeded)
 {
     line->cancel_after = "check";
@@ -396,7 +387,6 @@ int main(void)
         PACK_CASE(recovery_passes_only_the_whole_image_with_its_own_serial),
         PACK_CASE(a_crash_at_any_wait_neither_burns_again_nor_passes_falsely),
         PACK_CASE(a_shutdown_does_not_cut_manu_data_that_the_burn_left_out),
-        PACK_CASE(a_back_fed_chip_that_shuts_down_has_reloaded_between_two_stages),
         PACK_CASE(a_stop_just_before_the_burn_is_heeded),
         PACK_CASE(the_trace_and_the_report_hold_no_key),
     };

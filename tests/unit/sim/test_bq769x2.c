@@ -244,6 +244,9 @@ TEST(runs_armed_on_a_pack_and_inside_config_update_unharmed)
 TEST(names_each_rule_that_the_station_breaks)
 {
     play_on(PLAIN, "boot; enter; burn = 80; burn = 80; truth violations = ['second_otp_write']");
+    /* SHUTDOWN loses RAM (SLUUBY2B 3.2), so the next burn is no repeat. */
+    play_on(PLAIN, "boot; enter; burn = 80; exit; send 0010; ms 2000; boot; enter; "
+                   "burn = 80; truth violations = []");
     play_on(PLAIN, "boot; enter; do 00A0; set 9261 8C; send 00A1; "
                    "truth violations = ['burn_without_check']");
     play_on(PLAIN, "boot; enter; do 00A0; send 00A1; ms 99; read 40 1 = 80; "
