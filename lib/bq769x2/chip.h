@@ -25,6 +25,7 @@ struct bq769x2_chip {
     size_t hint_count;
     size_t next_hint;      /* whose address is asked first */
     enum otp_bus boot_bus; /* where the chip is looked for first, at its next start */
+    bool has_answered;     /* at any start in this run */
 
     bool scans_slowly;  /* it should have 16 cells, so there is no use in asking early */
     bool was_powered;   /* it may still hold charge */

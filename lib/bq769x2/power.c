@@ -186,14 +186,14 @@ bool bq769x2_power_off(struct bq769x2_chip *chip)
 {
     struct otp_run *run = chip->link.run;
     int64_t wait_us = chip->was_powered ? run->off_us : LISTEN_US;
-    bool is_unknown = chip->woke == BQ769X2_NOT_LOADED; /* it has not answered yet */
 
     chip->in_config = false;
-    if (!otp_run_supply(run, OTP_SUPPLY_OFF) || (is_unknown && !use_bus(chip, chip->boot_bus)))
+    if (!otp_run_supply(run, OTP_SUPPLY_OFF) ||
+        (!chip->has_answered && !use_bus(chip, chip->boot_bus)))
         return false;
 
     /* I2C comes first, as a chip that uses it may have thermistors on two of SPI's pins. */
-    bool asks_both = is_unknown && other_bus(chip) != chip->link.bus;
+    bool asks_both = !chip->has_answered && other_bus(chip) != chip->link.bus;
     if (asks_both && !use_bus(chip, OTP_BUS_I2C))
         return false;
 
@@ -342,10 +342,10 @@ static bool fail_silent(struct bq769x2_chip *chip, enum answer silence)
                         checks);
 }
 
-static bool connect(struct bq769x2_chip *chip)
+static bool connect(struct bq769x2_chip *chip, bool may_have_moved)
 {
     int64_t woken_us = otp_run_now(chip->link.run);
-    enum answer answer = wake_on_either_bus(chip);
+    enum answer answer = may_have_moved ? wake_on_either_bus(chip) : wake(chip, WAKE_LIMIT_US);
 
     /* If a line has failed, that outcome stands. */
     if (answer == NO_ADAPTER)
@@ -353,6 +353,7 @@ static bool connect(struct bq769x2_chip *chip)
     if (answer < STARTING)
         return fail_silent(chip, answer);
     chip->boot_bus = chip->link.bus;
+    chip->has_answered = true;
     return await_first_scan(chip, woken_us);
 }
 
@@ -410,13 +411,16 @@ static bool require_reload(struct bq769x2_chip *chip, uint16_t status)
 
 bool bq769x2_power_on(struct bq769x2_chip *chip, enum otp_supply supply)
 {
+    /* Only a rehearsal or a burn moves a chip, and then the link is not on the expected bus. */
+    bool may_have_moved = !chip->has_answered || chip->link.bus != chip->boot_bus;
     uint16_t status;
 
     chip->was_powered = true;
     chip->was_seen_starting = false;
     chip->unsealed_by = NULL;
     bq769x2_mailbox_forget(&chip->link);
-    if (!use_bus(chip, chip->boot_bus) || !otp_run_supply(chip->link.run, supply) || !connect(chip))
+    if (!use_bus(chip, chip->boot_bus) || !otp_run_supply(chip->link.run, supply) ||
+        !connect(chip, may_have_moved))
         return false;
     /* After a failed try, another master's command must not hide behind the station's again. */
     if (chip->link.is_patient)
