@@ -66,7 +66,7 @@ test('the file with only a variant needs consent, since it leaves SPI', async ()
     problems(draft)
       .filter(({ severity }) => severity === 'consent')
       .map(({ code }) => code),
-    ['regulator_voltage', 'changes_bus'],
+    ['changes_bus', 'regulator_voltage'],
   );
   assert.match(problems(draft).find(({ code }) => code === 'changes_bus').message, /To keep SPI/);
 });
