@@ -245,8 +245,10 @@ TEST(names_each_rule_that_the_station_breaks)
 {
     play_on(PLAIN, "boot; enter; burn = 80; burn = 80; truth violations = ['second_otp_write']");
     /* SHUTDOWN loses RAM (SLUUBY2B 3.2), so the next burn is no repeat. */
-    play_on(PLAIN, "boot; enter; burn = 80; exit; send 0010; ms 2000; boot; enter; "
-                   "burn = 80; truth violations = []");
+    play_on(
+        PLAIN,
+        "boot; enter; burn = 80; exit; send 0010; ms 2000; wake on; ms 5; wake off; ms 400; enter; "
+        "burn = 80; truth violations = []");
     play_on(PLAIN, "boot; enter; do 00A0; set 9261 8C; send 00A1; "
                    "truth violations = ['burn_without_check']");
     play_on(PLAIN, "boot; enter; do 00A0; send 00A1; ms 99; read 40 1 = 80; "
