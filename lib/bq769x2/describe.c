@@ -58,8 +58,10 @@ enum otp_unnamed bq769x2_unnamed(const struct otp_field *field)
                              {OTP_OVER(P(name ":Recovery")), FOR_RECOVERY_TIME}, false}
 #define LATCH(tag, words)   .name = tag, .title = (words), \
                             .threshold = {OTP_WORD("trips", P(tag ":Latch Limit"))}
-#define ON_CURRENT(name)    {.word = "or", .sign = "≥", .key = P(name ":Recovery Threshold"), \
-                             .flag = name "_CURR_RECOV"}
+#define UNLATCH(name)       {{.word = "by_the_host_or_load_detect"}, \
+                             {.word = "or", .sign = "≥", .key = P(name ":Recovery Threshold"), \
+                              .flag = name "_CURR_RECOV"}, \
+                             {.word = "for", .key = P(name ":Recovery Time"), .flag = name "_CURR_RECOV"}}
 #define FAIL(tag, words, level) .name = tag, .title = (words), \
                             .threshold = {level(PF(tag ":Threshold"))}, \
                             .delay = OTP_DELAY(PF(tag ":Delay"))
@@ -101,10 +103,8 @@ static const struct row {
 }, latches[] = {
     {.protection = {LATCH("COVL", "repeated_overvoltage"),
       .recovery = {OTP_WORD("after", P("COVL:Recovery Time"))}}},
-    {.protection = {LATCH("OCDL", "repeated_overcurrent"),
-      .recovery = {OTP_WORD("after", P("OCDL:Recovery Time")), ON_CURRENT("OCDL")}}},
-    {.protection = {LATCH("SCDL", "repeated_short_circuit"),
-      .recovery = {OTP_WORD("after", P("SCDL:Recovery Time")), ON_CURRENT("SCDL")}}},
+    {.protection = {LATCH("OCDL", "repeated_overcurrent"), .recovery = UNLATCH("OCDL")}},
+    {.protection = {LATCH("SCDL", "repeated_short_circuit"), .recovery = UNLATCH("SCDL")}},
 }, permanent_fails[] = {
     {.protection = {FAIL("SOV", "cell_overvoltage", OTP_OVER), .is_cell_voltage = true}},
     {.protection = {FAIL("SUV", "cell_undervoltage", OTP_UNDER), .is_cell_voltage = true}},
@@ -133,7 +133,6 @@ static const struct row {
     {.protection = {.name = "LFOF", .title = "self_test", .delay = OTP_DELAY(PF("LFOF:Delay"))}},
     {.protection = {.name = "HWMX", .title = "self_test", .delay = OTP_DELAY(PF("HWMX:Delay"))}},
     {.protection = {.name = "VREF", .title = "self_test"}},
-    {.protection = {.name = "OTPF", .title = "memory_test"}},
     {.protection = {.name = "DRMF", .title = "memory_test"}},
     {.protection = {.name = "IRMF", .title = "memory_test"}},
 };
@@ -218,6 +217,16 @@ static void add_permanent_fail(struct otp_sheet *sheet, const struct row *row)
     otp_sheet_add(sheet, "permanent_fails", &protection, state_of(sheet, row, is_enabled));
 }
 
+/* The chip then starts with a blank chip's settings, so the recipe's count for nothing (5.3.15). */
+static void add_otp_test(struct otp_sheet *sheet)
+{
+    static const struct otp_protection test = {
+        .name = "OTPF", .title = "memory_test", .recovery = {{.word = "by_a_full_reset"}}};
+
+    otp_sheet_act(sheet, "opens_both", true);
+    otp_sheet_add(sheet, "permanent_fails", &test, OTP_PROTECTION_ON);
+}
+
 static void add_notes(struct otp_sheet *sheet)
 {
     const struct otp_values *values = otp_sheet_values(sheet);
@@ -253,6 +262,7 @@ void bq769x2_list_protections(struct otp_sheet *sheet)
         add_protection(sheet, "latches", &latches[i]);
     for (size_t i = 0; i < OTP_COUNT(permanent_fails); i++)
         add_permanent_fail(sheet, &permanent_fails[i]);
+    add_otp_test(sheet);
     otp_sheet_add_shutdowns(sheet, shutdowns, OTP_COUNT(shutdowns));
     add_notes(sheet);
 }

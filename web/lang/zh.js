@@ -1058,6 +1058,7 @@ export default {
       for_each_cell: '按每节电芯计',
       when_the_host_speaks: '主机恢复通信时',
       by_the_host: '由主机恢复',
+      by_the_host_or_load_detect: '由主机或负载检测恢复',
       by_waking: '唤醒后',
       by_a_full_reset: '完全复位后',
       never: '不可恢复',

@@ -92,6 +92,7 @@ TEST(a_bq769x2_has_volts_amperes_degrees_and_milliseconds)
     assert_row(sheet, "OCD3", "on | ≤ -40 A | 2000 ms | ≥ 0.2 A for 3000 ms | opens_DSG");
     assert_row(sheet, "OTC", "on | ≥ 55 °C | 2000 ms | ≤ 50 °C for 3000 ms | opens_CHG");
     assert_row(sheet, "SOV", "off | ≥ 4.5 V | 5000 ms | by_a_full_reset | opens_both");
+    assert_row(sheet, "OCDL", "off | trips 0 | | by_the_host_or_load_detect | opens_DSG");
     assert_state(sheet, "OTF", "no_sensor");
     assert_state(sheet, "UTC", "off");
     assert_string_equal(source_of(sheet, "sense"), "recipe");
@@ -131,6 +132,7 @@ TEST(the_masks_and_the_configuration_decide_the_actions)
 
     assert_row(sheet, "COV", "on | ≥ 4.3516 V | 250.8 ms | ≤ 4.2504 V for 3000 ms |");
     assert_row(sheet, "SOV", "on | ≥ 4.5 V | 5000 ms | never | opens_both blows_fuse");
+    assert_row(sheet, "OTPF", "on | | | by_a_full_reset | opens_both");
     assert_row(sheet, "CUV",
                "on | replaced_by_its_override | 250.8 ms | not_known for 3000 ms | opens_DSG");
     assert_null(find(sheet, "cell_voltages", "name", "CUV"));
