@@ -19,7 +19,7 @@ add_library(otp_api STATIC
     handlers/about.c handlers/admin.c handlers/jobs.c handlers/metrics.c handlers/recipes.c
     handlers/records.c handlers/sim.c handlers/slots.c handlers/status.c handlers/views.c
     handlers/bringup.c handlers/deliveries.c handlers/holds.c handlers/loads.c
-    handlers/audit.c handlers/recall.c http/encoding.c
+    handlers/audit.c handlers/challenges.c handlers/recall.c http/encoding.c
     http/certificate.c http/connections.c http/exchange.c http/listener.c http/message.c
     http/pool.c asset_table.c)
 target_link_libraries(otp_api PUBLIC otp_db otp PRIVATE PkgConfig::MHD PkgConfig::GNUTLS

@@ -93,6 +93,9 @@ const struct api_route api_routes[] = {
     {"GET",    V1 "/holds",                                   api_list_holds,            API_READ,   READERS,      PAGE},
     {"GET",    V1 "/recall",                                   api_get_recall,            API_SLOW,   READERS,      RECALL ", " PAGE},
     {"POST",   V1 "/recall/hold",                              api_hold_recall,           API_SLOW,   HOLDERS,      RECALL},
+    {"GET",    V1 "/challenge-boards",                         api_list_challenge_boards, API_READ,   READERS,      NULL},
+    {"PUT",    V1 "/challenge-boards/{serial}",                api_put_challenge_board,   API_WRITE,  API_QUALITY,  NULL},
+    {"POST",   V1 "/challenge-boards/{serial}/remove",         api_remove_challenge_board, API_WRITE, API_QUALITY,  NULL},
     {"GET",    V1 "/stats",                                    api_get_stats,             API_SLOW,   READERS,      FILTER ", bucket"},
     {"GET",    V1 "/charts",                                   api_get_charts,            API_SLOW,   READERS,      FILTER ", measurement"},
 

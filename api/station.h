@@ -15,7 +15,7 @@ struct api_station {
     json_t *(*slots)(struct api_station *station);
     json_t *(*groups)(struct api_station *station);
 
-    /* [{"code", "severity", "message", "slot"}]: disk, slots out of service, undelivered results */
+    /* [{"code", "severity", "message", "slot", "values"}] */
     json_t *(*alarms)(struct api_station *station);
 
     /* [{"kind", "name", "backlog", "last_error"}] for each webhook and mirror */
@@ -74,4 +74,7 @@ struct api_station {
 
     /* Tells the workers that the standing order, or another order, has changed. */
     void (*wake)(struct api_station *station);
+
+    /* The same for the challenge boards. `registered` is from db_challenge_register(), or NULL. */
+    void (*challenges_changed)(struct api_station *station, const json_t *registered);
 };

@@ -11,7 +11,7 @@ add_library(otp_daemon STATIC
     station/attempt.c station/bringup.c station/load_requests.c station/loads.c station/requests.c
     station/slot.c station/station.c station/submit.c station/view.c station/watch.c
     station/worker.c
-    station/admission/interlock.c station/admission/job.c station/admission/panel.c
+    station/admission/challenge.c station/admission/interlock.c station/admission/job.c station/admission/panel.c
     station/admission/plan.c station/admission/scan.c station/admission/slot.c)
 target_link_libraries(otp_daemon PUBLIC otp_api otp_config otp_delivery)
 

@@ -3,6 +3,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
+#include "db/private/challenges.h"
 #include "db/private/record_store.h"
 #include "db/private/rows.h"
 #include "db/private/standing.h"
@@ -10,7 +11,7 @@
 
 struct attempt {
     struct db_attempt shared;
-    json_t *load; /* {"loaded_by", "scan", "panel", "position", "interlock"} */
+    json_t *load; /* {"loaded_by", "scan", "panel", "position", "interlock"}, and any "challenge" */
     int64_t finished_at;
     struct otp_history *history;
 };
@@ -119,11 +120,23 @@ static bool make_job(struct sql *sql, struct attempt *attempt, struct otp_error 
     return shared->unit_id != 0;
 }
 
+/* The board may have been registered, or removed, since admission looked. */
+static bool note_challenge(struct sql *sql, struct attempt *attempt, struct otp_error *error)
+{
+    const struct db_plan *plan = &attempt->shared.plan;
+    json_t *expected = db_challenge_expectation(sql, plan->serial);
+
+    if (expected)
+        json_object_set_new(attempt->load, "challenge", expected);
+    return (expected != NULL) == plan->origin.challenge ||
+           otp_fail(error, "order_changed", "Its order has changed. Scan it again.");
+}
+
 static bool start(struct sql *sql, struct attempt *attempt, struct otp_error *error)
 {
     struct db_attempt *shared = &attempt->shared;
 
-    if (!check_idle(sql, attempt, error) ||
+    if (!check_idle(sql, attempt, error) || !note_challenge(sql, attempt, error) ||
         (shared->unit_id == 0 && !make_job(sql, attempt, error)))
         return false;
     if (sql_run(sql,
@@ -242,8 +255,9 @@ static void conclude(struct db *db, struct sql *sql, const struct db_attempt *at
                 " finished_at = iif(queued + running = 1, ?3, NULL) WHERE id = ?1",
                 SQL_INT(attempt->job), SQL_TEXT(otp_verdict_name(cause->verdict)),
                 SQL_INT(draft->finished_at));
-        db_slot_finish(sql, attempt->slot, draft->ending.result, db->options.errors_in_a_row,
-                       outcome);
+        if (draft->ending.is_challenge)
+            db_challenge_note(sql, record);
+        db_slot_finish(sql, attempt->slot, &draft->ending, db->options.errors_in_a_row, outcome);
     }
     outcome->record =
         sql_int(sql, "SELECT record FROM units WHERE id = ?", SQL_INT(attempt->unit_id));
@@ -253,8 +267,10 @@ bool db_attempt_finish(struct db *db, struct db_attempt *attempt, const struct o
                        struct db_outcome *outcome, struct otp_error *error)
 {
     struct attempt *whole = attempt_of(attempt);
+    json_t *challenge = json_object_get(whole->load, "challenge");
 
-    *outcome = (struct db_outcome){0};
+    db_challenge_judge(challenge, result->cause);
+    *outcome = (struct db_outcome){.challenge = challenge};
     if (whole->finished_at == 0)
         whole->finished_at = otp_time_now();
 
@@ -267,7 +283,8 @@ bool db_attempt_finish(struct db *db, struct db_attempt *attempt, const struct o
 
     struct db_draft draft = {
         .content = compose(db, whole, intents, outcome->failed_burns, result->report),
-        .ending = {attempt->mode, result, attempt->recipe->recipe->hash, intents},
+        .ending = {attempt->mode, result, attempt->recipe->recipe->hash, intents,
+                   challenge != NULL},
         .unit = attempt->unit_id,
         .finished_at = whole->finished_at,
     };

@@ -40,8 +40,8 @@ struct db_attempt {
  * becomes a job of one.
  *
  * Fails with "not_queued" if the unit was cancelled meanwhile, "slot_running", "serial_running",
- * "slot_disabled", "keys_missing", as otp_unit_new() does, or with "storage_full" while free space
- * is below the reserve.
+ * "slot_disabled", "order_changed", "keys_missing", as otp_unit_new() does, or with "storage_full"
+ * while free space is below the reserve.
  */
 struct db_attempt *db_attempt_begin(struct db *db, const struct db_plan *plan,
                                     const struct db_load *load, struct otp_error *error);
@@ -53,6 +53,7 @@ OTP_MUST_CHECK bool db_attempt_intend(struct db *db, const struct db_attempt *at
 struct db_outcome {
     int64_t record;
     unsigned failed_burns;     /* of the serial, before this attempt */
+    const json_t *challenge;   /* as in the record, or NULL; the attempt owns it */
     char disabled_reason[256]; /* empty, unless this attempt took its slot out of service */
 };
 

@@ -88,7 +88,7 @@ static void check_recipes(struct check *check)
 /* A summary's `recipe` is a part of the record's. */
 static bool summary_agrees(struct sql *sql, int64_t id, const json_t *record)
 {
-    json_auto_t *summary = sql_object(sql, DB_SELECT_SUMMARY " WHERE id = ?", SQL_INT(id));
+    json_auto_t *summary = db_summary_row(sql, id);
     const char *name;
     json_t *value;
 

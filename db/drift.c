@@ -33,12 +33,12 @@ static double supply_mv(struct sql *sql, sqlite3_stmt *row)
 
 static void add_record(struct sql *sql, struct otp_drift *drift, int64_t id)
 {
-    sqlite3_stmt *row =
-        sql_first(sql,
-                  "SELECT slot, printf('%s %d %s', mode, version, recipe), code, retries,"
-                  " measurements FROM records CROSS JOIN slots ON slots.id = slot"
-                  " WHERE records.id = ?1 AND attempt = 1 AND reset_after < ?1",
-                  SQL_INT(id));
+    sqlite3_stmt *row = sql_first(
+        sql,
+        "SELECT slot, printf('%s %d %s', mode, version, recipe), code, retries,"
+        " measurements FROM records CROSS JOIN slots ON slots.id = slot"
+        " WHERE records.id = ?1 AND attempt = 1 AND reset_after < ?1 AND challenge IS NULL",
+        SQL_INT(id));
 
     if (!row)
         return;

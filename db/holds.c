@@ -10,12 +10,11 @@ json_t *db_hold_read(struct sql *sql, const char *serial)
     return sql_object(sql, "SELECT" HOLD " WHERE serial = ?", SQL_TEXT(serial));
 }
 
-json_t *db_hold_get(struct db *db, const char *serial, struct otp_error *error)
+void db_hold_write(struct sql *sql, const char *serial, const char *reason, const char *actor)
 {
-    struct sql *sql = db_read(db, DB_POOL_SLOTS);
-    json_t *hold = db_hold_read(sql, serial);
-
-    return db_read_result(sql, hold ? hold : json_null(), error);
+    sql_run(sql, "REPLACE INTO holds (serial, reason, held_at, held_by) VALUES (?, ?, ?, ?)",
+            SQL_TEXT(serial), SQL_TEXT(reason), SQL_INT(otp_time_now()), SQL_TEXT(actor));
+    db_audit_write(sql, actor, "serial.hold", serial, json_pack("{ss}", "reason", reason));
 }
 
 bool db_hold(struct db *db, const char *serial, const char *reason, const char *actor,
@@ -25,9 +24,7 @@ bool db_hold(struct db *db, const char *serial, const char *reason, const char *
 
     if (!sql)
         return false;
-    sql_run(sql, "REPLACE INTO holds (serial, reason, held_at, held_by) VALUES (?, ?, ?, ?)",
-            SQL_TEXT(serial), SQL_TEXT(reason), SQL_INT(otp_time_now()), SQL_TEXT(actor));
-    db_audit_write(sql, actor, "serial.hold", serial, json_pack("{ss}", "reason", reason));
+    db_hold_write(sql, serial, reason, actor);
     return db_write_end(sql, true, error);
 }
 

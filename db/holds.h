@@ -18,8 +18,5 @@ OTP_MUST_CHECK bool db_hold_all(struct db *db, const json_t *serials, const char
 OTP_MUST_CHECK bool db_release(struct db *db, const char *serial, const char *reason,
                                const char *actor, struct otp_error *error);
 
-/* The serial's hold, or JSON's null. */
-json_t *db_hold_get(struct db *db, const char *serial, struct otp_error *error);
-
 /* {"holds", "next"}: those in force. */
 json_t *db_holds_list(struct db *db, const struct db_page *page, struct otp_error *error);

@@ -91,13 +91,14 @@ struct db_job_ids db_job_insert(struct sql *sql, const struct db_job_request *re
         return (struct db_job_ids){0};
     sql_run(sql,
             "INSERT INTO jobs (id, recipe, mode, work_order, lot, operator, created_at, created_by,"
-            " first_unit, units, queued, from_standing_order, retry_of)"
+            " first_unit, units, queued, from_standing_order, retry_of, for_challenge)"
             " VALUES (" NEXT_JOB ", ?1, ?2, ?3, ?4, ?5, ?6, ?7," NEXT_UNIT ", ?8, ?8,"
-            " ?9, nullif(?10, 0))",
+            " ?9, nullif(?10, 0), ?11)",
             SQL_INT(recipe), SQL_TEXT(otp_mode_name(order->mode)), SQL_TEXT(order->work_order),
             SQL_TEXT(order->lot), SQL_TEXT(order->operator_name), SQL_INT(otp_time_now()),
             SQL_TEXT(request->actor), SQL_INT(request->unit_count),
-            SQL_INT(request->origin.standing_order), SQL_INT(request->origin.retry_of));
+            SQL_INT(request->origin.standing_order), SQL_INT(request->origin.retry_of),
+            SQL_INT(request->origin.challenge));
 
     int64_t id = sqlite3_last_insert_rowid(sql->sqlite);
     insert_units(sql, id, request);
@@ -137,6 +138,17 @@ static void cancel_unit(struct sql *sql, int64_t job, const char *serial, const 
     audit(sql, job, actor, "unit.cancel",
           json_pack("{ss so?}", "serial", serial, "replaced_by",
                     replaced_by ? json_integer(replaced_by) : NULL));
+}
+
+json_t *db_units_withdraw(struct sql *sql, const char *serial, const char *actor)
+{
+    json_t *units =
+        sql_array(sql, "SELECT job FROM units WHERE serial = ? AND +state = 'queued' ORDER BY id",
+                  SQL_TEXT(serial));
+
+    for (size_t i = 0; i < json_array_size(units); i++)
+        cancel_unit(sql, db_member(json_array_get(units, i), "job"), serial, actor, 0);
+    return units;
 }
 
 static json_t *replace_earlier_units(struct sql *sql, int64_t id, const char *actor)

@@ -56,11 +56,18 @@ static void read_past(struct sql *sql, const char *serial, struct db_orders *ord
     orders->last_to_burn = db_plan_read(sql, sqlite3_column_int64(sums, 3));
 }
 
+static void read_bars(struct sql *sql, const char *serial, struct db_orders *orders)
+{
+    json_auto_t *hold = db_hold_read(sql, serial);
+
+    orders->hold_reason = otp_strdup(otp_json_text(hold, "reason"));
+    orders->challenge = db_plan_of_challenge(sql, serial);
+}
+
 bool db_orders_read(struct db *db, const char *serial, struct db_orders *orders,
                     struct otp_error *error)
 {
     struct sql *sql = db_read(db, DB_POOL_SLOTS);
-    json_auto_t *hold = db_hold_read(sql, serial);
 
     read_plans(sql,
                sql_query(sql,
@@ -69,7 +76,16 @@ bool db_orders_read(struct db *db, const char *serial, struct db_orders *orders,
                &orders->queued);
     read_past(sql, serial, orders);
     orders->standing = db_plan_of_standing_order(sql, serial);
-    orders->hold_reason = otp_strdup(otp_json_text(hold, "reason"));
+    read_bars(sql, serial, orders);
+    return db_read_end(sql, error);
+}
+
+bool db_orders_bars(struct db *db, const char *serial, struct db_orders *orders,
+                    struct otp_error *error)
+{
+    struct sql *sql = db_read(db, DB_POOL_SLOTS);
+
+    read_bars(sql, serial, orders);
     return db_read_end(sql, error);
 }
 
@@ -97,6 +113,7 @@ void db_orders_release(struct db_orders *orders)
 {
     db_plans_release(&orders->queued);
     db_plan_release(&orders->standing);
+    db_plan_release(&orders->challenge);
     db_plan_release(&orders->last_posted);
     db_plan_release(&orders->last_to_burn);
     db_plan_release(&orders->last_run);

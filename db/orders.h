@@ -12,6 +12,7 @@ struct db_plans {
 struct db_orders {
     struct db_plans queued;
     struct db_plan standing;
+    struct db_plan challenge;    /* its check, if it is a challenge board */
     struct db_plan last_posted;  /* its latest ended unit of a posted job, since its release */
     struct db_plan last_to_burn; /* the same, among the units whose mode burns */
 
@@ -29,6 +30,10 @@ struct db_orders {
 
 /* The results start as {0}, and must be released after a failure too. */
 OTP_MUST_CHECK bool db_orders_read(struct db *db, const char *serial, struct db_orders *orders,
+                                   struct otp_error *error);
+
+/* Reads only what can bar a run: `hold_reason` and `challenge`. */
+OTP_MUST_CHECK bool db_orders_bars(struct db *db, const char *serial, struct db_orders *orders,
                                    struct otp_error *error);
 
 /* The queued units that name this panel. */

@@ -12,11 +12,15 @@
     " WHERE target = ?1 AND aside.number = outbox.number)"
 
 const char *const db_message_type_names[DB_MESSAGE_TYPES] = {
-    [DB_RECORD_CREATED] = "record.created",
-    [DB_JOB_FINISHED] = "job.finished",
-    [DB_JOB_CANCELLED] = "job.cancelled",
-    [DB_RECIPE_RETIRED] = "recipe.retired",
+    [DB_RECORD_CREATED] = "record.created",       [DB_JOB_FINISHED] = "job.finished",
+    [DB_JOB_CANCELLED] = "job.cancelled",         [DB_RECIPE_RETIRED] = "recipe.retired",
+    [DB_CHALLENGE_CHECKED] = "challenge.checked",
 };
+
+bool db_message_has_record(enum db_message_type type)
+{
+    return type == DB_RECORD_CREATED || type == DB_CHALLENGE_CHECKED;
+}
 
 struct db_message db_message_of(sqlite3_stmt *row)
 {
@@ -126,7 +130,7 @@ static json_t *read_subject(struct db *db, const struct db_message *message,
             "SELECT name, version, hash, part, retired_at, retired_by FROM recipes WHERE id = ?",
     };
 
-    if (message->type == DB_RECORD_CREATED)
+    if (db_message_has_record(message->type))
         return db_record_get(db, message->subject, error);
 
     struct sql *sql = db_read(db, DB_POOL_CLIENTS);
@@ -140,10 +144,9 @@ static json_t *read_subject(struct db *db, const struct db_message *message,
 json_t *db_outbox_event(struct db *db, const struct db_message *message, struct otp_error *error)
 {
     static const char *const times[DB_MESSAGE_TYPES] = {
-        [DB_RECORD_CREATED] = "finished_at",
-        [DB_JOB_FINISHED] = "finished_at",
-        [DB_JOB_CANCELLED] = "cancelled_at",
-        [DB_RECIPE_RETIRED] = "retired_at",
+        [DB_RECORD_CREATED] = "finished_at",    [DB_JOB_FINISHED] = "finished_at",
+        [DB_JOB_CANCELLED] = "cancelled_at",    [DB_RECIPE_RETIRED] = "retired_at",
+        [DB_CHALLENGE_CHECKED] = "finished_at",
     };
     json_t *data = read_subject(db, message, error);
 

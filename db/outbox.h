@@ -15,11 +15,15 @@ enum db_message_type {
     DB_JOB_FINISHED = 1,
     DB_JOB_CANCELLED = 2,
     DB_RECIPE_RETIRED = 3,
+    DB_CHALLENGE_CHECKED = 4, /* in place of DB_RECORD_CREATED, which an MES takes for a result */
     DB_MESSAGE_TYPES,
 };
 
 /* Such as "record.created". */
 extern const char *const db_message_type_names[DB_MESSAGE_TYPES];
+
+/* Whether the subject of such a message is a record. */
+bool db_message_has_record(enum db_message_type type);
 
 struct db_target {
     const char *name; /* such as "webhook:mes" */

@@ -9,7 +9,7 @@ static json_t *message_json(const struct db_message *message)
 {
     return json_pack("{ss ss so?}", "message_id", message->id, "type",
                      db_message_type_names[message->type], "record",
-                     message->type == DB_RECORD_CREATED ? json_integer(message->subject) : NULL);
+                     db_message_has_record(message->type) ? json_integer(message->subject) : NULL);
 }
 
 static json_t *list_set_aside(struct sql *sql, const struct db_target *target)
@@ -56,12 +56,12 @@ static bool find_first(struct db *db, const struct db_target *target,
 {
     struct sql *sql = db_read(db, DB_POOL_CLIENTS);
 
-    *first = db_message_of(
-        sql_first(sql,
-                  DB_SELECT_MESSAGE " WHERE iif(?1 IS NULL, type = 0 AND subject BETWEEN ?2 AND ?3,"
-                                    " (?4 >> type) & 1 AND " DB_MESSAGE_ID " = ?1) ORDER BY number",
-                  SQL_TEXT(choice->message_id), SQL_INT(choice->first_record),
-                  SQL_INT(choice->last_record), SQL_INT(target->types)));
+    *first = db_message_of(sql_first(
+        sql,
+        DB_SELECT_MESSAGE " WHERE iif(?1 IS NULL, type IN (0, 4) AND subject BETWEEN ?2 AND ?3,"
+                          " (?4 >> type) & 1 AND " DB_MESSAGE_ID " = ?1) ORDER BY number",
+        SQL_TEXT(choice->message_id), SQL_INT(choice->first_record), SQL_INT(choice->last_record),
+        SQL_INT(target->types)));
     return db_read_end(sql, error) &&
            (first->number != 0 ||
             otp_fail(error, "unknown_message", "There is no such %s for %s.",
@@ -124,7 +124,7 @@ static bool find_range(struct db *db, const struct db_target *target, int64_t de
     if (!choice->message_id)
         range->last = sql_int(sql,
                               "SELECT ifnull((SELECT number - 1 FROM outbox WHERE number > ?"
-                              " AND type = 0 AND subject > ? ORDER BY number), max(number))"
+                              " AND type IN (0, 4) AND subject > ? ORDER BY number), max(number))"
                               " FROM outbox",
                               SQL_INT(first.number), SQL_INT(choice->last_record));
     range->count = MAX(0, db_outbox_span(sql, target, range->after, MIN(range->last, delivered)));

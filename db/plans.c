@@ -18,7 +18,9 @@ static struct db_plan borrow_from(json_t *row)
         .ordered_by = otp_json_text(row, "ordered_by"),
         .job = db_member(row, "job"),
         .unit = db_member(row, "unit"),
-        .origin = {db_member(row, "from_standing_order"), db_member(row, "retry_of")},
+        .origin = {.standing_order = db_member(row, "from_standing_order"),
+                   .retry_of = db_member(row, "retry_of"),
+                   .challenge = db_member(row, "for_challenge")},
         .cancelled = db_member(row, "cancelled"),
         .released = db_member(row, "released"),
         .slot = otp_json_text(row, "slot"),
@@ -61,6 +63,18 @@ struct db_plan db_plan_of_standing_order(struct sql *sql, const char *serial)
         sql,
         "SELECT ? AS serial, name, version, mode, work_order, lot, operator, set_by AS ordered_by,"
         " 1 AS from_standing_order FROM standing_order JOIN recipes ON recipes.id = recipe",
+        SQL_TEXT(serial));
+
+    return plan_of(sql, row);
+}
+
+struct db_plan db_plan_of_challenge(struct sql *sql, const char *serial)
+{
+    json_t *row = sql_object(
+        sql,
+        "SELECT serial, name, version, 'verify' AS mode, lot, settings AS \"settings:json\", data,"
+        " 1 AS for_challenge FROM challenge_boards CROSS JOIN recipes ON recipes.id = recipe"
+        " WHERE serial = ?",
         SQL_TEXT(serial));
 
     return plan_of(sql, row);

@@ -16,6 +16,7 @@ struct db_order {
 struct db_origin {
     bool standing_order;
     int64_t retry_of; /* the first job, whose `standing_order` a retry keeps; or 0 */
+    bool challenge;   /* the run is the check of a challenge board */
 };
 
 /* All that is needed to run one board. {0} is no plan. */

@@ -43,6 +43,11 @@ static bool asks_for_contents(const struct db_recall *recall)
 /* A rework changes what a chip holds. It does not take the board out of its lot. */
 static json_t *records_of_board(const struct recall_query *query, int64_t id)
 {
+    if (sql_first(
+            query->sql,
+            "SELECT 1 FROM records CROSS JOIN challenge_boards USING (serial) WHERE records.id = ?",
+            SQL_INT(id)))
+        return NULL; /* it stays at the station */
     if (asks_for_contents(query->recall))
         return db_standing_live_records(query->sql, id);
     return sql_array(query->sql,

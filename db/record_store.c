@@ -91,9 +91,22 @@ json_t *db_content_read(struct sql *sql, int64_t id)
     return json_loadb(stored.content.data, stored.content.length, 0, NULL);
 }
 
+/* Only the record of a challenge board has this member. */
+static json_t *trim(json_t *summary)
+{
+    if (json_is_null(json_object_get(summary, "challenge")))
+        json_object_del(summary, "challenge");
+    return summary;
+}
+
+json_t *db_summary_row(struct sql *sql, int64_t id)
+{
+    return trim(sql_object(sql, DB_SELECT_SUMMARY " WHERE id = ?", SQL_INT(id)));
+}
+
 static json_t *stored_summary(struct sql *sql, int64_t id)
 {
-    json_auto_t *summary = sql_object(sql, DB_SELECT_SUMMARY " WHERE id = ?", SQL_INT(id));
+    json_auto_t *summary = db_summary_row(sql, id);
     enum otp_verdict verdict;
     enum otp_mode mode;
 
@@ -117,7 +130,7 @@ static json_t *signed_summary(struct sql *sql, int64_t id)
     json_object_del(content, "recipe");
     json_object_update_existing(summary, content);
     json_object_set_new(summary, "id", json_integer(id));
-    return summary;
+    return trim(summary);
 }
 
 json_t *db_summary(struct sql *sql, int64_t id)
@@ -282,23 +295,24 @@ static void insert_summary(struct sql *sql, int64_t id, const struct db_draft *d
     otp_auto_buffer samples = {0};
 
     encode_samples(sql, json_object_get(content, "measurements"), &samples);
-    sql_run(sql,
-            "INSERT INTO records (id, job, unit, serial, attempt, slot, mode, verdict, code, otp,"
-            " burns, work_order, lot, recipe, version, finished_at, duration_ms, effect,"
-            " measurements, retries, retry_of) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, "
-            "?, ?, ?, ?, ?,"
-            " ?, iif(?, ?, NULL))",
-            SQL_INT(id), SQL_INT(db_member(content, "job")), SQL_INT(draft->unit),
-            SQL_TEXT(otp_json_text(content, "serial")), SQL_INT(db_member(content, "attempt")),
-            SQL_TEXT(otp_json_text(content, "slot")), SQL_TEXT(otp_json_text(content, "mode")),
-            SQL_TEXT(otp_verdict_name(result->cause->verdict)), SQL_TEXT(result->cause->code),
-            SQL_TEXT(otp_holds_name(result->holds)), SQL_INT(result->burns),
-            SQL_TEXT(otp_json_text(content, "work_order")), SQL_TEXT(otp_json_text(content, "lot")),
-            SQL_TEXT(otp_json_text(recipe, "name")), SQL_INT(db_member(recipe, "version")),
-            SQL_INT(draft->finished_at), SQL_INT(result->duration_ms),
-            SQL_TEXT(db_standing_effect(sql, &before, &draft->ending)),
-            SQL_BLOB(samples.data, samples.length), SQL_INT(db_member(content, "retries")),
-            SQL_INT(db_standing_counts_for_yield(&draft->ending)), SQL_INT(before.last_counted));
+    sql_run(
+        sql,
+        "INSERT INTO records (id, job, unit, serial, attempt, slot, mode, verdict, code, otp,"
+        " burns, work_order, lot, recipe, version, finished_at, duration_ms, effect,"
+        " measurements, retries, challenge, retry_of)"
+        " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, iif(?, ?, NULL))",
+        SQL_INT(id), SQL_INT(db_member(content, "job")), SQL_INT(draft->unit),
+        SQL_TEXT(otp_json_text(content, "serial")), SQL_INT(db_member(content, "attempt")),
+        SQL_TEXT(otp_json_text(content, "slot")), SQL_TEXT(otp_json_text(content, "mode")),
+        SQL_TEXT(otp_verdict_name(result->cause->verdict)), SQL_TEXT(result->cause->code),
+        SQL_TEXT(otp_holds_name(result->holds)), SQL_INT(result->burns),
+        SQL_TEXT(otp_json_text(content, "work_order")), SQL_TEXT(otp_json_text(content, "lot")),
+        SQL_TEXT(otp_json_text(recipe, "name")), SQL_INT(db_member(recipe, "version")),
+        SQL_INT(draft->finished_at), SQL_INT(result->duration_ms),
+        SQL_TEXT(db_standing_effect(sql, &before, &draft->ending)),
+        SQL_BLOB(samples.data, samples.length), SQL_INT(db_member(content, "retries")),
+        SQL_JSON(json_object_get(content, "challenge")),
+        SQL_INT(db_standing_counts_for_yield(&draft->ending)), SQL_INT(before.last_counted));
 }
 
 static void insert_trace(struct sql *sql, int64_t id, const struct db_draft *draft,

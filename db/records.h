@@ -15,6 +15,8 @@
  *   {"id", "job", "serial", "slot", "mode", "verdict", "code", "otp", "burns", "attempt",
  *    "work_order", "lot", "recipe": {"name", "version"}, "finished_at", "duration_ms"}
  *
+ * Both have "challenge" if the board was a challenge board (db/challenges.h).
+ *
  * A summary that cannot be read is taken from the signed record.
  *
  * What stands in for a damaged record is its summary, or if that is damaged too its "id", with

@@ -1,5 +1,6 @@
 #include "db/serials.h"
 
+#include "db/private/challenges.h"
 #include "db/private/record_store.h"
 #include "db/private/rows.h"
 #include "db/private/standing.h"
@@ -15,7 +16,7 @@ static void add_if(json_t *reasons, bool holds, const char *code)
 
 /* Why the board must not go to the next station. */
 static json_t *read_reasons(struct sql *sql, const char *serial, const struct db_standing *standing,
-                            bool held)
+                            bool held, bool is_challenge)
 {
     json_t *reasons = json_array();
     json_auto_t *facts = sql_object(
@@ -29,6 +30,7 @@ static json_t *read_reasons(struct sql *sql, const char *serial, const struct db
         " LEFT JOIN recipes ON name = records.recipe AND recipes.version = records.version",
         SQL_TEXT(serial), SQL_INT(standing->basis));
 
+    add_if(reasons, is_challenge, "challenge_board");
     add_if(reasons, held, "serial_held");
     add_if(reasons, standing->state == DB_NOT_PROGRAMMED, "not_programmed");
     add_if(reasons, standing->state == DB_UNCERTAIN, "uncertain");
@@ -43,8 +45,9 @@ static json_t *read_serial(struct sql *sql, const char *serial, struct otp_error
 {
     const struct db_standing standing = db_standing_read(sql, serial);
     json_auto_t *hold = db_hold_read(sql, serial);
+    json_auto_t *challenge = db_challenge_read(sql, serial);
 
-    if (standing.attempts == 0 && !hold) {
+    if (standing.attempts == 0 && !hold && !challenge) {
         otp_error_set(error, "unknown_serial", "No record has the serial \"%s\".", serial);
         return NULL;
     }
@@ -58,14 +61,15 @@ static json_t *read_serial(struct sql *sql, const char *serial, struct otp_error
     json_t *records =
         db_summaries(sql, sql_query(sql, "SELECT id FROM records WHERE serial = ? ORDER BY id",
                                     SQL_TEXT(serial)));
-    json_t *reasons = read_reasons(sql, serial, &standing, hold != NULL);
+    json_t *reasons = read_reasons(sql, serial, &standing, hold != NULL, challenge != NULL);
 
     /* clang-format off */
-    return json_pack("{ss sb so sO? ss sb sb sO? sO? sO? sI si so}",
+    return json_pack("{ss sb so sO? sO? ss sb sb sO? sO? sO? sI si so}",
                      "serial", serial,
                      "may_proceed", json_array_size(reasons) == 0,
                      "reasons", reasons,
                      "hold", hold,
+                     "challenge", challenge,
                      "standing", state_names[standing.state],
                      "programmed", standing.state == DB_PROGRAMMED,
                      "may_be_armed", standing.may_be_armed,

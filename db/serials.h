@@ -5,13 +5,13 @@
 #include "lib/recipe/quantity.h"
 
 /*
- * {"serial", "may_proceed", "reasons": [codes], "hold", "failed_burns",
+ * {"serial", "may_proceed", "reasons": [codes], "hold", "challenge", "failed_burns",
  *  "standing", "programmed", "may_be_armed", "recipe": {"name", "version", "hash"},
  *  "record", "verdict", "attempts", "records": [summaries, oldest first]}
  *
  * db/private/standing.h has the states. `recipe` and `record` are what `standing` rests on, or
  * null. `verdict` is that of the latest attempt but for dry runs, or null. Fails with
- * "unknown_serial" if it has neither a record nor a hold.
+ * "unknown_serial" if it has no record, hold or registration.
  */
 json_t *db_serial_get(struct db *db, const char *serial, struct otp_error *error);
 

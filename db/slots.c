@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "db/private/rows.h"
+#include "db/private/standing.h"
 #include "lib/base/text.h"
 
 static json_t *read_slot(struct sql *sql, const char *slot)
@@ -117,15 +118,17 @@ static bool says_nothing_of_the_fixture(const struct otp_cause *cause)
     return cause->verdict == OTP_VERDICT_ABORTED || cause == &otp_cause_interrupted;
 }
 
-void db_slot_finish(struct sql *sql, const char *slot, const struct otp_result *result,
+void db_slot_finish(struct sql *sql, const char *slot, const struct db_ending *ending,
                     unsigned limit, struct db_outcome *outcome)
 {
-    const struct otp_cause *cause = result->cause;
+    const struct otp_cause *cause = ending->result->cause;
 
-    if (result->relay_stuck) {
+    if (ending->result->relay_stuck) {
         snprintf(outcome->disabled_reason, sizeof(outcome->disabled_reason), DB_RELAY_STUCK);
         disable(sql, slot, DB_RELAY_STUCK, NULL);
     }
+    if (ending->is_challenge)
+        return;
     if (cause->fixture)
         count_error(sql, slot, cause->code, limit, outcome);
     else if (!says_nothing_of_the_fixture(cause))

@@ -17,6 +17,7 @@ struct evidence {
     enum effect effect;
     enum otp_verdict verdict;
     bool is_dry_run, is_retest, passed_without_otp, passed_blank, counts_for_yield, burnt;
+    bool is_challenge;
 };
 
 /* A damaged effect may have been any. */
@@ -42,6 +43,7 @@ static struct evidence evidence_of(sqlite3_stmt *row)
         .counts_for_yield = sqlite3_column_int(row, 5),
         .burnt = sqlite3_column_int(row, 7),
         .passed_blank = sqlite3_column_int(row, 8),
+        .is_challenge = sqlite3_column_int(row, 9),
     };
 }
 
@@ -76,7 +78,7 @@ struct db_standing db_standing_read(struct sql *sql, const char *serial)
                   "SELECT id, effect, mode = 'dry_run', mode = 'verify' OR code = ?,"
                   " otp = 'none' AND verdict = 'pass', retry_of IS NOT NULL, verdict,"
                   " burns > 0 OR (code = 'interrupted' AND effect IS NOT NULL),"
-                  " otp = 'blank' AND verdict = 'pass'"
+                  " otp = 'blank' AND verdict = 'pass', challenge IS NOT NULL"
                   " FROM records WHERE serial = ? ORDER BY id",
                   SQL_TEXT(otp_cause_already_programmed.code), SQL_TEXT(serial));
 
@@ -84,6 +86,8 @@ struct db_standing db_standing_read(struct sql *sql, const char *serial)
         const struct evidence record = evidence_of(rows);
 
         standing.attempts++;
+        if (record.is_challenge)
+            continue;
         standing.failed_burns += record.burnt && record.verdict != OTP_VERDICT_PASS;
         if (record.counts_for_yield || record.verdict == OTP_VERDICT_FAIL)
             standing.last_passed = record.verdict == OTP_VERDICT_PASS;
@@ -152,7 +156,7 @@ static enum effect effect_of(struct sql *sql, const struct db_standing *before,
         result->cause == &otp_cause_wrong_serial || result->cause == &otp_cause_duplicate_serial;
     enum otp_holds holds = is_another_board ? OTP_HOLDS_UNKNOWN : result->holds;
 
-    if (result->holds == OTP_HOLDS_NONE)
+    if (result->holds == OTP_HOLDS_NONE || ending->is_challenge)
         return NO_EFFECT;
     if (ending->mode == OTP_MODE_DRY_RUN)
         return dry_run_may_have_burnt(ending) ? DOUBT : NO_EFFECT;
@@ -176,6 +180,6 @@ const char *db_standing_effect(struct sql *sql, const struct db_standing *before
 
 bool db_standing_counts_for_yield(const struct db_ending *ending)
 {
-    return ending->mode != OTP_MODE_DRY_RUN &&
+    return ending->mode != OTP_MODE_DRY_RUN && !ending->is_challenge &&
            ending->result->cause->verdict != OTP_VERDICT_ABORTED;
 }

@@ -69,7 +69,8 @@ enum column {
     FINISHED_AT,
     DURATION_MS,
     RETRY_OF,
-    MEASUREMENTS
+    MEASUREMENTS,
+    IS_CHALLENGE,
 };
 
 static struct slot_tally *tally_of_slot(struct totals *totals, const char *slot)
@@ -202,10 +203,12 @@ static void count_record(struct totals *totals, int64_t id)
 {
     sqlite3_stmt *row = sql_first(totals->sql,
                                   "SELECT verdict, code, slot, finished_at, duration_ms, retry_of,"
-                                  " measurements FROM records WHERE id = ?",
+                                  " measurements, challenge IS NOT NULL FROM records WHERE id = ?",
                                   SQL_INT(id));
     enum otp_verdict verdict;
 
+    if (row && sqlite3_column_int(row, IS_CHALLENGE))
+        return;
     if (row && otp_verdict_parse(sql_text(row, VERDICT), &verdict) &&
         is_text(sql_text(row, CODE)) && is_text(sql_text(row, SLOT))) {
         count_row(totals, id, row, verdict);

@@ -10,6 +10,8 @@
  * count. The board is counted if the first of those matches the whole filter, and has passed if the
  * last one did, wherever and whenever that ran. So shifts and slots add up to the whole.
  *
+ * The checks of challenge boards are in no tally.
+ *
  * The third line is the first release's count: serials by their first and last matching attempt,
  * which may be a verify run. A yield is from 0 to 1, or null with nothing to count.
  */

@@ -25,6 +25,14 @@ interface RecipeRef {
 interface Outcome {
   verdict: Verdict;
   code: string;
+  challenge?: { expected_code: string; outcome: 'as_expected' | 'wrong' | 'inconclusive' };
+}
+interface ChallengeBoard extends Outcome {
+  serial: string;
+  recipe: RecipeRef;
+  note: string | null;
+  registered_at: string;
+  registered_by: string | null;
 }
 
 interface CheckItem {
@@ -57,6 +65,12 @@ interface Slot {
   note_detail: string | null;
   cycles: number;
   disabled_reason: string | null;
+  challenge: {
+    state: 'ok' | 'due_soon' | 'overdue' | 'wrong';
+    stopped: boolean;
+    due_at: string | null;
+    to_scan: string[];
+  } | null;
   result:
     | (Outcome & {
         record: number;

@@ -40,6 +40,14 @@ api_handler api_get_recall, api_hold_recall;
 /* audit.c */
 api_handler api_list_audit, api_export_audit;
 
+/* Of holds.c: the serial in the path and the reason in the body, for the caller to free. */
+OTP_MUST_CHECK bool api_read_serial_change(struct api_request *request, char **serial,
+                                           char **reason);
+bool api_reply_hold(struct api_request *request, const char *serial, bool held, const char *reason);
+
+/* challenges.c */
+api_handler api_list_challenge_boards, api_put_challenge_board, api_remove_challenge_board;
+
 /* admin.c */
 api_handler api_list_tokens, api_post_token, api_delete_token, api_get_backup, api_get_check,
     api_start_check, api_accept_damage;

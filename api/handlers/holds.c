@@ -4,16 +4,14 @@
 #include "api/input.h"
 #include "db/holds.h"
 
-/* Both results are for the caller to free. */
-static bool read_change(struct api_request *request, char **serial, char **reason)
+bool api_read_serial_change(struct api_request *request, char **serial, char **reason)
 {
     *serial = api_clean_serial(request, "serial", request->path[0]);
     *reason = *serial ? api_read_reason(request) : NULL;
     return *reason != NULL;
 }
 
-static bool reply_change(struct api_request *request, const char *serial, bool held,
-                         const char *reason)
+bool api_reply_hold(struct api_request *request, const char *serial, bool held, const char *reason)
 {
     return api_reply_json(
         request, 200, json_pack("{ss sb ss}", "serial", serial, "held", held, "reason", reason));
@@ -25,9 +23,9 @@ bool api_hold_serial(struct api_request *request)
     otp_autofree char *serial = NULL;
     otp_autofree char *reason = NULL;
 
-    return read_change(request, &serial, &reason) &&
+    return api_read_serial_change(request, &serial, &reason) &&
            station->hold(station, serial, reason, request->caller.name, &request->error) &&
-           reply_change(request, serial, true, reason);
+           api_reply_hold(request, serial, true, reason);
 }
 
 bool api_release_serial(struct api_request *request)
@@ -35,11 +33,11 @@ bool api_release_serial(struct api_request *request)
     otp_autofree char *serial = NULL;
     otp_autofree char *reason = NULL;
 
-    if (!read_change(request, &serial, &reason) ||
+    if (!api_read_serial_change(request, &serial, &reason) ||
         !db_release(request->db, serial, reason, request->caller.name, &request->error))
         return false;
     request->station->wake(request->station);
-    return reply_change(request, serial, false, reason);
+    return api_reply_hold(request, serial, false, reason);
 }
 
 bool api_list_holds(struct api_request *request)

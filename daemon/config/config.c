@@ -308,6 +308,7 @@ struct config *config_defaults(void)
     config->supply_drift_mv = OTP_DRIFT_DEFAULT_MV;
     config->retest_limit = 3;
     config->load_timeout_s = 300;
+    config->challenge_warning_s = 1800;
     config->interlock_timeout_ms = 3000;
     config->listen = (struct config_listen){"127.0.0.1", 8740, true};
     config->connections = config->connections_per_address = 512;

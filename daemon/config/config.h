@@ -132,6 +132,9 @@ struct config {
     bool has_time_zone;       /* the file names it */
     struct otp_shifts shifts;
     bool second_person;
+    unsigned challenge_interval_s; /* 0 for none */
+    unsigned challenge_warning_s;
+    bool challenge_each_shift, challenge_stop;
     char *master_key_file; /* NULL if not given */
     char *recovery_key;    /* likewise */
 

@@ -182,7 +182,7 @@ bool config_value_events(const char *text, unsigned *events, struct otp_error *e
         *events |= 1U << type;
     }
     return type >= 0 || config_fail(error, "expected a list from record.created, job.finished, "
-                                           "job.cancelled and recipe.retired");
+                                           "job.cancelled, recipe.retired and challenge.checked");
 }
 
 bool config_value_id(const char *text, struct otp_error *error)

@@ -112,7 +112,7 @@ struct target *mirror_new(const char *connection, unsigned timeout_s)
     mirror->target = (struct target){
         .kind = "mirror",
         .name = otp_strdup("postgresql"),
-        .types = 1U << DB_RECORD_CREATED,
+        .types = 1U << DB_RECORD_CREATED | 1U << DB_CHALLENGE_CHECKED,
         .batch_size = DB_BATCH_LIMIT,
         .wants_history = true,
         .connect = ensure_session,

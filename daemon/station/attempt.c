@@ -109,6 +109,18 @@ static bool store(const struct work *work, const struct otp_result *result,
     return false;
 }
 
+/* The cause's own advice would have a known bad board scrapped, or a known good one shipped. */
+static const char *advice_for(const struct otp_cause *cause, const json_t *challenge)
+{
+    if (!challenge)
+        return cause->advice;
+    if (cause->verdict != OTP_VERDICT_PASS && cause->verdict != OTP_VERDICT_FAIL)
+        return "This check does not count. Seat the challenge board again, and scan it again.";
+    return otp_text_equal(cause->code, otp_json_text(challenge, "expected_code"))
+               ? "The slot judged this challenge board rightly. Put the board back in its place."
+               : "The slot judged this challenge board wrongly. Do not use the slot. Call quality.";
+}
+
 static void publish(struct slot *slot, const struct otp_result *result,
                     const struct db_outcome *outcome, bool retry_offered)
 {
@@ -129,10 +141,12 @@ static void publish(struct slot *slot, const struct otp_result *result,
     } else {
         slot->verdict = result->cause->verdict;
         slot->retry_offered = retry_offered;
-        slot->result = json_pack("{sI ss ss ss ss si}", "record", (json_int_t)outcome->record,
-                                 "verdict", otp_verdict_name(slot->verdict), "code",
-                                 result->cause->code, "message", result->message, "advice",
-                                 result->cause->advice, "failed_burns", (int)outcome->failed_burns);
+        slot->result =
+            json_pack("{sI ss ss ss ss si so*}", "record", (json_int_t)outcome->record, "verdict",
+                      otp_verdict_name(slot->verdict), "code", result->cause->code, "message",
+                      result->message, "advice", advice_for(result->cause, outcome->challenge),
+                      "failed_burns", (int)outcome->failed_burns, "challenge",
+                      json_deep_copy(outcome->challenge));
         slot->note.code = NULL;
         slot_enter(slot, SLOT_DONE);
     }

@@ -1,6 +1,5 @@
 /* Bringing up a fixture: a probe, a sequence and a check, each an audited task of an idle slot. */
-#include "daemon/station/slot.h"
-#include "daemon/station/station.h"
+#include "daemon/station/admission/admission.h"
 #include "db/audit.h"
 #include "db/slots.h"
 #include "lib/base/text.h"
@@ -82,7 +81,9 @@ static void perform(const struct otp_fixture *fixture, const char *serial, void 
 {
     struct bringup *bringup = context;
     struct db *db = bringup->slot->station->options.db;
-    struct otp_history *history = serial ? db_history_read(db, serial, NULL, bringup->error) : NULL;
+    bool may_touch = serial && admission_check_task_board(db, serial, bringup->error);
+    struct otp_history *history =
+        may_touch ? db_history_read(db, serial, NULL, bringup->error) : NULL;
     struct otp_result result;
 
     bringup->serial = serial ? json_string(serial) : json_null();

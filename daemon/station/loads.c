@@ -235,8 +235,8 @@ static void take_plan(struct slot *slot, const struct db_plan *plan, const struc
         load->job = plan->job;
         load->unit = plan->unit;
     } else if (is_bound && !load->deferred) {
-        static const struct otp_error changed = {"order_changed",
-                                                 "Its order has changed. Scan it again."};
+        static const struct otp_error changed = {
+            .code = "order_changed", .message = "Its order has changed. Scan it again."};
 
         if (plan->serial || admission_may_wait(error))
             loads_refuse(slot, &changed, NULL);

@@ -148,6 +148,17 @@ static void wake(struct api_station *api)
     station_unlock(station);
 }
 
+static void challenges_changed(struct api_station *api, const json_t *registered)
+{
+    const json_t *unit;
+    size_t i;
+
+    wake(api);
+    station_announce(station_of(api), 0);
+    json_array_foreach (json_object_get(registered, "cancelled_units"), i, unit)
+        station_announce(station_of(api), json_integer_value(json_object_get(unit, "job")));
+}
+
 static json_t *cancel_unit(struct api_station *api, int64_t id, const char *serial,
                            const char *actor, struct otp_error *error)
 {
@@ -236,6 +247,7 @@ void requests_fill_table(struct api_station *api)
         .check = bringup_check,
         .sequence = bringup_sequence,
         .wake = wake,
+        .challenges_changed = challenges_changed,
     };
 }
 

@@ -9,6 +9,14 @@
 
 struct db;
 
+/* When a slot needs a check with challenge boards, and what follows. {0} is never, and nothing. */
+struct challenge_options {
+    int64_t interval_ms;             /* or 0 */
+    const struct otp_shifts *shifts; /* once in each of them; or NULL */
+    int64_t warning_ms;
+    bool stop; /* a slot whose check is overdue or wrong takes only challenge boards */
+};
+
 /* The station borrows all of these until it is freed. */
 struct station_options {
     struct db *db;
@@ -19,6 +27,7 @@ struct station_options {
     const char *label_separator; /* stands for GS in a scan, or is NULL */
     unsigned retest_limit;       /* 0 for none */
     int64_t load_limit_us;       /* how long a load may wait; 0 for no limit */
+    struct challenge_options challenge;
     const struct config_group *groups;
     size_t group_count;
 

@@ -2,6 +2,9 @@
 #include <stdlib.h>
 
 #include "daemon/station/admission/admission.h"
+#include "db/challenges.h"
+#include "lib/base/text.h"
+#include "lib/base/values.h"
 
 static const char *state_name(const struct slot *slot)
 {
@@ -53,12 +56,33 @@ static json_t *describe(const struct slot *slot)
     /* clang-format on */
 }
 
+static json_t *describe_challenge(const struct slot *slot)
+{
+    static const char *const levels[] = {[CHALLENGE_OK] = "ok",
+                                         [CHALLENGE_DUE_SOON] = "due_soon",
+                                         [CHALLENGE_OVERDUE] = "overdue",
+                                         [CHALLENGE_WRONG] = "wrong"};
+    db_auto_checks checks = {0};
+
+    if (!db_checks_read(slot->station->options.db, slot->config->id, true, &checks, NULL))
+        return json_null();
+
+    const struct challenge_state state = admission_challenge_state(slot, &checks, otp_time_now());
+    bool has_date = state.due_at != 0 && state.due_at != INT64_MAX;
+    if (state.level == CHALLENGE_NONE)
+        return json_null();
+    return json_pack("{ss sb so? s[s* s*]}", "state", levels[state.level], "stopped", state.stops,
+                     "due_at", has_date ? otp_json_time(state.due_at) : NULL, "to_scan",
+                     state.to_scan[0], state.to_scan[1]);
+}
+
 json_t *view_slot(struct slot *slot)
 {
     station_lock(slot->station);
     slot_catch_up(slot);
     json_t *view = describe(slot);
     station_unlock(slot->station);
+    json_object_set_new(view, "challenge", describe_challenge(slot));
     return view;
 }
 
@@ -124,6 +148,42 @@ static void add_slot_alarms(json_t *alarms, const struct slot *slot)
                              id));
 }
 
+/* The slots run all the same: the first good board has to be burnt somewhere. */
+static void add_lack_of_boards(json_t *alarms, const struct station *station)
+{
+    struct otp_error why;
+
+    if (!admission_checks_fall_due(&station->options.challenge))
+        return;
+    otp_error_set(&why, "no_challenge_boards",
+                  "The slots are to be checked, and no challenge board is registered. Ask quality "
+                  "to register a good board and a bad one.");
+    otp_alarm_add(alarms, "warning", NULL, &why);
+}
+
+static void add_challenge_alarms(json_t *alarms, struct station *station)
+{
+    int64_t now = otp_time_now();
+    struct otp_error why;
+
+    for_each_slot (slot, station) {
+        db_auto_checks checks = {0};
+
+        if (!db_checks_read(station->options.db, slot->config->id, true, &checks, NULL))
+            return;
+        if (checks.count == 0) {
+            add_lack_of_boards(alarms, station);
+            return;
+        }
+
+        const struct challenge_state state = admission_challenge_state(slot, &checks, now);
+        if (state.level > CHALLENGE_OK) {
+            admission_describe_challenge(slot, &state, now, &why);
+            otp_alarm_add(alarms, "warning", slot->config->id, &why);
+        }
+    }
+}
+
 json_t *view_alarms(struct api_station *api)
 {
     struct station *station = station_of(api);
@@ -141,6 +201,7 @@ json_t *view_alarms(struct api_station *api)
         add_slot_alarms(alarms, slot);
     station_unlock(station);
 
+    add_challenge_alarms(alarms, station);
     if (station->options.add_alarms)
         station->options.add_alarms(station->options.context, alarms);
     return alarms;

@@ -87,13 +87,15 @@ SELECT station,
 FROM starts;
 
 -- As on a station, dry runs and aborted attempts count as records, but not towards units and
--- yields. Attempts are put in order by period and id, as a station's clock may step.
+-- yields. Nor do challenge boards. Attempts are put in order by period and id, as a station's clock
+-- may step.
 CREATE OR REPLACE VIEW otpstation.yield_by_station AS
 WITH boards AS (
     SELECT station, simulated,
            count(*) AS records,
            array_agg(verdict ORDER BY period, id)
-               FILTER (WHERE mode <> 'dry_run' AND verdict <> 'aborted') AS verdicts,
+               FILTER (WHERE mode <> 'dry_run' AND verdict <> 'aborted'
+                       AND record -> 'challenge' IS NULL) AS verdicts,
            max(finished_at) AS last_record_at
     FROM otpstation.records_by_period
     GROUP BY station, simulated, serial

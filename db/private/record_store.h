@@ -52,6 +52,9 @@ json_t *db_content_read(struct sql *sql, int64_t id);
  */
 json_t *db_summary(struct sql *sql, int64_t id);
 
+/* The same, only as its row has it. */
+json_t *db_summary_row(struct sql *sql, int64_t id);
+
 /* An array of those, for a query that gives ids. */
 json_t *db_summaries(struct sql *sql, sqlite3_stmt *ids);
 

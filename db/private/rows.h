@@ -8,6 +8,8 @@
 #include "db/engine/store.h"
 #include "db/jobs.h"
 
+struct db_ending;
+
 /* clang-format off */
 
 /* The columns of a {"name", "version", "hash"}, from the table `recipes`. */
@@ -18,8 +20,8 @@
 /* A record's summary, up to its WHERE. */
 #define DB_SELECT_SUMMARY                                                                          \
     "SELECT id, job, serial, slot, mode, verdict, code, otp, burns, attempt, work_order, lot,"     \
-    " recipe AS \"recipe.name\", version AS \"recipe.version\", finished_at, duration_ms"          \
-    " FROM records"
+    " recipe AS \"recipe.name\", version AS \"recipe.version\", finished_at, duration_ms,"         \
+    " challenge AS \"challenge:json\" FROM records"
 
 /* The id of a new record, job or unit. It is not the last one's plus 1 after a restore. */
 #define DB_NEXT_ID(table)                                                                          \
@@ -83,6 +85,9 @@ struct db_job_ids db_job_insert(struct sql *sql, const struct db_job_request *re
 /* Cancels a job, unless it has ended or was cancelled before. */
 void db_job_withdraw(struct sql *sql, int64_t id, const char *actor);
 
+/* Cancels the queued units of a serial, and returns them: [{"job"}]. */
+json_t *db_units_withdraw(struct sql *sql, const char *serial, const char *actor);
+
 /* db_standing_order_get(), and db_standing_order_clear() */
 json_t *db_standing_order_read(struct sql *sql);
 void db_standing_order_end(struct sql *sql, const char *actor);
@@ -92,15 +97,17 @@ int64_t db_slot_begin(struct sql *sql, const char *slot, const char *serial,
                       struct otp_error *error);
 
 /* Counts the errors in a row, and disables the slot at the limit, or for a stuck relay. */
-void db_slot_finish(struct sql *sql, const char *slot, const struct otp_result *result,
+void db_slot_finish(struct sql *sql, const char *slot, const struct db_ending *ending,
                     unsigned limit, struct db_outcome *outcome);
 
 /* The plan of a unit in any state. There is none for 0. */
 struct db_plan db_plan_read(struct sql *sql, int64_t unit);
 struct db_plan db_plan_of_standing_order(struct sql *sql, const char *serial);
+struct db_plan db_plan_of_challenge(struct sql *sql, const char *serial);
 
 /* The serial's hold, or NULL. */
 json_t *db_hold_read(struct sql *sql, const char *serial);
+void db_hold_write(struct sql *sql, const char *serial, const char *reason, const char *actor);
 
 enum db_request_kind {
     DB_REQUEST_JOB,

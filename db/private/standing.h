@@ -52,6 +52,7 @@ struct db_ending {
     const struct otp_result *result;
     const char *recipe_hash;
     int64_t intents;
+    bool is_challenge; /* then it tells of the slot, and nothing of the board */
 };
 
 /* For the column records.effect: "holds", "doubt", "blank", or NULL if it tells nothing new. */

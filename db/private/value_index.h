@@ -5,7 +5,8 @@
 #include "lib/recipe/quantity.h"
 
 /* The records that a recall can list. */
-#define DB_RECALLABLE " (effect != 'blank' OR otp = 'none' AND verdict = 'pass')"
+#define DB_RECALLABLE                                                                              \
+    " (effect != 'blank' OR otp = 'none' AND verdict = 'pass' AND challenge IS NULL)"
 
 /* Its thread. Stopping accepts NULL. */
 struct db_value_index *db_value_index_start(struct db *db, struct otp_error *error);

@@ -6,6 +6,7 @@
 struct otp_error {
     const char *code;  /* a string literal in snake_case */
     char message[512]; /* valid UTF-8; names the cause and what to do */
+    char values[512];  /* those in the message, by name: see lib/base/values.h */
 };
 
 /* Fills in `error`, which may be NULL. The arguments may include its present message. */

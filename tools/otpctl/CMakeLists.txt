@@ -2,6 +2,7 @@ add_executable(otpctl
     args.c client.c files.c help.c main.c output.c progress.c recipe_request.c remote.c
     recipe_output.c serial_list.c sheet.c sink.c target.c
     commands/admin.c
+    commands/challenges.c
     commands/deliveries.c
     commands/groups.c
     commands/holds.c

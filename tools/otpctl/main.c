@@ -26,6 +26,7 @@ static const struct ctl_command *const tables[] = {
     ctl_records_verify_commands,
     ctl_quality_commands,
     ctl_hold_commands,
+    ctl_challenge_commands,
     ctl_admin_commands,
     ctl_delivery_commands,
     ctl_sim_commands,

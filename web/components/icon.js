@@ -2,13 +2,18 @@
 import { svg } from '../lib/dom.js';
 
 const CIRCLE = 'M12 2a10 10 0 1 0 0 20 10 10 0 0 0 0-20z';
+const OCTAGON = 'M8 2h8l6 6v8l-6 6H8l-6-6V8z';
+const CLIPBOARD = 'M9 4H4v18h16V4h-5M9 2h6v4H9z';
 
 const PATHS = {
   pass: `${CIRCLE}M7.2 12.4l3.3 3.3 6.3-7`,
   trial: 'M12 1.5 22.5 12 12 22.5 1.5 12zM8.2 12.2l2.7 2.7 4.9-5.4',
-  fail: 'M8 2h8l6 6v8l-6 6H8l-6-6V8zM8.5 8.5l7 7m0-7-7 7',
+  fail: `${OCTAGON}M8.5 8.5l7 7m0-7-7 7`,
   error: 'M12 2.5 23 21H1zM12 9.5v5m0 3.2v.1',
   aborted: 'M3 3h18v18H3zM8 12h8',
+  check_ok: `${CLIPBOARD}M8 14l3 3 5-6`,
+  check_wrong: `${CLIPBOARD}M9 11l6 6m0-6-6 6`,
+  stopped: `${OCTAGON}M10 8v8m4-8v8`,
   running: 'M12 2a10 10 0 1 1-10 10',
   loaded: 'M6 2h12M6 22h12M7 2c0 7 10 13 10 20M17 2C17 9 7 15 7 22',
   empty: 'M3 8V3h5m8 0h5v5m0 8v5h-5m-8 0H3v-5',

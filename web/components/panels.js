@@ -82,7 +82,7 @@ export function attentionPanel(signal) {
   /** @param {Status} status */
   const pick = ({ slots }) =>
     slots.flatMap(({ id, result }) =>
-      result && result.verdict !== 'pass' ? [{ id, result }] : [],
+      result && result.verdict !== 'pass' && !result.challenge ? [{ id, result }] : [],
     );
   const element = panel(signal, pick, (failed) => {
     const kinds = [...new Map(failed.map(({ result }) => [result.code, result])).values()];

@@ -47,6 +47,28 @@ function orderOf(slot) {
     .join(' · ');
 }
 
+/** @param {Slot} slot */
+function nextCheck({ challenge }) {
+  return !!challenge?.to_scan.length && t('scanChallenge', { serials: challenge.to_scan.join(', ') });
+}
+
+/**
+ * @param {Slot} slot
+ * @param {NonNullable<Slot['result']>} result
+ * @returns {Face}
+ */
+function verdictFace(slot, result) {
+  const { challenge, code } = result;
+  const found = term('cause', code);
+  const title =
+    challenge?.outcome === 'wrong'
+      ? t('checkGave', { expected: term('cause', challenge.expected_code), found })
+      : (afterFailedBurns(result) ?? found);
+  const next = challenge?.outcome === 'as_expected' && nextCheck(slot);
+
+  return { look: lookOf(result), serial: slot.serial, title, advice: next || adviceFor(result) };
+}
+
 /**
  * @param {Slot | undefined} slot
  * @returns {Face}
@@ -67,13 +89,11 @@ function faceOf(slot) {
     const title = result && `${term('look', lookOf(result))}: ${term('cause', result.code)}`;
     return { look: state, serial, title, advice: slot.disabled_reason };
   }
-  if (state === 'done' && result)
-    return {
-      look: lookOf(result),
-      serial,
-      title: afterFailedBurns(result) ?? term('cause', result.code),
-      advice: adviceFor(result),
-    };
+  if (state === 'done' && result) return verdictFace(slot, result);
+  if (state === 'empty' && slot.challenge && slot.challenge.state !== 'ok') {
+    const look = slot.challenge.stopped ? 'stopped' : state;
+    return { look, title: term('challenge', slot.challenge.state), advice: nextCheck(slot) };
+  }
   return { look: state === 'empty' ? state : 'unknown', serial };
 }
 

@@ -5,9 +5,12 @@ import { icon } from './icon.js';
 
 /**
  * A board that passed a dry run is still blank, and must not look like one that is ready to ship.
+ * Nor must a challenge board.
  * @param {Outcome} outcome
  */
-export function lookOf({ verdict, code }) {
+export function lookOf({ verdict, code, challenge }) {
+  if (challenge?.outcome === 'as_expected') return 'check_ok';
+  if (challenge?.outcome === 'wrong') return 'check_wrong';
   return code === 'dry_run_ok' ? 'trial' : verdict;
 }
 

@@ -317,6 +317,23 @@ export default {
     revokeHint: 'The token stops working at once. This cannot be undone.',
     revokeOwnHint: 'This is your own token. You are signed out at once.',
 
+    // Challenge boards
+    challengeBoards: 'Challenge boards',
+    noChallengeBoards: 'No challenge board is registered.',
+    registerChallenge: 'Register',
+    registerChallengeHint:
+      'A registered board is only verified, and is never burnt. Its queued units are cancelled.',
+    removeChallenge: 'Remove',
+    removeChallengeHint: 'The board is put on hold. It can enter production only after a release.',
+    expectedResult: 'Expected result',
+    challengeNote: 'Note',
+    registered: 'Registered',
+    slotChecks: 'Checks of the slots',
+    checkDue: 'Due',
+    boardsToScan: 'Boards to scan',
+    scanChallenge: 'Scan into this slot: {serials}.',
+    checkGave: 'Expected: {expected}. Result: {found}.',
+
     // Certificate
     certificate: 'Certificate',
     programmingCertificate: 'Certificate of programming',
@@ -472,6 +489,9 @@ export default {
       disabled: 'Disabled',
       refused: 'REFUSED',
       unknown: 'No data',
+      check_ok: 'CHECK OK',
+      check_wrong: 'CHECK WRONG',
+      stopped: 'STOPPED',
     },
     mode: {
       program: 'Program',
@@ -509,6 +529,7 @@ export default {
       recipe_retired: 'Its recipe has been retired.',
       ordered_otherwise: 'A queued job orders another recipe or version for it.',
       serial_running: 'It is running now.',
+      challenge_board: 'It is a challenge board.',
     },
     point: {
       fit: 'Fit',
@@ -519,6 +540,17 @@ export default {
       measured: 'Measured in this attempt',
       earlier_attempt: 'From an earlier attempt, and checked again',
       chip: 'Already in the chip',
+    },
+    challenge: {
+      ok: 'Checked',
+      due_soon: 'Check due soon',
+      overdue: 'Check overdue',
+      wrong: 'Wrong result: call quality',
+    },
+    challengeAdvice: {
+      as_expected: 'The slot judged this challenge board rightly. Put the board back in its place.',
+      wrong: 'The slot judged this challenge board wrongly. Do not use the slot. Call quality.',
+      inconclusive: 'This check does not count. Seat the challenge board again, and scan it again.',
     },
     proof: {
       read_back: 'Read back',

@@ -309,6 +309,22 @@ export default {
     revokeHint: '令牌将立即失效，且无法恢复。',
     revokeOwnHint: '这是您自己的令牌。撤销后您将立即退出登录。',
 
+    // Challenge boards
+    challengeBoards: '点检板',
+    noChallengeBoards: '尚未登记点检板。',
+    registerChallenge: '登记',
+    registerChallengeHint: '登记后，此板只做校验，绝不会被烧录。它在队列中的任务将被取消。',
+    removeChallenge: '注销',
+    removeChallengeHint: '此板将被冻结，放行后才能投入生产。',
+    expectedResult: '预期结果',
+    challengeNote: '备注',
+    registered: '登记时间',
+    slotChecks: '各槽位的点检',
+    checkDue: '到期时间',
+    boardsToScan: '待扫描的点检板',
+    scanChallenge: '请在此槽位扫描点检板：{serials}。',
+    checkGave: '预期：{expected}。实际：{found}。',
+
     // Certificate
     certificate: '证书',
     programmingCertificate: '烧录证书',
@@ -459,6 +475,9 @@ export default {
       disabled: '已停用',
       refused: '已拒绝',
       unknown: '无数据',
+      check_ok: '点检正确',
+      check_wrong: '点检错误',
+      stopped: '已停线',
     },
     mode: {
       program: '烧录',
@@ -495,6 +514,7 @@ export default {
       recipe_retired: '其配方已停用。',
       ordered_otherwise: '队列中的任务为此板指定了其他配方或版本。',
       serial_running: '此板正在运行。',
+      challenge_board: '此板是点检板。',
     },
     point: {
       fit: '拟合',
@@ -505,6 +525,17 @@ export default {
       measured: '本次测得',
       earlier_attempt: '来自先前的尝试，并已重新检查',
       chip: '芯片中已有',
+    },
+    challenge: {
+      ok: '已点检',
+      due_soon: '即将需要点检',
+      overdue: '点检已逾期',
+      wrong: '点检结果错误：请联系质量部门',
+    },
+    challengeAdvice: {
+      as_expected: '槽位对此点检板的判定正确。请将点检板放回原处。',
+      wrong: '槽位对此点检板的判定错误。请勿使用此槽位，并联系质量部门。',
+      inconclusive: '本次点检无效。请重新放好点检板，再次扫描。',
     },
     proof: {
       read_back: '已回读',

@@ -92,7 +92,8 @@ export function translation(kind, code) {
   return find(/** @type {Record<string, string>} */ (language.station[kind]), code);
 }
 
-/** @param {{code: string, advice: string | null}} result */
-export function adviceFor({ code, advice }) {
+/** @param {Outcome & {advice: string | null}} result */
+export function adviceFor({ code, advice, challenge }) {
+  if (challenge) return term('challengeAdvice', challenge.outcome);
   return translation('advice', code) ?? advice;
 }

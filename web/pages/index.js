@@ -2,6 +2,7 @@
 import { Problem } from '../lib/api.js';
 import { auditPage } from './audit.js';
 import { certificatePage } from './certificate.js';
+import { challengesPage } from './challenges.js';
 import { holdsPage } from './holds.js';
 import { jobPage, jobsPage } from './jobs.js';
 import { labelsPage } from './labels.js';
@@ -41,6 +42,7 @@ const PAGES = [
   [/^\/holds$/, holdsPage],
   [/^\/audit$/, auditPage],
   [/^\/tokens$/, tokensPage],
+  [/^\/quality\/challenge-boards$/, challengesPage],
   [/^\/sign-in$/, signInPage],
 ];
 

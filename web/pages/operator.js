@@ -10,6 +10,10 @@ import { alarmsPanel, attentionPanel, latestPanel, queuePanel } from '../compone
 import { Scanner } from '../components/scanner.js';
 import { standingOrderPanel } from '../components/standing-order.js';
 
+/** @param {Outcome} outcome */
+const isWelcome = ({ verdict, challenge }) =>
+  challenge ? challenge.outcome === 'as_expected' : verdict === 'pass';
+
 /** @param {AbortSignal} signal */
 function soundVerdicts(signal) {
   let heard = Infinity;
@@ -17,7 +21,7 @@ function soundVerdicts(signal) {
   watch((status) => {
     const fresh = status?.latest?.filter(({ id }) => id > heard) ?? [];
 
-    if (fresh.length) play(fresh.every(({ verdict }) => verdict === 'pass') ? 'pass' : 'fail');
+    if (fresh.length) play(fresh.every(isWelcome) ? 'pass' : 'fail');
     heard = status?.latest ? (status.latest[0]?.id ?? 0) : Infinity;
   }, signal);
 }

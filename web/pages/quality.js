@@ -5,7 +5,7 @@ import { boardCounts, duration, number, percent } from '../lib/format.js';
 import { t, term } from '../lib/i18n.js';
 import { go, withQuery } from '../lib/url.js';
 import { barChart, stepLabel, yieldChart } from '../components/charts.js';
-import { field, form, input, submitButton } from '../components/controls.js';
+import { field, form, input, linkButton, submitButton } from '../components/controls.js';
 import { blank, card, figures, heading, muted, table } from '../components/layout.js';
 import { capabilityCard, chartsCard } from '../components/measurements.js';
 import { problemNotice } from '../components/notice.js';
@@ -177,7 +177,7 @@ export async function qualityPage({ query }) {
   return {
     title: t('quality'),
     content: [
-      heading(t('quality')),
+      heading(t('quality'), linkButton(t('challengeBoards'), '#/quality/challenge-boards')),
       filterForm(query, measurement),
       await statsFor(filter).then(draw, problemNotice),
     ],

@@ -222,7 +222,8 @@ export async function recordPage({ parameters: [id] }) {
         term('look', lookOf(record)),
         h('strong', 'gist', term('cause', record.code)),
         h('p', '', stationSays(record.message)),
-        record.verdict !== 'pass' && h('p', '', h('strong', '', adviceFor(record))),
+        (record.verdict !== 'pass' || record.challenge) &&
+          h('p', '', h('strong', '', adviceFor(record))),
       ),
       remark && notice('error', remark),
       !record.permanent && notice('note', t('notPermanent')),

@@ -7,6 +7,7 @@
  *   panel.c       which board of a panel is in which slot
  *   slot.c        whether a slot can take a board, and what a load still waits for
  *   plan.c        which order a board runs under
+ *   challenge.c   what a challenge board may do, and whether a slot needs its check
  *   interlock.c   what the MES says to that
  */
 #pragma once
@@ -101,11 +102,53 @@ OTP_MUST_CHECK bool admission_check_hold(const char *serial, const char *reason,
 json_t *admission_ask_mes(const struct slot *slot, const struct load *load, char **detail,
                           struct otp_error *error);
 
+/* challenge.c. These are called unlocked. */
+
+struct db_checks;
+
+enum challenge_level {
+    CHALLENGE_NONE, /* no challenge board suits the slot */
+    CHALLENGE_OK,
+    CHALLENGE_DUE_SOON,
+    CHALLENGE_OVERDUE,
+    CHALLENGE_WRONG,
+};
+
+struct challenge_state {
+    enum challenge_level level;
+    bool stops;             /* the slot takes only challenge boards */
+    int64_t due_at;         /* INT64_MAX for never; 0 if no check counts */
+    const char *to_scan[2]; /* serials, borrowed from the checks; or NULL */
+    int64_t record;         /* of the wrong check */
+};
+
+/* Times are in milliseconds since 1970. */
+struct challenge_state admission_challenge_state(const struct slot *slot,
+                                                 const struct db_checks *checks, int64_t now);
+
+/* Says what to do, for a level above CHALLENGE_OK. */
+void admission_describe_challenge(const struct slot *slot, const struct challenge_state *state,
+                                  int64_t now, struct otp_error *why);
+
+bool admission_checks_fall_due(const struct challenge_options *options);
+
+/* Whether a probe, a sequence or the check of a slot may touch this board. */
+OTP_MUST_CHECK bool admission_check_task_board(struct db *db, const char *serial,
+                                               struct otp_error *error);
+
 /* For the files of this folder */
 
 struct db_orders;
 
 bool admission_burns(enum otp_mode mode);
+
+/* Fails with "challenge_board" if `registered` is a plan, and `order` is NULL or not that check. */
+OTP_MUST_CHECK bool admission_check_challenge(const struct db_plan *registered,
+                                              const struct db_order *order,
+                                              struct otp_error *error);
+
+/* Whether the slot takes other boards than challenge boards. */
+OTP_MUST_CHECK bool admission_check_proven(const struct slot *slot, struct otp_error *error);
 
 /* Whether the text is the label of one of the station's slots or groups. */
 bool admission_is_place(struct station *station, const char *label);

@@ -1,7 +1,8 @@
 #include "daemon/station/admission/admission.h"
 
-#include "db/holds.h"
+#include "db/orders.h"
 #include "lib/base/text.h"
+#include "lib/base/values.h"
 #include "lib/recipe/unit.h"
 
 static bool check_any_slot(struct station *station, const struct otp_recipe *recipe,
@@ -79,13 +80,19 @@ static bool check_position(struct job_check *check, size_t index, struct otp_err
 }
 
 /* A held serial may be queued, but a job that would run it now is refused whole. */
-static bool check_not_held(const struct job_check *check, const char *serial,
-                           struct otp_error *error)
+static bool check_not_barred(const struct job_check *check, const struct db_unit_request *unit,
+                             struct otp_error *error)
 {
-    json_auto_t *hold = db_hold_get(check->station->options.db, serial, error);
+    const struct db_order *order = &check->job->order;
+    db_auto_orders orders = {0};
 
-    return hold && admission_check_hold(serial, otp_json_text(hold, "reason"),
-                                        check->job->order.mode, error);
+    if (!db_orders_bars(check->station->options.db, unit->serial, &orders, error))
+        return false;
+    if (orders.challenge.serial)
+        return admission_check_challenge(&orders.challenge, order, error);
+    return !unit->loaded ||
+           (admission_check_hold(unit->serial, orders.hold_reason, order->mode, error) &&
+            admission_check_proven(station_find_slot(check->station, unit->slot, NULL), error));
 }
 
 /* Changes the request, so that what is stored has the keys by which a recall finds it. */
@@ -119,7 +126,7 @@ static bool check_unit(struct job_check *check, size_t index, struct otp_error *
     check->member = "";
     return rename_settings(check, (json_t *)unit->settings, error) &&
            admission_check_unit(&plan, check->recipe, error) &&
-           (!unit->loaded || check_not_held(check, unit->serial, error));
+           check_not_barred(check, unit, error);
 }
 
 bool admission_check_job(struct station *station, struct db_job_request *job, char **member,
@@ -146,5 +153,6 @@ bool admission_check_job(struct station *station, struct db_job_request *job, ch
     if (good == job->unit_count)
         return true;
     *member = otp_format("units[%zu]%s", good, check.member);
-    return otp_fail(error, error->code, "In %s: %s", *member, error->message);
+    otp_error_prefix(error, "In %s: ", *member);
+    return false;
 }

@@ -25,6 +25,7 @@ bool admission_same_plan(const struct db_plan *a, const struct db_plan *b)
 {
     return same_recipe(a, b) && a->order.mode == b->order.mode && a->unit == b->unit &&
            a->origin.retry_of == b->origin.retry_of &&
+           (a->unit || a->origin.challenge == b->origin.challenge) &&
            otp_text_equal(a->order.work_order, b->order.work_order) &&
            otp_text_equal(a->order.lot, b->order.lot);
 }
@@ -176,6 +177,21 @@ static bool plan_own_run(struct db *db, const struct db_orders *orders, const st
     return true;
 }
 
+/* A job may have been stored just after the board was registered. Such a unit never runs. */
+static bool plan_challenge(const struct db_orders *orders, const char *slot,
+                           const struct load *load, struct db_plan *plan, struct otp_error *error)
+{
+    db_auto_plan unit = {0};
+    bool has_unit = choose_unit(orders, slot, load, &unit, NULL, error) &&
+                    admission_check_challenge(&orders->challenge, &unit.order, error);
+
+    if (load->unit && !has_unit)
+        return false;
+    *plan = db_plan_copy(has_unit ? &unit : &orders->challenge);
+    plan->origin.challenge = true;
+    return true;
+}
+
 bool admission_choose(struct db *db, const char *slot, const struct load *load,
                       unsigned retest_limit, struct db_plan *plan, char **detail,
                       struct otp_error *error)
@@ -185,6 +201,8 @@ bool admission_choose(struct db *db, const char *slot, const struct load *load,
 
     if (!db_orders_read(db, load->serial, &orders, error))
         return false;
+    if (orders.challenge.serial)
+        return plan_challenge(&orders, slot, load, plan, error);
 
     bool has_unit = load->unit || (orders.queued.count > 0 && !load->retry);
     bool ok = has_unit ? choose_unit(&orders, slot, load, &chosen, detail, error)
@@ -228,8 +246,8 @@ bool admission_is_worth_retry(enum otp_verdict verdict, const char *code)
 
 void admission_offer_retry(const struct db_orders *orders, const char *serial, struct db_plan *plan)
 {
-    if (orders->queued.count == 0 && !orders->last_run.released && !orders->hold_reason &&
-        admission_is_worth_retry(orders->last_verdict, orders->last_code))
+    if (orders->queued.count == 0 && !orders->challenge.serial && !orders->last_run.released &&
+        !orders->hold_reason && admission_is_worth_retry(orders->last_verdict, orders->last_code))
         plan_retry(orders, serial, plan, NULL);
 }
 
@@ -243,11 +261,12 @@ bool admission_check_unit(const struct db_plan *plan, const struct db_recipe *re
     return suits;
 }
 
-/* With no label, only a job or an earlier run can vouch for the product. */
+/* With no label, only a job or an earlier run can vouch for the product. A challenge board may be
+ * another product on purpose. */
 static bool check_product(const struct load *load, const struct db_plan *plan,
                           const struct otp_recipe *recipe, struct otp_error *error)
 {
-    if (!load->has_label && (plan->unit || plan->origin.retry_of))
+    if (plan->origin.challenge || (!load->has_label && (plan->unit || plan->origin.retry_of)))
         return true;
     return otp_label_check_product(&load->label, recipe, error);
 }
@@ -278,6 +297,7 @@ bool admission_plan(const struct slot *slot, const struct load *load, struct db_
     const struct db_recipe *recipe = db_plan_recipe(options->db, plan, error);
     bool ok = recipe && admission_check_bus(slot, recipe->recipe, plan->order.mode, error) &&
               admission_check_bench(slot, recipe->recipe, error) &&
+              (plan->origin.challenge || admission_check_proven(slot, error)) &&
               check_product(load, plan, recipe->recipe, error) &&
               check_position(load, plan, error) &&
               (plan->unit || (db_plan_check_recipe(options->db, plan, error) &&

@@ -91,6 +91,8 @@ static bool look_back(struct station *station, struct scan_decision *decision)
 
     if (!db_orders_read(station->options.db, decision->serial, &orders, &decision->refusal))
         return false;
+    if (orders.challenge.serial)
+        return true; /* it goes from slot to slot, and cannot be spoilt */
     admission_offer_retry(&orders, decision->serial, &decision->retry);
     decision->earlier = last_slot_of(station, decision->serial);
     if (!decision->earlier && !decision->retry.serial && is_done_with(&orders))

@@ -117,10 +117,11 @@ static bool check_switch_and_disk(const struct slot *slot, struct otp_error *why
     return true;
 }
 
-/* An MES that has posted a unit has said yes to it already. */
+/* An MES that has posted a unit has said yes to it already. A challenge board is not its. */
 static bool needs_permit(const struct slot *slot)
 {
-    return slot->station->options.ask_mes && !slot->load.plan.unit && !slot->load.permit;
+    return slot->station->options.ask_mes && !slot->load.plan.unit &&
+           !slot->load.plan.origin.challenge && !slot->load.permit;
 }
 
 bool admission_is_clear(const struct slot *slot, struct otp_error *why)

@@ -27,8 +27,9 @@ static void approve(const struct store *store, const struct recipe *recipe, bool
         has_serial_in_chip ? json_pack("[{ss si}]", "field", "serial", "length", 24) : NULL,
         "serial_pattern", has_pattern ? "PK\\d{8}" : NULL);
 
-    require(store_approve(store, name, request) == recipe->version,
-            &(struct otp_error){"bad_recipe", "The campaign's recipe was refused."});
+    require(
+        store_approve(store, name, request) == recipe->version,
+        &(struct otp_error){.code = "bad_recipe", .message = "The campaign's recipe was refused."});
 }
 
 void office_approve_recipes(const struct store *store)
@@ -103,7 +104,8 @@ static void note_unit(struct story *story, struct body *body, struct unit posted
         if (!is_warned_of(job, body))
             judge_breach(story, "no warning", "%s is queued with another recipe", body->serial);
     }
-    require(body->unit_count < UNIT_LIMIT, &(struct otp_error){"full", "Raise UNIT_LIMIT."});
+    require(body->unit_count < UNIT_LIMIT,
+            &(struct otp_error){.code = "full", .message = "Raise UNIT_LIMIT."});
     body->units[body->unit_count++] = posted;
 }
 

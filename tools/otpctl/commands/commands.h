@@ -5,6 +5,7 @@
 #include "tools/otpctl/output.h"
 
 extern const struct ctl_command ctl_admin_commands[];
+extern const struct ctl_command ctl_challenge_commands[];
 extern const struct ctl_command ctl_delivery_commands[];
 extern const struct ctl_command ctl_group_commands[];
 extern const struct ctl_command ctl_hold_commands[];
@@ -24,6 +25,7 @@ extern const struct ctl_command ctl_station_commands[];
 extern const struct ctl_command ctl_version_commands[];
 
 /* Tables that another noun shows too. */
+extern const struct ctl_column ctl_hold_fields[];
 extern const struct ctl_column ctl_record_columns[];
 extern const struct ctl_column ctl_slot_columns[];
 

@@ -3,17 +3,18 @@
 
 #include "tools/otpctl/remote.h"
 
+const struct ctl_column ctl_hold_fields[] = {
+    {"Serial", "serial"}, {"On hold", "held"}, {"Reason", "reason"}, {0}};
+
 static enum ctl_status change_hold(const struct ctl_args *args, const char *verb)
 {
-    static const struct ctl_column fields[] = {
-        {"Serial", "serial"}, {"On hold", "held"}, {"Reason", "reason"}, {0}};
     json_auto_t *body = json_object();
 
     ctl_set_text(body, "reason", args->operands[1]);
     return ctl_show_fields(args,
                            CTL_CALL(args, .method = "POST", .path = "/serials/{}/{}",
                                     .words = {args->operands[0], verb}, .body = body),
-                           fields);
+                           ctl_hold_fields);
 }
 
 static enum ctl_status hold_serial(const struct ctl_args *args)
