@@ -39,6 +39,7 @@ static const struct problem {
     {"unknown_target", 404},
     {"unknown_token", 404},
     {"unknown_unit", 404},
+    {"unknown_work_order", 404},
     {"method_not_allowed", 405},
     {"request_timeout", 408},
 

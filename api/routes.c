@@ -98,6 +98,7 @@ const struct api_route api_routes[] = {
     {"POST",   V1 "/challenge-boards/{serial}/remove",         api_remove_challenge_board, API_WRITE, API_QUALITY,  NULL},
     {"GET",    V1 "/stats",                                    api_get_stats,             API_SLOW,   READERS,      FILTER ", bucket"},
     {"GET",    V1 "/charts",                                   api_get_charts,            API_SLOW,   READERS,      FILTER ", measurement"},
+    {"GET",    V1 "/work-orders/{name}/report",                api_get_report,            API_SLOW,   API_QUALITY,  NULL},
 
     {"GET",    V1 "/deliveries",                                    api_list_deliveries,       API_READ,   READERS,      NULL},
     {"POST",   V1 "/deliveries/{target}/set-aside",                 api_set_message_aside,     API_WRITE,  API_ADMIN,    NULL},

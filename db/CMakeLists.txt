@@ -12,7 +12,7 @@ file(CONFIGURE OUTPUT migrations.inc CONTENT "@entries@" @ONLY)
 add_library(otp_db STATIC
     attempts.c audit.c backup.c boards.c challenges.c charts.c check.c db.c drift.c history.c holds.c id_jumps.c jobs.c keys.c monitor.c
     orders.c outbox.c outbox_admin.c plans.c recall.c recipe_cache.c recipes.c record_store.c
-    records.c request_keys.c search.c serials.c slots.c spread.c standing.c standing_order.c stats.c status.c
+    records.c report.c request_keys.c search.c serials.c slots.c spread.c standing.c standing_order.c stats.c status.c
     tally.c tokens.c
     bundles.c key_files.c
     audit_chain.c record_values.c runs.c value_index.c value_search.c

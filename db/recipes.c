@@ -85,6 +85,21 @@ void db_recipe_audit(struct sql *sql, int64_t recipe, const char *actor, const c
     db_audit_write(sql, actor, action, row ? sql_text(row, 0) : NULL, detail);
 }
 
+static json_t *add_consents(struct sql *sql, int64_t id, json_t *recipe)
+{
+    json_object_set_new(recipe, "consents",
+                        sql_array(sql,
+                                  "SELECT code, given_by AS \"by\", given_at AS at FROM consents"
+                                  " WHERE recipe = ? ORDER BY code",
+                                  SQL_INT(id)));
+    return recipe;
+}
+
+json_t *db_recipe_approval(struct sql *sql, int64_t id)
+{
+    return add_consents(sql, id, read_summary(sql, id));
+}
+
 json_t *db_recipe_read(struct sql *sql, int64_t id)
 {
     json_t *recipe = sql_object(sql,
@@ -96,12 +111,7 @@ json_t *db_recipe_read(struct sql *sql, int64_t id)
         return NULL;
     json_object_update_missing(recipe, json_object_get(recipe, "document"));
     json_object_del(recipe, "document");
-    json_object_set_new(recipe, "consents",
-                        sql_array(sql,
-                                  "SELECT code, given_by AS \"by\", given_at AS at FROM consents"
-                                  " WHERE recipe = ? ORDER BY code",
-                                  SQL_INT(id)));
-    return recipe;
+    return add_consents(sql, id, recipe);
 }
 
 /* Gives a whole recipe, or NULL, the findings that it would get today. It holds no connection. */

@@ -9,8 +9,6 @@
 #include "lib/base/text.h"
 
 #define FINGERPRINT_BYTES 8
-#define INTERLOCK_SETTING "[interlock] url"
-
 static int64_t latest_id(struct sql *sql, const char *action)
 {
     return sql_int(sql, "SELECT max(id) FROM audit WHERE action = ?", SQL_TEXT(action));
@@ -116,7 +114,8 @@ static void note_configuration(struct sql *sql, json_t *settings)
                    json_pack("{so? sO}", "changes",
                              before ? changes_between(before, settings) : NULL, "settings",
                              settings));
-    if (json_object_get(before, INTERLOCK_SETTING) && !json_object_get(settings, INTERLOCK_SETTING))
+    if (json_object_get(before, DB_INTERLOCK_SETTING) &&
+        !json_object_get(settings, DB_INTERLOCK_SETTING))
         db_audit_write(sql, NULL, "interlock.bypass", NULL, NULL);
 }
 

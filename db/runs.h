@@ -3,6 +3,9 @@
 
 #include "db/db.h"
 
+/* A start that lacks this setting, after one that had it, is a bypass. */
+#define DB_INTERLOCK_SETTING "[interlock] url"
+
 /* Both objects map the name of a setting to its text. */
 struct db_run {
     int64_t started_at;

@@ -146,6 +146,32 @@ interface StandingOrder {
   operator: string | null;
   boards: Boards | null;
 }
+interface CountedList {
+  count: number;
+  entries: any[];
+}
+interface WorkOrderReport {
+  work_order: string;
+  station: string | null;
+  simulated: boolean;
+  until: string;
+  first_at: string | null;
+  last_at: string | null;
+  lots: string[];
+  units: Record<'queued' | 'running' | 'cancelled', number>;
+  boards: Boards;
+  attempts: { records: number };
+  by_slot: { slot: string; records: number; boards: Boards }[];
+  recipes: (RecipeRef &
+    Record<`${'created' | 'approved'}_by` | `${'approved' | 'retired'}_at`, string | null> &
+    Record<'approved_on' | 'approval_reason' | 'retirement_reason', string | null> & {
+      part: string;
+      consents: { code: string; by: string | null; at: string }[];
+    })[];
+  challenge_checks: Record<string, CountedList>;
+  exceptions: Record<string, CountedList>;
+  export: { count: number; digest: string; public_key: string } | null;
+}
 interface Alarm {
   code: string;
   severity: 'error' | 'warning';

@@ -32,7 +32,7 @@ api_handler api_probe_slot, api_check_slot, api_run_sequence;
 /* records.c */
 api_handler api_list_records, api_export_csv, api_export_ndjson, api_get_record, api_get_trace,
     api_get_serial, api_hold_serial, api_release_serial, api_list_holds, api_get_stats,
-    api_get_charts;
+    api_get_charts, api_get_report;
 
 /* recall.c */
 api_handler api_get_recall, api_hold_recall;

@@ -7,6 +7,7 @@
 #include "api/csv.h"
 #include "api/input.h"
 #include "api/orders.h"
+#include "db/report.h"
 #include "db/serials.h"
 #include "db/stats.h"
 #include "lib/base/text.h"
@@ -205,4 +206,9 @@ bool api_get_charts(struct api_request *request)
     return api_read_filter(request, &filter) &&
            api_reply_json(request, 200,
                           db_charts(request->db, &filter, measurement, &request->error));
+}
+
+bool api_get_report(struct api_request *request)
+{
+    return api_reply_json(request, 200, db_report(request->db, request->path[0], &request->error));
 }

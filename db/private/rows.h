@@ -70,6 +70,9 @@ int64_t db_recipe_find(struct sql *sql, const char *name, int64_t version, struc
  */
 int64_t db_recipe_for(struct sql *sql, const struct db_order *order, struct otp_error *error);
 
+/* A version's summary, with its "consents". */
+json_t *db_recipe_approval(struct sql *sql, int64_t id);
+
 /* An entry of the audit log about a version. Takes the reference to `detail`. */
 void db_recipe_audit(struct sql *sql, int64_t recipe, const char *actor, const char *action,
                      json_t *detail);

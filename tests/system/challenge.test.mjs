@@ -31,7 +31,7 @@ async function challenged(t, config) {
   await station.run({ recipe: 'nmc', work_order: 'WO', units: [unit('GOOD', 1)] });
   await station.run({ recipe: 'lfp', units: [unit('BAD', 2)] });
   await register(station, 'GOOD', 'pass', 'verified');
-  await register(station, 'BAD', 'fail', 'verify_mismatch');
+  await register(station, 'BAD', 'fail', 'other_image');
   await station.put('/standing-order', { recipe: 'nmc', work_order: 'WO' });
   return station;
 }
@@ -69,7 +69,7 @@ test('a blank challenge board is not burnt, by whatever way it comes', async (t)
   await refused('/jobs', { recipe: 'lfp', mode: 'verify', units: [unit('BLANK', 1)] });
   await refused('/slots/1/probe');
   await refused('/slots/2/check', { serial: 'BLANK' });
-  await refused('/slots/2/sequence?serial=BLANK', 'X: 10\n');
+  await refused('/slots/2/sequence?serial=BLANK', 'R: 10 12 2\n');
 
   await station.post('/challenge-boards/BLANK/remove', { reason: 'Worn out' });
   await refusesLoad(station, 1, { serial: 'BLANK' }, 'serial_held', /Worn out/);
@@ -135,7 +135,7 @@ test('a slot stops until both kinds of board come out as expected, also after a 
   assert.equal((await loadAndRun(station, 1, { serial: 'B' })).code, 'programmed');
 
   // A failure with another code is wrong too.
-  await register(station, 'ODD', 'fail', 'verify_mismatch');
+  await register(station, 'ODD', 'fail', 'other_image');
   assert.equal(await check(station, 1, 'ODD'), 'wrong');
   await check(station, 1, 'BAD');
   await station.restart();

@@ -13,6 +13,7 @@ add_executable(otpctl
     commands/recipes.c
     commands/records.c
     commands/records_verify.c
+    commands/report.c
     commands/sim.c
     commands/slot_bringup.c
     commands/slot_check.c

@@ -25,6 +25,7 @@ static const struct ctl_command *const tables[] = {
     ctl_record_commands,
     ctl_records_verify_commands,
     ctl_quality_commands,
+    ctl_report_commands,
     ctl_hold_commands,
     ctl_challenge_commands,
     ctl_admin_commands,

@@ -1,6 +1,8 @@
 // Links between the pages.
 import { h } from '../lib/dom.js';
 import { recipeName } from '../lib/format.js';
+import { t } from '../lib/i18n.js';
+import { may } from '../lib/session.js';
 import { path } from '../lib/url.js';
 
 /**
@@ -19,4 +21,16 @@ export function serialLink(serial) {
 /** @param {RecipeRef} recipe */
 export function recipeLink(recipe) {
   return h('a', { href: path`#/recipes/${recipe.name}/${recipe.version}` }, recipeName(recipe));
+}
+
+/**
+ * @param {Query[string]} workOrder
+ * @param {string} className
+ */
+export function reportLink(workOrder, className = '') {
+  return (
+    !!workOrder &&
+    may('GET', '/work-orders/{name}/report') &&
+    h('a', { href: path`#/records/report/${String(workOrder)}`, class: className }, t('report'))
+  );
 }

@@ -9,8 +9,8 @@ import { path } from '../lib/url.js';
 import { askFirst } from './ask.js';
 import { button } from './controls.js';
 import { card, figures, mono, muted } from './layout.js';
-import { recordLink } from './links.js';
-import { explain, notice, stationSays } from './notice.js';
+import { recordLink, reportLink } from './links.js';
+import { explainSaid, notice, stationSays } from './notice.js';
 import { verdictBadge } from './verdict.js';
 
 const ALARMS_SHOWN = 3;
@@ -39,7 +39,7 @@ function drawAlarms(alarms) {
     (a, b) => Number(b.severity === 'error') - Number(a.severity === 'error'),
   );
   const notices = worstFirst.map((alarm) =>
-    notice(alarm.severity === 'error' ? 'fail' : 'error', explain('alarm', alarm)),
+    notice(alarm.severity === 'error' ? 'fail' : 'error', explainSaid(alarm)),
   );
   const more = notices.splice(ALARMS_SHOWN);
 
@@ -118,7 +118,7 @@ export function shiftPanel(signal) {
           h('a', { href: '#/quality?period=shift' }, boardCount(boards)),
           t('firstPassShare', { share: percent(boards.first_pass_yield) }),
         ),
-        muted(boardCounts(boards, records)),
+        muted(boardCounts(boards, records), ' ', reportLink(name)),
       ),
   );
 }

@@ -14,6 +14,7 @@ import { recipePage } from './recipe.js';
 import { recipesPage } from './recipes.js';
 import { recordPage } from './record.js';
 import { recordsPage } from './records.js';
+import { reportPage } from './report.js';
 import { serialPage } from './serial.js';
 import { signInPage } from './sign-in.js';
 import { statusPage } from './status.js';
@@ -31,6 +32,7 @@ const PAGES = [
   [/^\/records\/(\d+)$/, recordPage],
   [/^\/records\/(\d+)\/certificate$/, certificatePage],
   [/^\/records\/serial\/([^/]+)$/, serialPage],
+  [/^\/records\/report\/([^/]+)$/, reportPage],
   [/^\/recipes$/, recipesPage],
   [/^\/recipes\/new$/, uploadPage],
   [/^\/recipes\/([^/]+)\/(\d+)$/, recipePage],

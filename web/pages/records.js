@@ -15,7 +15,7 @@ import {
   submitButton,
 } from '../components/controls.js';
 import { blank, heading } from '../components/layout.js';
-import { serialLink } from '../components/links.js';
+import { reportLink, serialLink } from '../components/links.js';
 import { problemNotice } from '../components/notice.js';
 import { pagedCard } from '../components/paged.js';
 import { periodFields, periodOf } from '../components/period.js';
@@ -109,6 +109,7 @@ function exportButtons(filter) {
 
   return (
     may('GET', '/records.csv') && [
+      reportLink(filter.work_order, 'button'),
       downloadButton(t('exportCsv'), withQuery('/records.csv', filter), `${name}.csv`),
       downloadButton(
         t('exportReadback'),

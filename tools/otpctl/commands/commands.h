@@ -17,6 +17,7 @@ extern const struct ctl_command ctl_recipe_check_commands[];
 extern const struct ctl_command ctl_recipe_commands[];
 extern const struct ctl_command ctl_record_commands[];
 extern const struct ctl_command ctl_records_verify_commands[];
+extern const struct ctl_command ctl_report_commands[];
 extern const struct ctl_command ctl_sim_commands[];
 extern const struct ctl_command ctl_slot_bringup_commands[];
 extern const struct ctl_command ctl_slot_check_commands[];
@@ -25,6 +26,7 @@ extern const struct ctl_command ctl_station_commands[];
 extern const struct ctl_command ctl_version_commands[];
 
 /* Tables that another noun shows too. */
+extern const struct ctl_column ctl_hold_columns[];
 extern const struct ctl_column ctl_hold_fields[];
 extern const struct ctl_column ctl_record_columns[];
 extern const struct ctl_column ctl_slot_columns[];

@@ -27,13 +27,15 @@ static enum ctl_status release_serial(const struct ctl_args *args)
     return change_hold(args, "release");
 }
 
+const struct ctl_column ctl_hold_columns[] = {
+    {"SERIAL", "serial"}, {"SINCE", "held_at"}, {"BY", "held_by"}, {"REASON", "reason"}, {0}};
+
 static enum ctl_status list_holds(const struct ctl_args *args)
 {
-    static const struct ctl_column columns[] = {
-        {"SERIAL", "serial"}, {"SINCE", "held_at"}, {"BY", "held_by"}, {"REASON", "reason"}, {0}};
     json_auto_t *query = json_object();
 
-    return ctl_show_list(args, &(struct ctl_request){.path = "/holds"}, query, "holds", columns);
+    return ctl_show_list(args, &(struct ctl_request){.path = "/holds"}, query, "holds",
+                         ctl_hold_columns);
 }
 
 static const struct ctl_option list_options[] = {CTL_PAGE_OPTIONS, {0}};
