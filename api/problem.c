@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "lib/base/log.h"
+#include "lib/base/values.h"
 
 /* Every code that a client can get. openapi.json lists the same. */
 static const struct problem {
@@ -110,9 +111,10 @@ static const struct problem *problem_of(const struct otp_error *error)
 void api_reply_problem(struct api_request *request)
 {
     const struct problem *problem = problem_of(&request->error);
-    json_t *body = json_pack("{ss ss si ss ss sn}", "type", "about:blank", "title",
+    json_t *body = json_pack("{ss ss si ss ss sn so}", "type", "about:blank", "title",
                              MHD_get_reason_phrase_for(problem->status), "status", problem->status,
-                             "code", problem->code, "detail", request->error.message, "member");
+                             "code", problem->code, "detail", request->error.message, "member",
+                             "values", otp_error_values(&request->error));
 
     if (problem->status == 500)
         otp_log(LOG_ERR, NULL, "A request failed with %s: %s", request->error.code,

@@ -17,6 +17,7 @@
 #include "api/http/message.h"
 #include "api/http/pool.h"
 #include "lib/base/text.h"
+#include "lib/base/values.h"
 
 #define DEFAULT_TIMEOUT_S 20
 #define IO_NICENESS       5
@@ -126,8 +127,7 @@ void api_server_add_alarms(const struct api_server *server, json_t *alarms)
     struct otp_error why;
 
     if (!api_certificate_lasts(&server->listener.tls, &why))
-        json_array_append_new(alarms, json_pack("{ss ss ss sn}", "code", why.code, "severity",
-                                                "warning", "message", why.message, "slot"));
+        otp_alarm_add(alarms, "warning", NULL, &why);
 }
 
 const char *api_server_url(const struct api_server *server)

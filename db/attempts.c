@@ -83,14 +83,15 @@ static bool check_idle(struct sql *sql, const struct attempt *attempt, struct ot
     const struct db_attempt *shared = &attempt->shared;
 
     if (sql_first(sql, "SELECT 1 FROM attempts WHERE slot = ?", SQL_TEXT(shared->slot)))
-        return otp_fail(error, "slot_running", "Slot %s is running. Wait for its verdict.",
+        return otp_fail(error, "slot_running", "Slot {slot=%s} is running. Wait for its verdict.",
                         shared->slot);
 
     /* An attempt that has ended since the history was read makes that history stale. */
     if (sql_first(sql, "SELECT 1 FROM attempts WHERE serial = ?", SQL_TEXT(shared->serial)) ||
         db_standing_read(sql, shared->serial).attempts + 1 != shared->number)
         return otp_fail(error, "serial_running",
-                        "The serial %s is running in another slot. Two boards may have one label.",
+                        "{case:twin}The serial {serial=%s} is running in another slot. Two boards "
+                        "may have one label.",
                         shared->serial);
     return true;
 }
@@ -142,8 +143,10 @@ static bool start(struct sql *sql, struct attempt *attempt, struct otp_error *er
     if (sql_run(sql,
                 "UPDATE units SET state = 'running', slot = ? WHERE id = ? AND state = 'queued'",
                 SQL_TEXT(shared->slot), SQL_INT(shared->unit_id)) == 0)
-        return otp_fail(error, "not_queued",
-                        "The unit of %s was cancelled as it was about to start.", shared->serial);
+        return otp_fail(
+            error, "not_queued",
+            "{case:cancelled}The unit of {serial=%s} was cancelled as it was about to start.",
+            shared->serial);
 
     shared->slot_cycles = db_slot_begin(sql, shared->slot, shared->serial, error);
     if (shared->slot_cycles == 0)

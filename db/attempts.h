@@ -55,6 +55,7 @@ struct db_outcome {
     unsigned failed_burns;     /* of the serial, before this attempt */
     const json_t *challenge;   /* as in the record, or NULL; the attempt owns it */
     char disabled_reason[256]; /* empty, unless this attempt took its slot out of service */
+    int64_t disabled_errors;   /* how many errors in a row did that, or 0 */
 };
 
 /*

@@ -419,8 +419,9 @@ bool db_has_room(struct db *db, uint64_t bytes, struct otp_error *error)
         return false;
     return room >= bytes + reserve(db) ||
            otp_fail(error, "storage_full",
-                    "The disk of the state folder is nearly full: %" PRIu64 " MiB are free, and "
-                    "%" PRIu64 " MiB are needed. Free some space on it.",
+                    "{case:nearly}The disk of the state folder is nearly full: {free_mib=%" PRIu64
+                    "} MiB are free, and {needed_mib=%" PRIu64
+                    "} MiB are needed. Free some space on it.",
                     room >> MIB_SHIFT, (bytes + reserve(db)) >> MIB_SHIFT);
 }
 

@@ -12,6 +12,7 @@
 #include "db/private/rows.h"
 #include "lib/base/log.h"
 #include "lib/base/text.h"
+#include "lib/base/values.h"
 #include "lib/hw/clock.h"
 
 #define ROUND_MS 1000
@@ -29,16 +30,16 @@ struct db_monitor {
     pthread_mutex_t mutex;
     pthread_cond_t wake;
     bool stopping;
-    char *keys_alarm;     /* or NULL */
-    json_t *drift_alarms; /* or NULL */
-    bool checking;        /* or about to */
-    char *actor;          /* who asked for that check */
+    struct otp_error keys_alarm; /* its code is NULL for none */
+    json_t *drift_alarms;        /* or NULL */
+    bool checking;               /* or about to */
+    char *actor;                 /* who asked for that check */
     unsigned percent;
     struct otp_error failure; /* of the latest check */
     json_t *report;           /* or NULL */
 };
 
-static char *describe_missing_keys(struct db *db)
+static bool check_keys(struct db *db, struct otp_error *why)
 {
     struct sql *sql = db_read(db, DB_POOL_CLIENTS);
     json_auto_t *recipes =
@@ -60,24 +61,26 @@ static char *describe_missing_keys(struct db *db)
         }
     }
     if (missing > 0)
-        return otp_format("Recipes that cannot run without their keys: %zu, such as %s. %s Or "
-                          "retire them, and upload them again.",
-                          missing, first, cause.message);
+        return otp_fail(why, "keys_missing",
+                        "{case:recipes}Recipes that cannot run without their keys: {count=%zu}, "
+                        "such as {recipe=%s}. {detail=%s} Or retire them, and upload them again.",
+                        missing, first, cause.message);
 
     bool can_sign = db_signing_key_load(&db->keys, &signer, &cause);
     sodium_memzero(&signer, sizeof(signer));
-    return can_sign ? NULL : otp_format("The station cannot start again. %s", cause.message);
+    return can_sign ||
+           otp_fail(why, "keys_missing",
+                    "{case:signing}The station cannot start again. {detail=%s}", cause.message);
 }
 
 static void look_for_keys(struct db_monitor *monitor)
 {
-    char *alarm = describe_missing_keys(monitor->db);
-    if (alarm)
-        otp_utf8_repair(alarm);
-    if (alarm && !otp_text_equal(alarm, monitor->keys_alarm))
-        otp_log(LOG_ERR, NULL, "%s", alarm);
+    struct otp_error alarm = {0};
+
+    if (!check_keys(monitor->db, &alarm) &&
+        !otp_text_equal(alarm.message, monitor->keys_alarm.message))
+        otp_log(LOG_ERR, NULL, "%s", alarm.message);
     pthread_mutex_lock(&monitor->mutex);
-    free(monitor->keys_alarm);
     monitor->keys_alarm = alarm;
     pthread_mutex_unlock(&monitor->mutex);
 }
@@ -227,7 +230,6 @@ static void release(struct db_monitor *monitor)
     json_decref(monitor->drift_alarms);
     db_drift_release(&monitor->drift);
     free(monitor->actor);
-    free(monitor->keys_alarm);
     pthread_cond_destroy(&monitor->wake);
     pthread_mutex_destroy(&monitor->mutex);
     free(monitor);
@@ -311,25 +313,20 @@ json_t *db_check_accept(struct db *db, const char *actor, const char *reason,
     return db_check_state(db);
 }
 
-static void add_alarm(json_t *alarms, const char *code, const char *severity, const char *message)
-{
-    if (message)
-        json_array_append_new(alarms, json_pack("{ss ss ss sn}", "code", code, "severity", severity,
-                                                "message", message, "slot"));
-}
-
-static char *describe_damage(const struct db_monitor *monitor)
+static void add_damage_alarm(const struct db_monitor *monitor, json_t *alarms)
 {
     const json_t *first = json_array_get(json_object_get(monitor->report, "findings"), 0);
     int64_t faults = db_member(monitor->report, "faults");
 
     if (faults > db_member(monitor->report, "accepted"))
-        return otp_format("The stored data is damaged. %s Faults in all: %" PRId64 ". Make a "
-                          "backup, keep the older ones, and check the disk.",
-                          otp_json_text(first, "message"), faults);
-    if (faults == 0 && monitor->db->met_damage)
-        return otp_strdup("The stored data is damaged. A check of the store will tell where.");
-    return NULL;
+        otp_alarm(
+            alarms, "warning", NULL, "store_damaged",
+            "{case:found}The stored data is damaged. {detail=%s} Faults in all: {faults=%" PRId64
+            "}. Make a backup, keep the older ones, and check the disk.",
+            otp_json_text(first, "message"), faults);
+    else if (faults == 0 && monitor->db->met_damage)
+        otp_alarm(alarms, "warning", NULL, "store_damaged",
+                  "The stored data is damaged. A check of the store will tell where.");
 }
 
 void db_add_alarms(struct db *db, json_t *alarms)
@@ -337,14 +334,14 @@ void db_add_alarms(struct db *db, json_t *alarms)
     struct db_monitor *monitor = db->monitor;
 
     pthread_mutex_lock(&monitor->mutex);
-    otp_autofree char *damage = describe_damage(monitor);
-    add_alarm(alarms, "keys_missing", "error", monitor->keys_alarm);
+    if (monitor->keys_alarm.code)
+        otp_alarm_add(alarms, "error", NULL, &monitor->keys_alarm);
     if (db->keys.master && !db->recovery_key)
-        add_alarm(
-            alarms, "no_recovery_key", "warning",
+        otp_alarm(
+            alarms, "warning", NULL, "no_recovery_key",
             "The keys are encrypted, and there is no recovery key. If the master key is lost, "
             "so are all keys, in the backups too. Make one with --new-recovery-key.");
-    add_alarm(alarms, "store_damaged", "warning", damage);
+    add_damage_alarm(monitor, alarms);
     json_auto_t *drifts = json_deep_copy(monitor->drift_alarms);
     json_array_extend(alarms, drifts);
     pthread_mutex_unlock(&monitor->mutex);

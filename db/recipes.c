@@ -53,7 +53,8 @@ static bool is_in_state(const json_t *recipe, const char *state)
 static bool fail_as_retired(const json_t *recipe, struct otp_error *error)
 {
     return otp_fail(error, "recipe_retired",
-                    "Version %" PRId64 " of the recipe \"%s\" is retired. Use another version.",
+                    "Version {version=%" PRId64
+                    "} of the recipe \"{recipe=%s}\" is retired. Use another version.",
                     db_member(recipe, "version"), otp_json_text(recipe, "name"));
 }
 
@@ -64,7 +65,8 @@ static bool may_run(const json_t *recipe, enum otp_mode mode, struct otp_error *
     /* Retiring a draft must not be a way round its approval. */
     return otp_json_text(recipe, "approved_at") ||
            otp_fail(error, "recipe_not_approved",
-                    "Version %" PRId64 " of the recipe \"%s\" has not been approved.",
+                    "{case:version}Version {version=%" PRId64
+                    "} of the recipe \"{recipe=%s}\" has not been approved.",
                     db_member(recipe, "version"), otp_json_text(recipe, "name"));
 }
 

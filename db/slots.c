@@ -9,11 +9,13 @@
 
 static json_t *read_slot(struct sql *sql, const char *slot)
 {
-    return sql_object(sql,
-                      "SELECT ?1 AS id, ifnull(cycles, 0) AS cycles,"
-                      " ifnull(errors_in_a_row, 0) AS errors_in_a_row, disabled_reason, last_serial"
-                      " FROM station LEFT JOIN slots ON slots.id = ?1",
-                      SQL_TEXT(slot));
+    return sql_object(
+        sql,
+        "SELECT ?1 AS id, ifnull(cycles, 0) AS cycles,"
+        " ifnull(errors_in_a_row, 0) AS errors_in_a_row, disabled_reason, last_serial,"
+        " disabled_errors, last_error"
+        " FROM station LEFT JOIN slots ON slots.id = ?1",
+        SQL_TEXT(slot));
 }
 
 json_t *db_slot_get(struct db *db, const char *slot, struct otp_error *error)
@@ -27,7 +29,7 @@ static void disable(struct sql *sql, const char *slot, const char *reason, const
 {
     sql_run(sql,
             "INSERT INTO slots (id, disabled_reason) VALUES (?1, ?2)"
-            " ON CONFLICT DO UPDATE SET disabled_reason = ?2",
+            " ON CONFLICT DO UPDATE SET disabled_reason = ?2, disabled_errors = NULL",
             SQL_TEXT(slot), SQL_TEXT(reason));
     db_audit_write(sql, actor, "slot.disable", slot, json_pack("{ss}", "reason", reason));
 }
@@ -50,7 +52,8 @@ json_t *db_slot_enable(struct db *db, const char *slot, const char *actor, struc
     if (!sql)
         return NULL;
     sql_run(sql,
-            "UPDATE slots SET disabled_reason = NULL, errors_in_a_row = 0, last_error = NULL,"
+            "UPDATE slots SET disabled_reason = NULL, disabled_errors = NULL, errors_in_a_row = 0, "
+            "last_error = NULL,"
             " repeats = 0 WHERE id = ?",
             SQL_TEXT(slot));
     db_audit_write(sql, actor, "slot.enable", slot, NULL);
@@ -84,7 +87,7 @@ int64_t db_slot_begin(struct sql *sql, const char *slot, const char *serial,
     sqlite3_stmt *row =
         sql_first(sql, "SELECT cycles, disabled_reason FROM slots WHERE id = ?", SQL_TEXT(slot));
     if (row && sql_text(row, 1)) {
-        otp_error_set(error, "slot_disabled", "Slot %s is out of service: %s", slot,
+        otp_error_set(error, "slot_disabled", "Slot {slot=%s} is out of service: {reason=%s}", slot,
                       sql_text(row, 1));
         return 0;
     }
@@ -107,10 +110,13 @@ static void count_error(struct sql *sql, const char *slot, const char *code, uns
     if (limit == 0 || (repeats < limit && errors < 2 * (int64_t)limit))
         return;
 
+    outcome->disabled_errors = repeats >= limit ? repeats : errors;
     snprintf(outcome->disabled_reason, sizeof(outcome->disabled_reason),
              "%" PRId64 " fixture errors in a row, %s %s. Check the slot, then enable it.",
-             repeats >= limit ? repeats : errors, repeats >= limit ? "each" : "the last", code);
+             outcome->disabled_errors, repeats >= limit ? "each" : "the last", code);
     disable(sql, slot, outcome->disabled_reason, NULL);
+    sql_run(sql, "UPDATE slots SET disabled_errors = ? WHERE id = ?",
+            SQL_INT(outcome->disabled_errors), SQL_TEXT(slot));
 }
 
 static bool says_nothing_of_the_fixture(const struct otp_cause *cause)

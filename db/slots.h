@@ -1,6 +1,7 @@
 /*
  * What is remembered of a slot across restarts: {"id", "cycles", "errors_in_a_row",
- * "disabled_reason", "last_serial"}. Attempts keep these. A new id has counted nothing.
+ * "disabled_reason", "last_serial", "disabled_errors", "last_error"}. Attempts keep these. A new id
+ * has counted nothing.
  */
 #pragma once
 

@@ -3,6 +3,7 @@
 type Verdict = 'pass' | 'fail' | 'error' | 'aborted';
 type Settings = Record<string, number>;
 type Identity = Record<string, string | number | boolean>;
+type Values = Record<string, string>;
 type Query = Record<string, string | number | boolean | null | undefined>;
 
 interface Access {
@@ -62,7 +63,8 @@ interface Slot {
   attempt: number | null;
   note: string | null;
   note_code: string | null;
-  note_detail: string | null;
+  note_values: Values | null;
+  disabled_values: Values | null;
   cycles: number;
   disabled_reason: string | null;
   challenge: {
@@ -111,7 +113,7 @@ interface ScanReply {
   serial: string | null;
   earlier: string | null;
   retry: { recipe: RecipeRef; mode: string; work_order: string | null } | null;
-  refusal: { code: string; detail: string } | null;
+  refusal: { code: string; detail: string; values: Values } | null;
   scanner: object;
 }
 
@@ -172,10 +174,13 @@ interface WorkOrderReport {
   exceptions: Record<string, CountedList>;
   export: { count: number; digest: string; public_key: string } | null;
 }
-interface Alarm {
+interface Said {
   code: string;
-  severity: 'error' | 'warning';
   message: string;
+  values?: Values | null;
+}
+interface Alarm extends Said {
+  severity: 'error' | 'warning';
   slot: string | null;
 }
 

@@ -8,6 +8,7 @@
 #include "api/input.h"
 #include "api/routes.h"
 #include "lib/base/text.h"
+#include "lib/base/values.h"
 
 /* A slot's load has all but the first. */
 static const struct api_member position_members[] = {
@@ -185,8 +186,8 @@ static json_t *reply_json(const struct api_scan_reply *reply, const struct api_s
                           (json_int_t)order->version, "mode", otp_mode_name(order->mode),
                           "work_order", order->work_order);
     if (reply->outcome == API_SCAN_REFUSED)
-        refusal =
-            json_pack("{ss ss}", "code", reply->refusal.code, "detail", reply->refusal.message);
+        refusal = json_pack("{ss ss so}", "code", reply->refusal.code, "detail",
+                            reply->refusal.message, "values", otp_error_values(&reply->refusal));
     return json_pack("{ss ss? ss? ss? ss? so? so? so}", "outcome", outcomes[reply->outcome], "slot",
                      reply->slot, "group", reply->group, "serial", reply->serial, "earlier",
                      reply->earlier, "retry", retry, "refusal", refusal, "scanner",

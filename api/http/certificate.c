@@ -91,9 +91,15 @@ bool api_certificate_lasts(const struct api_certificate *certificate, struct otp
     if (!certificate->key || left_ms > WARNING_MS)
         return true;
     otp_time_format(certificate->ends_at, end);
-    return otp_fail(why, left_ms > 0 ? "certificate_expiring" : "certificate_expired",
-                    "The station's TLS certificate %s on %.10s. Renew it, and restart the station.",
-                    left_ms > 0 ? "expires" : "expired", end);
+    if (left_ms > 0)
+        return otp_fail(why, "certificate_expiring",
+                        "The station's TLS certificate expires on {date=%.10s}. Renew it, and "
+                        "restart the station.",
+                        end);
+    return otp_fail(
+        why, "certificate_expired",
+        "The station's TLS certificate expired on {date=%.10s}. Renew it, and restart the station.",
+        end);
 }
 
 void api_certificate_release(struct api_certificate *certificate)

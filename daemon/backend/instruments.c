@@ -6,6 +6,7 @@
 #include <strings.h>
 
 #include "lib/base/log.h"
+#include "lib/base/values.h"
 
 #define ROUND_MS 2000
 
@@ -171,12 +172,6 @@ bool instruments_start(struct instruments *instruments, struct otp_error *error)
            otp_fail(error, "no_thread", "No thread could be started: %s.", strerror(cause));
 }
 
-static void add_alarm(json_t *alarms, const char *code, const char *lead, const char *message)
-{
-    json_array_append_new(alarms, json_pack("{ss ss ss+ sn}", "code", code, "severity", "warning",
-                                            "message", lead, message, "slot"));
-}
-
 void instruments_add_alarms(struct instruments *instruments, json_t *alarms)
 {
     pthread_mutex_lock(&instruments->lock);
@@ -185,10 +180,11 @@ void instruments_add_alarms(struct instruments *instruments, json_t *alarms)
         struct otp_error overdue;
 
         if (entry->unsafe.code)
-            add_alarm(alarms, "instrument_may_be_on", "An output may be on. ",
-                      entry->unsafe.message);
+            otp_alarm(alarms, "warning", NULL, "instrument_may_be_on",
+                      "{instrument:%s}An output may be on. {detail=%s}",
+                      instruments->config->instruments[i].spec.name, entry->unsafe.message);
         if (!otp_instrument_check_due(entry->instrument, &overdue))
-            add_alarm(alarms, overdue.code, "", overdue.message);
+            otp_alarm_add(alarms, "warning", NULL, &overdue);
     }
     pthread_mutex_unlock(&instruments->lock);
 }

@@ -165,12 +165,8 @@ void delivery_add_status(struct delivery *delivery, json_t *deliveries)
 
 void delivery_add_alarms(struct delivery *delivery, json_t *alarms)
 {
-    for (size_t i = 0; i < delivery->count; i++) {
-        json_t *alarm = sender_alarm(delivery->senders[i]);
-
-        if (alarm)
-            json_array_append_new(alarms, alarm);
-    }
+    for (size_t i = 0; i < delivery->count; i++)
+        sender_add_alarm(delivery->senders[i], alarms);
 }
 
 void delivery_free(struct delivery *delivery)

@@ -15,6 +15,7 @@
 #include "db/outbox_admin.h"
 #include "lib/base/log.h"
 #include "lib/base/text.h"
+#include "lib/base/values.h"
 #include "lib/hw/clock.h"
 
 #define FIRST_PAUSE_US   OTP_MS(250)
@@ -416,19 +417,21 @@ json_t *sender_status(struct sender *sender)
                      sender->disabled ? DISABLED : trouble);
 }
 
-json_t *sender_alarm(struct sender *sender)
+void sender_add_alarm(struct sender *sender, json_t *alarms)
 {
+    const struct target *target = sender->target;
     struct otp_error last;
-    bool disabled = sender->disabled;
 
-    if (failures(sender, &last) < FAILURES_FOR_ALARM && !disabled)
-        return NULL;
-
-    otp_autofree char *message =
-        otp_format("Results are not reaching the %s %s. They are kept, and will follow. %s",
-                   sender->target->kind, sender->target->name, disabled ? DISABLED : last.message);
-    return json_pack("{ss ss ss sn}", "code", disabled ? "webhook_disabled" : "delivery_failing",
-                     "severity", "warning", "message", message, "slot");
+    if (sender->disabled)
+        otp_alarm(alarms, "warning", NULL, "webhook_disabled",
+                  "Results are not reaching the webhook {target=%s}. They are kept, and will "
+                  "follow. " DISABLED,
+                  target->name);
+    else if (failures(sender, &last) >= FAILURES_FOR_ALARM)
+        otp_alarm(alarms, "warning", NULL, "delivery_failing",
+                  "Results are not reaching the {english=%s} {target=%s}. They are kept, and will "
+                  "follow. {detail=%s}",
+                  target->kind, target->name, last.message);
 }
 
 /* Returns false if the thread had to be left behind. */

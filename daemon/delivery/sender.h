@@ -24,8 +24,8 @@ int64_t sender_cursor(const struct sender *sender);
 /* {"kind", "name", "backlog", "last_error"}. It reads the database. */
 json_t *sender_status(struct sender *sender);
 
-/* An alarm, or NULL while all is well. It touches no file. */
-json_t *sender_alarm(struct sender *sender);
+/* Appends its alarm, if it has one. It touches no file. */
+void sender_add_alarm(struct sender *sender, json_t *alarms);
 
 /* Ends the thread, within about a second whatever the peer does. */
 void sender_free(struct sender *sender);

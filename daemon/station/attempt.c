@@ -98,7 +98,7 @@ static bool store(const struct work *work, const struct otp_result *result,
         int64_t retry_us = otp_monotonic_us() + STORE_RETRY_US;
         station_lock(station);
         otp_error_set(&slot->note, "result_not_stored",
-                      "Leave the board in: its result is shown once it is stored. %s",
+                      "Leave the board in: its result is shown once it is stored. {detail=%s}",
                       error.message);
         slot_changed(slot);
         while (!station->ending && station_wait_until(station, &slot->work, retry_us))
@@ -126,15 +126,20 @@ static void publish(struct slot *slot, const struct otp_result *result,
 {
     station_lock(slot->station);
     slot->last_record = outcome->record;
-    if (outcome->disabled_reason[0] && !slot->disabled_reason)
+    if (outcome->disabled_reason[0] && !slot->disabled_reason) {
         slot->disabled_reason = otp_strdup(outcome->disabled_reason);
+        slot->disabling =
+            (struct disabling){.cause = outcome->disabled_errors ? result->cause : NULL,
+                               .errors = outcome->disabled_errors};
+    }
 
     /* By now another board may be in the slot, and the verdict is not that one's. */
     if (slot->pulled) {
         struct otp_error note;
 
         otp_error_set(&note, "board_removed",
-                      "%s was taken out before its verdict. See record %" PRId64 ".",
+                      "{serial=%s} was taken out before its verdict. See record {record=%" PRId64
+                      "}.",
                       slot->load.serial, outcome->record);
         loads_void(slot);
         slot->note = note;

@@ -164,7 +164,9 @@ json_t *bringup_sequence(struct api_station *api, const char *id, const char *se
     if (!bringup.slot)
         return NULL;
     if (!(bringup.slot->config->buses & OTP_BUS_BIT(OTP_BUS_I2C))) {
-        otp_error_set(error, "wrong_bus", "A sequence needs an I2C bus, which slot %s lacks.", id);
+        otp_error_set(error, "wrong_bus",
+                      "{case:sequence}A sequence needs an I2C bus, which slot {slot=%s} lacks.",
+                      id);
         return NULL;
     }
     sequence->context = &bringup;

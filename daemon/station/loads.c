@@ -9,6 +9,7 @@
 #include "daemon/station/admission/admission.h"
 #include "db/records.h"
 #include "lib/base/text.h"
+#include "lib/base/values.h"
 
 /* A worker needs microseconds from its commit to its slot's new state. */
 #define CATCH_UP_LIMIT_US OTP_MS(1000)
@@ -58,9 +59,9 @@ void loads_void(struct slot *slot)
 
 void loads_refuse(struct slot *slot, const struct otp_error *why, const char *detail)
 {
-    struct otp_error note;
+    struct otp_error note = *why;
 
-    otp_error_set(&note, why->code, "%s did not start. %s", slot->load.serial, why->message);
+    otp_error_prefix(&note, "{not_started=%s} did not start. ", slot->load.serial);
     loads_void(slot);
     set_note(slot, &note, detail);
 }

@@ -61,6 +61,7 @@ static json_t *disable(struct api_station *api, const char *id, const char *reas
     if (stored) {
         free(slot->disabled_reason);
         slot->disabled_reason = otp_strdup(otp_json_text(stored, "disabled_reason"));
+        slot->disabling = (struct disabling){0};
         loads_withdraw(slot, &otp_cause_slot_disabled);
     }
     release(slot);

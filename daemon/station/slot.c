@@ -2,6 +2,10 @@
 #include "daemon/station/slot.h"
 
 #include <assert.h>
+#include <inttypes.h>
+
+#include "db/slots.h"
+#include "lib/base/text.h"
 
 static const struct {
     enum slot_state from, to;
@@ -42,8 +46,33 @@ bool slot_is_running(const struct slot *slot)
 bool slot_check_idle(const struct slot *slot, struct otp_error *error)
 {
     return !slot_is_running(slot) ||
-           otp_fail(error, "slot_running", "Slot %s is running. Wait for its verdict.",
+           otp_fail(error, "slot_running", "Slot {slot=%s} is running. Wait for its verdict.",
                     slot->config->id);
+}
+
+void slot_describe_disabled(const struct slot *slot, const char *advice, struct otp_error *why)
+{
+    const char *id = slot->config->id;
+    const char *reason = slot->disabled_reason;
+    const struct disabling *how = &slot->disabling;
+
+    if (how->cause)
+        otp_error_set(why, "slot_disabled",
+                      "{case:errors}{errors:%" PRId64
+                      "}{cause:%s}Slot {slot=%s} is out of service: {english=%s%s}",
+                      how->errors, how->cause->code, id, reason, advice);
+    else if (how->cannot_open)
+        otp_error_set(why, "slot_disabled",
+                      "{case:device}Slot {slot=%s} is out of service: {detail=%s}{english=%s}", id,
+                      reason, advice);
+    else if (otp_text_equal(reason, DB_RELAY_STUCK))
+        otp_error_set(why, "slot_disabled",
+                      "{case:relay}Slot {slot=%s} is out of service: {english=%s%s}", id, reason,
+                      advice);
+    else
+        otp_error_set(why, "slot_disabled",
+                      "Slot {slot=%s} is out of service: {reason=%s}{english=%s%s}", id, reason,
+                      *advice ? "." : "", advice);
 }
 
 bool slot_is_hung(const struct slot *slot)

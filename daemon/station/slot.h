@@ -67,6 +67,13 @@ struct presence {
     unsigned streak; /* of readings like it */
 };
 
+/* What the station knows of a slot's `disabled_reason`, if that is its own. */
+struct disabling {
+    const struct otp_cause *cause; /* the last of `errors` fixture errors in a row; or NULL */
+    int64_t errors;
+    bool cannot_open;
+};
+
 /* A call of station_run_task(). */
 struct task_call {
     const struct slot_task *task;
@@ -92,6 +99,7 @@ struct slot {
     int64_t last_record;
     int64_t cycles;
     char *disabled_reason;
+    struct disabling disabling;
     struct presence presence;
 
     bool reserved;
@@ -168,6 +176,9 @@ void slot_enter(struct slot *slot, enum slot_state state);
 bool slot_is_running(const struct slot *slot);
 OTP_MUST_CHECK bool slot_check_idle(const struct slot *slot, struct otp_error *error);
 bool slot_is_hung(const struct slot *slot); /* needs no lock */
+
+/* A "slot_disabled", for a slot that is. `advice` ends its message. */
+void slot_describe_disabled(const struct slot *slot, const char *advice, struct otp_error *why);
 
 /* Tells the worker, waiting requests and clients that the slot has changed. */
 void slot_changed(struct slot *slot);

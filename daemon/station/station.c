@@ -8,6 +8,7 @@
 #include "db/slots.h"
 #include "lib/base/log.h"
 #include "lib/base/text.h"
+#include "lib/flow/family.h"
 
 /* Flows use under 100 KiB of it, and only what is used is resident. */
 #define STACK_SIZE ((size_t)1024 * 1024)
@@ -31,8 +32,8 @@ struct slot *station_find_slot(struct station *station, const char *id, struct o
         if (otp_text_equal(slot->config->id, id))
             return slot;
     }
-    otp_error_set(error, "unknown_slot", "This station has no slot \"%s\". GET /slots lists them.",
-                  id);
+    otp_error_set(error, "unknown_slot",
+                  "This station has no slot \"{slot=%s}\". GET /slots lists them.", id);
     return NULL;
 }
 
@@ -44,7 +45,7 @@ const struct group *station_find_group(struct station *station, const char *id,
             return &station->groups[i];
     }
     otp_error_set(error, "unknown_group",
-                  "This station has no group \"%s\". GET /groups lists them.", id);
+                  "This station has no group \"{group=%s}\". GET /groups lists them.", id);
     return NULL;
 }
 
@@ -80,6 +81,9 @@ static bool restore_slot(struct slot *slot, struct otp_error *error)
     if (slot->config->has_presence)
         slot->occupant = otp_strdup(slot->last_serial); /* until the switch is seen open */
     slot->disabled_reason = otp_strdup(otp_json_text(stored, "disabled_reason"));
+    slot->disabling.errors = json_integer_value(json_object_get(stored, "disabled_errors"));
+    if (slot->disabling.errors > 0)
+        slot->disabling.cause = otp_cause_find(otp_json_text(stored, "last_error"));
     return true;
 }
 

@@ -1,6 +1,4 @@
 /* Slots and alarms, as api/station.h describes them. */
-#include <stdlib.h>
-
 #include "daemon/station/admission/admission.h"
 #include "db/challenges.h"
 #include "lib/base/text.h"
@@ -15,6 +13,16 @@ static const char *state_name(const struct slot *slot)
     if (slot->state == SLOT_LOADED)
         return "loaded";
     return slot->state == SLOT_DONE ? "done" : "empty";
+}
+
+static json_t *disabled_values(const struct slot *slot)
+{
+    struct otp_error why;
+
+    if (!slot->disabled_reason)
+        return NULL;
+    slot_describe_disabled(slot, "", &why);
+    return otp_error_values(&why);
 }
 
 static json_t *describe(const struct slot *slot)
@@ -33,7 +41,7 @@ static json_t *describe(const struct slot *slot)
                             json_boolean(slot->retry_offered && !slot->disabled_reason));
 
     /* clang-format off */
-    return json_pack("{ss ss so ss? ss? so? so? ss? ss? so? ss? so? ss? ss? ss? sI ss? so?}",
+    return json_pack("{ss ss so ss? ss? so? so? ss? ss? so? ss? so? ss? ss? ss? so? sI ss? so? so?}",
                      "id", slot->config->id,
                      "state", state_name(slot),
                      "buses", otp_buses_json(slot->config->buses),
@@ -50,8 +58,10 @@ static json_t *describe(const struct slot *slot)
                      "note", note.code ? note.message : NULL,
                      "note_code", note.code,
                      "note_detail", slot->note_detail,
+                     "note_values", note.code ? otp_error_values(&note) : NULL,
                      "cycles", (json_int_t)slot->cycles,
                      "disabled_reason", slot->disabled_reason,
+                     "disabled_values", disabled_values(slot),
                      "result", result);
     /* clang-format on */
 }
@@ -122,43 +132,35 @@ json_t *view_groups(struct api_station *api)
     return groups;
 }
 
-/* Takes `message`. An alarm for no slot in particular means that the station cannot work. */
-static void add_alarm(json_t *alarms, const char *code, const char *slot, char *message)
-{
-    json_array_append_new(alarms,
-                          json_pack("{ss ss ss ss?}", "code", code, "severity",
-                                    slot ? "warning" : "error", "message", message, "slot", slot));
-    free(message);
-}
-
 static void add_slot_alarms(json_t *alarms, const struct slot *slot)
 {
     const char *id = slot->config->id;
+    struct otp_error why;
 
-    if (slot->disabled_reason)
-        add_alarm(alarms, "slot_out_of_service", id,
-                  otp_format("Slot %s is out of service: %s", id, slot->disabled_reason));
-    if (slot->state == SLOT_STORING && slot->note.code)
-        add_alarm(alarms, "result_not_stored", id,
-                  otp_format("Slot %s: %s", id, slot->note.message));
+    if (slot->disabled_reason) {
+        slot_describe_disabled(slot, "", &why);
+        why.code = "slot_out_of_service";
+        otp_alarm_add(alarms, "warning", id, &why);
+    }
+    if (slot->state == SLOT_STORING && slot->note.code) {
+        why = slot->note;
+        otp_error_prefix(&why, "Slot {at_slot=%s}: ", id);
+        otp_alarm_add(alarms, "warning", id, &why);
+    }
     if (slot_is_hung(slot))
-        add_alarm(alarms, "slot_hung", id,
-                  otp_format("Slot %s has stopped responding. Leave its board in, check its bus "
-                             "adapter, and restart the station.",
-                             id));
+        otp_alarm(alarms, "warning", id, "slot_hung",
+                  "Slot {slot=%s} has stopped responding. Leave its board in, check its bus "
+                  "adapter, and restart the station.",
+                  id);
 }
 
 /* The slots run all the same: the first good board has to be burnt somewhere. */
 static void add_lack_of_boards(json_t *alarms, const struct station *station)
 {
-    struct otp_error why;
-
-    if (!admission_checks_fall_due(&station->options.challenge))
-        return;
-    otp_error_set(&why, "no_challenge_boards",
+    if (admission_checks_fall_due(&station->options.challenge))
+        otp_alarm(alarms, "warning", NULL, "no_challenge_boards",
                   "The slots are to be checked, and no challenge board is registered. Ask quality "
                   "to register a good board and a bad one.");
-    otp_alarm_add(alarms, "warning", NULL, &why);
 }
 
 static void add_challenge_alarms(json_t *alarms, struct station *station)
@@ -191,12 +193,12 @@ json_t *view_alarms(struct api_station *api)
     struct otp_error disk;
 
     if (!db_healthy(station->options.db, &disk))
-        add_alarm(alarms, disk.code, NULL, otp_strdup(disk.message));
+        otp_alarm_add(alarms, "error", NULL, &disk);
 
     station_lock(station);
     if (station->stopping)
-        add_alarm(alarms, "station_stopping", NULL,
-                  otp_strdup("The station will stop when the running burns have finished."));
+        otp_alarm(alarms, "error", NULL, "station_stopping",
+                  "The station will stop when the running burns have finished.");
     for_each_slot (slot, station)
         add_slot_alarms(alarms, slot);
     station_unlock(station);

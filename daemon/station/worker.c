@@ -98,6 +98,7 @@ bool worker_open(struct worker *worker, struct otp_error *error)
     slot->should_open = false;
     if (!fixture && !slot->disabled_reason) {
         slot->disabled_reason = otp_strdup(error->message);
+        slot->disabling = (struct disabling){.cannot_open = true};
         loads_withdraw(slot, &otp_cause_slot_disabled);
     }
     slot_changed(slot);

@@ -56,3 +56,6 @@ CREATE TRIGGER job_is_announced AFTER UPDATE OF cancelled_at, finished_at ON job
     INSERT INTO outbox (type, subject)
         SELECT 1, new.id WHERE old.finished_at IS NULL AND new.finished_at IS NOT NULL;
 END;
+
+-- How many errors in a row took the slot out of service; NULL if something else did.
+ALTER TABLE slots ADD COLUMN disabled_errors INTEGER;

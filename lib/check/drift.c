@@ -6,6 +6,7 @@
 #include <sys/param.h>
 
 #include "lib/base/text.h"
+#include "lib/base/values.h"
 
 /* A neighbour's board is compared if this slot has had fewer boards than this since. */
 #define NEARBY_RUNS 4
@@ -215,13 +216,6 @@ void otp_drift_add(struct otp_drift *drift, const struct otp_drift_board *board)
     judge(drift, slot, CONTACT, cause->fixture || cause == &otp_cause_bad_cell_tap);
 }
 
-static json_t *warning(const struct slot *slot, enum sign sign)
-{
-    return json_pack("{ss ss so ss}", "code", rules[sign].code, "severity", "warning", "message",
-                     json_sprintf("Slot %s %s, then reset its cycles.", slot->id, rules[sign].text),
-                     "slot", slot->id);
-}
-
 json_t *otp_drift_warnings(const struct otp_drift *drift)
 {
     json_t *warnings = json_array();
@@ -231,7 +225,9 @@ json_t *otp_drift_warnings(const struct otp_drift *drift)
 
         for (enum sign sign = 0; sign < SIGNS; sign++) {
             if (slot->histories[sign].is_raised && !is_forgotten(drift, slot))
-                json_array_append_new(warnings, warning(slot, sign));
+                otp_alarm(warnings, "warning", slot->id, rules[sign].code,
+                          "Slot {slot=%s} {english=%s}, then reset its cycles.", slot->id,
+                          rules[sign].text);
         }
     }
     return warnings;

@@ -52,8 +52,9 @@ bool otp_stimulus_require_meter(const struct otp_bench *bench, enum otp_role met
 
     return stated * OTP_REFERENCE_RATIO <= limit ||
            otp_fail(error, "reference_too_coarse",
-                    "The slot's %s may be wrong by %.3g %s at %g %s. To prove the recipe's limit "
-                    "of %.3g, it may be wrong by %.3g at most.",
+                    "{case:coarse}The slot's {role=%s} may be wrong by {stated=%.3g} {unit=%s} at "
+                    "{value=%g} {english=%s}. To prove the recipe's limit of {limit=%.3g}, it may "
+                    "be wrong by {allowed=%.3g} at most.",
                     otp_role_names[meter], stated, unit_of(meter), value, unit_of(meter), limit,
                     limit / OTP_REFERENCE_RATIO);
 }

@@ -114,13 +114,14 @@ bool otp_bench_require(const struct otp_bench *bench, enum otp_role role, size_t
                        struct otp_error *error)
 {
     if (!bench || bench->counts[role] == 0)
-        return otp_fail(error, "no_instrument",
-                        "The recipe's calibration needs a %s, and this slot has none.",
-                        otp_role_names[role]);
+        return otp_fail(
+            error, "no_instrument",
+            "{case:none}The recipe's calibration needs a {role=%s}, and this slot has none.",
+            otp_role_names[role]);
     if (bench->counts[role] < channels)
         return otp_fail(error, "no_instrument",
-                        "The recipe's calibration needs a %s with %zu channels, and this slot's "
-                        "has %zu.",
+                        "{case:channels}The recipe's calibration needs a {role=%s} with "
+                        "{needed=%zu} channels, and this slot's has {channels=%zu}.",
                         otp_role_names[role], channels, bench->counts[role]);
     for (size_t i = 0; i < bench->counts[role]; i++) {
         if (!otp_instrument_check_due(bench->channels[role][i].instrument, error))
@@ -140,10 +141,11 @@ bool otp_bench_allows(const struct otp_bench *bench, enum otp_role source, doubl
         unsigned limit = is_voltage ? spec->max_mv : spec->max_ma;
 
         if (!(value >= 0 && value <= limit))
-            return otp_fail(error, "instrument_limit",
-                            "The recipe's calibration asks instrument %s for %s %s, and the "
-                            "configuration allows 0 to %u %s.",
-                            spec->name, otp_decimal(value).text, unit, limit, unit);
+            return otp_fail(
+                error, "instrument_limit",
+                "{case:limit}The recipe's calibration asks instrument {instrument=%s} for "
+                "{value=%s} {unit=%s}, and the configuration allows 0 to {limit=%u} {english=%s}.",
+                spec->name, otp_decimal(value).text, unit, limit, unit);
     }
     return true;
 }

@@ -50,7 +50,8 @@ bool otp_instrument_check_due(const struct otp_instrument *instrument, struct ot
 
     return !due || (otp_time_parse(due, &due_ms) && otp_time_now() < due_ms + DAY_MS) ||
            otp_fail(error, "instrument_overdue",
-                    "Instrument %s was due for calibration on %s. Have it calibrated, and give the "
-                    "new date in the configuration.",
+                    "{case:overdue}Instrument {instrument=%s} was due for calibration on "
+                    "{date=%s}. Have it "
+                    "calibrated, and give the new date in the configuration.",
                     instrument->spec.name, due);
 }

@@ -63,8 +63,8 @@ static bool skip_eci(const char **text, struct otp_error *error)
     if (otp_starts_with(*text, "\\000003") || otp_starts_with(*text, "\\000026"))
         *text += ECI_LENGTH; /* Latin-1 and UTF-8 */
     return !strchr(*text, '\\') ||
-           otp_bad_label(error, "The scan has an ECI code, which changes the character set, or a "
-                                "backslash. Set the scanner to send no ECI codes.");
+           otp_bad_label(error, "{case:eci}The scan has an ECI code, which changes the character "
+                                "set, or a backslash. Set the scanner to send no ECI codes.");
 }
 
 static bool skip_prefix(const char **text, bool *is_gs1, struct otp_error *error)
@@ -74,8 +74,9 @@ static bool skip_prefix(const char **text, bool *is_gs1, struct otp_error *error
     if (!is_prefix(prefix))
         return true;
     if (is_product_barcode(prefix))
-        return otp_bad_label(error, "This barcode (EAN, UPC or ITF-14) names a product and has no "
-                                    "serial. Scan the label that has the board's serial.");
+        return otp_bad_label(error,
+                             "{case:product_only}This barcode (EAN, UPC or ITF-14) names a product "
+                             "and has no serial. Scan the label that has the board's serial.");
     *text += PREFIX_LENGTH;
     for (const struct symbology *row = symbologies; row < symbologies + OTP_COUNT(symbologies);
          row++) {
@@ -84,8 +85,8 @@ static bool skip_prefix(const char **text, bool *is_gs1, struct otp_error *error
             return !strchr(row->eci, prefix[2]) || skip_eci(text, error);
     }
     return otp_bad_label(error,
-                         "The station does not read barcodes with the prefix %.3s. Scan the label "
-                         "that has the board's serial.",
+                         "{case:prefix}The station does not read barcodes with the prefix "
+                         "{prefix=%.3s}. Scan the label that has the board's serial.",
                          prefix);
 }
 
@@ -96,8 +97,8 @@ bool otp_label_add_field(json_t *fields, const char *name, const char *value,
 
     if (earlier && strcmp(earlier, value) != 0)
         return otp_bad_label(error,
-                             "The label has the field %s twice, with different values. Scan the "
-                             "label of one board.",
+                             "{case:field_twice}The label has the field {field=%s} twice, with "
+                             "different values. Scan the label of one board.",
                              name);
     json_object_set_new(fields, name, json_string(value));
     return true;
@@ -118,9 +119,9 @@ static bool restore_separators(const char *text, const char *separator, struct o
 
     if (found && (!is_distinct(separator) || (strstr(text, GS) && !strstr(separator, GS))))
         return otp_bad_label(error,
-                             "The scan holds \"%s\", which may be data or the station's "
-                             "label_separator. Choose a separator that no label holds, such as "
-                             "{GS}, in the scanner and in the station.",
+                             "{case:separator_unclear}The scan holds \"{text=%s}\", which may be "
+                             "data or the station's label_separator. Choose a separator that no "
+                             "label holds, such as {GS}, in the scanner and in the station.",
                              separator);
     for (; found; found = strstr(text, separator)) {
         otp_buffer_printf(restored, "%.*s" GS, (int)(found - text), text);
@@ -140,13 +141,15 @@ static bool holds_prefix(const char *text)
 static bool read_plain(const char *text, json_t *fields, struct otp_error *error)
 {
     if (strstr(text, GS))
-        return otp_bad_label(error, "The scan holds a separator (GS, or the station's "
-                                    "label_separator), but is neither GS1 nor ISO 15434 data. Scan "
-                                    "a label that has the serial alone.");
+        return otp_bad_label(
+            error,
+            "{case:separator}The scan holds a separator (GS, or the station's label_separator), "
+            "but is neither GS1 nor ISO 15434 data. Scan a label that has the serial alone.");
     if (strstr(text, OTP_ISO_HEADER) || holds_prefix(text) || is_eci(text))
-        return otp_bad_label(error, "The scan holds a barcode's header or prefix where the serial "
-                                    "should be. Scan one label at a time, and set the scanner to "
-                                    "add nothing but the AIM prefix.");
+        return otp_bad_label(
+            error,
+            "{case:header}The scan holds a barcode's header or prefix where the serial should be. "
+            "Scan one label at a time, and set the scanner to add nothing but the AIM prefix.");
     return otp_label_add_field(fields, "S", text, error);
 }
 
@@ -166,9 +169,10 @@ static bool read_fields(const char *data, bool is_gs1, const char *separator, js
         return false;
     const char *text = restored.data;
     if (strpbrk(text, "\t\r\n"))
-        return otp_bad_label(error, "One scan held two fields, with a Tab or a line end between "
-                                    "them. Scan a label that has the serial alone, or set the "
-                                    "scanner to send the label's text unchanged.");
+        return otp_bad_label(error,
+                             "{case:two_fields}One scan held two fields, with a Tab or a line end "
+                             "between them. Scan a label that has the serial alone, or set the "
+                             "scanner to send the label's text unchanged.");
     if (is_iso)
         return otp_iso_read(text, fields, error);
     if (is_gs1 || otp_gs1_recognise(text))
@@ -182,22 +186,24 @@ static bool take_serial(json_t *fields, struct otp_label *label, struct otp_erro
     struct otp_error reason;
 
     if (gs1 && !json_object_get(fields, "01"))
-        return otp_bad_label(error, "The label has a GS1 serial (21) but no GTIN (01). Scan the "
-                                    "barcode that has both.");
+        return otp_bad_label(error, "{case:no_gtin}The label has a GS1 serial (21) but no GTIN "
+                                    "(01). Scan the barcode that has both.");
     if (gs1 && !otp_label_add_field(fields, "S", gs1, error))
         return false;
 
     const char *text = otp_json_text(fields, json_object_get(fields, "S") ? "S" : "25S");
     if (!text)
-        return otp_bad_label(error, "The label has no serial (the field 21, S or 25S). Scan the "
-                                    "label that has the board's serial.");
+        return otp_bad_label(error, "{case:no_serial}The label has no serial (the field 21, S or "
+                                    "25S). Scan the label that has the board's serial.");
     if (strcasestr(text, "<GS>") || strcasestr(text, "{GS}") || strcasestr(text, "[GS]"))
-        return otp_bad_label(error, "The scanner sends GS as a text that the station does not "
-                                    "have as label_separator. Set both to the same text.");
+        return otp_bad_label(error,
+                             "{case:separator_text}The scanner sends GS as a text that the station "
+                             "does not have as label_separator. Set both to the same text.");
 
     otp_autofree char *serial = otp_serial_clean(text, &reason);
     if (!serial)
-        return otp_bad_label(error, "The label's %s", reason.message);
+        return otp_bad_label(error, "{case:serial}{limit:%d}The label's {english=%s}",
+                             OTP_SERIAL_LIMIT, reason.message);
     snprintf(label->serial, sizeof(label->serial), "%s", serial);
     return true;
 }
@@ -218,7 +224,9 @@ static bool take_product(json_t *fields, struct otp_label *label, struct otp_err
         const char *text = otp_json_text(fields, names[i].iso);
         otp_autofree char *number = otp_scan_trim(text ? text : "");
         if (strlen(number) > OTP_PART_NUMBER_LIMIT)
-            return otp_bad_label(error, "The label's part number has %zu bytes, and may have %d.",
+            return otp_bad_label(error,
+                                 "{case:long_part_number}The label's part number has {length=%zu} "
+                                 "bytes, and may have {limit=%d}.",
                                  strlen(number), OTP_PART_NUMBER_LIMIT);
         snprintf(label->part_numbers[i], sizeof(label->part_numbers[i]), "%s", number);
     }
@@ -232,10 +240,12 @@ bool otp_label_parse(const char *scan, const char *separator, struct otp_label *
 
     *label = (struct otp_label){0};
     if (length > OTP_SCAN_LIMIT)
-        return otp_bad_label(error, "The scan has %zu bytes, and may have %d.", length,
-                             OTP_SCAN_LIMIT);
+        return otp_bad_label(
+            error, "{case:long_scan}The scan has {length=%zu} bytes, and may have {limit=%d}.",
+            length, OTP_SCAN_LIMIT);
     if (!otp_utf8_valid(scan, length))
-        return otp_bad_label(error, "The scan is not UTF-8. Check the scanner's settings.");
+        return otp_bad_label(error,
+                             "{case:encoding}The scan is not UTF-8. Check the scanner's settings.");
 
     otp_autofree char *trimmed = otp_scan_trim(scan);
     const char *rest = trimmed;

@@ -75,19 +75,28 @@ bool otp_gs1_add_field(json_t *fields, const char *ai, const char *value, struct
     size_t length = strlen(value);
 
     if (!range || strlen(ai) != range->digits)
-        return otp_bad_label(error, "The label has a field (%s), which GS1 does not define.", ai);
+        return otp_bad_label(
+            error,
+            "{case:gs1_unknown}The label has a field ({field=%s}), which GS1 does not define.", ai);
     if (range->is_fixed && (length != range->length || strspn(value, OTP_DIGITS) < length))
-        return otp_bad_label(error, "The label's GS1 field (%s) must have %zu digits.", ai,
-                             range->length);
+        return otp_bad_label(
+            error,
+            "{case:gs1_digits}The label's GS1 field ({field=%s}) must have {length=%zu} digits.",
+            ai, range->length);
     if (otp_gs1_span(value) < length)
-        return otp_bad_label(error, "The label's GS1 field (%s) has a character that GS1 forbids.",
+        return otp_bad_label(error,
+                             "{case:gs1_character}The label's GS1 field ({field=%s}) has a "
+                             "character that GS1 forbids.",
                              ai);
     if (length == 0 || length > range->length)
-        return otp_bad_label(
-            error, "The label's GS1 field (%s) has %zu characters, and must have 1 to %zu.", ai,
-            length, range->length);
+        return otp_bad_label(error,
+                             "{case:gs1_length}The label's GS1 field ({field=%s}) has {length=%zu} "
+                             "characters, and must have 1 to {limit=%zu}.",
+                             ai, length, range->length);
     if (strcmp(ai, "01") == 0 && !otp_gtin_at(value))
-        return otp_bad_label(error, "The label's GTIN, %s, has a wrong check digit.", value);
+        return otp_bad_label(
+            error, "{case:check_digit}The label's GTIN, {gtin=%s}, has a wrong check digit.",
+            value);
     return otp_label_add_field(fields, ai, value, error);
 }
 
@@ -167,18 +176,23 @@ static bool read_open_field(const char *ai, const char *value, json_t *fields,
     struct otp_error reason;
 
     if (!otp_gs1_add_field(fields, ai, value, &reason))
-        return otp_bad_label(error, "%s A separator may be lost. " OTP_SEND_GS, reason.message);
+        return otp_bad_label(
+            error,
+            "{case:gs1_open_field}{field:%s}{english=%s} A separator may be lost. " OTP_SEND_GS, ai,
+            reason.message);
     if (strcmp(ai, "21") != 0)
-        return otp_bad_label(error,
-                             "The label has no serial (21), or the serial has run into the field "
-                             "(%s) because a separator was lost. " OTP_SEND_GS,
-                             ai);
+        return otp_bad_label(
+            error,
+            "{case:gs1_joined}The label has no serial (21), or the serial has run into the field "
+            "({field=%s}) because a separator was lost. " OTP_SEND_GS,
+            ai);
     if (ends_in_other_fields(value))
-        return otp_bad_label(error,
-                             "The serial \"%s\" seems to have run into a date or a GTIN because a "
-                             "separator was lost. " OTP_SEND_GS " If it is the whole serial, type "
-                             "the label's text with its brackets: (01)...(21)...",
-                             value);
+        return otp_bad_label(
+            error,
+            "{case:gs1_serial_joined}The serial \"{serial=%s}\" seems to have run into a date or a "
+            "GTIN because a separator was lost. " OTP_SEND_GS
+            " If it is the whole serial, type the label's text with its brackets: (01)...(21)...",
+            value);
     return true;
 }
 
@@ -188,9 +202,9 @@ bool otp_gs1_read(const char *text, bool has_separators, json_t *fields, struct 
         const struct ai_range *range = ai_at(text);
         if (!range)
             return otp_bad_label(error,
-                                 "The scan claims to be GS1 data, but no GS1 field starts at "
-                                 "\"%.*s\". Check the label, and set the scanner to add nothing "
-                                 "but the AIM prefix.",
+                                 "{case:gs1_start}The scan claims to be GS1 data, but no GS1 field "
+                                 "starts at \"{text=%.*s}\". Check the label, and set the scanner "
+                                 "to add nothing but the AIM prefix.",
                                  otp_gs1_span(text) < 20 ? (int)otp_gs1_span(text) : 20, text);
 
         size_t length = strcspn(text + range->digits, GS);
@@ -218,9 +232,9 @@ bool otp_gs1_read_bracketed(const char *text, json_t *fields, struct otp_error *
 {
     while (*text) {
         if (!otp_gs1_is_bracketed(text))
-            return otp_bad_label(error,
-                                 "A GS1 field holds a bracket, so its end is not clear. "
-                                 "Scan the barcode, and set the scanner to add no brackets.");
+            return otp_bad_label(
+                error, "{case:gs1_bracket}A GS1 field holds a bracket, so its end is not clear. "
+                       "Scan the barcode, and set the scanner to add no brackets.");
 
         const char *start = strchr(text, ')') + 1;
         size_t length = strcspn(start, "()");

@@ -18,9 +18,10 @@ static bool read_identified_fields(char *text, json_t *fields, struct otp_error 
         if (!*field)
             continue;
         if (digits > 3 || !isupper((uint8_t)field[digits]))
-            return otp_bad_label(error, "A field of the ISO 15434 label starts with no data "
-                                        "identifier, such as S or 1P. Check the label, Caps Lock, "
-                                        "and that no field holds the station's label_separator.");
+            return otp_bad_label(error,
+                                 "{case:iso_identifier}A field of the ISO 15434 label starts with "
+                                 "no data identifier, such as S or 1P. Check the label, Caps Lock, "
+                                 "and that no field holds the station's label_separator.");
 
         otp_autofree char *name = otp_format("%.*s", (int)digits + 1, field);
         const char *value = field + digits + 1;
@@ -38,10 +39,10 @@ static bool read_envelope(char *text, json_t *fields, struct otp_error *error)
     if (otp_starts_with(text, "06" GS))
         return read_identified_fields(text + FORMAT_LENGTH, fields, error);
     if (otp_starts_with(text, "05") || otp_starts_with(text, "06") || !isdigit((uint8_t)*text))
-        return otp_bad_label(
-            error, "The ISO 15434 label came with its separators lost or changed. " OTP_SEND_GS);
-    return otp_bad_label(error, "The ISO 15434 label has a format other than 05 and 06, which the "
-                                "station does not read.");
+        return otp_bad_label(error, "{case:iso_separators}The ISO 15434 label came with its "
+                                    "separators lost or changed. " OTP_SEND_GS);
+    return otp_bad_label(error, "{case:iso_format}The ISO 15434 label has a format other than 05 "
+                                "and 06, which the station does not read.");
 }
 
 static bool read_envelopes(char *text, json_t *fields, struct otp_error *error)
@@ -51,8 +52,9 @@ static bool read_envelopes(char *text, json_t *fields, struct otp_error *error)
         if (!read_envelope(envelope, fields, error))
             return false;
         if (!text)
-            return otp_bad_label(error, "The ISO 15434 label stops before its closing RS, so its "
-                                        "last field may be cut short. Scan it again.");
+            return otp_bad_label(error,
+                                 "{case:iso_cut}The ISO 15434 label stops before its closing RS, "
+                                 "so its last field may be cut short. Scan it again.");
     } while (*text);
     return true;
 }
@@ -77,14 +79,15 @@ bool otp_iso_read(const char *text, json_t *fields, struct otp_error *error)
     char *end = strchrnul(copy, *EOT);
 
     if (*end && end[1])
-        return otp_bad_label(error, "The scan goes on after the end of its ISO 15434 label. Scan "
-                                    "one label at a time.");
+        return otp_bad_label(error, "{case:iso_more}The scan goes on after the end of its ISO "
+                                    "15434 label. Scan one label at a time.");
     *end = '\0';
     if (*copy == *RS)
         return read_envelopes(copy + 1, fields, error);
     if (strstr(copy, RS))
-        return otp_bad_label(error, "The ISO 15434 label has no RS after its header. Check the "
-                                    "label.");
+        return otp_bad_label(
+            error,
+            "{case:iso_header}The ISO 15434 label has no RS after its header. Check the label.");
     if (*copy == *GS) /* the scanner sends RS as it sends GS */
         return read_envelope(copy + 1, fields, error);
 
@@ -93,8 +96,8 @@ bool otp_iso_read(const char *text, json_t *fields, struct otp_error *error)
     for (size_t i = 0; i < OTP_COUNT(serials); i++) {
         if (may_end_in_format(text, otp_json_text(fields, serials[i])))
             return otp_bad_label(error,
-                                 "The serial's last two digits may start another part of "
-                                 "the ISO 15434 label, because the separator RS was lost. "
+                                 "{case:iso_digits}The serial's last two digits may start another "
+                                 "part of the ISO 15434 label, because the separator RS was lost. "
                                  "Set the scanner to send RS, or to send it as it sends GS.");
     }
     return true;

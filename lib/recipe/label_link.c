@@ -17,7 +17,9 @@ static bool add_encoded(json_t *fields, const char *ai, const char *encoded,
             continue;
         if (strnlen(encoded, 2) < 2 ||
             sodium_hex2bin((uint8_t *)to, 1, encoded, 2, NULL, NULL, NULL) != 0 || !*to)
-            return otp_bad_label(error, "The link's field (%s) has a %% with no valid code.", ai);
+            return otp_bad_label(
+                error,
+                "{case:link_escape}The link's field ({field=%s}) has a %% with no valid code.", ai);
         encoded += 2;
     }
 
@@ -39,8 +41,9 @@ static const char *cut_pair(char *path, const char *ai)
 
 static bool no_link(struct otp_error *error)
 {
-    return otp_bad_label(error, "The scan is a web address, but no GS1 Digital Link that ends in "
-                                "/01/GTIN/21/SERIAL. Scan the label that has the board's serial.");
+    return otp_bad_label(error,
+                         "{case:link}The scan is a web address, but no GS1 Digital Link that ends "
+                         "in /01/GTIN/21/SERIAL. Scan the label that has the board's serial.");
 }
 
 /* From the end, since anything may come before the GTIN. */

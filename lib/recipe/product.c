@@ -124,6 +124,17 @@ static void name_required(struct otp_buffer *text, const char *name, const json_
                           json_array_size(list) > 1 ? " or another that it lists" : "");
 }
 
+/* The same with no words. */
+static char *first_codes(const json_t *gtins, const json_t *numbers)
+{
+    const char *gtin = json_string_value(json_array_get(gtins, 0));
+    const char *number = json_string_value(json_array_get(numbers, 0));
+    bool has_more = json_array_size(gtins) > 1 || json_array_size(numbers) > 1;
+
+    return otp_format("%s%s%s%s", gtin ? gtin : "", gtin && number ? " / " : "",
+                      number ? number : "", has_more ? " / ..." : "");
+}
+
 bool otp_label_check_product(const struct otp_label *label, const struct otp_recipe *recipe,
                              struct otp_error *error)
 {
@@ -143,14 +154,18 @@ bool otp_label_check_product(const struct otp_label *label, const struct otp_rec
     else if (compares_gtin || compares_number || !otp_recipe_requires_product(recipe))
         return true;
 
+    otp_autofree char *codes = first_codes(gtins, numbers);
+    const char *number = *customer ? customer : supplier;
+    const char *shown_code = compares_gtin && !is_listed(gtins, label->gtin) ? label->gtin : number;
     name_required(&required, "GTIN", gtins);
     name_required(&required, "part number", numbers);
     if (!shown.length)
         return otp_fail(error, "wrong_product",
-                        "The recipe requires %s, and the scan shows none. Scan the label that has "
-                        "both the product and the serial.",
-                        required.data);
+                        "{case:none}{required:%s}The recipe requires {english=%s}, and the scan "
+                        "shows none. Scan the label that has both the product and the serial.",
+                        codes, required.data);
     return otp_fail(error, "wrong_product",
-                    "The label shows %s, but the recipe requires %s. Check the board and the job.",
-                    shown.data, required.data);
+                    "{shown:%s}{required:%s}The label shows {english=%s}, but the recipe requires "
+                    "{english=%s}. Check the board and the job.",
+                    shown_code, codes, shown.data, required.data);
 }

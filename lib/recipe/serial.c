@@ -32,15 +32,19 @@ char *otp_serial_clean(const char *scanned, struct otp_error *error)
     size_t length = strlen(serial);
 
     if (length == 0)
-        otp_error_set(error, "bad_request", "serial is empty. Scan the board again.");
+        otp_error_set(error, "bad_request",
+                      "{case:serial_empty}serial is empty. Scan the board again.");
     else if (length > OTP_SERIAL_LIMIT)
-        otp_error_set(error, "bad_request", "serial has %zu bytes, and may have %d.", length,
-                      OTP_SERIAL_LIMIT);
+        otp_error_set(error, "bad_request",
+                      "{case:serial_long}serial has {length=%zu} bytes, and may have {limit=%d}.",
+                      length, OTP_SERIAL_LIMIT);
     else if (!otp_utf8_valid(serial, length))
-        otp_error_set(error, "bad_request", "serial is not UTF-8. Check the scanner's settings.");
+        otp_error_set(error, "bad_request",
+                      "{case:serial_encoding}serial is not UTF-8. Check the scanner's settings.");
     else if (has_control_character(serial, length))
         otp_error_set(error, "bad_request",
-                      "serial has a control character inside it. Scan one label at a time.");
+                      "{case:serial_control}serial has a control character inside it. Scan one "
+                      "label at a time.");
     else
         return otp_strdup(serial);
     return NULL;
@@ -69,7 +73,8 @@ bool otp_serial_match(const char *serial, const char *pattern, struct otp_error 
 
     return try_pattern(pattern, serial, &matches, error) &&
            (matches || otp_fail(error, "bad_request",
-                                "serial \"%s\" does not match the recipe's pattern, %s. Check that "
+                                "{case:serial_pattern}serial \"{serial=%s}\" does not match the "
+                                "recipe's pattern, {pattern=%s}. Check that "
                                 "the right label was scanned.",
                                 serial, pattern));
 }

@@ -68,9 +68,10 @@ static bool set_field(struct otp_unit *unit, const struct otp_field *field, cons
     if (!field || !otp_unit_limits(unit->recipe, field, &limits))
         return otp_fail(error, "bad_request", "The recipe's unit_fields are damaged.");
     if (!json)
-        return limits.is_optional ||
-               otp_fail(error, "bad_request",
-                        "settings needs \"%s\": the recipe takes it from each unit.", field->key);
+        return limits.is_optional || otp_fail(error, "bad_request",
+                                              "{case:setting_needed}settings needs \"{field=%s}\": "
+                                              "the recipe takes it from each unit.",
+                                              field->key);
     bool is_valid = otp_value_from_json(field, json, &value, &fault);
     if (otp_error_is(&fault, "ambiguous_value"))
         return otp_fail(error, "bad_request", "settings: \"%s\": %s", field->key, fault.message);

@@ -192,14 +192,18 @@ static bool put_text(const char *member, const char *text, const struct piece *p
     size_t skipped = strlen(piece->prefix);
 
     if (!text || !*text)
-        return otp_fail(error, "bad_request", "%s is needed: the recipe stores it in the chip.",
-                        member);
+        return otp_fail(
+            error, "bad_request",
+            "{case:data_needed}{member=%s} is needed: the recipe stores it in the chip.", member);
     if (strncmp(text, piece->prefix, skipped) != 0 || !text[skipped])
-        return otp_fail(error, "bad_request", "%s \"%s\" must start with \"%s\" and go on.", member,
-                        text, piece->prefix);
+        return otp_fail(error, "bad_request",
+                        "{case:data_prefix}{member=%s} \"{text=%s}\" must start with "
+                        "\"{prefix=%s}\" and go on.",
+                        member, text, piece->prefix);
     if (strlen(text) - skipped > piece->length)
         return otp_fail(error, "bad_request",
-                        "%s \"%s\" takes %zu bytes, and the recipe's manu_data has room for %zu.",
+                        "{case:data_long}{member=%s} \"{text=%s}\" takes {length=%zu} bytes, and "
+                        "the recipe's manu_data has room for {limit=%zu}.",
                         member, text, strlen(text) - skipped, piece->length);
     strncpy((char *)bytes, text + skipped, piece->length);
     return true;
@@ -210,7 +214,9 @@ static bool put_data(const char *hex, size_t length, uint8_t *bytes, struct otp_
     if (hex && read_hex(hex, bytes, length) == length)
         return true;
     return otp_fail(error, "bad_request",
-                    "data must be %zu bytes in hex: the recipe stores them in the chip.", length);
+                    "{case:data_hex}data must be {length=%zu} bytes in hex: the recipe stores them "
+                    "in the chip.",
+                    length);
 }
 
 static void put_word(unsigned word, uint8_t *bytes)
@@ -228,8 +234,8 @@ static bool put_date(int64_t unix_ms, size_t length, uint8_t *bytes, struct otp_
 
     if (!gmtime_r(&seconds, &day) || day.tm_year < 2025 - 1900 || day.tm_year > 2107 - 1900)
         return otp_fail(error, "bad_request",
-                        "The recipe stores the date in the chip, and the station's clock is "
-                        "wrong. Set the clock.");
+                        "{case:clock}The recipe stores the date in the chip, and the station's "
+                        "clock is wrong. Set the clock.");
     (void)strftime(digits, sizeof(digits), "%Y%m%d", &day);
     if (length == DATE_PACKED)
         put_word((unsigned)((day.tm_year - 80) << 9 | (day.tm_mon + 1) << 5 | day.tm_mday), bytes);

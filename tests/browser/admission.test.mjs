@@ -107,10 +107,10 @@ test('a tile names the right slot and the reason for a hold, in both languages',
   const chinese = await visit(t, station, '/', { locale: 'zh-CN' });
 
   await shows(tile(english, 1), 'queued for slot 3');
-  await shows(tile(chinese, 1), /请将它放入该槽位。槽位 3$/);
+  await shows(tile(chinese, 1), /的任务指定了槽位 3，请将它放入该槽位。$/);
   await station.post('/serials/N1/hold', { reason: 'NCR 18' });
   await shows(tile(english, 1), 'on hold (NCR 18)');
-  await shows(tile(chinese, 1), /请交给质量部门。NCR 18$/);
+  await shows(tile(chinese, 1), /已被冻结，原因：NCR 18。请将此板交给质量部门。$/);
   await station.post('/serials/N1/release', { reason: 'Inspected' });
 });
 
@@ -240,8 +240,8 @@ test("the MES's no is as loud as any refusal, and its yes is in the record", asy
 
   await page.getByLabel('提示音').check();
   await scan(page, 'SLOT-1', 'NO');
-  await shows(reply(page).locator('.look-fail'), /被拒绝。.*MES 不允许此板运行。.*ICT <img/);
-  await shows(tile(page, 1), `已拒绝 电路板未开始运行 MES 不允许此板运行。ICT ${MARKUP}`);
+  await shows(reply(page).locator('.look-fail'), /被拒绝。.*MES 不允许此板运行，原因：ICT <img/);
+  await shows(tile(page, 1), `未开始运行。MES 不允许此板运行，原因：ICT ${MARKUP}。`);
   assert.deepEqual(await tones(), [440, 440, 440]);
   await audit(page);
 

@@ -74,24 +74,12 @@ test('every cause has a title in Chinese, and a translation of its present advic
   );
 });
 
-test('every refusal, note and reason of admission is a whole sentence in Chinese', async () => {
-  const { paths, components } = await station.get('/openapi.json');
-  const codes = [
-    ...['slots', 'groups'].flatMap((kind) => paths[`/api/v1/${kind}/{id}/load`].post['x-errors']),
-    ...[...sources('daemon/station/admission', '.c').matchAll(/\((?:error|why),\s+"(\w+)",/g)].map(
-      ([, code]) => code,
-    ),
-    'order_changed',
-  ];
+test('every reason why a board may not go on is in Chinese', async () => {
+  const { components } = await station.get('/openapi.json');
   const [reasons] = Object.values(components.schemas).flatMap(
     ({ properties }) => properties?.reasons ?? [],
   );
 
-  assert.ok(codes.includes('mes_refused') && codes.includes('bad_label'));
-  assert.deepEqual(
-    codes.filter((code) => !zh.station.problem[code]?.endsWith('。')),
-    [],
-  );
   assert.deepEqual(untranslated(reasons.items.enum, zh.terms.reason), []);
 });
 

@@ -2,7 +2,7 @@
 import { h } from '../lib/dom.js';
 import { recipeName, visible } from '../lib/format.js';
 import { t, term } from '../lib/i18n.js';
-import { explain, explainProblem, notice } from './notice.js';
+import { explainNote, explainProblem, explainSaid, notice } from './notice.js';
 
 /** @typedef {import('../lib/scans.js').News} News */
 
@@ -40,10 +40,6 @@ function runName({ recipe, mode, work_order: workOrder }) {
     .join(' · ');
 }
 
-/** @param {Slot} slot */
-const explainNote = ({ note_code: code, note }) =>
-  explain('problem', { code: code ?? '', message: note ?? '' });
-
 /**
  * The reply, and whether it calls for the operator's attention.
  * @param {News} news
@@ -61,7 +57,7 @@ export function scanReply(news, waiting) {
     look,
     h('strong', 'gist', t(key, { text, place: placeOf(news), earlier: earlier ?? '' })),
     retry && outcome !== 'refused' && t('scanRunsAs', { run: runName(retry) }),
-    refusal && explain('problem', { code: refusal.code, message: refusal.detail }),
+    refusal && explainSaid({ ...refusal, message: refusal.detail }),
     waiting && explainNote(waiting),
     error != null && explainProblem(error),
   );

@@ -9,14 +9,13 @@ import { path } from '../lib/url.js';
 import { button, field, form, input, openDialog } from './controls.js';
 import { facts, muted } from './layout.js';
 import { recipeLink, recordLink, serialLink } from './links.js';
-import { explain, stationSays } from './notice.js';
+import { explainDisabled, explainNote, stationSays } from './notice.js';
 import { slotCheck } from './slot-check.js';
 import { verdictBadge } from './verdict.js';
 
 /** @param {Slot} slot */
 function describe(slot) {
-  const { state, serial, result, note, step, cycles, disabled_reason: reason } = slot;
-  const explained = note && explain('problem', { code: slot.note_code ?? '', message: note });
+  const { state, serial, result, step, cycles } = slot;
 
   return facts([
     [t('state'), result && state === 'done' ? null : term('look', state)],
@@ -27,11 +26,11 @@ function describe(slot) {
     [t('workOrder'), slot.work_order],
     [t('attempt'), slot.attempt],
     [t('verdict'), result && [verdictBadge(result), ' ', term('cause', result.code)]],
-    [t('details'), result ? stationSays(result.message) : explained],
+    [t('details'), result ? stationSays(result.message) : explainNote(slot)],
     [t('failedBurns'), result?.failed_burns || null],
     [t('whatNext'), result && adviceFor(result)],
     [t('record'), result && recordLink(result.record)],
-    [t('reason'), reason],
+    [t('reason'), explainDisabled(slot)],
     [t('cycles'), number(cycles)],
   ]);
 }

@@ -1,10 +1,10 @@
 // A tile for each slot, as large as the screen allows.
 import { fill, h, redraw } from '../lib/dom.js';
 import { recipeName } from '../lib/format.js';
-import { adviceFor, t, term, translation } from '../lib/i18n.js';
+import { adviceFor, t, term } from '../lib/i18n.js';
 import { watch } from '../lib/live.js';
 import { icon } from './icon.js';
-import { stationSays } from './notice.js';
+import { explainDisabled, explainNote } from './notice.js';
 import { openSlot } from './slot-dialog.js';
 import { afterFailedBurns, lookOf } from './verdict.js';
 
@@ -20,17 +20,6 @@ const ROOMY_TILE_REM = { width: 24, height: 14 };
  */
 export function isRefused({ state, note_code: code }) {
   return state === 'empty' && code !== null && code !== 'board_removed';
-}
-
-/**
- * A tile has room for one language only. A reason is in whatever language it was given.
- * @param {Slot} slot
- */
-function noteOf({ note, note_code: code, note_detail: detail }) {
-  const words = translation('problem', code ?? '');
-  const shown = detail && code === 'wrong_slot' ? t('slotNamed', { slot: detail }) : detail;
-
-  return words ? [words, shown && h('bdi', '', shown)] : stationSays(note);
 }
 
 /** @param {Slot | undefined} slot */
@@ -77,17 +66,19 @@ function faceOf(slot) {
   if (!slot) return { look: 'unknown' };
 
   const { state, serial, result } = slot;
-  if (isRefused(slot)) return { look: 'refused', title: t('notStarted'), advice: noteOf(slot) };
+  const advice = explainNote(slot);
+
+  if (isRefused(slot)) return { look: 'refused', title: t('notStarted'), advice };
   // This board did start, and may be burnt.
   if (slot.note_code === 'board_removed')
-    return { look: 'error', title: term('cause', 'board_removed'), advice: noteOf(slot) };
+    return { look: 'error', title: term('cause', 'board_removed'), advice };
   if (state === 'running')
-    return { look: state, serial, title: term('step', slot.step ?? 'start'), advice: noteOf(slot) };
+    return { look: state, serial, title: term('step', slot.step ?? 'start'), advice };
   if (state === 'loaded')
-    return { look: state, serial, title: !slot.recipe && t('notQueued'), advice: noteOf(slot) };
+    return { look: state, serial, title: !slot.recipe && t('notQueued'), advice };
   if (state === 'disabled') {
     const title = result && `${term('look', lookOf(result))}: ${term('cause', result.code)}`;
-    return { look: state, serial, title, advice: slot.disabled_reason };
+    return { look: state, serial, title, advice: explainDisabled(slot) };
   }
   if (state === 'done' && result) return verdictFace(slot, result);
   if (state === 'empty' && slot.challenge && slot.challenge.state !== 'ok') {

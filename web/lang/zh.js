@@ -1,4 +1,6 @@
 // Simplified Chinese, model-written.
+import sentence from './zh-sentences.js';
+
 export default {
   tag: 'zh-CN',
   name: '中文',
@@ -571,6 +573,14 @@ export default {
       'interlock.bypass': '联锁被旁路',
       'station.configuration': '配置已变更',
     },
+    instrument: {
+      current_source: '电流源',
+      current_meter: '电流表',
+      cell_source: '电芯电压源',
+      cell_meter: '电芯电压表',
+      stack_meter: '总压表',
+      thermometer: '温度计',
+    },
     proof: {
       read_back: '已回读',
       behaviour: '由芯片行为证实',
@@ -968,7 +978,7 @@ export default {
     },
   },
 
-  // For what the station says in English. Advice replaces its words; the rest go before them.
+  // For what the station says in English. Advice and sentences replace its words; the rest go before.
   station: {
     advice: {
       programmed: '请取出电路板。',
@@ -1154,25 +1164,13 @@ export default {
       unclear_code: 'TI 对过温代码 0 给出了两种含义。',
       host_starts_comparators: '芯片不驱动 FET，故障须由主机处理。主机启动比较器后，OV、UV、OT 和 UT 才生效。',
     },
-    alarm: {
-      slot_out_of_service: '有槽位已停用',
-      result_not_stored: '结果尚未保存，请勿取出电路板',
-      slot_supply_low: '有槽位的电压低于其他槽位：请清洁或更换其供电探针，然后将使用次数清零',
-      slot_supply_high: '有槽位的电压高于其他槽位：请检查电源，然后将使用次数清零',
-      slot_retries: '有槽位的总线重试多于其他槽位：请清洁或更换其总线探针，然后将使用次数清零',
-      slot_contact: '有槽位的首次接触不良多于其他槽位：请清洁或更换其探针，然后将使用次数清零',
-      slot_hung: '有槽位无响应：请勿取出电路板，检查总线适配器后重启工站',
-      station_stopping: '工站将在当前烧录完成后停止',
-      storage_failed: '磁盘故障',
-      storage_full: '磁盘已满',
-      storage_locked: '数据库被其他程序锁定',
-      certificate_expiring: '工站的 TLS 证书即将过期，请更新证书并重启工站',
-      certificate_expired: '工站的 TLS 证书已过期，请更新证书并重启工站',
-      keys_missing: '缺少密钥：请通知管理员从备份中复制密钥文件',
-      no_recovery_key: '密钥已加密，但没有恢复密钥：请通知管理员',
-      store_damaged: '已保存的数据有损坏：请通知管理员',
-      delivery_failing: '结果未能送达其他系统',
-      webhook_disabled: '接收方已拒收（410），Webhook 已停用，请联系管理员重新启用',
+    sentence,
+    // By the name of a value that says where or to what the sentence happened.
+    lead: {
+      at_slot: '槽位 {at_slot}：',
+      not_started: '{not_started} 未开始运行。',
+      uncalibrated: '槽位 {uncalibrated} 无法校准此板。',
+      at_position: '位置 {at_position}：',
     },
     problem: {
       bad_request: '输入有误，请检查后重试。',
@@ -1186,54 +1184,18 @@ export default {
       unknown_work_order: '没有此工单',
       unknown_record: '没有此记录',
       unknown_serial: '此序列号没有记录',
-      unknown_slot: '本工站没有此槽位。',
-      unknown_group: '本工站没有此槽位组。',
       unknown_unit: '此任务中没有该序列号。',
       consent_required: '还有风险未确认',
-      board_not_swapped: '上一块板尚未取出，或此序列号的板仍在其他槽位。请先取出该板，并核对标签。',
       no_readback: '此次运行没有回读值',
       recipe_not_approved: '配方尚未批准',
-      recipe_retired: '配方已停用，不能再用于烧录。',
       second_person_required: '上传者不能批准此版本。请由另一人批准。',
       recipe_refused: '配方有错误，未保存',
-      serial_running: '此序列号正在其他槽位运行，请核对标签。',
-      slot_disabled: '槽位已停用，请使用其他槽位。',
-      slot_running: '槽位正在运行，请等待判定结果。',
-      no_instrument: '此槽位的仪器无法完成该配方的校准，请使用其他槽位。',
-      wrong_bus: '此槽位不支持该芯片的总线，请使用其他槽位。',
       too_large: '内容过大',
       queue_full: '队列已满',
       too_many_exports: '正在进行的导出过多，请稍后再试',
       internal: '工站内部错误',
-      keys_missing: '找不到配方的密钥，请找工程师。',
-      stopping: '工站正在停止，请在重启后重新扫描。',
-      storage_failed: '工站的磁盘有故障，请找工程师。',
-      storage_full: '工站的磁盘已满，请找工程师。',
-      storage_locked: '数据库被其他程序锁定，请找工程师。',
-      idempotency_conflict: '此幂等键已用于另一个请求。',
-      slot_loaded_twice: '一个槽位只能放一块板。',
       bad_label: '无法从此标签确定唯一的序列号。请重新扫描槽位和电路板；如再次出现，请找工程师。',
-      wrong_product: '标签上的产品与配方要求的不符，请核对此板。',
-      ordered_otherwise: '此板另有任务安排，或其任务已取消。它需要重试、新任务或放行。',
-      serial_held: '此板已被冻结，请交给质量部门。',
-      retest_limit: '此板不合格的次数已达上限，请交给质量部门。',
-      nothing_to_retry: '此板未在本工站运行过，或其任务已取消，无法重试。',
-      panel_not_queued: '队列中没有此拼板的任务。',
-      wrong_position: '电路板的位置与任务不符，请核对拼板及其方向。',
-      unit_cancelled: '此板的任务已取消或已运行。',
       unit_started: '此板的任务已开始，无法单独取消。',
-
-      // A slot's note
-      not_queued: '正在等待此板的任务或常设任务。',
-      wrong_slot: '此板的任务指定了其他槽位，请将它放入该槽位。',
-      awaiting_board: '正在等待到位开关闭合，请放好电路板。',
-      awaiting_disk: '正在等待工站的磁盘恢复，请查看报警。',
-      awaiting_mes: '正在等待 MES 的答复。',
-      mes_refused: 'MES 不允许此板运行。',
-      mes_no_answer: 'MES 没有给出有效答复。请重新扫描；如再次出现，请找工程师。',
-      board_removed: '电路板在显示判定结果前被取出，请查看它的记录。',
-      load_expired: '等待时间过长，请重新扫描槽位和电路板。',
-      order_changed: '任务已变更，请重新扫描槽位和电路板。',
     },
     finding: {
       address_of_bridge: '器件地址与桥接芯片冲突',

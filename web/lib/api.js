@@ -8,10 +8,11 @@ const SAVE_LIMIT_MS = 60_000;
 
 /** A refusal by the station; or, with the code "unreachable", the lack of an answer. */
 export class Problem extends Error {
-  /** @param {{code: string, detail?: string, findings?: Finding[]}} problem */
-  constructor({ code, detail, findings }) {
+  /** @param {{code: string, detail?: string, values?: Values, findings?: Finding[]}} problem */
+  constructor({ code, detail, values, findings }) {
     super(detail);
     this.code = code;
+    this.values = values;
     this.findings = findings;
   }
 }

@@ -85,11 +85,26 @@ export function quantity(name) {
 
 /**
  * A translation of what the station words in English, if this language has one.
- * @param {keyof typeof zh.station} kind
+ * @param {'advice' | 'problem' | 'finding'} kind
  * @param {string} code
  */
 export function translation(kind, code) {
   return find(/** @type {Record<string, string>} */ (language.station[kind]), code);
+}
+
+/**
+ * The whole of what the station says, with {placeholders}, if this language has it.
+ * @param {string} code
+ * @param {Values} values
+ */
+export function sentenceFor(code, values) {
+  /** @type {{sentence: Record<string, string | Values>, lead: Values}} */
+  const { sentence, lead } = language.station;
+  const cases = find(sentence, code) ?? {};
+  const text = find(typeof cases === 'string' ? { plain: cases } : cases, values.case ?? 'plain');
+  const leads = Object.keys(lead).flatMap((name) => (name in values ? lead[name] : []));
+
+  return text && leads.join('') + text;
 }
 
 /** @param {Outcome & {advice: string | null}} result */

@@ -35,15 +35,16 @@ json_t *admission_ask_mes(const struct slot *slot, const struct load *load, char
 
     *detail = json_is_false(allow) ? otp_strdup(reason) : NULL;
     if (!answer)
-        otp_error_set(error, "mes_no_answer", "The MES could not be asked. %s", error->message);
+        otp_error_set(error, "mes_no_answer", "The MES could not be asked. {detail=%s}",
+                      error->message);
+    else if (json_is_false(allow) && reason)
+        otp_error_set(error, "mes_refused", "The MES says no: {reason=%s}", reason);
     else if (json_is_false(allow))
-        otp_error_set(error, "mes_refused", "The MES says no: %s",
-                      reason ? reason : "it gave no reason.");
+        otp_error_set(error, "mes_refused", "{case:no_reason}The MES says no: it gave no reason.");
     else if (!json_is_true(allow) || !otp_text_equal(otp_json_text(answer, "serial"), load->serial))
-        otp_error_set(
-            error, "mes_no_answer",
-            "The MES's answer is not a yes for this board. A yes has \"allow\": true, and "
-            "the same \"serial\".");
+        otp_error_set(error, "mes_no_answer",
+                      "{case:unclear}The MES's answer is not a yes for this board. A yes has "
+                      "\"allow\": true, and the same \"serial\".");
     else
         return json_pack("{sb ss ss? so}", "allow", true, "serial", load->serial, "reason", reason,
                          "answered_at", otp_json_time(otp_time_now()));

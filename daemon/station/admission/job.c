@@ -10,6 +10,8 @@ static bool check_any_slot(struct station *station, const struct otp_recipe *rec
 {
     struct otp_recipe_buses buses = otp_recipe_buses(recipe);
     bool needs_two = mode != OTP_MODE_VERIFY && buses.blank != buses.programmed;
+    const char *first = needs_two ? otp_bus_title(buses.blank) : "";
+    const char *last = otp_bus_title(buses.programmed);
     bool has_bus = false;
 
     for_each_slot (slot, station) {
@@ -21,9 +23,11 @@ static bool check_any_slot(struct station *station, const struct otp_recipe *rec
     }
     if (has_bus)
         return false;
-    return otp_fail(error, "wrong_bus", "No slot of this station is wired for a %s on %s%s%s.",
-                    recipe->part->name, needs_two ? otp_bus_title(buses.blank) : "",
-                    needs_two ? " and " : "", otp_bus_title(buses.programmed));
+    return otp_fail(error, "wrong_bus",
+                    "{case:no_slot}{buses:%s%s%s}No slot of this station is wired for a {part=%s} "
+                    "on {english=%s%s%s}.",
+                    first, needs_two ? " + " : "", last, recipe->part->name, first,
+                    needs_two ? " and " : "", last);
 }
 
 struct job_check {
@@ -46,7 +50,7 @@ static bool check_unit_slot(struct job_check *check, const struct db_unit_reques
     check->member = ".slot";
     if (!unit->slot && unit->loaded)
         return otp_fail(error, "bad_request",
-                        "\"slot\" is missing. Say where the board is loaded.");
+                        "{case:no_slot}\"slot\" is missing. Say where the board is loaded.");
     if (!unit->slot)
         return check_any_slot(check->station, recipe, mode, error);
 
@@ -56,8 +60,8 @@ static bool check_unit_slot(struct job_check *check, const struct db_unit_reques
         return false;
     if (unit->loaded && check->loaded[slot->index])
         return otp_fail(error, "slot_loaded_twice",
-                        "An earlier unit is loaded in slot %s, which holds one board. Queue this "
-                        "one without \"loaded\", and load it later.",
+                        "An earlier unit is loaded in slot {slot=%s}, which holds one board. Queue "
+                        "this one without \"loaded\", and load it later.",
                         unit->slot);
     check->loaded[slot->index] |= unit->loaded;
     return true;
@@ -74,7 +78,9 @@ static bool check_position(struct job_check *check, size_t index, struct otp_err
     const json_t *earlier = json_object_get(check->positions, place);
     check->member = ".position";
     if (earlier)
-        return otp_fail(error, "bad_request", "units[%lld] has this position of the panel %s too.",
+        return otp_fail(error, "bad_request",
+                        "{case:position_twice}units[{unit=%lld}] has this position of the panel "
+                        "{panel=%s} too.",
                         json_integer_value(earlier), unit->panel);
     return json_object_set_new(check->positions, place, json_integer((json_int_t)index)) == 0;
 }
@@ -120,7 +126,9 @@ static bool check_unit(struct job_check *check, size_t index, struct otp_error *
         return false;
     check->member = ".serial";
     if (earlier)
-        return otp_fail(error, "bad_request", "\"%s\" is in units[%lld] too. Give each board once.",
+        return otp_fail(error, "bad_request",
+                        "{case:serial_twice}\"{serial=%s}\" is in units[{unit=%lld}] too. Give "
+                        "each board once.",
                         unit->serial, json_integer_value(earlier));
     json_object_set_new(check->serials, unit->serial, json_integer((json_int_t)index));
     check->member = "";
@@ -153,6 +161,6 @@ bool admission_check_job(struct station *station, struct db_job_request *job, ch
     if (good == job->unit_count)
         return true;
     *member = otp_format("units[%zu]%s", good, check.member);
-    otp_error_prefix(error, "In %s: ", *member);
+    otp_error_prefix(error, "In {english=%s}: ", *member);
     return false;
 }

@@ -2,6 +2,7 @@
 
 #include "db/orders.h"
 #include "lib/base/text.h"
+#include "lib/base/values.h"
 
 static bool read_label(struct station *station, const struct api_board *board, struct load *load,
                        struct otp_error *error)
@@ -10,8 +11,10 @@ static bool read_label(struct station *station, const struct api_board *board, s
         !otp_label_parse(board->scan, station->options.label_separator, &load->label, error))
         return false;
     if (board->scan && admission_is_place(station, load->label.serial))
-        return otp_fail(error, "bad_label", "%s is a label of the fixture. Scan the board's label.",
-                        load->label.serial);
+        return otp_fail(
+            error, "bad_label",
+            "{case:fixture}{text=%s} is a label of the fixture. Scan the board's label.",
+            load->label.serial);
     load->has_label = board->scan != NULL;
     load->scan = otp_strdup(board->scan);
     load->serial = otp_strdup(board->scan ? load->label.serial : board->serial);
@@ -29,22 +32,25 @@ bool admission_read_board(struct station *station, const struct api_board *board
          !db_is_order_name(station->options.db, load->serial, &is_order_name, error)))
         return false;
     return !is_order_name ||
-           otp_fail(error, "bad_label",
-                    "%s is a work order, a lot or a panel. Scan the board's label.", load->serial);
+           otp_fail(
+               error, "bad_label",
+               "{case:order}{text=%s} is a work order, a lot or a panel. Scan the board's label.",
+               load->serial);
 }
 
 static bool read_list(struct station *station, const struct group *group,
                       const struct api_panel *panel, struct load *loads, struct otp_error *error)
 {
     if (panel->board_count != group->slot_count)
-        return otp_fail(
-            error, "bad_request",
-            "Group %s has %zu slots, and \"positions\" has %zu. Give each slot a board, "
-            "or \"skip\".",
-            group->id, group->slot_count, panel->board_count);
+        return otp_fail(error, "bad_request",
+                        "{case:positions}Group {group=%s} has {slots=%zu} slots, and \"positions\" "
+                        "has {positions=%zu}. Give each slot a board, or \"skip\".",
+                        group->id, group->slot_count, panel->board_count);
     for (size_t i = 0; i < group->slot_count; i++) {
-        if (!admission_read_board(station, &panel->boards[i], &loads[i], error))
-            return otp_fail(error, error->code, "Position %zu: %s", i + 1, error->message);
+        if (!admission_read_board(station, &panel->boards[i], &loads[i], error)) {
+            otp_error_prefix(error, "Position {at_position=%zu}: ", i + 1);
+            return false;
+        }
     }
     return true;
 }
@@ -62,7 +68,8 @@ static bool read_jobs(struct db *db, const struct group *group, const char *pane
 
         if (unit->position > group->slot_count)
             return otp_fail(error, "wrong_position",
-                            "The panel %s has a position %u, and group %s has only %zu slots.",
+                            "{case:beyond}The panel {panel=%s} has a position {position=%u}, and "
+                            "group {group=%s} has only {slots=%zu} slots.",
                             panel, unit->position, group->id, group->slot_count);
 
         struct load *load = &loads[unit->position - 1];
@@ -71,11 +78,12 @@ static bool read_jobs(struct db *db, const struct group *group, const char *pane
                 .serial = otp_strdup(unit->serial), .scan = otp_strdup(scan), .unit = unit->unit};
         else if (!otp_text_equal(load->serial, unit->serial))
             return otp_fail(error, "ordered_otherwise",
-                            "Both %s and %s are queued at position %u of the panel %s. Cancel one.",
+                            "{case:position}Both {serial=%s} and {other=%s} are queued at position "
+                            "{position=%u} of the panel {panel=%s}. Cancel one.",
                             load->serial, unit->serial, unit->position, panel);
     }
     return units.count > 0 ||
-           otp_fail(error, "panel_not_queued", "No job waits for the panel %s.", panel);
+           otp_fail(error, "panel_not_queued", "No job waits for the panel {panel=%s}.", panel);
 }
 
 static bool check_boards(const struct group *group, const struct load *loads,
@@ -86,12 +94,15 @@ static bool check_boards(const struct group *group, const struct load *loads,
     for (size_t i = 0; i < group->slot_count; i++) {
         for (size_t earlier = 0; loads[i].serial && earlier < i; earlier++) {
             if (otp_text_equal(loads[earlier].serial, loads[i].serial))
-                return otp_fail(error, "bad_request", "%s is at the positions %zu and %zu.",
+                return otp_fail(error, "bad_request",
+                                "{case:two_positions}{serial=%s} is at the positions "
+                                "{position=%zu} and {other=%zu}.",
                                 loads[i].serial, earlier + 1, i + 1);
         }
         boards += loads[i].serial != NULL;
     }
-    return boards > 0 || otp_fail(error, "bad_request", "Every position is skipped.");
+    return boards > 0 ||
+           otp_fail(error, "bad_request", "{case:all_skipped}Every position is skipped.");
 }
 
 bool admission_read_panel(struct station *station, const struct group *group,
@@ -107,7 +118,8 @@ bool admission_read_panel(struct station *station, const struct group *group,
         return false;
     for (size_t i = 0; i < API_POSITION_LIMIT; i++) {
         if (panel->skip[i] && i >= group->slot_count)
-            return otp_fail(error, "bad_request", "Group %s has no position %zu to skip.",
+            return otp_fail(error, "bad_request",
+                            "{case:skip}Group {group=%s} has no position {position=%zu} to skip.",
                             group->id, i + 1);
         if (panel->skip[i])
             load_release(&loads[i]);

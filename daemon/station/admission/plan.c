@@ -39,7 +39,8 @@ bool admission_check_hold(const char *serial, const char *reason, enum otp_mode 
                           struct otp_error *error)
 {
     return !reason || mode == OTP_MODE_VERIFY ||
-           otp_fail(error, "serial_held", "%s is on hold (%s). Give the board to quality.", serial,
+           otp_fail(error, "serial_held",
+                    "{serial=%s} is on hold ({reason=%s}). Give the board to quality.", serial,
                     reason);
 }
 
@@ -71,12 +72,14 @@ static bool choose_unit(const struct db_orders *orders, const char *slot, const 
     }
     if (elsewhere) {
         set_detail(detail, elsewhere->slot);
-        return otp_fail(error, "wrong_slot", "The board %s is queued for slot %s. Put it there.",
+        return otp_fail(error, "wrong_slot",
+                        "The board {serial=%s} is queued for slot {slot=%s}. Put it there.",
                         load->serial, elsewhere->slot);
     }
-    return otp_fail(error, "unit_cancelled",
-                    "The board %s is no longer queued: its unit was cancelled, or has run.",
-                    load->serial);
+    return otp_fail(
+        error, "unit_cancelled",
+        "The board {serial=%s} is no longer queued: its unit was cancelled, or has run.",
+        load->serial);
 }
 
 static bool plan_retry(const struct db_orders *orders, const char *serial, struct db_plan *plan,
@@ -85,18 +88,21 @@ static bool plan_retry(const struct db_orders *orders, const char *serial, struc
     const struct db_plan *last = &orders->last_run;
 
     if (!last->serial)
-        return otp_fail(error, "nothing_to_retry", "%s has not run here. Load it without a retry.",
-                        serial);
+        return otp_fail(error, "nothing_to_retry",
+                        "{serial=%s} has not run here. Load it without a retry.", serial);
     if (last->cancelled || orders->cancelled_since)
         return otp_fail(error, "nothing_to_retry",
-                        "The last order for %s was cancelled. The board needs a new job.", serial);
+                        "{case:cancelled}The last order for {serial=%s} was cancelled. The board "
+                        "needs a new job.",
+                        serial);
     for (size_t i = 0; admission_burns(last->order.mode) && i < orders->queued.count; i++) {
         const struct db_plan *unit = &orders->queued.items[i];
 
         if (admission_burns(unit->order.mode) || !same_recipe(unit, last))
             return otp_fail(error, "ordered_otherwise",
-                            "%s is queued in job %" PRId64 ". Load it without a retry.", serial,
-                            unit->job);
+                            "{case:queued}{serial=%s} is queued in job {job=%" PRId64
+                            "}. Load it without a retry.",
+                            serial, unit->job);
     }
     *plan = db_plan_copy(last);
     plan->origin.retry_of = last->origin.retry_of ? last->origin.retry_of : last->job;
@@ -126,17 +132,20 @@ static bool check_agrees(struct db *db, const struct db_plan *standing,
 {
     if (posted->cancelled)
         return otp_fail(error, "ordered_otherwise",
-                        "The order for %s in job %" PRId64 " was cancelled, so the standing order "
-                        "does not apply. The board needs a new job, or a release.",
+                        "{case:cancelled}The order for {serial=%s} in job {job=%" PRId64
+                        "} was cancelled, so the standing order does not apply. The board needs a "
+                        "new job, or a release.",
                         posted->serial, posted->job);
     if (posted->serial &&
         (!same_recipe(posted, standing) || json_object_size(posted->settings) > 0 || posted->data ||
          (admission_burns(standing->order.mode) && !same_unit_data(db, posted, standing))))
-        return otp_fail(error, "ordered_otherwise",
-                        "Job %" PRId64 " ordered %s with the recipe %s, version %" PRId64
-                        ". The standing order would give it something else. The board needs a "
-                        "retry, a new job or a release.",
-                        posted->job, posted->serial, posted->order.recipe, posted->order.version);
+        return otp_fail(
+            error, "ordered_otherwise",
+            "Job {job=%" PRId64
+            "} ordered {serial=%s} with the recipe {recipe=%s}, version {version=%" PRId64
+            "}. The standing order would give it something else. The board needs a retry, a new "
+            "job or a release.",
+            posted->job, posted->serial, posted->order.recipe, posted->order.version);
     return true;
 }
 
@@ -164,12 +173,14 @@ static bool plan_own_run(struct db *db, const struct db_orders *orders, const st
                       : plan_standing_order(db, orders, plan, error)))
         return false;
     if (plan->order.mode == OTP_MODE_REWORK && !load->may_rework)
-        return otp_fail(error, "forbidden", "Only an engineer may repeat the rework of %s.",
+        return otp_fail(error, "forbidden",
+                        "{case:rework}Only an engineer may repeat the rework of {serial=%s}.",
                         load->serial);
     if (retest_limit > 0 && orders->failures >= retest_limit)
         return otp_fail(error, "retest_limit",
-                        "%s has failed %u times. Give the board to quality, who can release it.",
-                        load->serial, orders->failures);
+                        "{limit:%u}{serial=%s} has failed {failures=%u} times. Give the board to "
+                        "quality, who can release it.",
+                        retest_limit, load->serial, orders->failures);
 
     /* The order's operator may have gone home. The record then names whoever loaded the board. */
     if (!otp_text_equal(plan->ordered_by, load->actor))
@@ -216,8 +227,8 @@ bool admission_choose(struct db *db, const char *slot, const struct load *load,
     }
     if (ok && load->verify_only && chosen.order.mode != OTP_MODE_VERIFY)
         return otp_fail(error, "forbidden",
-                        "Quality may only verify, and %s is ordered in the mode %s. Post a verify "
-                        "job for it, or let an operator load it.",
+                        "{case:verify_only}Quality may only verify, and {serial=%s} is ordered in "
+                        "the mode {mode=%s}. Post a verify job for it, or let an operator load it.",
                         load->serial, otp_mode_name(chosen.order.mode));
     if (ok)
         *plan = db_plan_copy(&chosen);
@@ -279,8 +290,8 @@ static bool check_position(const struct load *load, const struct db_plan *plan,
         (otp_text_equal(load->panel, plan->panel) && load->position == plan->position))
         return true;
     return otp_fail(error, "wrong_position",
-                    "%s was ordered at position %u of the panel %s. Check the panel, and which way "
-                    "round it lies.",
+                    "{serial=%s} was ordered at position {position=%u} of the panel {panel=%s}. "
+                    "Check the panel, and which way round it lies.",
                     load->serial, plan->position, plan->panel);
 }
 

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "lib/base/text.h"
+#include "lib/base/values.h"
 
 bool admission_check_bus(const struct slot *slot, const struct otp_recipe *recipe,
                          enum otp_mode mode, struct otp_error *error)
@@ -11,19 +12,23 @@ bool admission_check_bus(const struct slot *slot, const struct otp_recipe *recip
 
     return otp_buses_suffice(slot->config->buses, recipe, mode, &missing) ||
            otp_fail(error, "wrong_bus",
-                    "This recipe for a %s needs %s, which slot %s lacks. Use another slot.",
-                    recipe->part->name, otp_bus_noun(missing), slot->config->id);
+                    "{bus:%s}This recipe for a {part=%s} needs {english=%s}, which slot {slot=%s} "
+                    "lacks. Use another slot.",
+                    otp_bus_title(missing), recipe->part->name, otp_bus_noun(missing),
+                    slot->config->id);
 }
 
 bool admission_check_bench(const struct slot *slot, const struct otp_recipe *recipe,
                            struct otp_error *error)
 {
-    struct otp_error why;
-
-    return !recipe->calibration ||
-           recipe->part->family->require_bench(recipe, slot->config->bench, &why) ||
-           otp_fail(error, "no_instrument", "Slot %s cannot calibrate this board. %s",
-                    slot->config->id, why.message);
+    if (!recipe->calibration ||
+        recipe->part->family->require_bench(recipe, slot->config->bench, error))
+        return true;
+    otp_error_prefix(error, "Slot {uncalibrated=%s} cannot calibrate this board. ",
+                     slot->config->id);
+    if (error)
+        error->code = "no_instrument";
+    return false;
 }
 
 static bool check_serial_is_free(struct station *station, const char *serial,
@@ -34,8 +39,8 @@ static bool check_serial_is_free(struct station *station, const char *serial,
 
         if (slot_is_running(slot) && otp_text_equal(held ? held : slot->load.serial, serial))
             return otp_fail(error, "serial_running",
-                            "%s is running in slot %s. Check this board's label.", serial,
-                            slot->config->id);
+                            "{serial=%s} is running in slot {slot=%s}. Check this board's label.",
+                            serial, slot->config->id);
     }
     return true;
 }
@@ -45,14 +50,16 @@ static bool check_serial_is_free(struct station *station, const char *serial,
 static bool check_swapped(const struct slot *slot, const char *serial, struct otp_error *error)
 {
     if (slot->occupant && !otp_text_equal(slot->occupant, serial))
-        return otp_fail(error, "board_not_swapped",
-                        "%s is still in slot %s. Take it out, then load the next board.",
-                        slot->occupant, slot->config->id);
+        return otp_fail(
+            error, "board_not_swapped",
+            "{serial=%s} is still in slot {slot=%s}. Take it out, then load the next board.",
+            slot->occupant, slot->config->id);
     for_each_slot (other, slot->station) {
         if (other != slot && otp_text_equal(other->occupant, serial))
-            return otp_fail(error, "board_not_swapped",
-                            "%s is still in slot %s. Check this board's label.", serial,
-                            other->config->id);
+            return otp_fail(
+                error, "board_not_swapped",
+                "{case:elsewhere}{serial=%s} is still in slot {slot=%s}. Check this board's label.",
+                serial, other->config->id);
     }
     return true;
 }
@@ -66,12 +73,13 @@ bool admission_check_slot(const struct slot *slot, const char *serial, struct ot
         return otp_fail(error, "stopping",
                         "The station is stopping. Load the board again after the restart.");
     if (slot_is_running(slot))
-        return otp_fail(error, "slot_running",
-                        "Slot %s is running. Wait for its verdict, then load the next board.", id);
-    if (slot->disabled_reason)
-        return otp_fail(error, "slot_disabled",
-                        "Slot %s is out of service (%s). Use another slot, or enable this one.", id,
-                        slot->disabled_reason);
+        return otp_fail(
+            error, "slot_running",
+            "Slot {slot=%s} is running. Wait for its verdict, then load the next board.", id);
+    if (slot->disabled_reason) {
+        slot_describe_disabled(slot, " Use another slot, or enable this one.", error);
+        return false;
+    }
     return !serial ||
            (check_serial_is_free(station, serial, error) && check_swapped(slot, serial, error));
 }
@@ -103,7 +111,8 @@ bool admission_check_age(const struct slot *slot, struct otp_error *error)
     int64_t limit_us = slot->station->options.load_limit_us;
 
     return limit_us == 0 || otp_monotonic_us() - slot->load.made_us <= limit_us ||
-           otp_fail(error, "load_expired", "It waited for more than %" PRId64 " s. Scan it again.",
+           otp_fail(error, "load_expired",
+                    "It waited for more than {limit_s=%" PRId64 "} s. Scan it again.",
                     limit_us / 1000000);
 }
 

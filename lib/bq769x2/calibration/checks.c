@@ -258,7 +258,7 @@ bool bq769x2_require_bench(const struct otp_recipe *recipe, const struct otp_ben
 
     if (!plan.parts)
         return otp_fail(error, "no_instrument",
-                        "This version cannot carry out the recipe's calibration.");
+                        "{case:version}This version cannot carry out the recipe's calibration.");
     if (!otp_stimulus_require(bench, bq769x2_plan_roles(&plan, plan.parts), plan.cells, error))
         return false;
     for (enum bq769x2_part part = 0; part < BQ769X2_PARTS; part++) {
