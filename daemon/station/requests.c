@@ -154,6 +154,7 @@ static void challenges_changed(struct api_station *api, const json_t *registered
     const json_t *unit;
     size_t i;
 
+    station_of(api)->had_challenge_boards = true;
     wake(api);
     station_announce(station_of(api), 0);
     json_array_foreach (json_object_get(registered, "cancelled_units"), i, unit)

@@ -141,6 +141,7 @@ struct station {
     size_t slot_count;
     struct group *groups;
     size_t group_count;
+    _Atomic bool had_challenge_boards; /* until then, a view need not ask the database */
     bool stopping;
     bool ending;
 

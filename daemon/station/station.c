@@ -5,6 +5,7 @@
 #include <time.h>
 
 #include "daemon/station/slot.h"
+#include "db/challenges.h"
 #include "db/slots.h"
 #include "lib/base/log.h"
 #include "lib/base/text.h"
@@ -156,9 +157,11 @@ static bool take_over_attempts(struct station *station, struct otp_error *error)
 struct station *station_new(const struct station_options *options, struct otp_error *error)
 {
     struct station *station = otp_alloc(1, sizeof(*station));
+    json_auto_t *boards = db_challenges_list(options->db, NULL);
     bool ok = true;
 
     station->options = *options;
+    station->had_challenge_boards = !boards || json_array_size(boards) > 0;
     station->slot_count = options->rack->slot_count;
     requests_fill_table(&station->api);
     pthread_mutex_init(&station->lock, NULL);

@@ -66,6 +66,12 @@ static json_t *describe(const struct slot *slot)
     /* clang-format on */
 }
 
+static bool read_checks(const struct slot *slot, struct db_checks *checks)
+{
+    return !slot->station->had_challenge_boards ||
+           db_checks_read(slot->station->options.db, slot->config->id, true, checks, NULL);
+}
+
 static json_t *describe_challenge(const struct slot *slot)
 {
     static const char *const levels[] = {[CHALLENGE_OK] = "ok",
@@ -74,7 +80,7 @@ static json_t *describe_challenge(const struct slot *slot)
                                          [CHALLENGE_WRONG] = "wrong"};
     db_auto_checks checks = {0};
 
-    if (!db_checks_read(slot->station->options.db, slot->config->id, true, &checks, NULL))
+    if (!read_checks(slot, &checks))
         return json_null();
 
     const struct challenge_state state = admission_challenge_state(slot, &checks, otp_time_now());
@@ -171,7 +177,7 @@ static void add_challenge_alarms(json_t *alarms, struct station *station)
     for_each_slot (slot, station) {
         db_auto_checks checks = {0};
 
-        if (!db_checks_read(station->options.db, slot->config->id, true, &checks, NULL))
+        if (!read_checks(slot, &checks))
             return;
         if (checks.count == 0) {
             add_lack_of_boards(alarms, station);

@@ -88,8 +88,9 @@ static const struct db_check *latest_of_kind(const struct slot *slot,
 {
     const struct db_check *latest = NULL;
 
-    for (const struct db_check *each = checks->items; each < checks->items + checks->count;
-         each++) {
+    for (size_t i = 0; i < checks->count; i++) {
+        const struct db_check *each = &checks->items[i];
+
         if (each->is_good == is_good &&
             admission_check_bus(slot, each->recipe->recipe, OTP_MODE_VERIFY, NULL) &&
             (!latest || each->checked_at > latest->checked_at))
