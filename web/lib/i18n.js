@@ -85,7 +85,7 @@ export function quantity(name) {
 
 /**
  * A translation of what the station words in English, if this language has one.
- * @param {'advice' | 'problem' | 'finding'} kind
+ * @param {Exclude<keyof typeof zh.station, 'sentence' | 'lead'>} kind
  * @param {string} code
  */
 export function translation(kind, code) {

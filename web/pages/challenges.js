@@ -5,12 +5,12 @@ import { moment, NOTHING, recipeName } from '../lib/format.js';
 import { t, term } from '../lib/i18n.js';
 import { may } from '../lib/session.js';
 import { go, path } from '../lib/url.js';
+import { askReason } from '../components/ask.js';
 import {
   button,
   field,
   form,
   input,
-  openDialog,
   requiredSelect,
   submitButton,
 } from '../components/controls.js';
@@ -32,24 +32,15 @@ const expectation = ({ verdict, code }) => `${term('look', verdict)}: ${term('ca
 
 /** @param {ChallengeBoard} board */
 function removeButton({ serial }) {
-  const ask = () => {
-    const dialog = openDialog(
-      `${t('removeChallenge')}: ${serial}`,
-      muted(t('removeChallengeHint')),
-      form(
-        'stack',
-        async (values) => {
-          await send('POST', path`/challenge-boards/${serial}/remove`, values);
-          dialog.close();
-          go();
-        },
-        field(t('reason'), input('reason', '', { required: true, maxlength: 200 })),
-        h('div', 'actions', submitButton(t('removeChallenge'))),
-      ),
-    );
-  };
+  const label = t('removeChallenge');
+  const words = { title: `${label}: ${serial}`, hint: t('removeChallengeHint'), label };
+  const ask = () =>
+    askReason(words, async (body) => {
+      await send('POST', path`/challenge-boards/${serial}/remove`, body);
+      go();
+    });
 
-  return may('POST', '/challenge-boards/{serial}/remove') && button(t('removeChallenge'), ask);
+  return may('POST', '/challenge-boards/{serial}/remove') && button(label, ask);
 }
 
 async function registerCard() {

@@ -53,9 +53,9 @@ function columnsOf(name) {
     ];
   if (name === 'holds_and_releases' || name === 'bypasses')
     return [
-      [t('reportWhen'), ({ at }) => when(at)],
-      [t('reportWhat'), ({ action, subject }) => [term('reportList', action), ' ', mono(subject)]],
-      [t('reportWho'), ({ actor }) => actor],
+      [t('entryTime'), ({ at }) => when(at)],
+      [t('action'), ({ action, subject }) => [term('action', action), ' ', mono(subject)]],
+      [t('actor'), ({ actor }) => actor],
       [t('details'), particulars],
     ];
   if (['before', 'during', 'after'].includes(name))
