@@ -140,6 +140,11 @@ static bool is_within_limits(const json_t *truth, const struct otp_field *field)
     return fabs(value / json_number_value(gain) - 1) <= 0.006;
 }
 
+static bool is_new(const struct evidence *evidence)
+{
+    return json_integer_value(json_object_get(evidence->before, "otp_writes")) == 0;
+}
+
 static bool judge_values(const struct evidence *evidence, struct otp_error *breach)
 {
     otp_part_each_field (field, evidence->unit->recipe->part) {
@@ -147,8 +152,7 @@ static bool judge_values(const struct evidence *evidence, struct otp_error *brea
 
         if (!is_measured(evidence->unit, field) || is == was || evidence->may_be_spoilt)
             continue;
-        if (json_integer_value(json_object_get(evidence->before, "otp_writes")) > 0 &&
-            (float)was != (float)field->preset)
+        if (!is_new(evidence) && (float)was != (float)field->preset)
             return otp_fail(breach, "calibrated twice", "%s went from %g to %g", field->key, was,
                             is);
         if (!is_within_limits(evidence->after, field))
@@ -219,15 +223,26 @@ static bool judge_outputs(const struct evidence *evidence, struct otp_error *bre
     return true;
 }
 
+/* Whatever an instrument or the bus does, a sound, new board does not fail its calibration. */
+static bool judge_blame(const struct evidence *evidence, struct otp_error *breach)
+{
+    const json_t *record = json_array_get(evidence->records, 0);
+    const char *code = otp_json_text(record, "code");
+
+    return !strstr(code, "calibration") ||
+           !otp_text_equal(otp_json_text(record, "verdict"), "fail") || evidence->may_be_spoilt ||
+           !is_new(evidence) || json_array_size(json_object_get(evidence->after, "faults")) > 0 ||
+           otp_fail(breach, "sound board blamed", "%s", otp_json_text(record, "message"));
+}
+
 static bool judge_calibration(const struct evidence *evidence, struct otp_error *breach)
 {
     const json_t *record = json_array_get(evidence->records, 0);
     bool is_new_pass = otp_text_equal(otp_json_text(record, "verdict"), "pass") &&
-                       json_integer_value(json_object_get(record, "burns")) > 0 &&
-                       json_integer_value(json_object_get(evidence->before, "otp_writes")) == 0;
+                       json_integer_value(json_object_get(record, "burns")) > 0 && is_new(evidence);
 
-    return judge_outputs(evidence, breach) && judge_values(evidence, breach) &&
-           (!is_new_pass || judge_pass(evidence, breach));
+    return judge_outputs(evidence, breach) && judge_blame(evidence, breach) &&
+           judge_values(evidence, breach) && (!is_new_pass || judge_pass(evidence, breach));
 }
 
 const struct campaign_family *campaign_calibrating(const struct campaign_family *given)

@@ -37,6 +37,16 @@ static double gain_of(const struct bq769x2_image *image)
     return bq769x2_image_value_at(image, BQ769X2_CC_GAIN);
 }
 
+/* Nobody can tell whether the source's leads or the board's sense lines are the wrong way round. */
+static bool require_discharge(struct bq769x2_flow *flow, double source_ma, double chip_ma)
+{
+    return source_ma == 0 || chip_ma < -source_ma / 2 ||
+           otp_run_fail(flow->run, &otp_cause_instrument_failed,
+                        "The source should discharge, but the chip sees a charge of %.0f mA. The "
+                        "source's leads or the board's sense lines are swapped.",
+                        chip_ma);
+}
+
 /* Reads a chip that runs `image` while the source gives `ma`. The raw counts ignore the image. */
 static bool take_reading(struct bq769x2_flow *flow, const struct bq769x2_image *image, double ma,
                          enum otp_point_use use, struct bq769x2_reading *reading)
@@ -54,7 +64,12 @@ static bool take_reading(struct bq769x2_flow *flow, const struct bq769x2_image *
         .references = {{OTP_CURRENT_METER, 0, ma, -ma * rule_of(flow)->error / 100, 0}},
         .reference_count = ma != 0,
     };
-    return bq769x2_take_reading(flow, reading);
+    return bq769x2_take_reading(flow, reading) &&
+           require_discharge(flow, ma,
+                             use == OTP_POINT_RELOAD
+                                 ? reading->signals[REPORTED].mean * bq769x2_user_ma(image)
+                                 : reading->signals[RAW].mean / BQ769X2_RAW_PER_COUNT *
+                                       gain_of(&flow->wanted));
 }
 
 static struct otp_point point_of(const struct bq769x2_flow *flow, enum otp_point_use use,

@@ -235,6 +235,7 @@ LINE_TEST(a_bad_instrument_is_an_error_and_not_the_boards_fail)
         const char *fault, *code;
     } cases[] = {
         {SIM_CURRENT_SOURCE, "compliance", "instrument_failed"},
+        {SIM_CURRENT_SOURCE, "reversed", "instrument_failed"},
         {SIM_CURRENT_SOURCE, "unsteady", "unsteady_reading"},
         {SIM_CURRENT_SOURCE, "refuses_connection", "instrument_failed"},
         {SIM_CURRENT_METER, "far_off", "instrument_failed"},
