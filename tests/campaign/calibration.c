@@ -18,6 +18,7 @@
 #define CHECK_MA     (-5000)
 
 static const struct campaign_family *plain;
+static unsigned wild_percent; /* of the sense resistors, which may then be beyond the limits */
 
 static json_t *draw_calibration(struct dice *dice)
 {
@@ -63,10 +64,12 @@ static json_t *recipe(struct dice *dice, const json_t *earlier)
 
 static void board(struct dice *dice, const json_t *request, json_t *description)
 {
+    unsigned spread = dice_percent(dice, wild_percent) ? 300 : 50; /* in thousandths */
+
     if (plain->board)
         plain->board(dice, request, description);
     json_object_set_new(description, "shunt_mohm",
-                        json_real((950.0 + dice_roll(dice, 101)) / 1000));
+                        json_real((1000.0 - spread + dice_roll(dice, 2 * spread + 1)) / 1000));
 }
 
 static const json_t *part_of(const struct otp_unit *unit, const char *name)
@@ -228,10 +231,13 @@ static bool judge_blame(const struct evidence *evidence, struct otp_error *breac
 {
     const json_t *record = json_array_get(evidence->records, 0);
     const char *code = otp_json_text(record, "code");
+    double mohm = json_number_value(
+        json_object_get(json_object_get(evidence->after, "analog"), "shunt_mohm"));
 
     return !strstr(code, "calibration") ||
            !otp_text_equal(otp_json_text(record, "verdict"), "fail") || evidence->may_be_spoilt ||
-           !is_new(evidence) || json_array_size(json_object_get(evidence->after, "faults")) > 0 ||
+           !is_new(evidence) || fabs(mohm - 1) > 0.051 ||
+           json_array_size(json_object_get(evidence->after, "faults")) > 0 ||
            otp_fail(breach, "sound board blamed", "%s", otp_json_text(record, "message"));
 }
 
@@ -245,11 +251,13 @@ static bool judge_calibration(const struct evidence *evidence, struct otp_error 
            judge_values(evidence, breach) && (!is_new_pass || judge_pass(evidence, breach));
 }
 
-const struct campaign_family *campaign_calibrating(const struct campaign_family *given)
+const struct campaign_family *campaign_calibrating(const struct campaign_family *given,
+                                                   bool has_sound_boards)
 {
     static struct campaign_family family;
 
     plain = given;
+    wild_percent = has_sound_boards ? 0 : 15;
     family = *given;
     family.transfers *= 4;
     family.recipe = recipe;

@@ -56,4 +56,5 @@ extern const struct campaign_family campaign_bq7690x;
 extern const struct campaign_family campaign_bq7961x;
 
 /* One of the BQ769x2's, with calibrations. A program has one such family. */
-const struct campaign_family *campaign_calibrating(const struct campaign_family *family);
+const struct campaign_family *campaign_calibrating(const struct campaign_family *given,
+                                                   bool has_sound_boards);

@@ -88,7 +88,7 @@ int main(int argc, char **argv)
     json_auto_t *codes = json_object();
     const struct campaign_family *family = find_family(argv[optind]);
     const struct story story = {
-        .family = calibrates ? campaign_calibrating(family) : family,
+        .family = calibrates ? campaign_calibrating(family, is_noise_only) : family,
         .seed = argv[optind + 2] ? strtoull(argv[optind + 2], NULL, 10) : 1,
         .is_noise_only = is_noise_only,
         .is_verbose = is_verbose,
