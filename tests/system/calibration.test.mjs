@@ -46,6 +46,13 @@ test('a board gets the gain of its own sense resistor, and the record tells how'
   assert.deepEqual([retest.code, retest.calibration.source], ['already_programmed', 'chip']);
 });
 
+test("the approver sees a calibration among the diff's rules", async () => {
+  const { rules } = await station.get('/recipes/calibrated/1/diff');
+  const rule = rules.find(({ member }) => member === 'calibration');
+
+  assert.deepEqual([rule.before, rule.after], [null, example.calibration]);
+});
+
 test('a burn that did not take is repeated with the stored values', async () => {
   await station.put('/sim/boards/C2', { faults: ['false_success'] });
   const first = await run('C2');
