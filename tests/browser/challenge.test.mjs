@@ -61,7 +61,7 @@ test('an operator reads each refusal, alarm and advice whole in Chinese', async 
     verdict: 'fail',
     code: 'other_image',
   });
-  await station.post('/serials/HOT/hold', { reason: MARKUP });
+  await station.post('/serials/HELD/hold', { reason: MARKUP });
   await station.post('/slots/4/disable', { reason: 'Bent pin' });
   const page = await openOperator(t, station, { locale: 'zh-CN', viewport });
 
@@ -71,8 +71,8 @@ test('an operator reads each refusal, alarm and advice whole in Chinese', async 
   await shows(tile(page, 1), '点检正确 校验通过 请在此槽位扫描点检板：BAD。');
   await scan(page, 'SLOT-2', 'BAD');
   await shows(tile(page, 2), '点检错误 预期：芯片已有其他设置。实际：未烧录。 槽位对此点检板的判定错误。');
-  await scan(page, 'SLOT-3', 'HOT');
-  await shows(reply(page), `HOT 已被冻结，原因：${MARKUP}。`);
+  await scan(page, 'SLOT-3', 'HELD');
+  await shows(reply(page), `HELD 已被冻结，原因：${MARKUP}。`);
   await shows(tile(page, 4), '槽位 4 已停用，原因：Bent pin。');
   await shows(page.locator('.alarms'), '槽位 2 已停线：点检板 BAD 的结果错误（记录 5）。');
   assert.equal(await page.locator('main [lang=en]').count(), 0);
@@ -82,7 +82,7 @@ test('an operator reads each refusal, alarm and advice whole in Chinese', async 
 test("one button gives a work order's report, which prints and has the export", async (t) => {
   const page = await visit(t, station);
 
-  await follow(page, 'Work order report');
+  await follow(card(page, 'Work orders'), 'Work order report');
   await shows(page.locator('.report'), /Boards 3 Boards passed 2 Boards not passed 1/);
   await shows(page.locator('.report'), 'A challenge check was wrong in these slots: 2.');
   await audit(page);

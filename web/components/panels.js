@@ -118,7 +118,7 @@ export function shiftPanel(signal) {
           h('a', { href: '#/quality?period=shift' }, boardCount(boards)),
           t('firstPassShare', { share: percent(boards.first_pass_yield) }),
         ),
-        muted(boardCounts(boards, records), ' ', reportLink(name)),
+        muted(boardCounts(boards, records)),
       ),
   );
 }
@@ -150,7 +150,7 @@ function drawWorkOrder({ work_order: name, boards, records, queued, running }) {
       share('fail', boards.not_passed),
       share('running', running),
     ),
-    muted(boardCounts(boards, records)),
+    muted(boardCounts(boards, records), ' ', reportLink(name)),
   );
 }
 

@@ -193,9 +193,9 @@ RIG_TEST(five_errors_of_one_code_take_a_slot_out_of_service)
     assert_string_equal(otp_json_text(slot(rig), "disabled_reason"), rig->outcome.disabled_reason);
     rig_job(rig, UNITS);
     assert_refused(rig, rig_begin(rig, "1", "A1"), "slot_disabled");
-    assert_json(
-        rig_keep(rig, db_slot_enable(rig->db, "1", "erin", &rig->error)), "",
-        "{'id':'1','cycles':11,'errors_in_a_row':0,'disabled_reason':null,'last_serial':'A1'}");
+    assert_json(rig_keep(rig, db_slot_enable(rig->db, "1", "erin", &rig->error)), "",
+                "{'id':'1','cycles':11,'errors_in_a_row':0,'disabled_reason':null,'last_serial':'"
+                "A1','disabled_errors':null,'last_error':null}");
     rig_finish(rig, rig_begin(rig, "1", "A1"), &otp_cause_no_answer);
     assert_string_equal(rig->outcome.disabled_reason, "");
 }
