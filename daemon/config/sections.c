@@ -151,7 +151,9 @@ static bool finish_instrument(struct reader *reader, struct otp_error *error)
                       instrument->spec.name);
     for (const struct config_instrument *other = reader->config->instruments; other < instrument;
          other++) {
-        if (strcmp(other->address.text, address->text) == 0 && other->address.port == address->port)
+        /* An address with no port has its profile's, which may be the other's. */
+        if (strcmp(other->address.text, address->text) == 0 &&
+            (other->address.port == address->port || !other->address.port || !address->port))
             return refuse(reader, "address", error,
                           "instrument %s has this address too. Describe an instrument once, and "
                           "name it in each slot that uses it",

@@ -115,6 +115,7 @@ TEST(what_a_role_lacks_is_named)
     assert_refused("[slot 1]\ni2c = /dev/i2c-1\npower = c:0\ncurrent_source = load\n" LOAD,
                    "needs current_relay");
     assert_refused(ABS("a", "1") ABS("b", "1"), "instrument a has this address too");
+    assert_refused(LOAD ABS("b", "5555"), "instrument load has this address too");
     assert_refused("[instrument a]\nprofile = dp832\n", "rigol-dp832");
     assert_refused("[instrument a]\naddress = dmm.example\n", "numeric address");
     assert_refused(METER "due = 30.06.2027\n", "such as 2027-06-30");
