@@ -11,8 +11,8 @@ struct history {
     struct otp_history shared;
     const struct db_recipe *previous_recipe;
     struct otp_unit *previous;
-    json_t *record; /* holds the identity and the read-back */
-    json_t *intent; /* holds the calibration */
+    json_t *record;                 /* holds the identity and the read-back */
+    json_t *intent, *latest_intent; /* hold the calibrations */
 };
 
 /* Keys that have gone missing only leave the flow with fewer to try. */
@@ -43,12 +43,14 @@ static json_t *read_last_burn(struct sql *sql, const char *serial, int64_t runni
         SQL_TEXT(serial), SQL_INT(running_recipe));
 }
 
+/* A `hash` of NULL stands for any recipe. */
 static json_t *read_calibration(struct sql *sql, const char *serial, const char *hash)
 {
     return sql_object(
         sql,
         "SELECT calibration AS \"calibration:json\" FROM intents CROSS JOIN" DB_UNIT_TABLES
-        " WHERE intents.serial = ?1 AND units.id = intents.unit AND recipes.hash = ?2"
+        " WHERE intents.serial = ?1 AND units.id = intents.unit"
+        " AND (?2 IS NULL OR recipes.hash = ?2)"
         " AND calibration IS NOT NULL AND NOT EXISTS (SELECT 1 FROM records WHERE serial = ?1"
         "  AND attempt >= intents.attempt AND code = 'stored_calibration_wrong')"
         " ORDER BY attempt DESC, number DESC",
@@ -68,8 +70,11 @@ struct otp_history *db_history_read(struct db *db, const char *serial,
     history->shared.may_be_armed = standing.may_be_armed;
     if (running && db_standing_proves(sql, &standing, running->recipe->hash))
         history->record = db_content_read(sql, standing.proof);
-    if (running && running->recipe->calibration)
+    if (running && running->recipe->calibration) {
         history->intent = read_calibration(sql, serial, running->recipe->hash);
+        history->latest_intent = read_calibration(sql, serial, NULL);
+    }
+    history->shared.latest_calibration = json_object_get(history->latest_intent, "calibration");
     history->shared.calibration = json_object_get(history->intent, "calibration");
     history->shared.identity = json_object_get(history->record, "identity");
     history->shared.readback = json_object_get(history->record, "readback");
@@ -88,6 +93,7 @@ void db_history_free(struct otp_history *history)
 
     struct history *whole = OTP_CONTAINER(history, struct history, shared);
     json_decref(whole->intent);
+    json_decref(whole->latest_intent);
     json_decref(whole->record);
     if (whole->previous)
         otp_unit_free(whole->previous);

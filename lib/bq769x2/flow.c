@@ -92,9 +92,11 @@ static bool calibrate(struct bq769x2_flow *flow)
         return bq769x2_calibrate(flow) &&
                (flow->run->supply == OTP_SUPPLY_OFF ? inspect_safely(flow)
                                                     : bq769x2_step_decide(flow));
-    if (awaits_readings(flow) && flow->is_second_stage && flow->found_holds != OTP_HOLDS_BLANK)
+    if (!awaits_readings(flow) || flow->found_holds == OTP_HOLDS_BLANK)
+        return true;
+    if (flow->is_second_stage)
         return bq769x2_check_readings(flow, &flow->found) && inspect_safely(flow);
-    return true;
+    return bq769x2_require_proof(flow, &flow->stage);
 }
 
 static bool try_new_link(struct bq769x2_flow *flow)

@@ -45,6 +45,7 @@ struct otp_history {
      * chip has since measured wrong with it.
      */
     const json_t *calibration;
+    const json_t *latest_calibration; /* the same, with any recipe; for a rework */
 };
 
 /* A burn command that is about to be sent. */
@@ -74,7 +75,7 @@ struct otp_order {
     bool (*sync_intent)(void *context, const struct otp_intent *intent, struct otp_error *error);
     /* Called as each step starts. `percent` never falls. */
     void (*on_step)(void *context, const char *step, unsigned percent);
-    /* Returns why the attempt should stop, or NULL. It is not asked once a burn has been sent. */
+    /* Returns why to stop, or NULL. Once a burn has been sent, only stimulus.h heeds it. */
     const struct otp_cause *(*should_stop)(void *context);
 };
 

@@ -13,9 +13,16 @@
 #define ROUNDS         5
 #define FIRST_PAUSE_US OTP_MS(250)
 
-/* A supply may be 20 mV or 20 mA from its setting. Beyond this, it or the meter is at fault. */
-#define SETTING_PERCENT 3
-#define SETTING_FIXED   20
+/* Enough for a usual check after the burn, and a third of what the daemon's stop waits. */
+#define STOP_GRACE_US OTP_MS(15000)
+
+/*
+ * A supply may be 20 mV or 20 mA from its setting. Beyond this, it or the meter is at fault. A
+ * cell's gain has narrow limits, so a far smaller fault of its meter would fail the board.
+ */
+#define SETTING_PERCENT      3
+#define CELL_SETTING_PERCENT 0.2
+#define SETTING_FIXED        20
 
 /* For each channel: a setting and its read-back, or two rounds of readings. */
 #define REPLIES_A_POINT 4
@@ -82,12 +89,30 @@ bool otp_stimulus_fail(struct otp_run *run, const struct otp_error *error)
     return otp_run_fail(run, cause ? cause : &otp_cause_instrument_failed, "%s", error->message);
 }
 
+/* A source must not be on when the daemon gives up waiting, or reach the next board in the slot. */
+static bool may_go_on_after_burn(struct otp_stimulus *stimulus)
+{
+    struct otp_run *run = stimulus->run;
+    const struct otp_order *order = run->order;
+    const struct otp_cause *stop = order->should_stop ? order->should_stop(order->context) : NULL;
+
+    if (!stop)
+        return true;
+    if (stimulus->stop_us == 0)
+        stimulus->stop_us = otp_run_now(run) + STOP_GRACE_US;
+    return (stop != &otp_cause_board_removed && otp_run_now(run) < stimulus->stop_us) ||
+           otp_run_fail(run, &otp_cause_burned_not_verified,
+                        "After the burn, the check of the readings was stopped (%s).", stop->code);
+}
+
 /* Each look at the clock is also a sign of life for the station's watchdog. */
 static bool keep_waiting(void *context)
 {
-    struct otp_run *run = context;
+    struct otp_stimulus *stimulus = context;
+    struct otp_run *run = stimulus->run;
 
-    return !run->cause && otp_run_may_go_on(run);
+    return !run->cause && otp_run_may_go_on(run) &&
+           ((run->burns == 0 && run->order->open_intents == 0) || may_go_on_after_burn(stimulus));
 }
 
 /* The wait for other slots has a limit of its own, in the place of the run's deadline. */
@@ -97,7 +122,7 @@ static bool take_turn(struct otp_stimulus *stimulus)
     int64_t asked_us = otp_run_now(run), deadline_us = run->deadline_us;
     struct otp_error error;
 
-    stimulus->waiter = (struct otp_waiter){run->fixture->clock, keep_waiting, run};
+    stimulus->waiter = (struct otp_waiter){run->fixture->clock, keep_waiting, stimulus};
     run->deadline_us = asked_us + OTP_MS(OTP_TURN_WAIT_LIMIT_MS) - stimulus->waited_us;
     stimulus->turn =
         otp_turn_begin(run->fixture->bench, stimulus->roles, &stimulus->waiter, &error);
@@ -165,9 +190,11 @@ bool otp_stimulus_set(struct otp_stimulus *stimulus, double value)
     return true;
 }
 
-static bool pause_until(struct otp_run *run, int64_t end_us)
+static bool pause_until(struct otp_stimulus *stimulus, int64_t end_us)
 {
-    while (otp_run_may_go_on(run)) {
+    const struct otp_run *run = stimulus->run;
+
+    while (keep_waiting(stimulus)) {
         int64_t left_us = end_us - otp_run_now(run);
         if (left_us <= 0)
             return true;
@@ -178,7 +205,7 @@ static bool pause_until(struct otp_run *run, int64_t end_us)
 
 bool otp_stimulus_settle(struct otp_stimulus *stimulus, int64_t extra_us)
 {
-    return pause_until(stimulus->run, stimulus->settled_us + extra_us);
+    return pause_until(stimulus, stimulus->settled_us + extra_us);
 }
 
 /* Whichever way round the current meter is wired, the source discharges. */
@@ -201,8 +228,9 @@ static bool require_near_setting(struct otp_run *run, const struct otp_reference
                                  size_t count)
 {
     for (const struct otp_reference *at = references; at < references + count; at++) {
-        if (fabs(at->value - at->expected) >
-            fabs(at->expected) * SETTING_PERCENT / 100 + SETTING_FIXED)
+        double percent = at->meter == OTP_CELL_METER ? CELL_SETTING_PERCENT : SETTING_PERCENT;
+
+        if (fabs(at->value - at->expected) > fabs(at->expected) * percent / 100 + SETTING_FIXED)
             return otp_run_fail(run, &otp_cause_instrument_failed,
                                 "Channel %zu of the %s reads %.1f %s, but the source is set to "
                                 "give %.0f. Check the source's limit, the relay and the contacts.",
@@ -236,7 +264,8 @@ bool otp_stimulus_measure(struct otp_stimulus *stimulus, struct otp_reference *r
 
     assert(count <= OTP_REFERENCE_LIMIT);
     for (unsigned round = 0; round < ROUNDS; round++) {
-        if ((round > 0 && !pause_until(run, otp_run_now(run) + (FIRST_PAUSE_US << (round - 1)))) ||
+        if ((round > 0 &&
+             !pause_until(stimulus, otp_run_now(run) + (FIRST_PAUSE_US << (round - 1)))) ||
             !read_references(stimulus, references, count, first) || !sample(context, &is_steady) ||
             !read_references(stimulus, references, count, last))
             return false;

@@ -3,6 +3,8 @@
  * the source really gives. Values are in mV, mA and degrees Celsius, and discharge is negative.
  *
  * A function that returns false has ended the run. An instrument's fault is never the board's.
+ * After a burn, a request to stop still ends the run, as "burned_not_verified": at once if the
+ * board was taken out, and else after a few seconds.
  */
 #pragma once
 
@@ -27,6 +29,7 @@ struct otp_stimulus {
     unsigned roles;
     int64_t settled_us;
     int64_t waited_us;
+    int64_t stop_us; /* when a check after the burn must end; 0 until a stop is asked for */
 };
 
 /* One channel of a meter. */

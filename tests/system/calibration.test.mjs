@@ -64,6 +64,15 @@ test('a burn that did not take is repeated with the stored values', async () => 
   assert.deepEqual(second.calibration.values, first.calibration.values);
 });
 
+test('a rework knows the values that were found with another recipe', async () => {
+  const tooWarm = { 'Power:Shutdown:Shutdown Temperature': 45 };
+  await station.approvedRecipe(pack('unchecked', tooWarm, example));
+  await run('C5');
+  const { code, message, calibration } = await run('C5', { recipe: 'unchecked', mode: 'rework' });
+
+  assert.deepEqual([code, calibration.skipped.length], ['programmed', 2], message);
+});
+
 test('after kill -9 in the burn, the record still has the whole calibration', async () => {
   station.holds.set('C3', 'burn+');
   const job = await station.post('/jobs', { recipe: 'calibrated', units: [unit('C3', 1)] });

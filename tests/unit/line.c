@@ -64,6 +64,7 @@ static bool sync_intent(void *context, const struct otp_intent *intent, struct o
         json_decref(line->calibration);
         line->calibration = json_deep_copy(intent->calibration);
         line->order.history.calibration = line->calibration;
+        line->order.history.latest_calibration = line->calibration;
     }
     return true;
 }

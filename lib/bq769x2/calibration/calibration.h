@@ -42,6 +42,10 @@ OTP_MUST_CHECK bool bq769x2_calibration_begin(struct bq769x2_flow *flow);
  */
 OTP_MUST_CHECK bool bq769x2_calibrate(struct bq769x2_flow *flow);
 
+/* Refuses values that are not on record, if a chip that boots with `image` cannot show them. */
+OTP_MUST_CHECK bool bq769x2_require_proof(struct bq769x2_flow *flow,
+                                          const struct bq769x2_image *image);
+
 /* Checks the readings of a chip that boots with `image`, in whatever state it is now. */
 OTP_MUST_CHECK bool bq769x2_check_readings(struct bq769x2_flow *flow,
                                            const struct bq769x2_image *image);

@@ -11,6 +11,7 @@
 #define SENSE_RANGE_MV   200  /* SLUSE13B 7.15 */
 #define LEAST_STACK_MV   6500 /* a blank chip shuts down at 6 V, and measures that to 0.5 V */
 #define SHUTDOWN_MARGIN  1.05
+#define COV_STEP_MV      50.6
 #define THERMISTOR_PIN   0x03
 #define THERMISTOR_ROLES 0x0C
 #define SPI_SENSORS      (1U << 1 | 1U << 7) /* CFETOFF and HDQ */
@@ -152,6 +153,20 @@ static void check_current(const struct review *review)
                          rule->check, mohm, rule->error, -ceil(gain * 100 / rule->error));
 }
 
+/* The chip's own protections are out of its RAM then, but the board may have a second protector. */
+static void check_highest_point(const struct review *review, const struct bq769x2_rule *rule)
+{
+    const struct otp_field *cov = otp_part_field(review->image->part, "Protections:COV:Threshold");
+    double cov_mv = bq769x2_image_value(review->image, cov) * COV_STEP_MV;
+    double most_mv = fmax(rule->points[1], rule->check);
+
+    if (most_mv > cov_mv)
+        report(review, OTP_WARNING, "calibration_conflict", cov->address,
+               "The calibration puts %.0f mV on each cell, and this pack's limit is %.0f. A second "
+               "protector on the board could then blow the fuse. Lower that point.",
+               most_mv, cov_mv);
+}
+
 static void check_voltages(const struct review *review)
 {
     const struct bq769x2_rule *rule = bq769x2_plan_voltages(&review->plan);
@@ -162,6 +177,7 @@ static void check_voltages(const struct review *review)
                          "At the lowest point, the board's %zu cells give %.0f mV. A blank chip "
                          "may shut down below %d. Raise that point.",
                          review->plan.cells, least_mv, LEAST_STACK_MV);
+    check_highest_point(review, rule);
     if (bq769x2_has_part(review->plan.parts, BQ769X2_STACK))
         require_setting(review, BQ769X2_VDIV_OFFSET,
                         bq769x2_image_signed(review->image, BQ769X2_VDIV_OFFSET) == 0, "0");

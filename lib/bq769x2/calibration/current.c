@@ -165,10 +165,10 @@ static bool fit_gain(struct bq769x2_flow *flow, struct bq769x2_pair pairs[2])
                      bq769x2_capacity_gain(gain));
 }
 
-static bool check(struct bq769x2_flow *flow, const struct bq769x2_image *image,
+static bool check(struct bq769x2_flow *flow, const struct bq769x2_image *image, double ma,
                   enum otp_point_use use)
 {
-    double ma = rule_of(flow)->check, step = bq769x2_user_ma(image);
+    double step = bq769x2_user_ma(image);
     struct bq769x2_reading reading;
 
     if (!take_reading(flow, image, ma, use, &reading))
@@ -203,6 +203,15 @@ static bool begin_stimulus(struct bq769x2_flow *flow)
     return bq769x2_begin_stimulus(flow, 1U << BQ769X2_CURRENT);
 }
 
+/* Earlier values may be another board's, and at one current a gain can hide a wrong offset. */
+static bool check_earlier_offset(struct bq769x2_flow *flow)
+{
+    const struct bq769x2_image image = image_to_check(flow);
+
+    return !bq769x2_plan_has_gain(&flow->calibration.plan) ||
+           (bq769x2_load_ram(flow, &image) && check(flow, &image, 0, OTP_POINT_CHECK));
+}
+
 /* Zero is taken with the relay open, so it needs no instrument and holds up no other slot. */
 bool bq769x2_calibrate_current(struct bq769x2_flow *flow)
 {
@@ -210,19 +219,22 @@ bool bq769x2_calibrate_current(struct bq769x2_flow *flow)
     bool fits = !calibration->is_earlier;
     struct bq769x2_pair pairs[2] = {0};
 
-    if ((fits && bq769x2_plan_has_offset(&calibration->plan) && !fit_offset(flow, &pairs[0])) ||
-        !begin_stimulus(flow) ||
+    if (bq769x2_plan_has_offset(&calibration->plan) &&
+        !(fits ? fit_offset(flow, &pairs[0]) : check_earlier_offset(flow)))
+        return false;
+    if (!begin_stimulus(flow) ||
         (fits && bq769x2_plan_has_gain(&calibration->plan) && !fit_gain(flow, pairs)))
         return false;
 
     const struct bq769x2_image image = image_to_check(flow);
     return otp_stimulus_set(&calibration->stimulus, rule_of(flow)->check) &&
-           bq769x2_load_ram(flow, &image) && check(flow, &image, OTP_POINT_CHECK);
+           bq769x2_load_ram(flow, &image) &&
+           check(flow, &image, rule_of(flow)->check, OTP_POINT_CHECK);
 }
 
 bool bq769x2_recheck_current(struct bq769x2_flow *flow, const struct bq769x2_image *image)
 {
     return begin_stimulus(flow) &&
            otp_stimulus_set(&flow->calibration.stimulus, rule_of(flow)->check) &&
-           check(flow, image, OTP_POINT_RELOAD);
+           check(flow, image, rule_of(flow)->check, OTP_POINT_RELOAD);
 }

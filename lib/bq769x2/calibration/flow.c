@@ -136,7 +136,7 @@ static bool choose_parts(struct bq769x2_flow *flow, unsigned *parts)
             continue;
         *parts &= ~(1U << part);
         otp_calibration_note_skipped(flow->run, bq769x2_part_names[part], reason);
-        if (!flow->calibration.is_on_record && flow->run->burns == 0) {
+        if (!flow->calibration.is_on_record) {
             flow->run->holds = OTP_HOLDS_UNKNOWN;
             return otp_run_fail(flow->run, &bq769x2_cause_calibration_unproven,
                                 "The station has no record of this chip's calibration, and cannot "
@@ -145,6 +145,14 @@ static bool choose_parts(struct bq769x2_flow *flow, unsigned *parts)
         }
     }
     return true;
+}
+
+bool bq769x2_require_proof(struct bq769x2_flow *flow, const struct bq769x2_image *image)
+{
+    unsigned parts;
+
+    flow->calibration.stored = image;
+    return choose_parts(flow, &parts);
 }
 
 /* The start that has just shown the chip's OTP serves, if it was on the right supply. */

@@ -66,6 +66,18 @@ static bool chip_holds_values(const struct bq769x2_flow *flow)
     return true;
 }
 
+/* A rework has another recipe than the one that the values were found with. */
+static bool chip_holds_latest(const struct bq769x2_flow *flow)
+{
+    each_value(field, flow)
+    {
+        if ((float)otp_calibration_value(flow->order->history.latest_calibration, field) !=
+            (float)bq769x2_image_value(&flow->found, field))
+            return false;
+    }
+    return true;
+}
+
 void bq769x2_forget_values(struct bq769x2_flow *flow)
 {
     flow->calibration.values = flow->wanted;
@@ -74,7 +86,10 @@ void bq769x2_forget_values(struct bq769x2_flow *flow)
     otp_calibration_begin(flow->run, "measured", NULL);
 }
 
-/* The values of a burn that did not take serve again, if this board passes the checks with them. */
+/*
+ * The values of a burn that did not take serve again, if this board passes the checks with them.
+ * Those of a burn that did take are another chip's.
+ */
 static void choose_for_blank(struct bq769x2_flow *flow)
 {
     struct bq769x2_calibration *calibration = &flow->calibration;
@@ -87,7 +102,7 @@ static void choose_for_blank(struct bq769x2_flow *flow)
     }
     bq769x2_forget_values(flow);
     calibration->has_begun = calibration->is_on_record = true;
-    calibration->is_earlier = recall(flow, meant_value);
+    calibration->is_earlier = !flow->order->history.programmed && recall(flow, meant_value);
     if (calibration->is_earlier)
         otp_calibration_begin(flow->run, "earlier_attempt", flow->order->history.calibration);
 }
@@ -145,13 +160,15 @@ static void report_stored(struct bq769x2_flow *flow)
 static bool choose_for_programmed(struct bq769x2_flow *flow)
 {
     struct bq769x2_calibration *calibration = &flow->calibration;
+    bool is_rework = flow->order->mode == OTP_MODE_REWORK;
     bool has_record = recall(flow, proven_value);
 
     if (!has_record || !chip_holds_values(flow))
         has_record |= recall(flow, meant_value);
-    calibration->is_on_record = flow->order->history.calibration && chip_holds_values(flow);
+    calibration->is_on_record = (flow->order->history.calibration && chip_holds_values(flow)) ||
+                                (is_rework && chip_holds_latest(flow));
     calibration->has_begun = false;
-    if ((!has_record || flow->order->mode == OTP_MODE_REWORK) && !adopt(flow))
+    if ((!has_record || is_rework) && !adopt(flow))
         return false;
     calibration->done = calibration->plan.parts;
     if (chip_holds_values(flow) && !calibration->has_read_right)

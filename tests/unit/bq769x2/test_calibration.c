@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "lib/base/text.h"
+#include "lib/instrument/client.h"
 #include "tests/unit/bq769x2/pack.h"
 #include "tests/unit/wired.h"
 
@@ -235,9 +236,9 @@ LINE_TEST(a_bad_instrument_is_an_error_and_not_the_boards_fail)
         const char *fault, *code;
     } cases[] = {
         {SIM_CURRENT_SOURCE, "compliance", "instrument_failed"},
-        {SIM_CURRENT_SOURCE, "reversed", "instrument_failed"},
         {SIM_CURRENT_SOURCE, "unsteady", "unsteady_reading"},
         {SIM_CURRENT_SOURCE, "refuses_connection", "instrument_failed"},
+        {SIM_CURRENT_SOURCE, "reversed", "instrument_failed"},
         {SIM_CURRENT_METER, "far_off", "instrument_failed"},
         {SIM_CURRENT_METER, "overload", "instrument_failed"},
         {SIM_CURRENT_METER, "unsteady", "unsteady_reading"},
@@ -253,6 +254,16 @@ LINE_TEST(a_bad_instrument_is_an_error_and_not_the_boards_fail)
         assert_ends(line, PROGRAM, cases[i].code, 0);
         assert_report(line, "verdict", "'error'");
     }
+}
+
+LINE_TEST(a_cell_meter_that_is_one_per_cent_off_does_not_fail_the_board)
+{
+    prepare(line, CELLS, "", "");
+
+    const struct otp_profile *profile =
+        line->fixture.bench->channels[OTP_CELL_METER][0].instrument->profile;
+    ((struct otp_profile *)profile)->operations[OTP_MEASURE_VOLTAGE].reply.scale = 1.01;
+    assert_ends(line, PROGRAM, "instrument_failed", 0);
 }
 
 LINE_TEST(a_source_that_settles_slowly_is_waited_for)
@@ -278,6 +289,67 @@ LINE_TEST(it_can_be_cancelled_inside_a_step)
     line->cancel_after = "calibrate_voltages";
     assert_ends(line, PROGRAM, "cancelled", 0);
     assert_report(line, "steps/calibrate_voltages/ok", "false");
+}
+
+/* The request to stop and the faults of the meter both begin with the burn. */
+static struct {
+    const struct otp_cause *cause;
+    const char *meter_faults;
+    bool is_due;
+} stop;
+
+static void stop_at_burn(void *context, const char *step, unsigned percent)
+{
+    (void)context;
+    (void)percent;
+    if (!otp_text_equal(step, "burn"))
+        return;
+    stop.is_due = true;
+    break_instrument(SIM_CELL_METER, stop.meter_faults);
+}
+
+static const struct otp_cause *stop_if_due(void *context)
+{
+    (void)context;
+    return stop.is_due ? stop.cause : NULL;
+}
+
+static void be_patient(struct config *config)
+{
+    spec_of(config, SIM_CELL_METER)->timeout_ms = 20000;
+}
+
+static void prepare_stop(struct line *line, const struct otp_cause *cause, const char *meter_faults)
+{
+    seat_with(line, "", be_patient);
+    stop = (typeof(stop)){cause, meter_faults, false};
+    line->order.on_step = stop_at_burn;
+    line->order.should_stop = stop_if_due;
+}
+
+LINE_TEST(the_check_after_the_burn_holds_up_a_stop_only_briefly)
+{
+    prepare(line, CELLS, "", "");
+    prepare_stop(line, &otp_cause_station_stopping, "");
+    assert_ends(line, PROGRAM, "programmed", 1);
+
+    prepare_stop(line, &otp_cause_station_stopping, "'faults': ['slow']");
+    assert_ends(line, PROGRAM, "burned_not_verified", 1);
+    assert_int_equal(count_points(line, "reload"), 0);
+
+    stop.is_due = false;
+    break_instrument(SIM_CELL_METER, "");
+    assert_ends(line, PROGRAM, "already_programmed", 0);
+}
+
+LINE_TEST(no_source_goes_on_once_the_burnt_board_has_been_taken_out)
+{
+    prepare(line, CELLS, "", "");
+    prepare_stop(line, &otp_cause_board_removed, "");
+    assert_ends(line, PROGRAM, "burned_not_verified", 1);
+
+    json_auto_t *truth = sim_instruments_truth(wired.demo->sets[0], SIM_CELL_METER);
+    assert_json(truth, "lines", "0");
 }
 
 LINE_TEST(a_dry_run_calibrates_and_keeps_nothing)
@@ -316,6 +388,38 @@ LINE_TEST(another_board_under_that_label_gets_values_of_its_own)
     assert_true(true_error(line, "current_percent") < 0.3);
 }
 
+static void change_value(json_t *calibration, const char *field, double factor, double addend)
+{
+    json_t *value = (json_t *)json_at(json_at(calibration, "values"), field);
+
+    json_object_set_new(value, "after", json_real(number_at(value, "after") * factor + addend));
+}
+
+LINE_TEST(another_boards_offset_does_not_hide_behind_its_gain)
+{
+    prepare(line, CURRENT, "", "'faults': ['false_success']");
+    assert_ends(line, PROGRAM, "burn_not_stored", 1);
+
+    /* The check has about 330 counts, and reads as before with these. */
+    change_value(line->calibration, BOARD_OFFSET, 1, 3 * 64);
+    change_value(line->calibration, CC_GAIN, 330.0 / 333, 0);
+    line_change_board(line, "{}");
+    assert_ends(line, PROGRAM, "programmed", 1);
+    assert_report(line, "calibration/source", "'measured'");
+}
+
+LINE_TEST(a_chip_that_replaces_a_programmed_one_gets_values_of_its_own)
+{
+    prepare(line, CURRENT, "", "");
+    assert_ends(line, PROGRAM, "programmed", 1);
+
+    json_auto_t *earlier = json_incref(line->calibration);
+    seat_with(line, "", NULL);
+    line->order.history = (struct otp_history){.programmed = true, .calibration = earlier};
+    assert_ends(line, REWORK, "programmed", 1);
+    assert_report(line, "calibration/source", "'measured'");
+}
+
 LINE_TEST(a_retest_judges_the_stored_values_by_their_readings)
 {
     prepare(line, CURRENT ", " CELLS, "", "");
@@ -327,6 +431,9 @@ LINE_TEST(a_retest_judges_the_stored_values_by_their_readings)
 
     line->order.history = (struct otp_history){0}; /* at another station */
     assert_ends(line, VERIFY, "verified", 0);
+    break_instrument(SIM_CURRENT_SOURCE, "'faults': ['reversed']");
+    assert_ends(line, VERIFY, "instrument_failed", 0);
+    break_instrument(SIM_CURRENT_SOURCE, "");
     line_change_board(line, "{'faults': ['nonlinear_current']}");
     assert_ends(line, VERIFY, "stored_calibration_wrong", 0);
     assert_report(line, "otp", "'other'");
@@ -346,6 +453,44 @@ LINE_TEST(a_rework_keeps_the_values_and_cannot_add_them)
 
     pack_recipe(line, WITH_SERIAL ", 'calibration': {" CURRENT ", " CELLS "}}");
     assert_ends(line, REWORK, "not_calibrated", 0);
+}
+
+LINE_TEST(a_rework_that_cannot_be_checked_needs_the_values_on_record)
+{
+    prepare(line, CURRENT, "", "");
+    assert_ends(line, PROGRAM, "programmed", 1);
+
+    const struct otp_history history = line->order.history;
+    pack_recipe(line, WITH_SERIAL ", 'calibration': {" CURRENT "}, 'settings': "
+                                  "{'Power:Shutdown:Shutdown Stack Voltage': 3600}}");
+    line->fixture.pack = NULL;
+    line->order.history = (struct otp_history){0}; /* at another station */
+    assert_ends(line, REWORK, "calibration_unproven", 0);
+
+    line->order.history.latest_calibration = history.latest_calibration;
+    assert_ends(line, REWORK, "programmed", 1);
+    assert_report(line, "calibration/skipped/0/part", "'current'");
+}
+
+LINE_TEST(other_sense_resistors_units_and_loop_speeds_calibrate_too)
+{
+    static const struct {
+        double mohm;
+        unsigned da_configuration, power_config;
+    } cases[] = {{0.25, 0x07, 0x2982}, {2, 0x01, 0x29B2}, {10, 0x05, 0x29C2}};
+
+    for (size_t i = 0; i < OTP_COUNT(cases); i++) {
+        otp_autofree char *board = otp_format("'shunt_mohm': %g", cases[i].mohm * 1.04);
+
+        bare_recipe(line,
+                    "'calibration': {" EVERYTHING "}, 'settings': {'" CC_GAIN "': %.6f, "
+                    "'Settings:Configuration:DA Configuration': %u, "
+                    "'Settings:Configuration:Power Config': %u}}",
+                    7.5684 / cases[i].mohm, cases[i].da_configuration, cases[i].power_config);
+        seat_with(line, board, NULL);
+        assert_ends(line, PROGRAM, "programmed", 1);
+        assert_true(true_error(line, "current_percent") < 0.5);
+    }
 }
 
 LINE_TEST(a_board_is_checked_before_it_is_armed_and_never_gets_the_cell_source_again)
@@ -398,14 +543,21 @@ int main(void)
         BENCH_CASE(a_slot_that_cannot_do_it_is_refused_unpowered),
         BENCH_CASE(a_bad_board_is_not_burnt),
         BENCH_CASE(a_bad_instrument_is_an_error_and_not_the_boards_fail),
+        BENCH_CASE(a_cell_meter_that_is_one_per_cent_off_does_not_fail_the_board),
         BENCH_CASE(a_source_that_settles_slowly_is_waited_for),
         BENCH_CASE(the_relay_opens_even_if_the_source_stays_on),
         BENCH_CASE(it_can_be_cancelled_inside_a_step),
+        BENCH_CASE(the_check_after_the_burn_holds_up_a_stop_only_briefly),
+        BENCH_CASE(no_source_goes_on_once_the_burnt_board_has_been_taken_out),
         BENCH_CASE(a_dry_run_calibrates_and_keeps_nothing),
         BENCH_CASE(a_retry_of_the_burn_does_not_calibrate_again),
         BENCH_CASE(another_board_under_that_label_gets_values_of_its_own),
+        BENCH_CASE(another_boards_offset_does_not_hide_behind_its_gain),
+        BENCH_CASE(a_chip_that_replaces_a_programmed_one_gets_values_of_its_own),
         BENCH_CASE(a_retest_judges_the_stored_values_by_their_readings),
         BENCH_CASE(a_rework_keeps_the_values_and_cannot_add_them),
+        BENCH_CASE(a_rework_that_cannot_be_checked_needs_the_values_on_record),
+        BENCH_CASE(other_sense_resistors_units_and_loop_speeds_calibrate_too),
         BENCH_CASE(a_board_is_checked_before_it_is_armed_and_never_gets_the_cell_source_again),
         BENCH_CASE(a_chip_that_is_sealed_for_good_still_shows_its_readings),
         BENCH_CASE(a_chip_that_shuts_down_on_the_fixture_is_checked_on_the_pack_supply),

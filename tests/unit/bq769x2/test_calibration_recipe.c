@@ -140,6 +140,8 @@ LINE_TEST(a_value_has_only_one_source)
 LINE_TEST(stimuli_are_held_against_the_board_and_its_protections)
 {
     expect(line, "'current': {'points_ma': [0, -1000]}", "", "warning weak_stimulus");
+    expect(line, CELLS, "'settings': {'Protections:COV:Threshold': 73}",
+           "warning calibration_conflict");
     expect(line, "'cells': {'points_mv': [2000, 4200]}",
            "'settings': {'Settings:Configuration:Vcell Mode': '0x8003'}", "error bad_calibration");
     expect(line, CURRENT, "'settings': {'" PF_A "': 8, '" PROTECTION "': 18}",
