@@ -69,16 +69,11 @@ static bool binary_parse(const char *digits, double *number)
     return *number <= UINT32_MAX;
 }
 
-/* Hex or binary, whose digits may be in groups. Changes the text. */
+/* Hex or binary. Changes the text. */
 static bool bits_parse(char *text, double *number)
 {
-    char *end = text;
+    char *end = text + strlen(text);
 
-    for (const char *from = text; *from; from++) {
-        if (from == text || (*from != '_' && *from != '\''))
-            *end++ = *from;
-    }
-    *end = '\0';
     if (end > text && (end[-1] == 'h' || end[-1] == 'H')) {
         end[-1] = '\0';
         return otp_hex_parse(text, number);
@@ -86,6 +81,22 @@ static bool bits_parse(char *text, double *number)
     if (strncasecmp(text, "0b", 2) == 0)
         return binary_parse(text + 2, number);
     return otp_hex_prefixed(text) && otp_hex_parse(text, number);
+}
+
+/* Drops the marks between groups of digits. A number from TI's PDFs has a dash for its minus. */
+static void make_plain(char *text)
+{
+    static const char *const dashes[] = {"\u2212", "\u2013", NULL};
+    size_t dash = otp_prefix_length(text, dashes);
+    char *end = text;
+
+    if (dash)
+        *end++ = '-';
+    for (const char *from = text + dash; *from; from++) {
+        if (from == text || (*from != '_' && *from != '\''))
+            *end++ = *from;
+    }
+    *end = '\0';
 }
 
 /* A copy without the blanks, the parentheses and the suffix that C puts around a number. */
@@ -102,6 +113,7 @@ static char *bare_literal(const char *text)
     if (length > 0 && strchr("fF", bare[length - 1]) && strchr(bare, '.'))
         length--;
     bare[length] = '\0';
+    make_plain(bare);
     return bare;
 }
 

@@ -12,7 +12,7 @@ OTP_MUST_CHECK bool otp_decimal_parse(const char *text, double *number);
 OTP_MUST_CHECK bool otp_hex_parse(const char *text, double *number);
 bool otp_hex_prefixed(const char *text);
 
-/* A number as firmware has it: -12, 7.5f, 0x8C, -0x10, 8Ch, 0b1000_1100 or (140u). */
+/* A number as firmware has it: -12, 4_200, 7.5f, 0x8C, -0x10, 8Ch, 0b1000_1100 or (140u). */
 struct otp_literal {
     double value;
     bool is_bits;      /* in hex or binary with no sign, so it may be a two's complement */

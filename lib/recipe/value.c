@@ -219,7 +219,7 @@ static bool may_be_other_hex(const struct otp_field *field, const char *text,
         return false;
     if (otp_hex_parse(text, &number))
         return number != literal->value;
-    return !literal->is_bits && strpbrk(text, "eE"); /* a spreadsheet's work */
+    return !literal->is_bits && strpbrk(text, "eE_'"); /* a spreadsheet's work, or in groups */
 }
 
 static bool read_string(const struct otp_field *field, const char *string, double *stored,
@@ -233,11 +233,11 @@ static bool read_string(const struct otp_field *field, const char *string, doubl
         return (field->display == OTP_SHOW_HEX && otp_hex_parse(text, stored)) ||
                otp_fail(error, "bad_value",
                         "Give the value as a number, such as 140, \"0x8C\" or \"0b10001100\", with "
-                        "no unit.");
+                        "no unit, cast or operator.");
     if (may_be_other_hex(field, text, &literal))
         return otp_fail(
             error, "ambiguous_value",
-            "BQStudio shows this field in hex, so these digits can be read in two ways. "
+            "This field is usually written in hex, so these digits can be read in two ways. "
             "Put 0x before hex, and write a decimal number without quotes.");
     if (literal.may_be_octal)
         return otp_fail(error, "ambiguous_value",

@@ -1,5 +1,6 @@
 #include "lib/recipe/import/field_name.h"
 
+#include <fnmatch.h>
 #include <string.h>
 #include <strings.h>
 
@@ -77,6 +78,25 @@ static const char *const short_forms[][2] = {
     {"utd", "Undertemperature Discharge"},
     {"otint", "Internal Overtemperature"},
 };
+
+/* TI's names of commands and readings whose words a field has too. Patterns of folded names. */
+static const char *const commands[] = {
+    "cell[0-9]*voltage",  "stackvoltage",   "ts[123]temperature", "inttemperature",
+    "?fetofftemperature", "hdqtemperature", "alerttemperature",   "d[cd][hs]gtemperature",
+    "pfalert[abcd]",      "fetcontrol",     "calc[ou]v",          "reset",
+    "dir[01]addr",
+};
+
+static bool is_command(const char *name)
+{
+    otp_autofree char *folded = otp_name_fold(name);
+
+    for (size_t i = 0; i < OTP_COUNT(commands); i++) {
+        if (fnmatch(commands[i], folded, 0) == 0)
+            return true;
+    }
+    return false;
+}
 
 static void add_candidate(struct candidates *found, const struct otp_field *field)
 {
@@ -263,10 +283,20 @@ static void find_by_words(const struct otp_part *part, const char *name, struct 
 /* A key with its colons is taken as it is: changed a little, it may be another part's. */
 static void find_by_name(const struct otp_part *part, const char *name, struct candidates *found)
 {
+    const char *suffix = strrchr(name, '_');
+
     *found = (struct candidates){0};
+    if (is_command(name))
+        return;
     find_by_ending(part, name, found);
     if (found->count == 0 && !strchr(name, ':'))
         find_by_words(part, name, found);
+    if (found->count == 0 && suffix &&
+        (strcasecmp(suffix, "_ADDR") == 0 || strcasecmp(suffix, "_REG") == 0)) {
+        otp_autofree char *stem = otp_format("%.*s", (int)(suffix - name), name);
+        if (!is_command(stem))
+            find_by_ending(part, stem, found);
+    }
 }
 
 /* What follows the chip's name in "BQ769X2_NAME", or a word such as that of "REG_NAME"; or NULL. */
@@ -299,6 +329,9 @@ static void explain_unknown(const struct otp_part *part, const char *name, const
     double address;
 
     otp_error_set(error, "unknown_field", "A %s has no field \"%s\".", part->name, shown);
+    if (error && is_command(name))
+        otp_error_set(error, error->code, "%s That is a command or a reading, and no setting.",
+                      error->message);
     if (!error || strchr(shown, '*') || !otp_hex_parse(name, &address))
         return;
     otp_part_each_field (field, part) {

@@ -7,7 +7,7 @@
 
 #define BLANKS        " \t\r\n"
 #define NESTING_LIMIT 32
-#define WORD_BYTES    "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.+-"
+#define WORD_BYTES    "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.+-()"
 
 /* 0 if no comment starts here, or if it has no end. Markdown's fence counts as one. */
 static size_t comment_length(const char *at)
@@ -64,10 +64,18 @@ static void add_word(struct otp_buffer *strict, const char *at, size_t length)
     otp_buffer_printf(strict, value ? "%.*s" : "\"%.*s\"", (int)length, at);
 }
 
+/* The length of a string in single quotes, as Python prints it; 0 if it has an escape or no end. */
+static size_t single_quoted_length(const char *at)
+{
+    size_t inside = *at == '\'' ? strcspn(at + 1, "'\"\\\r\n") : 0;
+
+    return *at == '\'' && at[1 + inside] == '\'' ? inside + 2 : 0;
+}
+
 /* Adds the next piece of the text as strict JSON, and returns its length. */
 static size_t add_piece(struct otp_buffer *strict, const char *at)
 {
-    size_t gap = gap_length(at), word = strspn(at, WORD_BYTES);
+    size_t gap = gap_length(at), word = strspn(at, WORD_BYTES), quoted = single_quoted_length(at);
     const char *next = *at == ',' ? at + 1 + gap_length(at + 1) : at;
 
     if (gap > 0 || (*at == ',' && (*next == '}' || *next == ']'))) {
@@ -78,6 +86,10 @@ static size_t add_piece(struct otp_buffer *strict, const char *at)
     if (word > 0) {
         add_word(strict, at, word);
         return word;
+    }
+    if (quoted > 0) {
+        otp_buffer_printf(strict, "\"%.*s\"", (int)quoted - 2, at + 1);
+        return quoted;
     }
 
     /* After a comment with no end, the parser stops anyway. */

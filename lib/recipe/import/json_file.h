@@ -1,4 +1,4 @@
-/* JSON as people write it in a file: with comments, a last comma, and 0x8C without quotes. */
+/* JSON as people write it in a file: with comments, a last comma, and single quotes or none. */
 #pragma once
 
 #include <jansson.h>

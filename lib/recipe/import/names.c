@@ -180,17 +180,20 @@ static void cover_known(const struct otp_part *part, const char *text, char *res
 }
 
 /* Near the name of a key, single bytes count, and so does hex that runs into a word. */
-static bool may_be_key(const char *at, size_t run, bool follows_letter, bool near_key)
+static bool may_be_key(const char *text, const char *at, size_t run, bool near_key)
 {
-    bool has_digit = strcspn(at, "0123456789") < run;
+    bool follows_letter = at > text && is_letter(at[-1]);
+    bool has_suffix = at[run] && strchr("hHuU", at[run]);
+    bool is_marked = (at - text >= 2 && otp_hex_prefixed(at - 2)) ||
+                     (!follows_letter && has_suffix && !is_letter(at[run + 1]));
+    bool is_number = is_marked || strcspn(at, "0123456789") < run;
     bool is_word = !follows_letter && !is_letter(at[run]);
-    bool in_word = (follows_letter && !strchr("xX", at[-1])) ||
-                   (is_letter(at[run]) && !strchr("hHuU", at[run]));
+    bool in_word = (follows_letter && !strchr("xX", at[-1])) || (is_letter(at[run]) && !has_suffix);
 
     if (near_key)
         return run > KEY_DIGITS + 1 || (run > KEY_DIGITS && !is_letter(at[run])) ||
-               (run > 1 && (has_digit || is_word));
-    return run == KEY_DIGITS ? has_digit && !in_word : run > KEY_DIGITS && (has_digit || is_word);
+               (run > 1 && (is_number || is_word));
+    return run == KEY_DIGITS ? is_number && !in_word : run > KEY_DIGITS && (is_number || is_word);
 }
 
 char *otp_name_mask_keys(const struct otp_part *part, const char *text)
@@ -208,7 +211,7 @@ char *otp_name_mask_keys(const struct otp_part *part, const char *text)
     for (size_t i = 0; copy[i];) {
         size_t run = strspn(rest + i, HEX);
 
-        if (may_be_key(rest + i, run, i > 0 && is_letter(rest[i - 1]), near_key))
+        if (may_be_key(rest, rest + i, run, near_key))
             memset(copy + i, '*', run);
         else if ((unsigned char)copy[i] < ' ')
             copy[i] = ' ';

@@ -39,6 +39,10 @@ TEST(a_name_that_fits_one_field_finds_it)
         {"bq76952", "COV_TH", 0x9278},
         {"bq76952", "PROT_RECOVERY_TIME", 0x92AF},
         {"bq76952", "Deadband", 0x922D},
+        {"bq76952", "CUV_THRESHOLD_ADDR", 0x9275},
+        {"bq76952", "BQ76952_ENABLED_PROTECTIONS_A_REG", 0x9261},
+        {"bq76952", "I2C_ADDR", 0x923A},
+        {"bq76952", "PTO_RESET", 0x92BE},
         {"bq76907", "REGOUTConfig", 0x9015},
         {"bq76907", "OvercurrentinDischarge1ProtectionDelay", 0x9039},
         {"bq76907", "ADDR_CUV_THRESHOLD", 0x902E},
@@ -93,6 +97,19 @@ TEST(any_other_name_is_refused_and_shown)
         {"bq76952", "BQ76952_T180kCoeffa9", "unknown_field", "\"BQ76952_T180kCoeffa9\""},
         {"bq76942", "Cell11Gain", "unknown_field", "\"Cell11Gain\""},
         {"bq76907", "Protections:CUV:Threshold", "unknown_field", "\"Protections:CUV:Threshold\""},
+        {"bq76952", "StackVoltage", "unknown_field", "a command or a reading"},
+        {"bq76952", "FET_CONTROL", "unknown_field", "a command or a reading"},
+        {"bq76952", "TS1Temperature", "unknown_field", "a command or a reading"},
+        {"bq76952", "PFAlertA", "unknown_field", "a command or a reading"},
+        {"bq76907", "Cell2Voltage", "unknown_field", "a command or a reading"},
+        {"bq79616", "DIR0_ADDR", "unknown_field", "a command or a reading"},
+        {"bq76952", "BQ769x2_RESET", "unknown_field", "\"BQ769x2_RESET\""},
+        {"bq76952", "RESET_REG", "unknown_field", "\"RESET_REG\""},
+        {"bq79616", "DEV_ADDR", "unknown_field", "\"DEV_ADDR\""},
+        {"bq76952", "0xBEEF", "unknown_field", "\"0x****\""},
+        {"bq76952", "0xFAB", "unknown_field", "\"0x***\""},
+        {"bq76952", "CAFEh", "unknown_field", "\"****h\""},
+        {"bq76952", "KEY=0xDEADu", "unknown_field", "\"KEY=0x****u\""},
         {"bq76952", "0xc3a7", "unknown_field", "\"0x****\""},
         {"bq76952", "50087", "unknown_field", "\"*****\""},
         {"bq76907", "0x3a7", "unknown_field", "\"0x***\""},
@@ -120,6 +137,11 @@ TEST(a_number_is_read_as_c_has_it_unless_that_is_ambiguous)
         {"OCD3Threshold", "0xFFFFD8F0", NULL, -10000},
         {"OCD3Threshold", "-0x2710", NULL, -10000},
         {"OCD3Threshold", "(-10000L)", NULL, -10000},
+        {"OCD3Threshold", "\u201310000", NULL, -10000},
+        {"OCD3Threshold", "\u22120x2710", NULL, -10000},
+        {"OCD3Threshold", "(int16_t)-10000", "bad_value", 0},
+        {"SUVThreshold", "2_200", NULL, 2200},
+        {"SUVThreshold", "2'200", NULL, 2200},
         {"UTCThreshold", "0xEC", NULL, -20},
         {"UTCThreshold", "0xFFEC", NULL, -20},
         {"UTCThreshold", "0b11101100", NULL, -20},
@@ -143,6 +165,7 @@ TEST(a_number_is_read_as_c_has_it_unless_that_is_ambiguous)
         {"EnabledProtectionsA", "0b11", NULL, 3},
         {"PowerConfig", "0b11", "ambiguous_value", 0},
         {"PowerConfig", "0b80", NULL, 0x0B80},
+        {"PowerConfig", "29_82", "ambiguous_value", 0},
         {"PowerConfig", "1e2", "ambiguous_value", 0},
         {"PowerConfig", "1.00E+02", "ambiguous_value", 0},
         {"CCGain", "7.5f", NULL, 7.5},
@@ -215,6 +238,18 @@ TEST(a_json_file_may_look_like_c_and_the_request_comes_first)
     assert_contains(assert_only_error(&broken, "bad_file", 0), "line 3");
 }
 
+TEST(a_json_file_may_look_like_python)
+{
+    auto_import import =
+        import_text(BQ76952, "{'CUVThreshold': '55', 0x929D: (-5), # it's cold\n}");
+    auto_import broken = import_text(BQ76952, "{'CUVThreshold: 55,\n'COVThreshold': 84}");
+
+    assert_accepted(&import);
+    assert_true(stored(&import, "Protections:CUV:Threshold") == 55);
+    assert_true(stored(&import, "Protections:OTD:Threshold") == -5);
+    assert_contains(assert_only_error(&broken, "bad_file", 0), "line 1");
+}
+
 TEST(a_file_of_another_kind_is_named)
 {
     static const char *const cases[][2] = {
@@ -225,7 +260,16 @@ TEST(a_file_of_another_kind_is_named)
         {"9180,00,11,22,33,44,55,66,77\n9188,00,11,22,33,44,55,66,77\n", "hex dump"},
         {"0x00, 0x11, 0x22, 0x33, 0x44, 0x55, 0x66, 0x77,\n", "hex dump"},
         {"SWW: 16 00 0F00\nX: 1000\n", "gauge"},
-        {"/* pack */\n#define OV_THRESH 0x24\n#define UV_THRESH 0x20\n", "C source"},
+        {"/* pack */\n#define OV_THRESH 0x24\n#define UV_THRESH 0x20\n", "source code"},
+        {"\tBQ769x2_SetRegister(CUVThreshold, 0x31, 1);\n", "source code"},
+        {"bus.write_i2c_block_data(0x08, 0x3E, [0x75, 0x92, 0x37])\n", "source code"},
+        {"0x9180: 7C 2F\n0x9182: 7C 2F\n", "hex dump"},
+        {"CUVThreshold: 55 # 2783 mV\n", "names and values"},
+        {"[pack]\nProtections:CUV:Threshold = 0x37\n", "names and values"},
+        {"settings = {\n    0x9275: 55,\n}\n", "names and values"},
+        {"address,value\r\n0x9275,55\r\n", "names and values"},
+        {"{\"data\": [{\"id\": \"dev_conf\"}, {\"id\": \"ov_thresh\"}]}", "BQ796xx GUI"},
+        {"{\"format\": \"otpstation-bundle-1\", \"to\": {}}", "recipe receive"},
         {"<!DOCTYPE html>\n<html></html>\n", "HTML"},
         {"Sample,DateTime,ElapsedTime,Cell 1\n1,2026-01-01,4,3300\n", "log"},
         {"Register,Address,Value\nDEV_CONF,0x2,0x54\nACTIVE_CELL,0x3,0x0A\n", "BQ796xx GUI"},
@@ -312,6 +356,7 @@ int main(void)
         cmocka_unit_test(a_shortened_name_is_noted_and_two_names_of_one_field_are_refused),
         cmocka_unit_test(unit_fields_and_a_units_values_take_the_same_notation),
         cmocka_unit_test(a_json_file_may_look_like_c_and_the_request_comes_first),
+        cmocka_unit_test(a_json_file_may_look_like_python),
         cmocka_unit_test(a_file_of_another_kind_is_named),
         cmocka_unit_test(a_gauges_stream_gets_one_error_wherever_it_gives_itself_away),
         cmocka_unit_test(a_shown_recipe_keeps_its_hash_and_does_not_lose_its_keys_silently),
