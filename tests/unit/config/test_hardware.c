@@ -211,12 +211,13 @@ TEST(a_real_station_needs_a_slot)
 TEST(a_check_reports_every_device)
 {
     otp_autofree char *report = check("[slot 1]\ni2c = /dev/no-such-i2c\nuart = /dev/full\n"
-                                      "power = L9\nwake = L1 active-low\n",
+                                      "power = L9\nwake = L1 active-low\nspi = /dev/urandom\n",
                                       false);
 
     assert_contains(report, "error  x.conf:2: slot 1: i2c: cannot open /dev/no-such-i2c");
     assert_contains(report, "error  x.conf:3: slot 1: uart: /dev/full is not a serial port");
     assert_contains(report, "error  x.conf:4: slot 1: power: no such line");
+    assert_contains(report, "error  x.conf:6: slot 1: spi: /dev/urandom is not an SPI device");
     assert_contains(report, "ok     slot 1: wake: line 1 of chip, active low");
 }
 

@@ -9,11 +9,13 @@ static struct slot {
     struct otp_line relays[2];
     struct otp_i2c i2c;
     struct otp_uart uart;
+    struct otp_spi spi;
 } slots[2];
 
 static struct otp_wiring wiring;
 static int64_t slept_us;
 static unsigned closings;
+static uint8_t miso;
 
 static void sleep_us(struct otp_clock *clock, int64_t duration_us)
 {
@@ -48,6 +50,15 @@ static enum otp_bus_status receive(struct otp_uart *port, uint8_t *bytes, size_t
     return OTP_BUS_OK;
 }
 
+static enum otp_bus_status exchange(struct otp_spi *bus, const uint8_t *write, uint8_t *read,
+                                    size_t length)
+{
+    (void)bus;
+    (void)write;
+    memset(read, miso, length);
+    return OTP_BUS_OK;
+}
+
 static int setup(void **state)
 {
     static struct otp_clock clock = {.sleep_us = sleep_us};
@@ -58,10 +69,11 @@ static int setup(void **state)
     for (struct slot *slot = slots; slot < slots + 2; slot++) {
         *slot = (struct slot){
             .fixture = {&clock, &slot->i2c, &slot->uart, &slot->relays[0], &slot->relays[1],
-                        .power_off_ms = 300},
+                        .power_off_ms = 300, .spi = &slot->spi},
             .relays = {{.set = set}, {.set = set}},
             .i2c.transfer = transfer,
             .uart.receive = receive,
+            .spi.transfer = exchange,
         };
         otp_wiring_watch(&wiring, &slot->watch, &slot->fixture);
     }
@@ -129,6 +141,33 @@ TEST(a_frame_on_the_uart_is_an_answer_and_a_stray_byte_is_not)
     assert_true(power(1, true));
 }
 
+/* Reads 0x12 and 0x13 in turn, and gets these two back in turn. */
+static void send_frames(size_t slot, uint8_t first, uint8_t second)
+{
+    struct otp_spi *bus = slots[slot].fixture.spi;
+    uint8_t reply[2];
+
+    for (uint8_t i = 0; i < 4; i++) {
+        miso = i % 2 ? second : first;
+        bus->transfer(bus, (const uint8_t[]){(uint8_t)(0x12 + i % 2), 0xFF}, reply, sizeof(reply));
+    }
+}
+
+TEST(spi_needs_a_proof_of_its_own_and_only_echoes_are_one)
+{
+    assert_true(power(0, true));
+    ask(0, 0x08);
+    assert_true(power(0, false));
+
+    send_frames(0, 0xFF, 0xFF);
+    assert_true(power(0, true));
+    send_frames(0, 0x00, 0x00);
+    send_frames(0, 0x12, 0x13); /* a short from MOSI */
+    assert_false(power(1, true));
+    send_frames(0, 0x13, 0x12);
+    assert_true(power(1, true));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -137,6 +176,7 @@ int main(void)
         cmocka_unit_test_setup(an_answer_with_the_relay_open_proves_nothing, setup),
         cmocka_unit_test_setup(an_unanswered_turn_ends_once_the_board_has_discharged, setup),
         cmocka_unit_test_setup(a_frame_on_the_uart_is_an_answer_and_a_stray_byte_is_not, setup),
+        cmocka_unit_test_setup(spi_needs_a_proof_of_its_own_and_only_echoes_are_one, setup),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
