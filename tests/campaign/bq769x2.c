@@ -19,7 +19,8 @@ static bool needs_care(const struct otp_field *field)
     return field->type == OTP_F4 || field->flags || strstr(field->key, "Security:") ||
            strstr(field->key, "Comm Type") || strstr(field->key, "I2C Address") ||
            strstr(field->key, ":Shutdown:") || strstr(field->key, "Vdiv Offset") ||
-           strstr(field->key, "Internal Temp") || strstr(field->key, "Vcell Offset");
+           strstr(field->key, "Internal Temp") || strstr(field->key, "Vcell Offset") ||
+           strstr(field->key, "Interconnect");
 }
 
 static void scatter(struct dice *dice, const struct otp_part *part, json_t *settings)
