@@ -126,6 +126,7 @@ enum otp_bus_status sim_bq769x2_transfer(struct chip *chip, uint8_t address, con
 
     bool first = !chip->ram.spoken_to;
     chip->ram.spoken_to = true;
+    chip->ram.station_knows_i2c |= !chip->excused;
     if (first && shows(chip, FIRST_TRANSFER_NACKED))
         return OTP_BUS_NACK;
     if (is_pending(chip, TIMER_BURN) && shows(chip, BURN_NACKS))

@@ -415,6 +415,7 @@ struct ram {
     struct spi spi;
     bool swap_stored; /* a swap has written Comm Type */
     struct samples samples;
+    bool station_knows_i2c; /* it has answered the station there, and not only another master */
 };
 
 struct chip {

@@ -267,7 +267,7 @@ static void judge_frame(struct chip *chip, int64_t start_us)
         violate_unless_excused(chip, TRAFFIC_IN_QUIET_TIME);
     if (ram->spi.on && gap_us >= 0 && gap_us < GAP_US)
         violate_unless_excused(chip, SPI_GAP_TOO_SHORT);
-    if (ram->spi.pins_analog && ram->spoken_to)
+    if (ram->spi.pins_analog && ram->station_knows_i2c)
         violate_unless_excused(chip, SPI_ON_ANALOG_PIN);
     chip->frame_end_us = chip->now_us;
 }
