@@ -189,7 +189,9 @@ static bool verify_stage(struct bq769x2_flow *flow)
     const struct bqi2c_link expected = {.bus = bq769x2_stage_bus(flow),
                                         .address = bq769x2_image_address(&flow->stage)};
 
-    flow->chip.boot_bus = expected.bus;
+    /* In a rework, the link may come partly from the chip, so that no recipe hints at it. */
+    flow->chip.boot_bus = flow->chip.hints[0].bus = expected.bus;
+    flow->chip.hints[0].address = expected.bus == OTP_BUS_I2C ? expected.address : 0;
     if (needs_pack(&flow->stage)) {
         if (!run->fixture->pack || bq769x2_image_hazards(&flow->stage).shuts_down_on_pack) {
             /* Behind a welded relay, the chip would be one command from starting armed. */

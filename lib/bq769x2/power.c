@@ -302,6 +302,12 @@ static bool await_first_scan(struct bq769x2_chip *chip, int64_t woken_us)
                         bqi2c_where(&chip->link).text);
 }
 
+/* The search of addresses may hear a chip and not be sure of it. */
+static bool was_heard(const struct bq769x2_chip *chip)
+{
+    return chip->was_seen_starting || chip->has_scanned;
+}
+
 /*
  * The switch may be a relay, so it moves seldom. I2C always gets its full time, since SPI could
  * drive the thermistor pins of a chip that is only slow. On failure the link is as it began.
@@ -312,11 +318,12 @@ static enum answer wake_on_either_bus(struct bq769x2_chip *chip)
     bool is_brief = first == OTP_BUS_SPI && second != first;
     enum answer silence = wake(chip, is_brief ? START_US : WAKE_LIMIT_US);
 
-    if (silence >= NO_ADAPTER || second == first || chip->link.run->cause || !use_bus(chip, second))
+    if (silence >= NO_ADAPTER || was_heard(chip) || second == first || chip->link.run->cause ||
+        !use_bus(chip, second))
         return silence;
 
     enum answer answer = wake(chip, WAKE_LIMIT_US);
-    if (answer >= NO_ADAPTER || !use_bus(chip, first))
+    if (answer >= NO_ADAPTER || was_heard(chip) || !use_bus(chip, first))
         return answer;
     return is_brief ? wake(chip, WAKE_LIMIT_US) : silence;
 }
@@ -416,7 +423,7 @@ bool bq769x2_power_on(struct bq769x2_chip *chip, enum otp_supply supply)
     uint16_t status;
 
     chip->was_powered = true;
-    chip->was_seen_starting = false;
+    chip->was_seen_starting = chip->has_scanned = false;
     chip->unsealed_by = NULL;
     bq769x2_mailbox_forget(&chip->link);
     if (!use_bus(chip, chip->boot_bus) || !otp_run_supply(chip->link.run, supply) ||

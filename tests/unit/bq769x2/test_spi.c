@@ -268,6 +268,18 @@ LINE_TEST(a_new_supply_of_miso_is_rehearsed)
     assert_burns(line, PROGRAM, "new_link_failed", 0);
 }
 
+/* The recipe names no address, and the chip keeps the one that it could not use on SPI. */
+LINE_TEST(a_rework_to_i2c_is_verified_at_the_address_that_it_inherits)
+{
+    bare_recipe(line, "'variant': 'bq7695201', 'settings': {" CONFIG("I2C Address") ": '0x3E'}}");
+    line_board(line, "{}");
+    assert_burns(line, PROGRAM, "programmed", 1);
+    bare_recipe(line, "'variant': 'bq7695201', 'settings': {" TO_I2C "}}");
+    assert_burns(line, REWORK, "programmed", 1);
+    assert_report(line, "identity/address", "'0x1F'");
+    assert_null(strstr(line->result.trace.data, "\treload\t9\t")); /* with no search */
+}
+
 LINE_TEST(a_new_link_that_fails_leaves_the_chip_blank)
 {
     seat(line, "", TO_SPI, "'faults': ['miso_stuck_high']");
@@ -456,6 +468,7 @@ int main(void)
         LINE_CASE(the_bus_changes_either_way_and_back),
         LINE_CASE(the_right_settings_on_the_wrong_bus_are_no_pass),
         LINE_CASE(a_new_supply_of_miso_is_rehearsed),
+        LINE_CASE(a_rework_to_i2c_is_verified_at_the_address_that_it_inherits),
         LINE_CASE(a_new_link_that_fails_leaves_the_chip_blank),
         LINE_CASE(a_regulator_that_goes_off_is_rehearsed_on_the_new_bus),
         LINE_CASE(a_change_needs_both_buses_and_a_verify_only_the_new_one),
