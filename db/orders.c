@@ -64,6 +64,20 @@ static void read_bars(struct sql *sql, const char *serial, struct db_orders *ord
     orders->challenge = db_plan_of_challenge(sql, serial);
 }
 
+static char *read_other_case(struct sql *sql, const char *serial)
+{
+    sqlite3_stmt *row =
+        sql_first(sql,
+                  "SELECT other FROM (SELECT upper(?1) AS other UNION ALL SELECT lower(?1))"
+                  " WHERE other != ?1 AND NOT EXISTS (SELECT 1 FROM units WHERE serial = ?1)"
+                  " AND (EXISTS (SELECT 1 FROM units WHERE serial = other AND state = 'queued')"
+                  "  OR EXISTS (SELECT 1 FROM holds WHERE serial = other)"
+                  "  OR EXISTS (SELECT 1 FROM challenge_boards WHERE serial = other))",
+                  SQL_TEXT(serial));
+
+    return row ? otp_strdup(sql_text(row, 0)) : NULL;
+}
+
 bool db_orders_read(struct db *db, const char *serial, struct db_orders *orders,
                     struct otp_error *error)
 {
@@ -76,6 +90,8 @@ bool db_orders_read(struct db *db, const char *serial, struct db_orders *orders,
                &orders->queued);
     read_past(sql, serial, orders);
     orders->standing = db_plan_of_standing_order(sql, serial);
+    if (orders->standing.serial)
+        orders->other_case = read_other_case(sql, serial);
     read_bars(sql, serial, orders);
     return db_read_end(sql, error);
 }
@@ -119,6 +135,7 @@ void db_orders_release(struct db_orders *orders)
     db_plan_release(&orders->last_run);
     free(orders->last_code);
     free(orders->hold_reason);
+    free(orders->other_case);
 }
 
 bool db_is_order_name(struct db *db, const char *text, bool *is_name, struct otp_error *error)

@@ -23,6 +23,10 @@ struct db_orders {
 
     unsigned failures; /* verdicts of "fail" since its release */
     char *hold_reason; /* NULL unless it is held */
+
+    /* Under a standing order, for a serial that no unit has had: the same in upper or lower case,
+     * if that is queued, held or a challenge board. Else NULL. */
+    char *other_case;
 };
 
 #define db_auto_plans  __attribute__((cleanup(db_plans_release))) struct db_plans

@@ -78,6 +78,22 @@ test('a blank challenge board is not burnt, by whatever way it comes', async (t)
   assert.equal((await loadAndRun(station, 1, { serial: 'BLANK' })).code, 'programmed');
 });
 
+test('a serial in the wrong case does not get past a registration, a hold or a job', async (t) => {
+  const station = await challenged(t);
+
+  await register(station, 'BLANK', 'fail', 'not_programmed');
+  await station.post('/serials/held/hold', { reason: 'Cracked' });
+  await station.post('/jobs', { recipe: 'lfp', units: [{ serial: 'LFP-1' }] });
+  for (const serial of ['blank', 'Blank', 'HELD', 'lfp-1']) {
+    await refusesLoad(station, 1, { serial }, 'bad_label', /only in upper and lower case/);
+    await assertNeverBurnt(station, serial);
+  }
+
+  // A job says that there is such a board.
+  await station.run({ recipe: 'nmc', mode: 'dry_run', units: [unit('lfp-1', 1)] });
+  assert.equal((await loadAndRun(station, 1, { serial: 'lfp-1' })).code, 'programmed');
+});
+
 test('checks are in no figure, recall or result for the MES', async (t) => {
   const [mes, quality] = [await startReceiver(t), await startReceiver(t)];
   const station = await challenged(

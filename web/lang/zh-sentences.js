@@ -32,6 +32,7 @@ export default {
   bad_label: {
     fixture: '{text} 是治具的标签。请扫描电路板的标签。',
     order: '{text} 是工单号、批号或拼板号。请扫描电路板的标签。',
+    other_case: '{serial} 与电路板 {other} 只有大小写不同。请关闭大写锁定，然后重新扫描标签。',
     eci: '扫码内容含有改变字符集的 ECI 代码或反斜杠。请设置扫码枪不发送 ECI 代码。',
     product_only:
       '此条码（EAN、UPC 或 ITF-14）只表示产品，没有序列号。请扫描带有电路板序列号的标签。',

@@ -158,6 +158,11 @@ static bool plan_standing_order(struct db *db, const struct db_orders *orders, s
     if (!standing->serial)
         return otp_fail(error, "not_queued",
                         "Waiting for a job that has this serial, or for a standing order.");
+    if (orders->other_case)
+        return otp_fail(error, "bad_label",
+                        "{case:other_case}{serial=%s} differs from the board {other=%s} only in "
+                        "upper and lower case. Turn Caps Lock off, and scan the label again.",
+                        standing->serial, orders->other_case);
     if (!check_agrees(db, standing, &orders->last_posted, error) ||
         (admission_burns(standing->order.mode) &&
          !check_agrees(db, standing, &orders->last_to_burn, error)))
