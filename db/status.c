@@ -66,7 +66,7 @@ static json_t *read_work_orders(struct sql *sql)
     json_t *orders =
         sql_array(sql,
                   "SELECT name AS work_order, units, queued, running, pass, fail, error, aborted,"
-                  " cancelled, pass + fail + error + aborted AS records"
+                  " cancelled, pass + fail + error + aborted - checks AS records"
                   " FROM work_orders ORDER BY activity DESC LIMIT ?",
                   SQL_INT(WORK_ORDERS_SHOWN));
     json_t *order;

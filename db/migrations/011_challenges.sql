@@ -31,6 +31,9 @@ CREATE INDEX records_of_challenges ON records (slot, finished_at) WHERE challeng
 -- The station made the job, for a challenge board that was loaded.
 ALTER TABLE jobs ADD COLUMN for_challenge INTEGER NOT NULL DEFAULT 0;
 
+-- How many of the order's units were checks. A posted job may have some.
+ALTER TABLE work_orders ADD COLUMN checks INTEGER NOT NULL DEFAULT 0;
+
 -- Takes back what record_is_counted adds, whichever of the two runs first.
 CREATE TRIGGER challenge_is_not_counted AFTER INSERT ON records
     WHEN new.challenge IS NOT NULL BEGIN
@@ -41,6 +44,7 @@ CREATE TRIGGER challenge_is_not_counted AFTER INSERT ON records
             error = error - (new.verdict = 'error'),
             aborted = aborted - (new.verdict = 'aborted')
         WHERE minute IN (-1, new.finished_at / 60000);
+    UPDATE work_orders SET checks = checks + 1 WHERE name = new.work_order;
 END;
 
 DROP TRIGGER record_is_announced;

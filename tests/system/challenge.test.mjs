@@ -102,7 +102,10 @@ test('checks are in no figure, recall or result for the MES', async (t) => {
       mes.section('events = record.created, job.finished') +
       quality.section('events = challenge.checked', 'quality'),
   );
-  const figures = async () => [await station.get('/stats'), (await station.get('/status')).totals];
+  const figures = async () => {
+    const { totals, work_orders: orders } = await station.get('/status');
+    return [await station.get('/stats'), totals, orders.map(({ records }) => records)];
+  };
   const recalled = async (query) =>
     (await station.get(`/recall?${query}`)).serials.map(({ serial }) => serial);
   const before = await figures();
@@ -127,6 +130,10 @@ test('checks are in no figure, recall or result for the MES', async (t) => {
   await until(() => mes.posts.length >= 6 && quality.posts.length === 8);
   assert.deepEqual(mes.serials(), ['GOOD', undefined, 'BAD', undefined, 'NEXT', undefined]);
   assert.equal(quality.events()[0].data.challenge.outcome, 'as_expected');
+
+  const later = await figures();
+  await station.run({ recipe: 'nmc', mode: 'verify', work_order: 'WO', units: [unit('GOOD', 1)] });
+  assert.deepEqual(await figures(), later);
 
   await station.post('/challenge-boards/GOOD/remove', { reason: 'Shipped' });
   assert.deepEqual(await recalled('recipe=nmc'), ['GOOD', 'NEXT']);
