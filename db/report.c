@@ -86,6 +86,9 @@ static void add_board_exceptions(const struct report *report, json_t *lists)
     add_records(report, lists, "rework",
                 "SELECT id FROM records WHERE +mode = 'rework'"
                 " AND serial IN (SELECT serial FROM output WHERE work_order = ?1) ORDER BY id");
+    add_records(report, lists, "failed_verify",
+                "SELECT id FROM records WHERE +mode = 'verify' AND +verdict = 'fail'"
+                " AND +challenge IS NULL AND serial IN" ITS_SERIALS " ORDER BY id");
     add_records(report, lists, "unverified",
                 "SELECT id FROM" ITS_RECORDS " AND +code = 'programmed_unverified' ORDER BY id");
 }

@@ -90,5 +90,7 @@ test("one button gives a work order's report, which prints and has the export", 
   const { name, text } = await saved(page, 'Signed NDJSON');
   const { digest } = JSON.parse(text.trim().split('\n').at(-1)).export;
   assert.equal(name, 'WO_1.ndjson');
-  assert.match((await printed(page)).text, new RegExp(`HOT.*${digest}`, 's'));
+  assert.match((await printed(page)).text, new RegExp(`of the station: .*HOT.*${digest}`, 's'));
+  await page.setViewportSize({ width: 360, height: 720 });
+  await audit(page);
 });

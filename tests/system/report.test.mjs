@@ -37,6 +37,7 @@ await station.put('/sim/boards/B', {});
 await run('B', 2);
 await run('A', 2, { mode: 'verify' });
 await run('A', 2, { recipe: 'nmc', mode: 'rework', work_order: 'REPAIR' });
+await run('A', 2, { mode: 'verify', work_order: 'SAMPLE' });
 await station.post('/serials/B/hold', { reason: 'NCR 1' });
 await station.post('/serials/B/release', { reason: 'Looked at' });
 await station.post('/serials/C/hold', { reason: 'NCR 2' });
@@ -62,6 +63,7 @@ test('it counts as the figures do, and has the approval, the checks and the exce
   assert.deepEqual(column(exceptions.not_passed, 'serial'), ['C']);
   assert.deepEqual(column(exceptions.retests, 'code'), ['too_hot', 'programmed']);
   assert.deepEqual(column(exceptions.rework, 'work_order'), ['REPAIR']);
+  assert.deepEqual(column(exceptions.failed_verify, 'work_order'), ['SAMPLE']);
   assert.deepEqual(column(exceptions.on_hold, 'serial'), ['C']);
   assert.deepEqual(column(exceptions.holds_and_releases, 'reason'), ['NCR 1', 'Looked at', 'NCR 2']);
   assert.deepEqual(column(exceptions.bypasses, 'action'), ['interlock.bypass']);

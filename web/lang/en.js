@@ -572,6 +572,7 @@ export default {
       after: 'After the run',
       retests: 'Attempts on retested boards',
       rework: 'Rework',
+      failed_verify: 'Failed verify runs',
       unverified: 'Unverified second stages',
       on_hold: 'Boards on hold',
       holds_and_releases: 'Holds and releases',

@@ -559,6 +559,7 @@ export default {
       after: '生产后',
       retests: '复测板的各次尝试',
       rework: '返工',
+      failed_verify: '校验不合格',
       unverified: '未验证的第二阶段',
       on_hold: '冻结中的板',
       holds_and_releases: '冻结与放行',

@@ -3,6 +3,7 @@ import { get } from '../lib/api.js';
 import { h } from '../lib/dom.js';
 import { moment, number, percent, recipeName } from '../lib/format.js';
 import { t, term } from '../lib/i18n.js';
+import { stationTime } from '../lib/session.js';
 import { path, withQuery } from '../lib/url.js';
 import { button, downloadButton } from '../components/controls.js';
 import { facts, mono, muted, table } from '../components/layout.js';
@@ -197,6 +198,7 @@ export async function reportPage({ parameters: [name] }) {
       [t('from'), when(report.first_at)],
       [t('to'), when(report.last_at)],
     ]),
+    muted(t('timesIn', { zone: stationTime().time_zone })),
     counts(report),
     report.recipes.map(approval),
     section(t('reportChecks'), report.challenge_checks),

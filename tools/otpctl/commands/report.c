@@ -32,6 +32,7 @@ static const struct list {
     {"Boards not passed", "exceptions.not_passed", ctl_record_columns},
     {"Attempts on retested boards", "exceptions.retests", ctl_record_columns},
     {"Rework", "exceptions.rework", ctl_record_columns},
+    {"Failed verify runs", "exceptions.failed_verify", ctl_record_columns},
     {"Unverified second stages", "exceptions.unverified", ctl_record_columns},
     {"Boards on hold", "exceptions.on_hold", ctl_hold_columns},
     {"Holds and releases", "exceptions.holds_and_releases", audit_columns},
