@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "db/private/rows.h"
+#include "lib/base/calendar.h"
 #include "lib/base/text.h"
 
 #define NAME_LIMIT 64
@@ -12,9 +13,6 @@
 /* The prefix lets a secret scanner know a token. So much randomness needs no slow hash. */
 #define SECRET_PREFIX "otp_"
 #define SECRET_BYTES  32
-
-/* Of a duration, so that no time overflows or leaves the years of RFC 3339. */
-#define DURATION_LIMIT_MS (INT64_C(36500) * 86400000)
 
 /* clang-format off */
 #define HOLDER                                                                                     \
@@ -41,21 +39,6 @@ static bool is_name(const char *name)
     return length > 0 && length <= NAME_LIMIT && otp_utf8_valid(name, length);
 }
 
-static bool parse_duration(const char *text, int64_t *ms)
-{
-    static const char units[] = "smhd";
-    static const int64_t unit_ms[] = {1000, 60000, 3600000, 86400000};
-    char *end;
-    int64_t count = strtoll(text, &end, 10);
-    const char *unit = strlen(end) == 1 ? strchr(units, *end) : NULL;
-
-    if (!isdigit((unsigned char)*text) || !unit ||
-        count > DURATION_LIMIT_MS / unit_ms[unit - units])
-        return false;
-    *ms = count * unit_ms[unit - units];
-    return true;
-}
-
 /* `*expires_at` becomes 0 for never. */
 static bool read_expiry(const char *text, int64_t *expires_at, struct otp_error *error)
 {
@@ -64,7 +47,7 @@ static bool read_expiry(const char *text, int64_t *expires_at, struct otp_error 
     *expires_at = 0;
     if (!text)
         return true;
-    if (parse_duration(text, expires_at))
+    if (otp_duration_read(text, expires_at))
         *expires_at += now;
     else if (!otp_time_parse(text, expires_at))
         return otp_fail(error, "bad_request",

@@ -153,7 +153,7 @@ static bool take_date(const char **text, int64_t *wall_s)
         !take_any(&rest, (const char *const[]){"-", "/", ".", "月", NULL}) ||
         !take_number(&rest, 1, 2, &day))
         return false;
-    take_word(&rest, "日");
+    take_any(&rest, (const char *const[]){"日", "号", NULL});
 
     struct tm fields = {.tm_year = year - 1900, .tm_mon = month - 1, .tm_mday = day};
     int64_t midnight = timegm(&fields);
@@ -192,28 +192,68 @@ static bool take_clock(const char **text, int *seconds)
     return true;
 }
 
-static bool read_time_ago(const char *text, int64_t now, int64_t *unix_ms)
+static bool take_duration(const char **text, int64_t *ms)
 {
     static const struct {
         const char *name;
         int64_t seconds;
-    } units[] = {{"minute", MINUTE_S}, {"min", MINUTE_S}, {"hour", HOUR_S},
-                 {"h", HOUR_S},        {"day", DAY_S},    {"d", DAY_S}};
+    } units[] = {{"s", 1},         {"minute", MINUTE_S}, {"min", MINUTE_S}, {"m", MINUTE_S},
+                 {"hour", HOUR_S}, {"h", HOUR_S},        {"day", DAY_S},    {"d", DAY_S}};
+    const char *rest = *text;
     size_t unit = 0;
     int count;
 
-    *unix_ms = now;
-    if (!take_number(&text, 1, 5, &count))
-        return strcasecmp(text, "now") == 0;
-    skip_blanks(&text);
-    while (!take_word(&text, units[unit].name)) {
+    if (!take_number(&rest, 1, 5, &count))
+        return false;
+    skip_blanks(&rest);
+    while (!take_word(&rest, units[unit].name)) {
         if (++unit == OTP_COUNT(units))
             return false;
     }
-    take_word(&text, "s");
+    if (strlen(units[unit].name) > 1) /* "ms" is no plural */
+        take_word(&rest, "s");
+    *ms = count * units[unit].seconds * 1000;
+    *text = rest;
+    return true;
+}
+
+bool otp_duration_read(const char *text, int64_t *ms)
+{
+    return take_duration(&text, ms) && *text == '\0';
+}
+
+static bool read_time_ago(const char *text, int64_t now, int64_t *unix_ms)
+{
+    int64_t ms = 0;
+
+    if (!take_word(&text, "now") && !take_duration(&text, &ms))
+        return false;
     take_word(&text, " ago");
-    *unix_ms -= count * units[unit].seconds * 1000;
+    *unix_ms = now - ms;
     return *text == '\0';
+}
+
+/* A time of day as people say it: also "6 pm" and "6:30pm". */
+static bool take_time_of_day(const char **text, int *seconds)
+{
+    const char *rest = *text;
+    int hour;
+
+    if (!take_clock(&rest, seconds)) {
+        if (!take_number(&rest, 1, 2, &hour))
+            return false;
+        *seconds = hour * HOUR_S;
+    }
+    skip_blanks(&rest);
+
+    bool is_pm = take_word(&rest, "pm");
+    if (!is_pm && !take_word(&rest, "am"))
+        return take_clock(text, seconds);
+    if (*seconds < HOUR_S || *seconds >= 13 * HOUR_S)
+        return false;
+    *seconds = *seconds % (DAY_S / 2) + (is_pm ? DAY_S / 2 : 0);
+    *text = rest;
+    return true;
 }
 
 /* What may follow a time of day: nothing, or an offset from UTC. */
@@ -249,7 +289,7 @@ bool otp_time_read(const char *text, int64_t now, struct otp_period *period)
 
     bool is_read =
         otp_time_parse(trimmed, &period->since) || read_time_ago(trimmed, now, &period->since) ||
-        (take_clock(&rest, &clock_s) && read_moment(rest, day + clock_s, &period->since));
+        (take_time_of_day(&rest, &clock_s) && read_moment(rest, day + clock_s, &period->since));
     period->until = period->since;
     return is_read;
 }

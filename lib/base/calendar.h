@@ -26,6 +26,9 @@ int64_t otp_wall_from_time(int64_t unix_ms);
 /* A wall time that comes twice gives the first. One that is skipped is read by the old clock. */
 int64_t otp_time_from_wall(int64_t wall_s);
 
+/* Reads a count and its unit, such as "8h", "30 min" or "7 days". */
+OTP_MUST_CHECK bool otp_duration_read(const char *text, int64_t *ms);
+
 /*
  * Reads RFC 3339, a local day, a local time, or a time ago such as "8h" (docs/records.md has the
  * forms). A day gives its whole period. All else gives one moment, with `since` equal to `until`.

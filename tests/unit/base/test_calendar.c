@@ -71,13 +71,18 @@ static void times_are_read_as_people_type_them(void **state)
                                         "today 6:00",
                                         "06:00",
                                         "今天 06：00",
+                                        "2026年12月20号 6:00",
+                                        "6am",
+                                        "today 6:00 AM",
                                         "2026-12-19T22:00:00Z",
                                         "2026-12-19 23:00+01:00",
                                         "2026-12-19 22:00 UTC"};
-    static const char *const wrong[] = {
-        "",      "20/12/2026", "26-12-20", "2026-02-30", "2026-13-01", "2026-12-20 25:00",
-        "6:0",   "6:60",       "8",        "8 months",   "6:00 pm",    "2026-12-20 06:00 CST",
-        "todays"};
+    static const char *const wrong[] = {"",           "20/12/2026",   "26-12-20",
+                                        "2026-02-30", "2026-13-01",   "2026-12-20 25:00",
+                                        "6:0",        "6:60",         "8",
+                                        "8 months",   "13:00 pm",     "0 am",
+                                        "8ms",        "2026-12-20 6", "2026-12-20 06:00 CST",
+                                        "todays"};
     struct otp_period period;
 
     (void)state;
@@ -90,6 +95,10 @@ static void times_are_read_as_people_type_them(void **state)
     assert_int_equal(typed("yesterday 24:00").since, typed("today").since);
     assert_int_equal(typed("now").since, utc("2026-12-19 20:00"));
     assert_int_equal(typed("8h").since, utc("2026-12-19 12:00"));
+    assert_int_equal(typed("30m").since, utc("2026-12-19 19:30"));
+    assert_int_equal(typed("12 am").since, typed("00:00").since);
+    assert_int_equal(typed("12:30 pm").since, typed("12:30").since);
+    assert_int_equal(typed("6:30pm").since, typed("18:30").since);
     assert_int_equal(typed("2 days ago").since, utc("2026-12-17 20:00"));
     for (size_t i = 0; i < OTP_COUNT(wrong); i++) {
         if (otp_time_read(wrong[i], 0, &period))

@@ -133,9 +133,9 @@ static json_t *create_until(struct rig *rig, const char *expires)
 
 RIG_TEST(a_token_ends_when_it_expires_and_its_name_gets_another_holder)
 {
-    static const char *const wrong[] = {"0d",        "-1h", "8", "8 h", "99999999999999999999d",
+    static const char *const wrong[] = {"0d",        "-1h", "8", "8ms", "99999999999999999999d",
                                         "2026-12-31"};
-    const char *secret = otp_json_text(rig_keep(rig, create_until(rig, "8h")), "token");
+    const char *secret = otp_json_text(rig_keep(rig, create_until(rig, "8 hours")), "token");
 
     for (size_t i = 0; i < OTP_COUNT(wrong); i++)
         assert_refused(rig, create_until(rig, wrong[i]), "bad_request");
