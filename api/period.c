@@ -23,8 +23,8 @@ static bool read_time(struct api_request *request, const char *name, struct otp_
         *blank = '+';
     return otp_time_read(text, now, period) ||
            api_refuse(request, name,
-                      "must be a day or a time, with the year first: 2026-12-18, 2026-12-18 06:00, "
-                      "today, yesterday 22:00, 8h or 2026-12-18T09:00:00Z.");
+                      "{case:time}must be a day or a time, with the year first: 2026-12-18, "
+                      "2026-12-18 06:00, today, yesterday 22:00, 8h or 2026-12-18T09:00:00Z.");
 }
 
 bool api_query_time(struct api_request *request, const char *name, int64_t *value)
@@ -88,9 +88,10 @@ bool api_query_period(struct api_request *request, struct otp_period *period)
         !read_time(request, "to", &to) || !read_time(request, "date", &day))
         return false;
     if (day.since == day.until)
-        return api_refuse(request, "date", "must be a day, with no time. Or give from and to.");
+        return api_refuse(request, "date",
+                          "{case:day}must be a day, with no time. Or give from and to.");
     if (to.until <= from.since)
-        return api_refuse(request, "to", "must be later than \"from\".");
+        return api_refuse(request, "to", "{case:time_order}must be later than \"from\".");
     if (api_query(request, "shift") && !read_shift(request, &day))
         return false;
     period->since = MAX(period->since, MAX(from.since, day.since));

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "lib/base/text.h"
+#include "lib/base/values.h"
 #include "lib/hw/clock.h"
 
 int64_t api_now_ms(void)
@@ -111,12 +112,11 @@ bool api_blame(struct api_request *request, const char *member)
 
 void api_set_refusal(struct api_request *request, const char *member, const char *format, ...)
 {
-    char rest[sizeof(request->error.message)];
     va_list args;
 
     va_start(args, format);
-    vsnprintf(rest, sizeof(rest), format, args);
+    otp_error_vset(&request->error, "bad_request", format, args);
     va_end(args);
-    otp_error_set(&request->error, "bad_request", "\"%.*s\" %s", API_TEXT_LIMIT, member, rest);
+    otp_error_prefix(&request->error, "\"%.*s\" ", API_TEXT_LIMIT, member);
     api_blame(request, member);
 }

@@ -58,17 +58,18 @@ static bool refuse_range(const struct db_value_search *search, const struct otp_
 
     if (!otp_value_quantity(field, field->max, &example) || !*example.unit)
         return otp_fail(error, "bad_request",
-                        "No chip can hold that value in \"%s\". Give the number that the chip "
-                        "stores, as a record's readback does, with no unit.",
+                        "{case:stored}No chip can hold that value in \"{field=%s}\". Give the "
+                        "number that the chip stores, as a record's readback does, with no unit.",
                         search->name);
     if (range.unit && otp_range_convert(&range, example.unit))
         return otp_fail(error, "bad_request",
-                        "No chip can hold that value in \"%s\". A chip stores steps, so give a "
-                        "wider range with min and max.",
+                        "{case:steps}No chip can hold that value in \"{field=%s}\". A chip stores "
+                        "steps, so give a wider range with min and max.",
                         search->name);
     return otp_fail(error, "bad_request",
-                    "No chip can hold that value in \"%s\". Give the number that the chip stores, "
-                    "as a record's readback does. For real units, also give the unit: %s.",
+                    "{case:stored_or_unit}No chip can hold that value in \"{field=%s}\". Give the "
+                    "number that the chip stores, as a record's readback does. For real units, "
+                    "also give the unit: {unit=%s}.",
                     search->name, example.unit);
 }
 
@@ -105,6 +106,13 @@ static bool read_notation(struct db_value_search *search, const struct db_recall
     return range->min <= range->max || otp_fail(error, "bad_request", "\"min\" is above max.");
 }
 
+/* Such as 4.1 for volts, with the unit forgotten. It would find all boards or none. */
+static bool has_stray_fraction(const struct otp_range *range, const struct otp_field *field)
+{
+    return !range->unit && field->type != OTP_F4 &&
+           (range->min != floor(range->min) || range->max != floor(range->max));
+}
+
 static bool prepare_field(struct db *db, const struct db_recall *recall,
                           struct db_value_search *search, struct otp_range *span,
                           struct otp_error *error)
@@ -130,7 +138,8 @@ static bool prepare_field(struct db *db, const struct db_recall *recall,
                         "No recipe's part has a field \"%s\" that is read back. Spell it as a "
                         "record does.",
                         search->name);
-    return span->min <= span->max || refuse_range(search, known, error);
+    return (span->min <= span->max && !has_stray_fraction(&search->range, known)) ||
+           refuse_range(search, known, error);
 }
 
 static bool prepare_measurement(struct db *db, struct db_value_search *search,

@@ -42,7 +42,7 @@ static bool read_range(struct api_request *request, struct db_recall *recall)
 
     /* Only the field tells whether such a minimum is negative. */
     return range->min <= range->max || (recall->field && recall->min_is_bits) ||
-           api_refuse(request, "min", "is above max.");
+           api_refuse(request, "min", "{case:range_order}is above max.");
 }
 
 static bool read_recall(struct api_request *request, struct db_recall *recall)
@@ -55,11 +55,14 @@ static bool read_recall(struct api_request *request, struct db_recall *recall)
     bool has_name = recall->field || recall->measurement;
     bool has_range = isfinite(recall->range.min) || isfinite(recall->range.max);
     if (recall->field && recall->measurement)
-        return api_refuse(request, "measurement", "cannot go with a field. Give one of them.");
+        return api_refuse(request, "measurement",
+                          "{case:two_names}cannot go with a field. Give one of them.");
     if (has_name && !has_range)
-        return api_refuse(request, "value", "is missing. Give it, or min, or max, or both.");
+        return api_refuse(request, "value",
+                          "{case:no_range}is missing. Give it, or min, or max, or both.");
     if (!has_name && (has_range || recall->range.unit))
-        return api_refuse(request, "field", "is missing. A field and its value go together.");
+        return api_refuse(request, "field",
+                          "{case:no_name}is missing. A field and its value go together.");
     if (!recall->filter.recipe && (recall->filter.version || json_object_size(request->query) == 0))
         return api_refuse(request, "recipe",
                           "is missing. Give a recipe, a field and its value, a lot or dates.");

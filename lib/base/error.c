@@ -106,18 +106,23 @@ OTP_PRINTF(2, 0) static void prepend(struct otp_error *error, const char *format
     otp_utf8_repair(error->message);
 }
 
-void otp_error_set(struct otp_error *error, const char *code, const char *format, ...)
+void otp_error_vset(struct otp_error *error, const char *code, const char *format, va_list args)
 {
-    va_list args;
-
     if (!error)
         return;
 
     struct otp_error fresh = {.code = code};
-    va_start(args, format);
     prepend(&fresh, format, args);
-    va_end(args);
     *error = fresh;
+}
+
+void otp_error_set(struct otp_error *error, const char *code, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    otp_error_vset(error, code, format, args);
+    va_end(args);
 }
 
 void otp_error_prefix(struct otp_error *error, const char *format, ...)

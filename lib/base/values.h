@@ -12,8 +12,13 @@
 #pragma once
 
 #include <jansson.h>
+#include <stdarg.h>
 
 #include "lib/base/error.h"
+
+/* As otp_error_set(). */
+void otp_error_vset(struct otp_error *error, const char *code, const char *format, va_list args)
+    OTP_PRINTF(3, 0);
 
 /* Puts text before the message, and keeps the code and the values. `error` may be NULL. */
 void otp_error_prefix(struct otp_error *error, const char *format, ...) OTP_PRINTF(2, 3);

@@ -94,3 +94,17 @@ test("one button gives a work order's report, which prints and has the export", 
   await page.setViewportSize({ width: 360, height: 720 });
   await audit(page);
 });
+
+test('slips in a filter, and the entries about challenge boards, are in Chinese', async (t) => {
+  const page = await visit(t, station, '/audit?action=challenge', {
+    locale: 'zh-CN',
+    allowErrors: /400/,
+  });
+
+  assert.equal(await fieldOf(page, '事件').inputValue(), 'challenge');
+  await shows(page.getByRole('table'), /判定 合格 ?结果说明 校验通过/);
+  await goTo(page, '/quality?from=20.12.2026');
+  await shows(page.getByRole('alert'), /^ ?无法识别日期或时间.*22:00。$/);
+  await goTo(page, '/recall?field=COVThreshold&min=4.1');
+  await shows(page.getByRole('alert'), /请同时填写单位 mV。$/);
+});

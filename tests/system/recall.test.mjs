@@ -42,6 +42,8 @@ test('a recall takes a range in real units, and refuses half a question', async 
   for (const query of [`field=${COV}`, 'min=3', `field=${COV}&min=9&max=3`, 'limit=5']) {
     assertProblem(await station.request('GET', `/recall?${query}`), 400, 'bad_request');
   }
+  const noUnit = await station.request('GET', `/recall?field=${COV}&min=4.3`);
+  assertProblem(noUnit, 400, 'bad_request', /also give the unit: mV/);
   const body = { reason: 'everything' };
   assertProblem(await station.request('POST', '/recall/hold', { body }), 400, 'bad_request');
 });

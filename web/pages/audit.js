@@ -27,6 +27,7 @@ const TOPICS = [
   'unit',
   'standing_order',
   'serial',
+  'challenge',
   'recall',
   'slot',
   'interlock',
@@ -41,8 +42,19 @@ const TOPICS = [
  * @param {string} name
  * @param {string | number | boolean} value
  */
+function valueOf(name, value) {
+  if (name.endsWith('_at')) return moment(String(value));
+  if (name === 'mode' || name === 'role') return term(name, String(value));
+  if (name === 'verdict') return term('look', String(value));
+  return name === 'code' ? term('cause', String(value)) : plain(value);
+}
+
+/**
+ * @param {string} name
+ * @param {string | number | boolean} value
+ */
 function drawMember(name, value) {
-  const shown = name.endsWith('_at') ? moment(String(value)) : plain(value);
+  const shown = valueOf(name, value);
 
   return h('span', 'member', h('span', 'muted', term('auditDetail', name)), ' ', shown);
 }
@@ -76,7 +88,7 @@ function actionOf({ action, signed_later_at: later }) {
 
 /** @param {AuditEntry} entry */
 function subjectOf({ action, subject }) {
-  return subject && action.startsWith('serial.') ? serialLink(subject) : subject;
+  return subject && /^(serial|challenge)\./.test(action) ? serialLink(subject) : subject;
 }
 
 /** @param {AuditEntry[]} entries */
