@@ -113,7 +113,8 @@ bool otp_reader_next(struct otp_reader *reader, json_t **object, struct otp_erro
         return !ferror(reader->file) || fail_to_read(error);
     if (unit != '{')
         return otp_fail(error, "not_json",
-                        "is not a JSON object. Only an NDJSON export can be verified");
+                        "is not a JSON object. Only an NDJSON export can be verified, "
+                        "so unpack a compressed one first");
     if (!collect(reader, &text, error))
         return false;
 

@@ -219,7 +219,7 @@ test('tokens are made, listed and revoked', async () => {
   env.OTPSTATION_TOKEN = (await otpctl('token create lena admin')).trim();
   const wall = (await otpctl('token create wall viewer')).trim();
   assert.match(await otpctl('token list'), /^wall +viewer .* lena +wall +valid +-$/m);
-  assert.match(await otpctl('whoami --token', wall), /Role +viewer/);
+  assert.match(await otpctl('whoami --token', wall), /Role +viewer\nHolder +wall/);
   await otpctl('token revoke wall');
   assert.match(await exits(5, 'whoami --token', wall), /revoked/);
 });

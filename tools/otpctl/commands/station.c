@@ -83,7 +83,8 @@ static enum ctl_status show_about(const struct ctl_args *args)
 
 static enum ctl_status show_caller(const struct ctl_args *args)
 {
-    static const struct ctl_column fields[] = {{"Name", "name"}, {"Role", "role"}, {0}};
+    static const struct ctl_column fields[] = {
+        {"Name", "name"}, {"Role", "role"}, {"Holder", "holder"}, {"Expires", "expires_at"}, {0}};
 
     return ctl_show_fields(args, CTL_CALL(args, .path = "/me"), fields);
 }
@@ -126,7 +127,9 @@ const struct ctl_command ctl_station_commands[] = {
     {.name = "status", .summary = "Show slots, queue, yield and alarms", .run = show_status},
     {.name = "health", .summary = "Say whether units can start", .run = show_health},
     {.name = "about", .summary = "Show the station's version and public key", .run = show_about},
-    {.name = "whoami", .summary = "Show the token's name and role", .run = show_caller},
+    {.name = "whoami",
+     .summary = "Show the token's name, role, holder and expiry",
+     .run = show_caller},
     {
         .name = "metrics",
         .summary = "Print the metrics for Prometheus",
