@@ -80,7 +80,7 @@ test('each verdict has its own word, shape and colour, and a failure says what t
   await shows(card(page, 'Queue'), '1 waiting NEXT');
   await shows(
     card(page, 'Work orders'),
-    'WO-1 Boards: 3 · 1 queued 1 passed · 2 not passed · attempts: 3',
+    'WO-1 Boards: 3 1 passed · 2 not passed · attempts: 3 1 queued',
   );
   await shows(page.locator('.figures'), /yield, 24 h 33\.3% Boards passed, last hour 1 /);
   await audit(page);

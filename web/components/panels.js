@@ -132,17 +132,7 @@ function drawWorkOrder({ work_order: name, boards, records, queued, running }) {
   return h(
     'li',
     'work-order',
-    h(
-      'p',
-      'spread',
-      h('strong', 'clip', name),
-      h(
-        'span',
-        '',
-        boardCount(boards),
-        queued > 0 && ` · ${t('queuedCount', { count: number(queued) })}`,
-      ),
-    ),
+    h('p', 'spread', h('strong', 'clip', name), h('span', '', boardCount(boards))),
     h(
       'div',
       'meter',
@@ -150,7 +140,13 @@ function drawWorkOrder({ work_order: name, boards, records, queued, running }) {
       share('fail', boards.not_passed),
       share('running', running),
     ),
-    muted(boardCounts(boards, records), ' ', reportLink(name)),
+    muted(boardCounts(boards, records)),
+    h(
+      'p',
+      'muted spread',
+      queued > 0 && h('span', '', t('queuedCount', { count: number(queued) })),
+      reportLink(name),
+    ),
   );
 }
 
