@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(otpstation VERSION 1.0.0 LANGUAGES C
+project(otpstation VERSION 1.1.0 LANGUAGES C
         DESCRIPTION "Production-line OTP programming for TI battery monitors")
 
 include(GNUInstallDirs)
