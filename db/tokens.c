@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 #include "db/private/rows.h"
 #include "lib/base/calendar.h"
@@ -204,7 +205,7 @@ bool db_holders_share_name(const char *first, const char *second)
         return false;
 
     size_t length = strcspn(first, ":");
-    return length == strcspn(second, ":") && strncmp(first, second, length) == 0;
+    return length == strcspn(second, ":") && strncasecmp(first, second, length) == 0;
 }
 
 json_t *db_token_find(struct db *db, const char *secret, struct otp_error *error)

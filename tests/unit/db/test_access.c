@@ -157,6 +157,7 @@ RIG_TEST(a_token_ends_when_it_expires_and_its_name_gets_another_holder)
     assert_string_equal(rig_column(rig, all, "holder"), "lena lena:2 lena:3");
     assert_string_equal(rig_column(rig, all, "state"), "expired revoked valid");
     assert_true(db_holders_share_name("lena", "lena:3"));
+    assert_true(db_holders_share_name("lena", "Lena"));
     assert_false(db_holders_share_name("lena:2", "lenar"));
 }
 
