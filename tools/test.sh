@@ -23,8 +23,12 @@ build() {
     cmake --build "$folder" --target $targets -- --quiet
 }
 
+# A sanitizer's report needs only line tables, and mold links the many test programs much faster.
+readonly DEBUG=(-DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS_DEBUG=-g1
+    -DCMAKE_EXE_LINKER_FLAGS=-fuse-ld=mold)
+
 build_sanitized() {
-    build "$OTP_BUILD_DIR" "$1" -DCMAKE_BUILD_TYPE=Debug -DOTP_SANITIZE=address,undefined
+    build "$OTP_BUILD_DIR" "$1" "${DEBUG[@]}" -DOTP_SANITIZE=address,undefined
 }
 
 build_package() {
@@ -72,7 +76,7 @@ suite_browser() {
 }
 
 suite_threads() {
-    build build-tsan "threaded_tests otpstationd" -DCMAKE_BUILD_TYPE=Debug -DOTP_SANITIZE=thread
+    build build-tsan "threaded_tests otpstationd" "${DEBUG[@]}" -DOTP_SANITIZE=thread
     run_ctest build-tsan --label-regex threaded
     OTP_BUILD_DIR=$PWD/build-tsan sanitized node --test-reporter=spec tests/system/api-jobs.test.mjs
 }
