@@ -311,8 +311,7 @@ json_t *db_bundle_receive(struct db *db, const json_t *bundle, const char *actor
     json_t *recipe = NULL;
 
     arrival.from = otp_bundle_read(bundle, &db->signer, db->options.peers, &arrival.bundle, error);
-    if (arrival.from && check_understood(&arrival, error))
-        arrival.sql = db_write(db, error);
+    arrival.sql = arrival.from && check_understood(&arrival, error) ? db_write(db, error) : NULL;
     if (arrival.sql)
         recipe = db_write_result(arrival.sql, take(&arrival, error), error);
     json_decref(arrival.bundle.keys);

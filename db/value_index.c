@@ -300,16 +300,16 @@ int64_t db_candidates_seek(const struct db_candidates *candidates, int64_t id, b
 {
     while (id > 0 && id <= candidates->indexed) {
         size_t at = blocks_before(candidates, id);
-        const struct block *block = at < candidates->count ? &candidates->blocks[at] : NULL;
+        int64_t start = at < candidates->count ? candidates->blocks[at].start : INT64_MAX;
 
-        if (block && id >= block->start && (block->ids[id % BLOCK_SIZE / 64] >> id % 64 & 1))
+        if (id >= start && (candidates->blocks[at].ids[id % BLOCK_SIZE / 64] >> id % 64 & 1))
             return id;
-        if (block && id >= block->start)
+        if (id >= start)
             id += downwards ? -1 : 1;
         else if (downwards)
             id = at > 0 ? candidates->blocks[at - 1].start + BLOCK_SIZE - 1 : 0;
         else
-            id = block ? MIN(block->start, candidates->indexed + 1) : candidates->indexed + 1;
+            id = MIN(start, candidates->indexed + 1);
     }
     return id;
 }

@@ -56,13 +56,13 @@ enum otp_unnamed bq769x2_unnamed(const struct otp_field *field)
                              {OTP_UNDER(P(name ":Recovery")), FOR_RECOVERY_TIME}, false}
 #define COLD(name, title)   {name, title, {OTP_UNDER(P(name ":Threshold"))}, OTP_DELAY(P(name ":Delay")), \
                              {OTP_OVER(P(name ":Recovery")), FOR_RECOVERY_TIME}, false}
-#define LATCH(tag, words)   .name = tag, .title = (words), \
+#define LATCH(tag, words)   .name = (tag), .title = (words), \
                             .threshold = {OTP_WORD("trips", P(tag ":Latch Limit"))}
 #define UNLATCH(name)       {{.word = "by_the_host_or_load_detect"}, \
                              {.word = "or", .sign = "≥", .key = P(name ":Recovery Threshold"), \
                               .flag = name "_CURR_RECOV"}, \
                              {.word = "for", .key = P(name ":Recovery Time"), .flag = name "_CURR_RECOV"}}
-#define FAIL(tag, words, level) .name = tag, .title = (words), \
+#define FAIL(tag, words, level) .name = (tag), .title = (words), \
                             .threshold = {level(PF(tag ":Threshold"))}, \
                             .delay = OTP_DELAY(PF(tag ":Delay"))
 

@@ -219,7 +219,7 @@ enum otp_bus_status sim_wire_exchange(struct sim_slot *own, struct sim_transfer 
                                   transfer->write_length);
     if (transfer->wire == SIM_WIRE_SPI && !sim_slot_has_pull_ups(slot))
         memset(transfer->read, 0, transfer->read_length); /* where nothing drives MISO */
-    if (status == OTP_BUS_OK) {
+    if (board && status == OTP_BUS_OK) {
         struct transfer_fault transfer_fault = pick_fault(board, slot->model, transfer);
 
         if (transfer_fault.kind == SIM_TRANSFER_NONE &&

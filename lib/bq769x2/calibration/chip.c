@@ -31,9 +31,9 @@ static bool read_back(struct bq769x2_flow *flow, const struct bq769x2_image *ima
 {
     struct bq769x2_image *ram = &flow->calibration.ram;
 
-    for (uint16_t at = BQ769X2_MEMORY_START; at < BQ769X2_MEMORY_LIMIT; at += BQI2C_BUFFER_SIZE) {
+    for (unsigned at = BQ769X2_MEMORY_START; at < BQ769X2_MEMORY_LIMIT; at += BQI2C_BUFFER_SIZE) {
         if (memcmp(BQ769X2_AT(ram, at), BQ769X2_AT(image, at), BQI2C_BUFFER_SIZE) != 0 &&
-            !bq769x2_read_block(&flow->chip, ram, at))
+            !bq769x2_read_block(&flow->chip, ram, (uint16_t)at))
             return false;
     }
     if (bq769x2_same_settings(ram, image))

@@ -55,9 +55,9 @@ static bool take_reading(struct bq769x2_flow *flow, const struct bq769x2_image *
 
     *reading = (struct bq769x2_reading){
         .signals = {[REPORTED] = {0, BQ769X2_CC2_CURRENT, 2,
-                                  band * gain_of(image) / bq769x2_user_ma(image) + 2},
+                                  band * gain_of(image) / bq769x2_user_ma(image) + 2, 0},
                     [RAW] = {BQ769X2_DASTATUS5, BQ769X2_DASTATUS5_CC2, 4,
-                             band * BQ769X2_RAW_PER_COUNT}},
+                             band * BQ769X2_RAW_PER_COUNT, 0}},
         .signal_count = use == OTP_POINT_RELOAD ? 1 : 2,
         .samples = SAMPLES,
         .period_us = PERIOD_US,

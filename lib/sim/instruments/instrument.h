@@ -193,7 +193,7 @@ static inline double noise(struct instrument *instrument)
 }
 
 #define each_channel(channel, mask)                                                                \
-    for (unsigned channel = 0; (channel) < MOST_CHANNELS; (channel)++)                             \
+    for (unsigned(channel) = 0; (channel) < MOST_CHANNELS; (channel)++)                            \
         if ((mask) >> (channel)&1)
 
 /* sources.c and meters.c */

@@ -65,7 +65,7 @@ static long cost_of_recalls(struct rig *rig)
     for (int round = 0; round < 2; round++) {
         instructions = 0;
         assert_string_equal(found(rig, .field = RIG_FIELD, RIG_VALUE(83)), "");
-        assert_string_equal(found(rig, .field = GAIN, .range = {7.5001, 7.5009}), "");
+        assert_string_equal(found(rig, .field = GAIN, .range = {7.5001, 7.5009, NULL}), "");
         assert_string_equal(found(rig, .field = GAIN, RIG_VALUE(7.555)), "S15");
     }
     return instructions;
@@ -79,7 +79,7 @@ RIG_TEST(a_recall_that_finds_little_costs_no_more_among_ten_times_the_records)
     calibrate(rig, 26, 250);
     assert_in_range(cost_of_recalls(rig), 1, among_few * 11 / 10);
 
-    const struct db_recall range = {.field = GAIN, .range = {7.035, 7.037}};
+    const struct db_recall range = {.field = GAIN, .range = {7.035, 7.037, NULL}};
     assert_string_equal(serials_of(rig, &range, false), "S1 S28 S55");
     assert_string_equal(serials_of(rig, &range, true), "S55 S28 S1");
 
@@ -108,8 +108,8 @@ RIG_TEST(a_range_is_in_stored_numbers_or_in_real_units)
     rig_run(rig, .serial = "4200", .burns = true, .report = READ(83));
     rig_run(rig, .serial = "4250", .burns = true, .report = READ(84));
 
-    assert_string_equal(found(rig, .field = RIG_FIELD, .range = {83, 84}), "4200 4250");
-    assert_string_equal(found(rig, .field = RIG_FIELD, .range = {-INFINITY, 82}), "4149");
+    assert_string_equal(found(rig, .field = RIG_FIELD, .range = {83, 84, NULL}), "4200 4250");
+    assert_string_equal(found(rig, .field = RIG_FIELD, .range = {-INFINITY, 82, NULL}), "4149");
     assert_string_equal(found(rig, .field = RIG_FIELD, .range = {4150, 4250, "mV"}), "4200");
     assert_string_equal(found(rig, .field = RIG_FIELD, .range = {4.1998, INFINITY, "V"}),
                         "4200 4250");
