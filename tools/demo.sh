@@ -71,14 +71,14 @@ approve_recipe() {
         jq --raw-output '"Recipe \(.name), version \(.version), is \(.state) for a \(.part)."'
 }
 
-# program RECIPE SERIAL... runs the boards as one job, each in a slot of its own, and prints the results.
+# program SERIAL... runs the boards as one job, each in a slot of its own, and prints the results.
 program() {
     local job
 
-    job=$(send POST /jobs "$(jq --null-input --arg recipe "$1" --args '{
-        recipe: $recipe, work_order: "WO-DEMO", lot: "LOT-1",
+    job=$(send POST /jobs "$(jq --null-input --args '{
+        recipe: "reference-16s", work_order: "WO-DEMO", lot: "LOT-1",
         units: [$ARGS.positional | to_entries[] | {serial: .value, slot: "\(.key + 1)", loaded: true}]
-    }' "${@:2}")" | jq .id)
+    }' "$@")" | jq .id)
     call GET "/jobs/$job?wait=60" >/dev/null
     call GET "/records?job=$job" | jq --raw-output '.records | sort_by(.serial)[] |
         [.slot, .serial, (.verdict | ascii_upcase), .burns, .duration_ms, .code] | @tsv' |
@@ -99,14 +99,8 @@ program_boards() {
     echo
     print_row SLOT SERIAL VERDICT BURNS MS CODE
     for ((i = 0; i < ${#serials[@]}; i += slots)); do
-        program reference-16s "${serials[@]:i:slots}"
+        program "${serials[@]:i:slots}"
     done
-}
-
-calibrate_board() {
-    echo "DEMO-0009 has a sense resistor that is 4 % too large. Its calibration takes about 12 s."
-    send PUT /sim/boards/DEMO-0009 '{"shunt_mohm": 0.52}' >/dev/null
-    program calibrated-16s DEMO-0009
 }
 
 build_programs
@@ -115,8 +109,6 @@ echo
 approve_recipe reference-16s '{}'
 approve_recipe calibrated-16s "$(cat "$root/examples/calibrated-16s.json")"
 program_boards
-echo
-calibrate_board
 echo
 echo "The station and its boards are simulated. Its page is at $url/"
 echo "Press Ctrl-C to stop it."

@@ -26,6 +26,7 @@ test('the demo programs its boards, and serves until it is interrupted', async (
     [...Array(5).fill(pass), 'FAIL 1 burn_not_stored', 'ERROR 0 low_voltage', pass],
     printed,
   );
+  assert.match(printed, /calibrated-16s, version 1, is approved/);
   const [url] = /http:\/\/127\.0\.0\.1:\d+\//.exec(printed);
   assert.match(await (await fetch(url)).text(), /<html/);
 
