@@ -71,7 +71,7 @@ suite_system() {
 }
 
 suite_browser() {
-    build_sanitized "otpstationd otpctl"
+    build_sanitized "otpstationd otpstationd-held otpctl"
     run_node tests/browser
 }
 

@@ -94,15 +94,19 @@ TEST(csv_guards_each_kind_of_formula)
         {"-1", "\"'-1\""},       {"@A", "\"'@A\""},      {" =A1", "\"' =A1\""},
         {"\t=A1", "\"'\t=A1\""}, {"a\"b", "\"a\"\"b\""}, {"a;b", "\"a;b\""},
     };
+    json_auto_t *query = json_object();
+    struct api_csv *csv =
+        api_csv_new(&(struct api_request){.query = query}, &(struct db_filter){0});
 
     for (size_t i = 0; i < OTP_COUNT(cells); i++) {
         json_auto_t *record = json_pack("{si ss}", "id", -1, "serial", cells[i][0]);
         otp_autofree char *start = otp_format("-1,%s,,", cells[i][1]);
         otp_auto_buffer row = {0};
 
-        api_csv_row(&row, record, NULL);
+        api_csv_row(csv, record, &row);
         assert_memory_equal(row.data, start, strlen(start));
     }
+    api_csv_free(csv);
 }
 
 int main(void)
