@@ -13,7 +13,7 @@ add_subdirectory(record)
 add_subdirectory(keys)
 add_subdirectory(sim)
 
-add_subdirectory(bqi2c)
+add_subdirectory(bqlink)
 add_subdirectory(bq769x2)
 add_subdirectory(bq7690x)
 add_subdirectory(bq7961x)

@@ -75,7 +75,7 @@ static bool get(struct bq7690x_chip *chip, unsigned command, int *value, const c
         uint16_t word;
 
         if (!otp_run_require_time(chip->link.run) ||
-            !bqi2c_read_word(&chip->link, (uint8_t)command, &word, note))
+            !bqlink_read_word(&chip->link, (uint8_t)command, &word, note))
             return false;
         *value = seen[i] = command == BQ7690X_STACK ? word : (int16_t)word;
         if (chip->link.crc || (i > 0 && seen[i] == seen[i - 1]))
@@ -187,8 +187,8 @@ static bool switch_fets(struct bq7690x_chip *chip, bool on)
         return false;
     if ((chip->status & BOTH_DRIVERS) == drivers)
         return true;
-    return bqi2c_read(&chip->link, BQ7690X_SAFETY_STATUS_A, faults, sizeof(faults),
-                      "read Safety Status") &&
+    return bqlink_read(&chip->link, BQ7690X_SAFETY_STATUS_A, faults, sizeof(faults),
+                       "read Safety Status") &&
            otp_run_fail(chip->link.run, &bq7690x_cause_fet_test_failed,
                         "With the FETs %s, CHG is %s and DSG is %s (Safety Status A 0x%02X, B "
                         "0x%02X).",
@@ -204,7 +204,7 @@ bool bq7690x_test_fets(struct bq7690x_chip *chip)
 }
 
 /* Polls until `cells` are active, or time is up. The caller sees which. */
-static bool await_balancing(struct bqi2c_link *link, uint8_t cells, uint8_t *active)
+static bool await_balancing(struct bqlink_link *link, uint8_t cells, uint8_t *active)
 {
     int64_t deadline_us = otp_run_now(link->run) + BALANCING_LIMIT_US;
 
@@ -218,10 +218,10 @@ static bool await_balancing(struct bqi2c_link *link, uint8_t cells, uint8_t *act
 
 static bool balance(struct bq7690x_chip *chip, uint8_t cells)
 {
-    struct bqi2c_link *link = &chip->link;
+    struct bqlink_link *link = &chip->link;
     uint8_t active = 0;
 
-    for (int tries = 0; tries < BQI2C_TRIES; tries++) {
+    for (int tries = 0; tries < BQLINK_TRIES; tries++) {
         link->run->retries += tries > 0;
         if (!bq7690x_write(link, BQ7690X_CB_ACTIVE_CELLS, &cells, 1, "write CB_ACTIVE_CELLS") ||
             !await_balancing(link, cells, &active))

@@ -22,51 +22,51 @@
 
 void bq7690x_chip_init(struct bq7690x_chip *chip, struct otp_run *run)
 {
-    *chip = (struct bq7690x_chip){.link = {.run = run, .address = BQI2C_DEFAULT_ADDRESS},
-                                  .other_address = BQI2C_DEFAULT_ADDRESS};
+    *chip = (struct bq7690x_chip){.link = {.run = run, .address = BQLINK_DEFAULT_ADDRESS},
+                                  .other_address = BQLINK_DEFAULT_ADDRESS};
 }
 
 /* Both registers are harmless on a BQ769x2 too. They tell the CRC mode if they agree on it. */
-static enum bqi2c_result sense(struct bqi2c_link *link, uint8_t address)
+static enum bqlink_result sense(struct bqlink_link *link, uint8_t address)
 {
     uint16_t status, cell;
     bool crc;
 
     link->address = address;
-    enum bqi2c_result result =
-        bqi2c_try_sense(link, BQ7690X_BATTERY_STATUS, &status, &crc, "sense Battery Status");
-    if (result != BQI2C_OK)
+    enum bqlink_result result =
+        bqlink_try_sense(link, BQ7690X_BATTERY_STATUS, &status, &crc, "sense Battery Status");
+    if (result != BQLINK_OK)
         return result;
-    if (bqi2c_try_sense(link, BQ7690X_CELL_1, &cell, &link->crc, "sense cell 1") != BQI2C_OK)
-        return BQI2C_GARBLED;
+    if (bqlink_try_sense(link, BQ7690X_CELL_1, &cell, &link->crc, "sense cell 1") != BQLINK_OK)
+        return BQLINK_GARBLED;
     /* Some adapters take a line that is held low for an ACK and zeros. */
     if (status == 0 && cell == 0)
-        return BQI2C_TIMEOUT;
-    return crc == link->crc ? BQI2C_OK : BQI2C_GARBLED;
+        return BQLINK_TIMEOUT;
+    return crc == link->crc ? BQLINK_OK : BQLINK_GARBLED;
 }
 
-static bool is_silence(enum bqi2c_result result)
+static bool is_silence(enum bqlink_result result)
 {
-    return result == BQI2C_NACK || result == BQI2C_TIMEOUT;
+    return result == BQLINK_NACK || result == BQLINK_TIMEOUT;
 }
 
 /* Some adapters report a NACK as a time-out, so that is no reason to skip the other address. */
-static enum bqi2c_result sense_both(struct bq7690x_chip *chip)
+static enum bqlink_result sense_both(struct bq7690x_chip *chip)
 {
-    enum bqi2c_result result = sense(&chip->link, BQI2C_DEFAULT_ADDRESS);
+    enum bqlink_result result = sense(&chip->link, BQLINK_DEFAULT_ADDRESS);
 
-    if (is_silence(result) && chip->other_address != BQI2C_DEFAULT_ADDRESS)
+    if (is_silence(result) && chip->other_address != BQLINK_DEFAULT_ADDRESS)
         return sense(&chip->link, chip->other_address);
     return result;
 }
 
 /* The pull-ups may be off with the board. Then each time-out can cost 200 ms, and one is enough. */
-static enum bqi2c_result listen_for_chip(struct bq7690x_chip *chip)
+static enum bqlink_result listen_for_chip(struct bq7690x_chip *chip)
 {
-    enum bqi2c_result result = BQI2C_NACK;
+    enum bqlink_result result = BQLINK_NACK;
 
-    for (int i = 0; i < 2 * LISTEN_ROUNDS && result == BQI2C_NACK; i++)
-        result = sense(&chip->link, i % 2 ? chip->other_address : BQI2C_DEFAULT_ADDRESS);
+    for (int i = 0; i < 2 * LISTEN_ROUNDS && result == BQLINK_NACK; i++)
+        result = sense(&chip->link, i % 2 ? chip->other_address : BQLINK_DEFAULT_ADDRESS);
     return result;
 }
 
@@ -92,9 +92,9 @@ bool bq7690x_power_off(struct bq7690x_chip *chip)
         if (!wake(run))
             return false;
 
-        enum bqi2c_result result = listen_for_chip(chip);
-        if (result == BQI2C_FAULT)
-            return bqi2c_retry(&chip->link, result, 1, "sense Battery Status");
+        enum bqlink_result result = listen_for_chip(chip);
+        if (result == BQLINK_FAULT)
+            return bqlink_retry(&chip->link, result, 1, "sense Battery Status");
         if (is_silence(result))
             return true;
     }
@@ -115,7 +115,7 @@ static bool fail_silence(struct bq7690x_chip *chip)
     return otp_run_fail(run, &otp_cause_no_answer,
                         "No chip answers at 0x%02X. Check that the board is seated and fed, and "
                         "that the wake line raises TS or VC0 to 1.3 to 1.8 V.",
-                        BQI2C_DEFAULT_ADDRESS);
+                        BQLINK_DEFAULT_ADDRESS);
 }
 
 /* A pulse that came before the supply is lost, so with `waking` each look has its own. */
@@ -123,24 +123,24 @@ static bool find(struct bq7690x_chip *chip, bool waking)
 {
     struct otp_run *run = chip->link.run;
     int64_t deadline_us = otp_run_now(run) + FIND_LIMIT_US;
-    enum bqi2c_result outcome = BQI2C_TIMEOUT; /* only if every look times out */
+    enum bqlink_result outcome = BQLINK_TIMEOUT; /* only if every look times out */
 
     for (;;) {
         if (!(waking ? wake(run) : otp_run_require_time(run)))
             return false;
 
-        enum bqi2c_result result = sense_both(chip);
-        if (result == BQI2C_OK)
+        enum bqlink_result result = sense_both(chip);
+        if (result == BQLINK_OK)
             return true;
-        if (result != BQI2C_TIMEOUT)
+        if (result != BQLINK_TIMEOUT)
             outcome = result;
-        if (result == BQI2C_FAULT || otp_run_now(run) >= deadline_us)
+        if (result == BQLINK_FAULT || otp_run_now(run) >= deadline_us)
             break;
         otp_run_sleep(run, 4 * POLL_US);
     }
-    if (outcome == BQI2C_NACK)
+    if (outcome == BQLINK_NACK)
         return fail_silence(chip);
-    return bqi2c_retry(&chip->link, outcome, BQI2C_TRIES, "sense Battery Status");
+    return bqlink_retry(&chip->link, outcome, BQLINK_TRIES, "sense Battery Status");
 }
 
 bool bq7690x_find(struct bq7690x_chip *chip)
@@ -163,8 +163,8 @@ bool bq7690x_power_on(struct bq7690x_chip *chip)
 bool bq7690x_read_status(struct bq7690x_chip *chip)
 {
     return otp_run_require_time(chip->link.run) &&
-           bqi2c_read_flags(&chip->link, BQ7690X_BATTERY_STATUS, &chip->status,
-                            "read Battery Status");
+           bqlink_read_flags(&chip->link, BQ7690X_BATTERY_STATUS, &chip->status,
+                             "read Battery Status");
 }
 
 bool bq7690x_is_fresh(const struct bq7690x_chip *chip)
@@ -187,7 +187,7 @@ bool bq7690x_await(struct bq7690x_chip *chip, uint16_t mask, uint16_t value)
 
 static bool note_identity(struct bq7690x_chip *chip)
 {
-    struct bqi2c_link *link = &chip->link;
+    struct bqlink_link *link = &chip->link;
     struct otp_run *run = link->run;
     uint8_t firmware[6], hardware[2];
 
@@ -239,12 +239,12 @@ struct change {
 /* It is only sent again when the status shows that it had no effect, so toggles are safe too. */
 static bool make_change(struct bq7690x_chip *chip, const struct change *change)
 {
-    struct bqi2c_link *link = &chip->link;
+    struct bqlink_link *link = &chip->link;
 
-    for (unsigned tries = 1; tries <= BQI2C_TRIES; tries++) {
+    for (unsigned tries = 1; tries <= BQLINK_TRIES; tries++) {
         if (tries > 1)
             link->run->retries++;
-        bqi2c_try_command(link, change->command, BQI2C_PUBLIC, change->name);
+        bqlink_try_command(link, change->command, BQLINK_PUBLIC, change->name);
         otp_run_sleep(link->run, POLL_US);
 
         int64_t deadline_us = otp_run_now(link->run) + MODE_LIMIT_US;
@@ -262,7 +262,7 @@ static bool make_change(struct bq7690x_chip *chip, const struct change *change)
     }
     return otp_run_fail(link->run, &otp_cause_chip_timeout,
                         "%s had no effect %d times in a row (Battery Status 0x%04X).", change->name,
-                        BQI2C_TRIES, chip->status);
+                        BQLINK_TRIES, chip->status);
 }
 
 bool bq7690x_reset(struct bq7690x_chip *chip)
@@ -301,7 +301,7 @@ bool bq7690x_exit_config(struct bq7690x_chip *chip)
 
 bool bq7690x_unseal(struct bq7690x_chip *chip, const uint8_t keys[BQ7690X_KEYS_SIZE])
 {
-    for (int tries = 0; tries < BQI2C_TRIES; tries++) {
+    for (int tries = 0; tries < BQLINK_TRIES; tries++) {
         bq7690x_try_keys(&chip->link, keys);
         if (!bq7690x_await(chip, BQ7690X_STATUS_SEC, BQ7690X_FULLACCESS))
             return false;
@@ -315,28 +315,28 @@ bool bq7690x_unseal(struct bq7690x_chip *chip, const uint8_t keys[BQ7690X_KEYS_S
  * A flag that stayed set would make readings from before the load look new. It is masked while that
  * is checked, since behind a slow adapter the next scan would set it first.
  */
-static bool clear_scan_flag(struct bqi2c_link *link)
+static bool clear_scan_flag(struct bqlink_link *link)
 {
     unsigned tries = 0;
     uint16_t alarms;
 
     do {
-        if (!bqi2c_write_word(link, BQ7690X_ALARM_ENABLE, 0, "write Alarm Enable") ||
-            !bqi2c_write_word(link, BQ7690X_ALARM_STATUS, UINT16_MAX, "clear Alarm Status") ||
-            !bqi2c_read_flags(link, BQ7690X_ALARM_STATUS, &alarms, "read Alarm Status"))
+        if (!bqlink_write_word(link, BQ7690X_ALARM_ENABLE, 0, "write Alarm Enable") ||
+            !bqlink_write_word(link, BQ7690X_ALARM_STATUS, UINT16_MAX, "clear Alarm Status") ||
+            !bqlink_read_flags(link, BQ7690X_ALARM_STATUS, &alarms, "read Alarm Status"))
             return false;
-    } while (bqi2c_retry(link, alarms & BQ7690X_ALARM_FULLSCAN ? BQI2C_GARBLED : BQI2C_OK, ++tries,
-                         "clear Alarm Status"));
+    } while (bqlink_retry(link, alarms & BQ7690X_ALARM_FULLSCAN ? BQLINK_GARBLED : BQLINK_OK,
+                          ++tries, "clear Alarm Status"));
     return !(alarms & BQ7690X_ALARM_FULLSCAN) &&
-           bqi2c_write_word(link, BQ7690X_ALARM_ENABLE, BQ7690X_ALARM_FULLSCAN,
-                            "write Alarm Enable");
+           bqlink_write_word(link, BQ7690X_ALARM_ENABLE, BQ7690X_ALARM_FULLSCAN,
+                             "write Alarm Enable");
 }
 
 bool bq7690x_await_scan(struct bq7690x_chip *chip)
 {
     static const struct change stay_awake = {BQ7690X_SLEEP_DISABLE, "SLEEP_DISABLE",
                                              BQ7690X_STATUS_SLEEP_EN, 0, false};
-    struct bqi2c_link *link = &chip->link;
+    struct bqlink_link *link = &chip->link;
     uint16_t alarms;
 
     if (!make_change(chip, &stay_awake) || !clear_scan_flag(link))
@@ -345,7 +345,7 @@ bool bq7690x_await_scan(struct bq7690x_chip *chip)
     int64_t deadline_us = otp_run_now(link->run) + SCAN_LIMIT_US;
     do {
         otp_run_sleep(link->run, 2 * POLL_US);
-        if (!bqi2c_read_flags(link, BQ7690X_ALARM_STATUS, &alarms, "read Alarm Status"))
+        if (!bqlink_read_flags(link, BQ7690X_ALARM_STATUS, &alarms, "read Alarm Status"))
             return false;
         if (alarms & BQ7690X_ALARM_FULLSCAN)
             return true;
@@ -356,23 +356,24 @@ bool bq7690x_await_scan(struct bq7690x_chip *chip)
 }
 
 /* A second master may have left a key there, so no trace or message shows the word. */
-static bool read_mark(struct bqi2c_link *link, uint16_t *word)
+static bool read_mark(struct bqlink_link *link, uint16_t *word)
 {
     size_t trace_start = link->run->trace.length;
-    bool ok = bqi2c_read_flags(link, BQI2C_COMMAND, word, "read the mark");
+    bool ok = bqlink_read_flags(link, BQLINK_COMMAND, word, "read the mark");
 
     otp_trace_conceal(&link->run->trace, trace_start);
     return ok;
 }
 
 /* Leaves a number in the command register, and says whether it reads back. */
-static bool leave_mark(struct bqi2c_link *link, bool *is_marked)
+static bool leave_mark(struct bqlink_link *link, bool *is_marked)
 {
     uint16_t word = 0;
 
-    for (int tries = 0; tries < BQI2C_TRIES && word != MARK; tries++) {
+    for (int tries = 0; tries < BQLINK_TRIES && word != MARK; tries++) {
         if (!otp_run_require_time(link->run) ||
-            !bqi2c_write_word(link, BQI2C_COMMAND, MARK, "leave a mark") || !read_mark(link, &word))
+            !bqlink_write_word(link, BQLINK_COMMAND, MARK, "leave a mark") ||
+            !read_mark(link, &word))
             return false;
     }
     *is_marked = word == MARK;
@@ -390,7 +391,7 @@ static bool clear_early_load(struct bq7690x_chip *chip, bool *is_clear)
     *is_clear = (chip->status & BQ7690X_STATUS_SEC) == BQ7690X_FULLACCESS;
     if (!*is_clear || bq7690x_is_fresh(chip))
         return true;
-    return bqi2c_write_word(&chip->link, BQI2C_COMMAND, BQ7690X_RESET, "RESET") &&
+    return bqlink_write_word(&chip->link, BQLINK_COMMAND, BQ7690X_RESET, "RESET") &&
            wake(chip->link.run) && bq7690x_find(chip);
 }
 

@@ -7,7 +7,7 @@
 #include "lib/bq7690x/protocol.h"
 
 struct bq7690x_chip {
-    struct bqi2c_link link;
+    struct bqlink_link link;
     uint8_t other_address;       /* where the recipe moves it to; else the default */
     const struct otp_part *part; /* what it says it is */
     int64_t found_us;            /* when it answered after its latest power-on; 0 if it did not */

@@ -3,7 +3,7 @@
 
 #include "lib/bq7690x/family.h"
 #include "lib/bq7690x/registers.h"
-#include "lib/bqi2c/link.h"
+#include "lib/bqlink/link.h"
 
 static const char head[] =
     " *\n"
@@ -39,9 +39,10 @@ static void add_row(const struct otp_recipe *recipe, const struct otp_field *fie
     if (!setting->set || field->flags & (OTP_FIELD_TRIM | OTP_FIELD_SECRET))
         return;
     otp_field_encode(field, setting->value, data);
-    otp_buffer_printf(
-        source, "    {0x%04X, %zu, {0x%02X, 0x%02X}, 0x%02X}, /* %s = ", field->address, size,
-        data[0], data[1], bqi2c_checksum(field->address, data, size), strrchr(field->key, ':') + 1);
+    otp_buffer_printf(source,
+                      "    {0x%04X, %zu, {0x%02X, 0x%02X}, 0x%02X}, /* %s = ", field->address, size,
+                      data[0], data[1], bqlink_checksum(field->address, data, size),
+                      strrchr(field->key, ':') + 1);
     if (field->display == OTP_SHOW_HEX)
         otp_buffer_printf(source, "0x%0*X */\n", 2 * (int)size, (unsigned)setting->value);
     else

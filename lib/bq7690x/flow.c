@@ -176,7 +176,7 @@ static bool load(void *context)
 {
     struct flow *flow = context;
 
-    for (unsigned tries = 1; tries <= BQI2C_TRIES; tries++) {
+    for (unsigned tries = 1; tries <= BQLINK_TRIES; tries++) {
         if (!bq7690x_enter_config(&flow->chip))
             return false;
         otp_part_each_field (field, flow->part) {
@@ -218,7 +218,7 @@ static bool prefer_reset_cause(struct flow *flow)
 static bool apply(void *context)
 {
     struct flow *flow = context;
-    const struct bqi2c_link *link = &flow->chip.link;
+    const struct bqlink_link *link = &flow->chip.link;
 
     if (!bq7690x_exit_config(&flow->chip) || !require_no_reset(flow))
         return false;

@@ -12,77 +12,78 @@ static uint64_t keys_in(uint16_t command, size_t length)
 {
     uint16_t keys = command == BQ7690X_SECURITY_KEYS ? command : BQ7690X_KEYS;
 
-    return bqi2c_secret_mask(command, length, keys, BQ7690X_KEYS_SIZE);
+    return bqlink_secret_mask(command, length, keys, BQ7690X_KEYS_SIZE);
 }
 
-enum bqi2c_result bq7690x_try_fetch(struct bqi2c_link *link, uint16_t command, uint8_t *data,
-                                    size_t length, const char *note)
+enum bqlink_result bq7690x_try_fetch(struct bqlink_link *link, uint16_t command, uint8_t *data,
+                                     size_t length, const char *note)
 {
-    enum bqi2c_result result = bqi2c_try_command(link, command, BQI2C_PUBLIC, note);
+    enum bqlink_result result = bqlink_try_command(link, command, BQLINK_PUBLIC, note);
 
-    if (result != BQI2C_OK)
+    if (result != BQLINK_OK)
         return result;
     otp_run_sleep(link->run, COMMAND_PAUSE_US);
-    return bqi2c_try_read(link, BQI2C_BUFFER, data, length, keys_in(command, length), note);
+    return bqlink_try_read(link, BQLINK_BUFFER, data, length, keys_in(command, length), note);
 }
 
 /*
  * Reads `size` bytes, of which the checksum has to cover `least` or more. The length comes last,
  * since reading it refills the buffer (SLUUCJ0 3.1).
  */
-static enum bqi2c_result try_read(struct bqi2c_link *link, uint16_t command, uint8_t *data,
-                                  size_t size, size_t least, size_t *length, const char *note)
+static enum bqlink_result try_read(struct bqlink_link *link, uint16_t command, uint8_t *data,
+                                   size_t size, size_t least, size_t *length, const char *note)
 {
     size_t trace_start = link->run->trace.length;
     uint8_t check[2] = {0};
 
-    enum bqi2c_result result = bq7690x_try_fetch(link, command, data, size, note);
-    if (result == BQI2C_OK)
-        result = bqi2c_try_read(link, BQI2C_CHECKSUM, check, sizeof(check),
-                                keys_in(command, size) ? 1 : 0, "read checksum and length");
+    enum bqlink_result result = bq7690x_try_fetch(link, command, data, size, note);
+    if (result == BQLINK_OK)
+        result = bqlink_try_read(link, BQLINK_CHECKSUM, check, sizeof(check),
+                                 keys_in(command, size) ? 1 : 0, "read checksum and length");
 
     *length = (size_t)check[1] - LENGTH_OVERHEAD;
-    if (result == BQI2C_OK &&
-        (*length < least || *length > size || bqi2c_checksum(command, data, *length) != check[0]))
-        result = BQI2C_GARBLED;
+    if (result == BQLINK_OK &&
+        (*length < least || *length > size || bqlink_checksum(command, data, *length) != check[0]))
+        result = BQLINK_GARBLED;
 
     /* What the checksum does not cover may be left over from the keys. */
-    if (result != BQI2C_OK || *length < size)
+    if (result != BQLINK_OK || *length < size)
         otp_trace_conceal(&link->run->trace, trace_start);
     return result;
 }
 
-static bool read_checked(struct bqi2c_link *link, uint16_t command, uint8_t *data, size_t size,
+static bool read_checked(struct bqlink_link *link, uint16_t command, uint8_t *data, size_t size,
                          size_t least, size_t *length, const char *note)
 {
-    enum bqi2c_result result;
+    enum bqlink_result result;
     unsigned tries = 0;
 
     if (!otp_run_require_time(link->run))
         return false;
     do
         result = try_read(link, command, data, size, least, length, note);
-    while (bqi2c_retry(link, result, ++tries, note));
-    return result == BQI2C_OK;
+    while (bqlink_retry(link, result, ++tries, note));
+    return result == BQLINK_OK;
 }
 
-bool bq7690x_read(struct bqi2c_link *link, uint16_t command, uint8_t *data, size_t length,
+bool bq7690x_read(struct bqlink_link *link, uint16_t command, uint8_t *data, size_t length,
                   const char *note)
 {
     return read_checked(link, command, data, length, length, &length, note);
 }
 
 /* Without CRC, one flipped bit turns the read of a cell into a read of the buffer. */
-static bool drop_keys(struct bqi2c_link *link)
+static bool drop_keys(struct bqlink_link *link)
 {
-    return bqi2c_write_word(link, BQI2C_COMMAND, BQ7690X_MEMORY_START, "take the keys out of view");
+    return bqlink_write_word(link, BQLINK_COMMAND, BQ7690X_MEMORY_START,
+                             "take the keys out of view");
 }
 
 /* TI does not say how much a read of RAM returns, so each goes on where the last one ended. */
-bool bq7690x_read_memory(struct bqi2c_link *link, const struct otp_part *part,
+bool bq7690x_read_memory(struct bqlink_link *link, const struct otp_part *part,
                          uint8_t memory[BQ7690X_MEMORY_SIZE])
 {
-    uint8_t block[BQI2C_BUFFER_SIZE];
+    uint8_t block[BQLINK_BUFFER_SIZE];
     size_t end = 0;
     bool ok = true;
 
@@ -104,20 +105,21 @@ bool bq7690x_read_memory(struct bqi2c_link *link, const struct otp_part *part,
     return ok && drop_keys(link);
 }
 
-bool bq7690x_write(struct bqi2c_link *link, uint16_t command, const uint8_t *data, size_t length,
+bool bq7690x_write(struct bqlink_link *link, uint16_t command, const uint8_t *data, size_t length,
                    const char *note)
 {
     if (!otp_run_require_time(link->run) ||
-        !bqi2c_write_buffer(link, command, data, length, keys_in(command, length), note))
+        !bqlink_write_buffer(link, command, data, length, keys_in(command, length), note))
         return false;
     otp_run_sleep(link->run, COMMAND_PAUSE_US);
     return true;
 }
 
-void bq7690x_try_keys(struct bqi2c_link *link, const uint8_t keys[BQ7690X_KEYS_SIZE])
+void bq7690x_try_keys(struct bqlink_link *link, const uint8_t keys[BQ7690X_KEYS_SIZE])
 {
-    if (bqi2c_try_write(link, BQI2C_COMMAND, keys, 2, BQI2C_ALL_SECRET, "first key") == BQI2C_OK)
-        bqi2c_try_write(link, BQI2C_COMMAND, keys + 2, 2, BQI2C_ALL_SECRET, "second key");
+    if (bqlink_try_write(link, BQLINK_COMMAND, keys, 2, BQLINK_ALL_SECRET, "first key") ==
+        BQLINK_OK)
+        bqlink_try_write(link, BQLINK_COMMAND, keys + 2, 2, BQLINK_ALL_SECRET, "second key");
     otp_run_sleep(link->run, COMMAND_PAUSE_US);
-    bqi2c_try_command(link, BQ7690X_MEMORY_START, BQI2C_PUBLIC, "take the keys out of view");
+    bqlink_try_command(link, BQ7690X_MEMORY_START, BQLINK_PUBLIC, "take the keys out of view");
 }

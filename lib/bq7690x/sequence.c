@@ -4,10 +4,10 @@
  */
 #include "lib/bq7690x/chip.h"
 #include "lib/bq7690x/family.h"
-#include "lib/bqi2c/play.h"
+#include "lib/bqlink/play.h"
 
 /* clang-format off */
-static const struct bqi2c_subcommand subcommands[] = {
+static const struct bqlink_subcommand subcommands[] = {
     {0x0001, "DEVICE_NUMBER",   0, NULL},
     {0x0002, "FW_VERSION",      0, NULL},
     {0x0003, "HW_VERSION",      0, NULL},
@@ -16,17 +16,17 @@ static const struct bqi2c_subcommand subcommands[] = {
     {0x000E, "EXIT_DEEPSLEEP",  0, NULL},
     {0x000F, "DEEPSLEEP",       0, NULL},
     {0x0010, "SHUTDOWN",        0, NULL},
-    {0x0012, "RESET",           BQI2C_LEAVES_CONFIG, NULL},
+    {0x0012, "RESET",           BQLINK_LEAVES_CONFIG, NULL},
     {0x0022, "FET_ENABLE",      0, NULL},
     {0x0030, "SEAL",            0, NULL},
-    {0x0035, "SECURITY_KEYS",   BQI2C_TAKES_DATA | BQI2C_SECRET, NULL},
-    {0x0083, "CB_ACTIVE_CELLS", BQI2C_TAKES_DATA, NULL},
-    {0x0090, "SET_CFGUPDATE",   BQI2C_ENTERS_CONFIG, NULL},
-    {0x0092, "EXIT_CFGUPDATE",  BQI2C_LEAVES_CONFIG, NULL},
-    {0x0094, "PROG_TIMER",      BQI2C_TAKES_DATA, NULL},
+    {0x0035, "SECURITY_KEYS",   BQLINK_TAKES_DATA | BQLINK_SECRET, NULL},
+    {0x0083, "CB_ACTIVE_CELLS", BQLINK_TAKES_DATA, NULL},
+    {0x0090, "SET_CFGUPDATE",   BQLINK_ENTERS_CONFIG, NULL},
+    {0x0092, "EXIT_CFGUPDATE",  BQLINK_LEAVES_CONFIG, NULL},
+    {0x0094, "PROG_TIMER",      BQLINK_TAKES_DATA, NULL},
     {0x0099, "SLEEP_ENABLE",    0, NULL},
     {0x009A, "SLEEP_DISABLE",   0, NULL},
-    {0x009B, "PROT_RECOVERY",   BQI2C_TAKES_DATA, NULL},
+    {0x009B, "PROT_RECOVERY",   BQLINK_TAKES_DATA, NULL},
     {0},
 };
 /* clang-format on */
@@ -53,7 +53,7 @@ static const uint8_t registers[] = {0x62, 0x63, 0x66, 0x67, 0x68, 0x6A, 0x6B, 0x
 void bq7690x_play(struct otp_run *run, const struct otp_part *part,
                   const struct otp_sequence *sequence)
 {
-    const struct bqi2c_rules rules = {
+    const struct bqlink_rules rules = {
         .part = part,
         .subcommands = subcommands,
         .registers = registers,
@@ -67,5 +67,5 @@ void bq7690x_play(struct otp_run *run, const struct otp_part *part,
 
     bq7690x_chip_init(&chip, run);
     if (bq7690x_power_off(&chip) && bq7690x_power_on(&chip))
-        bqi2c_play(&chip.link, &rules, sequence);
+        bqlink_play(&chip.link, &rules, sequence);
 }

@@ -3,9 +3,9 @@
 
 #include "lib/bq7690x/chip.h"
 #include "lib/bq7690x/family.h"
-#include "lib/bqi2c/slot_check.h"
+#include "lib/bqlink/slot_check.h"
 
-static_assert(offsetof(struct bq7690x_chip, link) == 0, "see bqi2c/slot_check.h");
+static_assert(offsetof(struct bq7690x_chip, link) == 0, "see bqlink/slot_check.h");
 
 static bool attach(void *chip, struct otp_run *run)
 {
@@ -35,7 +35,7 @@ static bool mark_ram(void *chip)
 
 static enum otp_bus_status transfer(void *chip, size_t length)
 {
-    return bqi2c_check_transfer(chip, BQ7690X_MEMORY_START, length);
+    return bqlink_check_transfer(chip, BQ7690X_MEMORY_START, length);
 }
 
 static const struct otp_check_range varying[] = {{BQ7690X_CELL_1, BQ7690X_CURRENT + 1}, {0}};
@@ -43,7 +43,7 @@ static const struct otp_check_range varying[] = {{BQ7690X_CELL_1, BQ7690X_CURREN
 const struct otp_checker bq7690x_checker = {
     .chip_size = sizeof(struct bq7690x_chip),
     .start_ms = 5, /* TI gives only a maximum, of 10 (SLUUCJ0 7.6) */
-    .longest = BQI2C_BUFFER_SIZE,
+    .longest = BQLINK_BUFFER_SIZE,
     .min_mv = 3000, /* nothing is burnt, so this is the range of operation */
     .max_mv = 38500,
     .margin_mv = 500,
@@ -52,8 +52,8 @@ const struct otp_checker bq7690x_checker = {
     .power_off = power_off,
     .power_on = power_on,
     .mark_ram = mark_ram,
-    .ask = bqi2c_check_ask,
-    .read_constant = bqi2c_check_read_constant,
+    .ask = bqlink_check_ask,
+    .read_constant = bqlink_check_read_constant,
     .transfer = transfer,
-    .watch = bqi2c_check_watch,
+    .watch = bqlink_check_watch,
 };

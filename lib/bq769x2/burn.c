@@ -156,7 +156,7 @@ bool bq769x2_step_write_held_back(void *context)
 bool bq769x2_step_compare(void *context)
 {
     struct bq769x2_flow *flow = context;
-    struct bqi2c_link *link = &flow->chip.link;
+    struct bqlink_link *link = &flow->chip.link;
     bool was_watched = link->is_watched;
 
     /* What another master changes in a block that has been read would be burnt. */
@@ -308,7 +308,7 @@ static bool could_cut_manu_data(const struct bq769x2_flow *flow)
 
 static bool seal_and_leave(struct bq769x2_flow *flow)
 {
-    struct bqi2c_link *link = &flow->chip.link;
+    struct bqlink_link *link = &flow->chip.link;
     uint16_t status;
 
     if (bq769x2_image_byte(&flow->stage, BQ769X2_SECURITY_SETTINGS) & BQ769X2_SECURITY_SEAL) {

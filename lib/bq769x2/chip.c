@@ -54,7 +54,7 @@ bool bq769x2_read_word(struct bq769x2_chip *chip, enum bq769x2_subcommand subcom
 }
 
 /* A chip has an address or else a bus, and this may be its second start. */
-static void note_link(const struct bqi2c_link *link)
+static void note_link(const struct bqlink_link *link)
 {
     struct otp_run *run = link->run;
     bool has_address = link->bus == OTP_BUS_I2C;
@@ -118,8 +118,8 @@ bool bq769x2_check_faults(struct bq769x2_chip *chip)
 
     for (size_t i = 0; i < OTP_COUNT(names); i++) {
         uint16_t alert_and_status;
-        if (!bqi2c_read_flags(&chip->link, (uint8_t)(BQ769X2_PF_ALERT_A + 2 * i), &alert_and_status,
-                              "read PF Alert and Status"))
+        if (!bqlink_read_flags(&chip->link, (uint8_t)(BQ769X2_PF_ALERT_A + 2 * i),
+                               &alert_and_status, "read PF Alert and Status"))
             return false;
         status[i] = (uint8_t)(alert_and_status >> 8);
         if (status[i])
@@ -222,7 +222,7 @@ static bool was_reset(struct bq769x2_chip *chip, uint16_t status)
 }
 
 /* Another master that configures the chip now would leave the same echo as the station has. */
-bool bq769x2_pause_outside_config(struct bqi2c_link *link, int64_t duration_us)
+bool bq769x2_pause_outside_config(struct bqlink_link *link, int64_t duration_us)
 {
     int64_t end_us = otp_run_now(link->run) + duration_us;
     uint16_t status;
@@ -240,29 +240,29 @@ bool bq769x2_pause_outside_config(struct bqi2c_link *link, int64_t duration_us)
 }
 
 /* The raw FULLSCAN bit stays set for good, so this clears and watches its latched copy. */
-static bool await_fullscan(struct bqi2c_link *link, int64_t first_poll_us, bool *scanned)
+static bool await_fullscan(struct bqlink_link *link, int64_t first_poll_us, bool *scanned)
 {
     int64_t start_us = otp_run_now(link->run);
     int64_t armed_us = start_us;
     uint16_t alarms = 0;
 
-    if (!bqi2c_write_word(link, BQ769X2_ALARM_ENABLE, BQ769X2_ALARM_FULLSCAN,
-                          "write Alarm Enable") ||
-        !bqi2c_write_word(link, BQ769X2_ALARM_STATUS, BQ769X2_ALARM_FULLSCAN,
-                          "clear Alarm Status") ||
+    if (!bqlink_write_word(link, BQ769X2_ALARM_ENABLE, BQ769X2_ALARM_FULLSCAN,
+                           "write Alarm Enable") ||
+        !bqlink_write_word(link, BQ769X2_ALARM_STATUS, BQ769X2_ALARM_FULLSCAN,
+                           "clear Alarm Status") ||
         !bq769x2_pause_outside_config(link, first_poll_us))
         return false;
 
     for (int64_t now_us = start_us; now_us - start_us < SCAN_LIMIT_US;
          now_us = otp_run_now(link->run)) {
-        if (!bqi2c_read_flags(link, BQ769X2_ALARM_STATUS, &alarms, "read Alarm Status"))
+        if (!bqlink_read_flags(link, BQ769X2_ALARM_STATUS, &alarms, "read Alarm Status"))
             return false;
         if (alarms & BQ769X2_ALARM_FULLSCAN)
             break;
         if (now_us - armed_us > SCAN_REARM_US) { /* the write may have been spoilt, or undone */
             armed_us = now_us;
-            if (!bqi2c_write_word(link, BQ769X2_ALARM_ENABLE, BQ769X2_ALARM_FULLSCAN,
-                                  "write Alarm Enable"))
+            if (!bqlink_write_word(link, BQ769X2_ALARM_ENABLE, BQ769X2_ALARM_FULLSCAN,
+                                   "write Alarm Enable"))
                 return false;
         }
         if (!bq769x2_pause_outside_config(link,
@@ -318,9 +318,9 @@ bool bq769x2_require_untouched(struct bq769x2_chip *chip)
 
 bool bq769x2_read_block(struct bq769x2_chip *chip, struct bq769x2_image *image, uint16_t address)
 {
-    uint16_t start = (uint16_t)(address - address % BQI2C_BUFFER_SIZE);
+    uint16_t start = (uint16_t)(address - address % BQLINK_BUFFER_SIZE);
 
-    return bq769x2_read(&chip->link, start, BQ769X2_AT(image, start), BQI2C_BUFFER_SIZE);
+    return bq769x2_read(&chip->link, start, BQ769X2_AT(image, start), BQLINK_BUFFER_SIZE);
 }
 
 bool bq769x2_read_memory(struct bq769x2_chip *chip, struct bq769x2_image *image)
@@ -328,7 +328,7 @@ bool bq769x2_read_memory(struct bq769x2_chip *chip, struct bq769x2_image *image)
     uint16_t end = bq769x2_image_end(image);
     uint16_t status;
 
-    for (uint16_t at = BQ769X2_MEMORY_START; at < end; at += BQI2C_BUFFER_SIZE) {
+    for (uint16_t at = BQ769X2_MEMORY_START; at < end; at += BQLINK_BUFFER_SIZE) {
         if (!bq769x2_read_block(chip, image, at))
             return false;
     }
@@ -353,7 +353,7 @@ bool bq769x2_write_changes(struct bq769x2_chip *chip, const struct bq769x2_image
     }
     for (size_t at = 0, length; at < sizeof(ram->memory); at += length ? length : 1) {
         length = 0;
-        while (sizes[at + length] && length + sizes[at + length] <= BQI2C_BUFFER_SIZE)
+        while (sizes[at + length] && length + sizes[at + length] <= BQLINK_BUFFER_SIZE)
             length += sizes[at + length];
         if (length && !bq769x2_write(&chip->link, (uint16_t)(BQ769X2_MEMORY_START + at),
                                      &wanted->memory[at], length))

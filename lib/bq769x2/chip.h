@@ -14,7 +14,7 @@
 #define BQ769X2_HINT_LIMIT 3
 
 struct bq769x2_chip {
-    struct bqi2c_link link;
+    struct bqlink_link link;
 
     /* The links and keys to try, likeliest first. */
     struct {
@@ -86,7 +86,7 @@ OTP_MUST_CHECK bool bq769x2_enter_config(struct bq769x2_chip *chip);
 OTP_MUST_CHECK bool bq769x2_leave_config(struct bq769x2_chip *chip);
 
 /* Sleeps. In a slot with no hold line, it looks out for another master meanwhile. */
-OTP_MUST_CHECK bool bq769x2_pause_outside_config(struct bqi2c_link *link, int64_t duration_us);
+OTP_MUST_CHECK bool bq769x2_pause_outside_config(struct bqlink_link *link, int64_t duration_us);
 
 /* Waits for a scan that began after CONFIG_UPDATE was left. A reset meanwhile ends the run. */
 OTP_MUST_CHECK bool bq769x2_await_scan(struct bq769x2_chip *chip);

@@ -186,8 +186,8 @@ static bool retry_phase(struct bq769x2_flow *flow, bool (*phase)(struct bq769x2_
 static bool verify_stage(struct bq769x2_flow *flow)
 {
     struct otp_run *run = flow->run;
-    const struct bqi2c_link expected = {.bus = bq769x2_stage_bus(flow),
-                                        .address = bq769x2_image_address(&flow->stage)};
+    const struct bqlink_link expected = {.bus = bq769x2_stage_bus(flow),
+                                         .address = bq769x2_image_address(&flow->stage)};
 
     /* In a rework, the link may come partly from the chip, so that no recipe hints at it. */
     flow->chip.boot_bus = flow->chip.hints[0].bus = expected.bus;
@@ -210,7 +210,7 @@ static bool verify_stage(struct bq769x2_flow *flow)
         (is_transient(run->cause) && run->cause != &otp_cause_no_reload)) {
         otp_autofree char *lead =
             otp_format("The burn was sent, but the chip, expected %s, cannot be read.",
-                       bqi2c_where(&expected).text);
+                       bqlink_where(&expected).text);
         otp_run_restate(run, &otp_cause_burned_not_verified, lead);
     }
     return false;

@@ -4,7 +4,7 @@
 #include <sys/param.h>
 
 #include "lib/bq769x2/family.h"
-#include "lib/bqi2c/link.h"
+#include "lib/bqlink/link.h"
 #include "lib/recipe/keys.h"
 
 static void put_presets(struct bq769x2_image *image, const struct otp_part *part)
@@ -72,7 +72,7 @@ uint8_t bq769x2_image_address(const struct bq769x2_image *image)
 {
     uint8_t write_address = bq769x2_image_byte(image, BQ769X2_I2C_ADDRESS);
 
-    return write_address ? write_address >> 1 : BQI2C_DEFAULT_ADDRESS;
+    return write_address ? write_address >> 1 : BQLINK_DEFAULT_ADDRESS;
 }
 
 void bq769x2_image_copy_field(struct bq769x2_image *to, const struct bq769x2_image *from,

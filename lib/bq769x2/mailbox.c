@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-void bq769x2_mailbox_note(struct bqi2c_link *link, uint16_t word)
+void bq769x2_mailbox_note(struct bqlink_link *link, uint16_t word)
 {
     link->has_echo = false;
     if (word == link->sent[0])
@@ -11,20 +11,20 @@ void bq769x2_mailbox_note(struct bqi2c_link *link, uint16_t word)
     link->sent[0] = word;
 }
 
-void bq769x2_mailbox_forget(struct bqi2c_link *link)
+void bq769x2_mailbox_forget(struct bqlink_link *link)
 {
     link->has_echo = false;
     link->may_be_half_sent = false;
     memset(link->sent, 0, sizeof(link->sent));
 }
 
-enum bqi2c_result bq769x2_try_echo(struct bqi2c_link *link, uint16_t *echo)
+enum bqlink_result bq769x2_try_echo(struct bqlink_link *link, uint16_t *echo)
 {
     size_t mark = link->run->trace.length;
     uint8_t bytes[2];
 
-    enum bqi2c_result result =
-        bqi2c_try_read(link, BQI2C_COMMAND, bytes, sizeof(bytes), BQI2C_PUBLIC, "read echo");
+    enum bqlink_result result =
+        bqlink_try_read(link, BQLINK_COMMAND, bytes, sizeof(bytes), BQLINK_PUBLIC, "read echo");
     *echo = (uint16_t)(bytes[0] | bytes[1] << 8);
     if (*echo != link->sent[0] && *echo != BQ769X2_BUSY)
         otp_trace_conceal(&link->run->trace, mark);
@@ -32,9 +32,9 @@ enum bqi2c_result bq769x2_try_echo(struct bqi2c_link *link, uint16_t *echo)
 }
 
 /* Without CRC, the chip may have taken a word with a flipped bit, or moved on to the next block. */
-static bool may_come_from(const struct bqi2c_link *link, uint16_t echo, uint16_t sent)
+static bool may_come_from(const struct bqlink_link *link, uint16_t echo, uint16_t sent)
 {
-    bool is_next_block = sent >= BQ769X2_MEMORY_START && echo == sent + BQI2C_BUFFER_SIZE;
+    bool is_next_block = sent >= BQ769X2_MEMORY_START && echo == sent + BQLINK_BUFFER_SIZE;
 
     return echo == sent ||
            (!link->crc && sent != 0 && (__builtin_popcount(echo ^ sent) == 1 || is_next_block));
@@ -44,7 +44,7 @@ static bool may_come_from(const struct bqi2c_link *link, uint16_t echo, uint16_t
  * TI does not say what the register holds after a start, a key or an action. So only the usual
  * subcommands and the addresses in data memory count, and "busy" only after an echo.
  */
-static bool is_foreign(const struct bqi2c_link *link, uint16_t echo)
+static bool is_foreign(const struct bqlink_link *link, uint16_t echo)
 {
     if (echo == BQ769X2_BUSY)
         return link->has_echo;
@@ -58,18 +58,18 @@ static bool is_foreign(const struct bqi2c_link *link, uint16_t echo)
            (echo >= BQ769X2_MEMORY_START && echo < BQ769X2_MEMORY_LIMIT);
 }
 
-static bool read_echo(struct bqi2c_link *link, uint16_t *echo)
+static bool read_echo(struct bqlink_link *link, uint16_t *echo)
 {
-    enum bqi2c_result result;
+    enum bqlink_result result;
     unsigned tries = 0;
 
     do
         result = bq769x2_try_echo(link, echo);
-    while (bqi2c_retry(link, result, ++tries, "read echo"));
-    return result == BQI2C_OK;
+    while (bqlink_retry(link, result, ++tries, "read echo"));
+    return result == BQLINK_OK;
 }
 
-bool bq769x2_require_alone(struct bqi2c_link *link)
+bool bq769x2_require_alone(struct bqlink_link *link)
 {
     uint16_t echo;
 
@@ -85,7 +85,7 @@ bool bq769x2_require_alone(struct bqi2c_link *link)
                         "did not send.");
 }
 
-bool bq769x2_fail_second_master(struct bqi2c_link *link, uint16_t status)
+bool bq769x2_fail_second_master(struct bqlink_link *link, uint16_t status)
 {
     return otp_run_fail(link->run, &otp_cause_second_master,
                         "Another master uses the bus: the chip entered or left CONFIG_UPDATE with "

@@ -19,13 +19,13 @@
 #define STACK_ERROR_MV 500
 
 /* Reads until three samples in a row agree. */
-static bool read_steady(struct bqi2c_link *link, uint8_t reg, const char *note, int *value)
+static bool read_steady(struct bqlink_link *link, uint8_t reg, const char *note, int *value)
 {
     unsigned agreeing = 0;
 
     for (unsigned samples = 0; samples < SAMPLE_LIMIT; samples++) {
         uint16_t word;
-        if (!bqi2c_read_word(link, reg, &word, note))
+        if (!bqlink_read_word(link, reg, &word, note))
             return false;
         agreeing = samples > 0 && abs((int16_t)word - *value) <= AGREEMENT ? agreeing + 1 : 1;
         *value = (int16_t)word;
@@ -88,8 +88,8 @@ bool bq769x2_measure_cells(struct bq769x2_chip *chip, const struct bq769x2_image
     choose_inputs(cells, wanted);
     /* One sample may be torn or spoilt. */
     for (size_t n = 0; n < OTP_COUNT(samples); n++) {
-        if (!bqi2c_read(&chip->link, BQ769X2_CELL_1_VOLTAGE, bytes, 2 * cells->count,
-                        "read cell voltages"))
+        if (!bqlink_read(&chip->link, BQ769X2_CELL_1_VOLTAGE, bytes, 2 * cells->count,
+                         "read cell voltages"))
             return false;
         for (size_t i = 0; i < cells->count; i++)
             samples[n][i] = (int16_t)(bytes[2 * i] | bytes[2 * i + 1] << 8);

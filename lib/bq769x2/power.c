@@ -68,26 +68,26 @@ static enum answer progress(struct bq769x2_chip *chip, uint16_t status, uint16_t
 /* Reads two registers, which tell the CRC mode if they agree on it. */
 static enum answer ask(struct bq769x2_chip *chip, uint8_t address)
 {
-    static const enum answer failures[] = {[BQI2C_NACK] = SILENT,
-                                           [BQI2C_TIMEOUT] = STUCK,
-                                           [BQI2C_FAULT] = NO_ADAPTER,
-                                           [BQI2C_GARBLED] = SILENT};
-    struct bqi2c_link *link = &chip->link;
+    static const enum answer failures[] = {[BQLINK_NACK] = SILENT,
+                                           [BQLINK_TIMEOUT] = STUCK,
+                                           [BQLINK_FAULT] = NO_ADAPTER,
+                                           [BQLINK_GARBLED] = SILENT};
+    struct bqlink_link *link = &chip->link;
     uint16_t status, alarms;
     bool crc;
 
     sleep_until(link->run, link->run->bus_ready_us);
     link->address = address;
-    enum bqi2c_result result =
-        bqi2c_try_sense(link, BQ769X2_BATTERY_STATUS, &status, &crc, "sense Battery Status");
-    if (result != BQI2C_OK)
+    enum bqlink_result result =
+        bqlink_try_sense(link, BQ769X2_BATTERY_STATUS, &status, &crc, "sense Battery Status");
+    if (result != BQLINK_OK)
         return failures[result];
     /* Some adapters take a line that is low for an ACK and zeros. A chip shows POR or SEC. */
     if (status == 0 && !crc)
         return STUCK;
-    result = bqi2c_try_sense(link, BQ769X2_ALARM_RAW_STATUS, &alarms, &link->crc,
-                             "sense Alarm Raw Status");
-    return result == BQI2C_OK && crc == link->crc ? progress(chip, status, alarms) : STARTING;
+    result = bqlink_try_sense(link, BQ769X2_ALARM_RAW_STATUS, &alarms, &link->crc,
+                              "sense Alarm Raw Status");
+    return result == BQLINK_OK && crc == link->crc ? progress(chip, status, alarms) : STARTING;
 }
 
 static bool use_bus(struct bq769x2_chip *chip, enum otp_bus bus)
@@ -139,7 +139,7 @@ static enum answer ask_hints(struct bq769x2_chip *chip)
 
 static bool no_adapter(struct bq769x2_chip *chip)
 {
-    return bqi2c_retry(&chip->link, BQI2C_FAULT, 1, "read Battery Status");
+    return bqlink_retry(&chip->link, BQLINK_FAULT, 1, "read Battery Status");
 }
 
 /*
@@ -177,7 +177,7 @@ static bool require_silence(struct bq769x2_chip *chip, int64_t start_us, int64_t
     if (answer >= STARTING)
         return otp_run_fail(run, &otp_cause_powered_when_off,
                             "A chip %s still answers %d ms after the relay was opened.",
-                            bqi2c_where(&chip->link).text,
+                            bqlink_where(&chip->link).text,
                             (int)((otp_run_now(run) - start_us) / 1000));
     return answer != NO_ADAPTER || no_adapter(chip);
 }
@@ -210,8 +210,8 @@ static bool has_plausible_temperature(struct bq769x2_chip *chip)
     uint16_t decikelvin;
     bool crc;
 
-    return bqi2c_try_sense(&chip->link, BQ769X2_DIE_TEMPERATURE, &decikelvin, &crc,
-                           "sense die temperature") == BQI2C_OK &&
+    return bqlink_try_sense(&chip->link, BQ769X2_DIE_TEMPERATURE, &decikelvin, &crc,
+                            "sense die temperature") == BQLINK_OK &&
            decikelvin > PLAUSIBLE_MIN_DECIKELVIN && decikelvin < PLAUSIBLE_MAX_DECIKELVIN;
 }
 
@@ -221,7 +221,7 @@ static bool search_addresses(struct bq769x2_chip *chip)
 {
     int timeouts = 0;
 
-    for (uint8_t at = BQI2C_DEFAULT_ADDRESS + 1; at <= 0x77 && timeouts < SEARCH_TIMEOUTS; at++) {
+    for (uint8_t at = BQLINK_DEFAULT_ADDRESS + 1; at <= 0x77 && timeouts < SEARCH_TIMEOUTS; at++) {
         enum answer answer = ask(chip, at);
         timeouts = answer == STUCK ? timeouts + 1 : 0;
         if (answer == SCANNING || (answer == READY && has_plausible_temperature(chip))) {
@@ -299,7 +299,7 @@ static bool await_first_scan(struct bq769x2_chip *chip, int64_t woken_us)
     }
     return otp_run_fail(run, &otp_cause_wrong_part,
                         "A device %s answers, but does not start as a BQ769x2 does.",
-                        bqi2c_where(&chip->link).text);
+                        bqlink_where(&chip->link).text);
 }
 
 /* The search of addresses may hear a chip and not be sure of it. */
@@ -339,7 +339,7 @@ static bool fail_silent(struct bq769x2_chip *chip, enum answer silence)
         return otp_run_fail(run, &otp_cause_no_answer,
                             "No chip answers on SPI: %s. %s that the slot reads a MISO of 1.8 V as "
                             "high, and that it is not an I2C variant.",
-                            bqi2c_describe_miso(&chip->link), checks);
+                            bqlink_describe_miso(&chip->link), checks);
     if (silence == STUCK)
         return otp_run_fail(run, &otp_cause_bus_stuck,
                             "The I2C bus times out: a line is held low, or the pull-ups have no "
@@ -383,9 +383,9 @@ bool bq769x2_reconnect(struct bq769x2_chip *chip, enum otp_bus bus, uint8_t addr
     if (bus == OTP_BUS_SPI)
         return otp_run_fail(run, &otp_cause_no_answer,
                             "Nothing answers on SPI after SWAP_COMM_MODE: %s.",
-                            bqi2c_describe_miso(&chip->link));
+                            bqlink_describe_miso(&chip->link));
     return otp_run_fail(run, &otp_cause_no_answer, "Nothing answers %s after SWAP_COMM_MODE.",
-                        bqi2c_where(&chip->link).text);
+                        bqlink_where(&chip->link).text);
 }
 
 /* Settings are written inside CONFIG_UPDATE, and leaving that mode clears POR. */

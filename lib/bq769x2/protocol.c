@@ -73,8 +73,8 @@ static struct note describe(const char *verb, uint16_t command)
 static uint64_t secret_bytes(uint16_t command, size_t length)
 {
     if (command == BQ769X2_SECURITY_KEYS || command == BQ769X2_STATIC_CFG_SIG)
-        return BQI2C_ALL_SECRET;
-    return bqi2c_secret_mask(command, length, BQ769X2_UNSEAL_KEYS, BQ769X2_KEYS_SIZE);
+        return BQLINK_ALL_SECRET;
+    return bqlink_secret_mask(command, length, BQ769X2_UNSEAL_KEYS, BQ769X2_KEYS_SIZE);
 }
 
 /* Polls ever more slowly, as heavy traffic can trip the chip's watchdog (SLUUBY2B 11.7). */
@@ -99,33 +99,33 @@ static bool poll_again(struct poll *poll)
     return true;
 }
 
-static enum bqi2c_result try_command(struct bqi2c_link *link, uint16_t command, const char *note)
+static enum bqlink_result try_command(struct bqlink_link *link, uint16_t command, const char *note)
 {
     bq769x2_mailbox_note(link, command);
-    return bqi2c_try_command(link, command, BQI2C_PUBLIC, note);
+    return bqlink_try_command(link, command, BQLINK_PUBLIC, note);
 }
 
 /* The station's next word will erase what another master has left. */
-static bool watch(struct bqi2c_link *link)
+static bool watch(struct bqlink_link *link)
 {
     return !link->is_watched || link->sent[0] == 0 || bq769x2_require_alone(link);
 }
 
 /* Polls until the echo is not BQ769X2_BUSY, or the time is up. */
-static enum bqi2c_result await_echo(struct bqi2c_link *link, int64_t limit_us, uint16_t *echo)
+static enum bqlink_result await_echo(struct bqlink_link *link, int64_t limit_us, uint16_t *echo)
 {
     struct poll poll = poll_for(link->run, limit_us);
-    enum bqi2c_result result;
+    enum bqlink_result result;
 
     do
         result = bq769x2_try_echo(link, echo);
-    while (result == BQI2C_OK && *echo == BQ769X2_BUSY && poll_again(&poll));
+    while (result == BQLINK_OK && *echo == BQ769X2_BUSY && poll_again(&poll));
     return result;
 }
 
-bool bq769x2_read_status(struct bqi2c_link *link, uint16_t *status)
+bool bq769x2_read_status(struct bqlink_link *link, uint16_t *status)
 {
-    return bqi2c_read_flags(link, BQ769X2_BATTERY_STATUS, status, "read Battery Status");
+    return bqlink_read_flags(link, BQ769X2_BATTERY_STATUS, status, "read Battery Status");
 }
 
 static bool status_is(uint16_t status, uint16_t mask, uint16_t wanted)
@@ -133,8 +133,8 @@ static bool status_is(uint16_t status, uint16_t mask, uint16_t wanted)
     return status != BQ769X2_BUSY && (status & mask) == wanted;
 }
 
-bool bq769x2_await_status(struct bqi2c_link *link, uint16_t mask, uint16_t wanted, int64_t limit_us,
-                          uint16_t *status)
+bool bq769x2_await_status(struct bqlink_link *link, uint16_t mask, uint16_t wanted,
+                          int64_t limit_us, uint16_t *status)
 {
     struct poll poll = poll_for(link->run, limit_us);
 
@@ -149,7 +149,7 @@ bool bq769x2_await_status(struct bqi2c_link *link, uint16_t mask, uint16_t wante
     return true;
 }
 
-bool bq769x2_command(struct bqi2c_link *link, enum bq769x2_subcommand subcommand, uint16_t mask,
+bool bq769x2_command(struct bqlink_link *link, enum bq769x2_subcommand subcommand, uint16_t mask,
                      uint16_t wanted, uint16_t *status)
 {
     const struct note note = describe("send", (uint16_t)subcommand);
@@ -160,7 +160,7 @@ bool bq769x2_command(struct bqi2c_link *link, enum bq769x2_subcommand subcommand
             return false;
 
         /* Even after an error, look before sending again: a second EXIT can reset the chip. */
-        bool sent = try_command(link, (uint16_t)subcommand, note.text) == BQI2C_OK;
+        bool sent = try_command(link, (uint16_t)subcommand, note.text) == BQLINK_OK;
         otp_run_sleep(link->run, SUBCOMMAND_US);
         if (!bq769x2_await_status(link, mask, wanted, sent ? EFFECT_LIMIT_US : OTP_MS(20), status))
             return false;
@@ -171,55 +171,55 @@ bool bq769x2_command(struct bqi2c_link *link, enum bq769x2_subcommand subcommand
 }
 
 /* Length and checksum are read apart, as reading them together loads the next block. */
-static enum bqi2c_result read_checked(struct bqi2c_link *link, uint16_t command,
-                                      uint8_t buffer[BQI2C_BUFFER_SIZE], size_t at_least)
+static enum bqlink_result read_checked(struct bqlink_link *link, uint16_t command,
+                                       uint8_t buffer[BQLINK_BUFFER_SIZE], size_t at_least)
 {
     uint8_t length, checksum;
 
-    enum bqi2c_result result =
-        bqi2c_try_read(link, BQI2C_LENGTH, &length, 1, BQI2C_PUBLIC, "read length");
-    if (result != BQI2C_OK)
+    enum bqlink_result result =
+        bqlink_try_read(link, BQLINK_LENGTH, &length, 1, BQLINK_PUBLIC, "read length");
+    if (result != BQLINK_OK)
         return result;
-    if (length < at_least + 4 || length > BQI2C_BUFFER_SIZE + 4)
-        return BQI2C_GARBLED;
+    if (length < at_least + 4 || length > BQLINK_BUFFER_SIZE + 4)
+        return BQLINK_GARBLED;
 
     size_t size = length - 4U;
     uint64_t secret = secret_bytes(command, size);
-    result = bqi2c_try_read(link, BQI2C_BUFFER, buffer, size, secret, "read buffer");
-    if (result == BQI2C_OK)
-        result = bqi2c_try_read(link, BQI2C_CHECKSUM, &checksum, 1, secret != 0, "read checksum");
-    if (result == BQI2C_OK && checksum != bqi2c_checksum(command, buffer, size))
-        result = BQI2C_GARBLED;
+    result = bqlink_try_read(link, BQLINK_BUFFER, buffer, size, secret, "read buffer");
+    if (result == BQLINK_OK)
+        result = bqlink_try_read(link, BQLINK_CHECKSUM, &checksum, 1, secret != 0, "read checksum");
+    if (result == BQLINK_OK && checksum != bqlink_checksum(command, buffer, size))
+        result = BQLINK_GARBLED;
     return result;
 }
 
 /* Data memory always fills the buffer, so one transfer has it and its checksum. */
-static enum bqi2c_result read_block(struct bqi2c_link *link, uint16_t address,
-                                    uint8_t buffer[BQI2C_BUFFER_SIZE + 1])
+static enum bqlink_result read_block(struct bqlink_link *link, uint16_t address,
+                                     uint8_t buffer[BQLINK_BUFFER_SIZE + 1])
 {
-    uint64_t secret = secret_bytes(address, BQI2C_BUFFER_SIZE);
+    uint64_t secret = secret_bytes(address, BQLINK_BUFFER_SIZE);
 
-    secret |= (uint64_t)(secret != 0) << BQI2C_BUFFER_SIZE;
+    secret |= (uint64_t)(secret != 0) << BQLINK_BUFFER_SIZE;
 
-    enum bqi2c_result result =
-        bqi2c_try_read(link, BQI2C_BUFFER, buffer, BQI2C_BUFFER_SIZE + 1, secret, "read buffer");
-    if (result == BQI2C_OK &&
-        buffer[BQI2C_BUFFER_SIZE] != bqi2c_checksum(address, buffer, BQI2C_BUFFER_SIZE))
-        result = BQI2C_GARBLED;
+    enum bqlink_result result =
+        bqlink_try_read(link, BQLINK_BUFFER, buffer, BQLINK_BUFFER_SIZE + 1, secret, "read buffer");
+    if (result == BQLINK_OK &&
+        buffer[BQLINK_BUFFER_SIZE] != bqlink_checksum(address, buffer, BQLINK_BUFFER_SIZE))
+        result = BQLINK_GARBLED;
     return result;
 }
 
 /* Fetches a finished reply. One that fails its check may be a stale or shifted key block. */
-static enum bqi2c_result collect(struct bqi2c_link *link, uint16_t command, uint8_t *data,
-                                 size_t length)
+static enum bqlink_result collect(struct bqlink_link *link, uint16_t command, uint8_t *data,
+                                  size_t length)
 {
     size_t mark = link->run->trace.length;
-    uint8_t buffer[BQI2C_BUFFER_SIZE + 1];
+    uint8_t buffer[BQLINK_BUFFER_SIZE + 1];
 
-    enum bqi2c_result result = is_memory(command) ? read_block(link, command, buffer)
-                                                  : read_checked(link, command, buffer, length);
-    link->has_echo = result == BQI2C_OK;
-    if (result == BQI2C_OK)
+    enum bqlink_result result = is_memory(command) ? read_block(link, command, buffer)
+                                                   : read_checked(link, command, buffer, length);
+    link->has_echo = result == BQLINK_OK;
+    if (result == BQLINK_OK)
         memcpy(data, buffer, length);
     else
         otp_trace_conceal(&link->run->trace, mark);
@@ -227,43 +227,43 @@ static enum bqi2c_result collect(struct bqi2c_link *link, uint16_t command, uint
     return result;
 }
 
-static enum bqi2c_result try_read(struct bqi2c_link *link, uint16_t command, uint8_t *data,
-                                  size_t length, const char *note)
+static enum bqlink_result try_read(struct bqlink_link *link, uint16_t command, uint8_t *data,
+                                   size_t length, const char *note)
 {
     uint16_t echo;
 
-    enum bqi2c_result result = try_command(link, command, note);
-    if (result != BQI2C_OK)
+    enum bqlink_result result = try_command(link, command, note);
+    if (result != BQLINK_OK)
         return result;
     otp_run_sleep(link->run, is_memory(command) && !link->is_patient ? MEMORY_US : SUBCOMMAND_US);
     result = await_echo(link, REPLY_LIMIT_US, &echo);
-    if (result != BQI2C_OK)
+    if (result != BQLINK_OK)
         return result;
     link->is_watched |= echo != command; /* a hold line may miss its contact */
-    return echo == command ? collect(link, command, data, length) : BQI2C_GARBLED;
+    return echo == command ? collect(link, command, data, length) : BQLINK_GARBLED;
 }
 
-bool bq769x2_read(struct bqi2c_link *link, uint16_t command, uint8_t *data, size_t length)
+bool bq769x2_read(struct bqlink_link *link, uint16_t command, uint8_t *data, size_t length)
 {
     const struct note note = describe("read", command);
-    enum bqi2c_result result;
+    enum bqlink_result result;
     unsigned tries = 0;
 
     /* The manual lists OTP_WRITE as a read, but merely addressing it burns. */
-    assert(command != BQ769X2_OTP_WRITE && length <= BQI2C_BUFFER_SIZE);
+    assert(command != BQ769X2_OTP_WRITE && length <= BQLINK_BUFFER_SIZE);
     do {
         if (!watch(link))
             return false;
         result = try_read(link, command, data, length, note.text);
-    } while (bqi2c_retry(link, result, ++tries, note.text));
-    return result == BQI2C_OK;
+    } while (bqlink_retry(link, result, ++tries, note.text));
+    return result == BQLINK_OK;
 }
 
 /*
  * On SPI the low byte of an address comes first, beside the old high byte, and TI does not say
  * which of the two starts a subcommand. So where 0 would make harm of it, a read replaces that 0.
  */
-static bool guard_low_byte(struct bqi2c_link *link, uint8_t low)
+static bool guard_low_byte(struct bqlink_link *link, uint8_t low)
 {
     uint8_t unused;
 
@@ -271,7 +271,7 @@ static bool guard_low_byte(struct bqi2c_link *link, uint8_t low)
            bq769x2_read(link, BQ769X2_MEMORY_START, &unused, sizeof(unused));
 }
 
-bool bq769x2_write(struct bqi2c_link *link, uint16_t command, const uint8_t *data, size_t length)
+bool bq769x2_write(struct bqlink_link *link, uint16_t command, const uint8_t *data, size_t length)
 {
     const struct note note = describe("write", command);
     uint16_t echo;
@@ -280,17 +280,17 @@ bool bq769x2_write(struct bqi2c_link *link, uint16_t command, const uint8_t *dat
     if (!guard_low_byte(link, (uint8_t)command) || !watch(link))
         return false;
     bq769x2_mailbox_note(link, command);
-    if (!bqi2c_write_buffer(link, command, data, length, secret_bytes(command, length), note.text))
+    if (!bqlink_write_buffer(link, command, data, length, secret_bytes(command, length), note.text))
         return false;
 
     /* A chip that is still storing may ignore the next word. A read-back shows whether it did. */
     otp_run_sleep(link->run, link->is_patient ? PATIENT_WRITE_US : SUBCOMMAND_US);
-    if (await_echo(link, WRITE_US, &echo) != BQI2C_OK)
+    if (await_echo(link, WRITE_US, &echo) != BQLINK_OK)
         otp_run_sleep(link->run, WRITE_US);
     return true;
 }
 
-bool bq769x2_read_keys(struct bqi2c_link *link, uint8_t keys[BQ769X2_KEYS_SIZE])
+bool bq769x2_read_keys(struct bqlink_link *link, uint8_t keys[BQ769X2_KEYS_SIZE])
 {
     uint8_t reply[BQ769X2_KEYS_SIZE] = {0};
 
@@ -300,7 +300,7 @@ bool bq769x2_read_keys(struct bqi2c_link *link, uint8_t keys[BQ769X2_KEYS_SIZE])
     return ok;
 }
 
-bool bq769x2_present_keys(struct bqi2c_link *link, const uint8_t pair[BQ769X2_KEY_PAIR_SIZE],
+bool bq769x2_present_keys(struct bqlink_link *link, const uint8_t pair[BQ769X2_KEY_PAIR_SIZE],
                           enum bq769x2_security *security)
 {
     uint16_t next = *security == BQ769X2_SEALED ? BQ769X2_UNSEALED : BQ769X2_FULLACCESS;
@@ -308,7 +308,7 @@ bool bq769x2_present_keys(struct bqi2c_link *link, const uint8_t pair[BQ769X2_KE
 
     link->has_echo = false;
     /* Nothing may come between the two words, not even a retry. The status tells the outcome. */
-    bqi2c_send_keys(link, pair, link->is_patient ? PATIENT_WRITE_US : WRITE_US);
+    bqlink_send_keys(link, pair, link->is_patient ? PATIENT_WRITE_US : WRITE_US);
     if (!bq769x2_await_status(link, BQ769X2_STATUS_SEC, next, KEY_EFFECT_LIMIT_US, &status))
         return false;
     *security = status & BQ769X2_STATUS_SEC;
@@ -316,24 +316,24 @@ bool bq769x2_present_keys(struct bqi2c_link *link, const uint8_t pair[BQ769X2_KE
 }
 
 /* The echo once it has settled, or BQ769X2_BUSY. A burning chip may NACK, stretch or send 0xFF. */
-static uint16_t await_otp_echo(struct bqi2c_link *link, struct poll *poll)
+static uint16_t await_otp_echo(struct bqlink_link *link, struct poll *poll)
 {
     uint16_t echo, again;
 
     do {
-        if (bq769x2_try_echo(link, &echo) == BQI2C_OK && echo != BQ769X2_BUSY &&
-            bq769x2_try_echo(link, &again) == BQI2C_OK && again == echo)
+        if (bq769x2_try_echo(link, &echo) == BQLINK_OK && echo != BQ769X2_BUSY &&
+            bq769x2_try_echo(link, &again) == BQLINK_OK && again == echo)
             return echo;
     } while (poll_again(poll));
     return BQ769X2_BUSY;
 }
 
-static struct bq769x2_otp_reply collect_otp_reply(struct bqi2c_link *link, uint16_t command)
+static struct bq769x2_otp_reply collect_otp_reply(struct bqlink_link *link, uint16_t command)
 {
     size_t mark = link->run->trace.length;
     uint8_t bytes[3];
 
-    if (collect(link, command, bytes, sizeof(bytes)) != BQI2C_OK)
+    if (collect(link, command, bytes, sizeof(bytes)) != BQLINK_OK)
         return (struct bq769x2_otp_reply){0};
 
     /* The byte that has no flip left would tell which part of a key differs from the chip's. */
@@ -345,16 +345,16 @@ static struct bq769x2_otp_reply collect_otp_reply(struct bqi2c_link *link, uint1
     return (struct bq769x2_otp_reply){true, bytes[0], address};
 }
 
-bool bq769x2_otp_check(struct bqi2c_link *link, struct bq769x2_otp_reply *reply, bool *burnt)
+bool bq769x2_otp_check(struct bqlink_link *link, struct bq769x2_otp_reply *reply, bool *burnt)
 {
     const struct note note = describe("send", BQ769X2_OTP_WR_CHECK);
 
     *reply = (struct bq769x2_otp_reply){0};
     *burnt = false;
     for (unsigned tries = 1;; tries++) {
-        enum bqi2c_result sent = try_command(link, BQ769X2_OTP_WR_CHECK, note.text);
-        if (sent == BQI2C_FAULT)
-            return bqi2c_retry(link, sent, tries, note.text);
+        enum bqlink_result sent = try_command(link, BQ769X2_OTP_WR_CHECK, note.text);
+        if (sent == BQLINK_FAULT)
+            return bqlink_retry(link, sent, tries, note.text);
         otp_run_sleep(link->run, SUBCOMMAND_US);
 
         /* Whatever the transfer reported, only the echo shows which subcommand the chip ran. */
@@ -363,7 +363,7 @@ bool bq769x2_otp_check(struct bqi2c_link *link, struct bq769x2_otp_reply *reply,
         *burnt = echo == BQ769X2_OTP_WRITE;
         if (echo == BQ769X2_OTP_WR_CHECK)
             *reply = collect_otp_reply(link, echo);
-        if (reply->valid || *burnt || echo == BQ769X2_BUSY || tries == BQI2C_TRIES)
+        if (reply->valid || *burnt || echo == BQ769X2_BUSY || tries == BQLINK_TRIES)
             return true;
         if (!watch(link))
             return false;
@@ -371,13 +371,13 @@ bool bq769x2_otp_check(struct bqi2c_link *link, struct bq769x2_otp_reply *reply,
     }
 }
 
-void bq769x2_otp_write(struct bqi2c_link *link)
+void bq769x2_otp_write(struct bqlink_link *link)
 {
     bq769x2_mailbox_note(link, BQ769X2_OTP_WRITE);
-    bqi2c_send_once(link, BQ769X2_OTP_WRITE, "send OTP_WRITE");
+    bqlink_send_once(link, BQ769X2_OTP_WRITE, "send OTP_WRITE");
 }
 
-struct bq769x2_otp_reply bq769x2_otp_await(struct bqi2c_link *link)
+struct bq769x2_otp_reply bq769x2_otp_await(struct bqlink_link *link)
 {
     struct poll poll = poll_for(link->run, OTP_MS(BQ769X2_OTP_LIMIT_MS));
     struct bq769x2_otp_reply latest = {0};

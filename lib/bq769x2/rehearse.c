@@ -103,7 +103,7 @@ static bool put_into_force(struct bq769x2_flow *flow, const struct bq769x2_image
 /* Only the chip that was just set up has this Comm Type and no POR. */
 static bool require_same_chip(struct bq769x2_flow *flow)
 {
-    struct bqi2c_link *link = &flow->chip.link;
+    struct bqlink_link *link = &flow->chip.link;
     uint16_t status;
     uint8_t type;
 
@@ -119,7 +119,8 @@ static bool swap(struct bq769x2_chip *chip, enum otp_bus bus, uint8_t address)
 {
     for (int swaps = bus == chip->link.bus ? SAME_BUS_SWAPS : 1; swaps > 0; swaps--) {
         bq769x2_mailbox_note(&chip->link, BQ769X2_SWAP_COMM_MODE);
-        bqi2c_try_command(&chip->link, BQ769X2_SWAP_COMM_MODE, BQI2C_PUBLIC, "send SWAP_COMM_MODE");
+        bqlink_try_command(&chip->link, BQ769X2_SWAP_COMM_MODE, BQLINK_PUBLIC,
+                           "send SWAP_COMM_MODE");
         otp_run_sleep(chip->link.run, SWAP_US);
         if (!bq769x2_reconnect(chip, bus, address))
             return false;

@@ -7,7 +7,7 @@
  */
 #include "lib/bq769x2/chip.h"
 #include "lib/bq769x2/family.h"
-#include "lib/bqi2c/play.h"
+#include "lib/bqlink/play.h"
 
 /* It takes 2 ms on paper, and over 10 ms on a sleeping chip. */
 #define ENTER_CONFIG_US OTP_MS(50)
@@ -16,21 +16,21 @@
 #define FORCES_PF  "forces a permanent fail, which can fire the fuse"
 
 /* clang-format off */
-static const struct bqi2c_subcommand subcommands[] = {
+static const struct bqlink_subcommand subcommands[] = {
     {0x0001, "DEVICE_NUMBER",        0, NULL},
     {0x0002, "FW_VERSION",           0, NULL},
     {0x0003, "HW_VERSION",           0, NULL},
     {0x0004, "IROM_SIG",             0, NULL},
-    {0x0005, "STATIC_CFG_SIG",       BQI2C_SECRET, NULL},
+    {0x0005, "STATIC_CFG_SIG",       BQLINK_SECRET, NULL},
     {0x0009, "DROM_SIG",             0, NULL},
     {0x000E, "EXIT_DEEPSLEEP",       0, NULL},
-    {0x0012, "RESET",                BQI2C_LEAVES_CONFIG, NULL},
-    {0x001C, "PDSGTEST",             BQI2C_ACTS, NULL},
-    {0x001E, "PCHGTEST",             BQI2C_ACTS, NULL},
-    {0x001F, "CHGTEST",              BQI2C_ACTS, NULL},
-    {0x0020, "DSGTEST",              BQI2C_ACTS, NULL},
-    {0x0022, "FET_ENABLE",           BQI2C_ACTS, NULL},
-    {0x0035, "SECURITY_KEYS",        BQI2C_SECRET, NULL},
+    {0x0012, "RESET",                BQLINK_LEAVES_CONFIG, NULL},
+    {0x001C, "PDSGTEST",             BQLINK_ACTS, NULL},
+    {0x001E, "PCHGTEST",             BQLINK_ACTS, NULL},
+    {0x001F, "CHGTEST",              BQLINK_ACTS, NULL},
+    {0x0020, "DSGTEST",              BQLINK_ACTS, NULL},
+    {0x0022, "FET_ENABLE",           BQLINK_ACTS, NULL},
+    {0x0035, "SECURITY_KEYS",        BQLINK_SECRET, NULL},
     {0x0053, "SAVED_PF_STATUS",      0, NULL},
     {0x0057, "MANUFACTURING_STATUS", 0, NULL},
     {0x0070, "MANU_DATA",            0, NULL},
@@ -44,27 +44,27 @@ static const struct bqi2c_subcommand subcommands[] = {
     {0x0080, "CUV_SNAPSHOT",         0, NULL},
     {0x0081, "COV_SNAPSHOT",         0, NULL},
     {0x0082, "RESET_PASSQ",          0, NULL},
-    {0x0083, "CB_ACTIVE_CELLS",      BQI2C_ACTS | BQI2C_TAKES_DATA, NULL},
-    {0x0084, "CB_SET_LVL",           BQI2C_ACTS | BQI2C_TAKES_DATA, NULL},
+    {0x0083, "CB_ACTIVE_CELLS",      BQLINK_ACTS | BQLINK_TAKES_DATA, NULL},
+    {0x0084, "CB_SET_LVL",           BQLINK_ACTS | BQLINK_TAKES_DATA, NULL},
     {0x0085, "CBSTATUS1",            0, NULL},
     {0x0086, "CBSTATUS2",            0, NULL},
     {0x0087, "CBSTATUS3",            0, NULL},
-    {0x0090, "SET_CFGUPDATE",        BQI2C_ENTERS_CONFIG, NULL},
-    {0x0092, "EXIT_CFGUPDATE",       BQI2C_LEAVES_CONFIG, NULL},
-    {0x0093, "DSG_PDSG_OFF",         BQI2C_ACTS, NULL},
-    {0x0094, "CHG_PCHG_OFF",         BQI2C_ACTS, NULL},
-    {0x0095, "ALL_FETS_OFF",         BQI2C_ACTS, NULL},
-    {0x0096, "ALL_FETS_ON",          BQI2C_ACTS, NULL},
-    {0x0097, "FET_CONTROL",          BQI2C_ACTS | BQI2C_TAKES_DATA, NULL},
+    {0x0090, "SET_CFGUPDATE",        BQLINK_ENTERS_CONFIG, NULL},
+    {0x0092, "EXIT_CFGUPDATE",       BQLINK_LEAVES_CONFIG, NULL},
+    {0x0093, "DSG_PDSG_OFF",         BQLINK_ACTS, NULL},
+    {0x0094, "CHG_PCHG_OFF",         BQLINK_ACTS, NULL},
+    {0x0095, "ALL_FETS_OFF",         BQLINK_ACTS, NULL},
+    {0x0096, "ALL_FETS_ON",          BQLINK_ACTS, NULL},
+    {0x0097, "FET_CONTROL",          BQLINK_ACTS | BQLINK_TAKES_DATA, NULL},
     {0x0099, "SLEEP_ENABLE",         0, NULL},
     {0x009A, "SLEEP_DISABLE",        0, NULL},
     {0xF081, "READ_CAL1",            0, NULL},
 
     /* These are listed for their reason, and so that none of them passes for a key word. */
-    {0x001D, "FUSE_TOGGLE",    BQI2C_IRREVERSIBLE, "fires the fuse"},
+    {0x001D, "FUSE_TOGGLE",    BQLINK_IRREVERSIBLE, "fires the fuse"},
     {0x0024, "PF_ENABLE",      0, "toggles PF_EN, which arms permanent fails"},
     {0x00A0, "OTP_WR_CHECK",   0, "is one bit away from the burn. A dry_run job makes this check"},
-    {0x00A1, "OTP_WRITE",      BQI2C_IRREVERSIBLE, "burns the OTP. Only a job may do that"},
+    {0x00A1, "OTP_WRITE",      BQLINK_IRREVERSIBLE, "burns the OTP. Only a job may do that"},
     {0x2857, "PF_FORCE_A",     0, FORCES_PF},
     {0x29A3, "PF_FORCE_B",     0, FORCES_PF},
     {0x29BC, "SWAP_COMM_MODE", 0, SWAPS_LINK},
@@ -108,7 +108,7 @@ static const char *const fields[] = {
 static const uint8_t registers[] = {BQ769X2_ALARM_STATUS, BQ769X2_ALARM_STATUS + 1,
                                     BQ769X2_ALARM_ENABLE, BQ769X2_ALARM_ENABLE + 1, 0};
 
-static bool check_read_only(struct bq769x2_chip *chip, struct bqi2c_rules *rules)
+static bool check_read_only(struct bq769x2_chip *chip, struct bqlink_rules *rules)
 {
     uint8_t protection, manufacturing;
 
@@ -130,7 +130,7 @@ static bool check_read_only(struct bq769x2_chip *chip, struct bqi2c_rules *rules
 void bq769x2_play(struct otp_run *run, const struct otp_part *part,
                   const struct otp_sequence *sequence)
 {
-    struct bqi2c_rules rules = {
+    struct bqlink_rules rules = {
         .part = part,
         .subcommands = subcommands,
         .registers = registers,
@@ -152,16 +152,16 @@ void bq769x2_play(struct otp_run *run, const struct otp_part *part,
         return;
     }
     bq769x2_chip_init(&chip, run);
-    chip.hints[chip.hint_count++].address = BQI2C_DEFAULT_ADDRESS;
+    chip.hints[chip.hint_count++].address = BQLINK_DEFAULT_ADDRESS;
     chip.was_powered = true;
     if (!bq769x2_power_off(&chip) || !bq769x2_power_on(&chip, supply) ||
         !check_read_only(&chip, &rules))
         return;
-    bqi2c_play(&chip.link, &rules, sequence);
+    bqlink_play(&chip.link, &rules, sequence);
 
     /* Should the board keep its charge, the next attempt must not take this RAM for the OTP. */
     if (run->cause != &otp_cause_sequence_refused && !rules.read_only_reason) {
-        bqi2c_try_command(&chip.link, BQ769X2_SET_CFGUPDATE, BQI2C_PUBLIC, "send SET_CFGUPDATE");
+        bqlink_try_command(&chip.link, BQ769X2_SET_CFGUPDATE, BQLINK_PUBLIC, "send SET_CFGUPDATE");
         otp_run_sleep(run, ENTER_CONFIG_US);
     }
 }

@@ -5,9 +5,9 @@
 #include "lib/bq769x2/chip.h"
 #include "lib/bq769x2/family.h"
 #include "lib/bq769x2/hazards.h"
-#include "lib/bqi2c/slot_check.h"
+#include "lib/bqlink/slot_check.h"
 
-static_assert(offsetof(struct bq769x2_chip, link) == 0, "see bqi2c/slot_check.h");
+static_assert(offsetof(struct bq769x2_chip, link) == 0, "see bqlink/slot_check.h");
 
 static bool require_spare(struct bq769x2_chip *chip, struct bq769x2_image *image)
 {
@@ -64,7 +64,7 @@ static bool mark_ram(void *chip)
 
 static enum otp_bus_status transfer(void *chip, size_t length)
 {
-    return bqi2c_check_transfer(chip, BQ769X2_MEMORY_START, length);
+    return bqlink_check_transfer(chip, BQ769X2_MEMORY_START, length);
 }
 
 static const struct otp_check_range varying[] = {
@@ -77,7 +77,7 @@ static const struct otp_check_range varying[] = {
 const struct otp_checker bq769x2_checker = {
     .chip_size = sizeof(struct bq769x2_chip),
     .start_ms = 23,
-    .longest = BQI2C_BUFFER_SIZE,
+    .longest = BQLINK_BUFFER_SIZE,
     .min_mv = BQ769X2_BURN_MIN_MV,
     .max_mv = BQ769X2_BURN_MAX_MV,
     .margin_mv = 500, /* the accuracy of the stack's reading (SLUSE14B) */
@@ -86,8 +86,8 @@ const struct otp_checker bq769x2_checker = {
     .power_off = power_off,
     .power_on = power_on,
     .mark_ram = mark_ram,
-    .ask = bqi2c_check_ask,
-    .read_constant = bqi2c_check_read_constant,
+    .ask = bqlink_check_ask,
+    .read_constant = bqlink_check_read_constant,
     .transfer = transfer,
-    .watch = bqi2c_check_watch,
+    .watch = bqlink_check_watch,
 };

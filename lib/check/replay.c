@@ -8,7 +8,7 @@
 #include <sys/param.h>
 
 #include "lib/base/text.h"
-#include "lib/bqi2c/link.h"
+#include "lib/bqlink/link.h"
 #include "lib/check/check.h"
 #include "lib/check/checker.h"
 #include "lib/flow/family.h"
@@ -158,7 +158,7 @@ static size_t first_bytes(const char *hex, uint8_t bytes[4])
 
 static uint32_t subject_at(uint8_t reg, const struct progress *progress)
 {
-    return reg >= BQI2C_COMMAND && reg <= BQI2C_LENGTH ? progress->command : reg;
+    return reg >= BQLINK_COMMAND && reg <= BQLINK_LENGTH ? progress->command : reg;
 }
 
 static void explain_i2c(const struct saved *saved, struct progress *progress,
@@ -166,7 +166,7 @@ static void explain_i2c(const struct saved *saved, struct progress *progress,
 {
     uint8_t bytes[4] = {0};
 
-    if (first_bytes(exchange->write, bytes) > 2 && bytes[0] == BQI2C_COMMAND)
+    if (first_bytes(exchange->write, bytes) > 2 && bytes[0] == BQLINK_COMMAND)
         progress->command =
             OTP_CHECK_COMMAND((uint32_t)(bytes[1] | bytes[saved->crc ? 3 : 2] << 8));
     exchange->subject = subject_at(bytes[0], progress);
@@ -192,9 +192,9 @@ static void explain_spi(const struct saved *saved, struct progress *progress,
     (void)saved;
     exchange->write = progress->before;
     first_bytes(exchange->write, bytes);
-    if (bytes[0] == (SPI_WRITE | BQI2C_COMMAND))
+    if (bytes[0] == (SPI_WRITE | BQLINK_COMMAND))
         progress->command = OTP_CHECK_COMMAND(bytes[1]);
-    else if (bytes[0] == (SPI_WRITE | (BQI2C_COMMAND + 1)))
+    else if (bytes[0] == (SPI_WRITE | (BQLINK_COMMAND + 1)))
         progress->command |= (uint32_t)bytes[1] << 8;
     if (bytes[0] & SPI_WRITE)
         exchange->read = "";

@@ -35,7 +35,7 @@ static void require(bool ok, const char *what)
 
 static void send(struct board *board, uint16_t command)
 {
-    require(bqi2c_try_command(&board->chip.link, command, BQI2C_PUBLIC, "send") == BQI2C_OK,
+    require(bqlink_try_command(&board->chip.link, command, BQLINK_PUBLIC, "send") == BQLINK_OK,
             "send a subcommand");
     otp_run_sleep(&board->run, FIXED_WAIT_US);
 }
@@ -44,16 +44,16 @@ static uint16_t read_status(struct board *board)
 {
     uint16_t status;
 
-    require(bqi2c_read_word(&board->chip.link, BQ769X2_BATTERY_STATUS, &status, "read status"),
+    require(bqlink_read_word(&board->chip.link, BQ769X2_BATTERY_STATUS, &status, "read status"),
             "read Battery Status");
     return status;
 }
 
 static bool buffer_holds(struct board *board, const uint8_t *expected, size_t size)
 {
-    uint8_t found[BQI2C_BUFFER_SIZE];
+    uint8_t found[BQLINK_BUFFER_SIZE];
 
-    require(bqi2c_read(&board->chip.link, BQI2C_BUFFER, found, size, "read"), "read the buffer");
+    require(bqlink_read(&board->chip.link, BQLINK_BUFFER, found, size, "read"), "read the buffer");
     return memcmp(found, expected, size) == 0;
 }
 
@@ -91,9 +91,9 @@ static void write_fields(struct board *board)
     for (size_t i = 0; i < part->field_count; i++) {
         const struct otp_field *field = &part->fields[i];
 
-        require(bqi2c_write_buffer(&board->chip.link, field->address,
-                                   BQ769X2_AT(&board->wanted, field->address),
-                                   otp_field_size(field), BQI2C_PUBLIC, "write"),
+        require(bqlink_write_buffer(&board->chip.link, field->address,
+                                    BQ769X2_AT(&board->wanted, field->address),
+                                    otp_field_size(field), BQLINK_PUBLIC, "write"),
                 field->key);
         otp_run_sleep(&board->run, FIXED_WAIT_US);
     }

@@ -25,7 +25,7 @@ static enum otp_bus_status transfer(struct otp_i2c *bus, uint8_t address, const 
     assert_true(script->done < script->count);
     const struct scripted_transfer *next = &script->transfers[script->done++];
 
-    assert_int_equal(address, BQI2C_DEFAULT_ADDRESS);
+    assert_int_equal(address, BQLINK_DEFAULT_ADDRESS);
     assert_int_equal(write_length, parse(next->write, bytes));
     assert_memory_equal(write, bytes, write_length);
     if (next->status == OTP_BUS_OK) {
@@ -52,7 +52,7 @@ void i2c_script_start(struct i2c_script *script, bool crc,
         .bus = {.transfer = transfer},
         .clock = {now_us, sleep_us},
         .fixture = {.clock = &script->clock, .i2c = &script->bus},
-        .link = {.run = &script->run, .address = BQI2C_DEFAULT_ADDRESS, .crc = crc},
+        .link = {.run = &script->run, .address = BQLINK_DEFAULT_ADDRESS, .crc = crc},
         .transfers = transfers,
         .count = count,
     };

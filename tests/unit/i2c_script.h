@@ -1,7 +1,7 @@
 /* An I2C bus that expects a given list of transfers, inside a run on a virtual clock. */
 #pragma once
 
-#include "lib/bqi2c/link.h"
+#include "lib/bqlink/link.h"
 
 /* Bytes are hex as TI prints them, without the address bytes: "3E 22 63 00 00". */
 struct scripted_transfer {
@@ -16,7 +16,7 @@ struct i2c_script {
     struct otp_fixture fixture;
     struct otp_order order;
     struct otp_run run;
-    struct bqi2c_link link;
+    struct bqlink_link link;
 
     const struct scripted_transfer *transfers;
     size_t count, done;
@@ -46,5 +46,5 @@ void i2c_script_finish(struct i2c_script *script);
 #define SCRIPT(crc, ...)                                                                           \
     static const struct scripted_transfer transfers[] = {__VA_ARGS__};                             \
     struct i2c_script script;                                                                      \
-    struct bqi2c_link *link = &script.link;                                                        \
+    struct bqlink_link *link = &script.link;                                                       \
     i2c_script_start(&script, crc, transfers, OTP_COUNT(transfers))

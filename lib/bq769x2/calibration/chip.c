@@ -31,8 +31,8 @@ static bool read_back(struct bq769x2_flow *flow, const struct bq769x2_image *ima
 {
     struct bq769x2_image *ram = &flow->calibration.ram;
 
-    for (unsigned at = BQ769X2_MEMORY_START; at < BQ769X2_MEMORY_LIMIT; at += BQI2C_BUFFER_SIZE) {
-        if (memcmp(BQ769X2_AT(ram, at), BQ769X2_AT(image, at), BQI2C_BUFFER_SIZE) != 0 &&
+    for (unsigned at = BQ769X2_MEMORY_START; at < BQ769X2_MEMORY_LIMIT; at += BQLINK_BUFFER_SIZE) {
+        if (memcmp(BQ769X2_AT(ram, at), BQ769X2_AT(image, at), BQLINK_BUFFER_SIZE) != 0 &&
             !bq769x2_read_block(&flow->chip, ram, (uint16_t)at))
             return false;
     }
@@ -86,7 +86,7 @@ static double decode(const uint8_t *bytes, size_t size)
 static bool read_signals(struct bq769x2_flow *flow, const struct bq769x2_reading *reading,
                          double (*samples)[BQ769X2_SAMPLE_LIMIT], unsigned number)
 {
-    uint8_t reply[BQI2C_BUFFER_SIZE] = {0};
+    uint8_t reply[BQLINK_BUFFER_SIZE] = {0};
 
     for (size_t i = 0; i < reading->signal_count; i++) {
         const struct bq769x2_signal *signal = &reading->signals[i];
@@ -94,7 +94,7 @@ static bool read_signals(struct bq769x2_flow *flow, const struct bq769x2_reading
         size_t length = subcommand == BQ769X2_READ_CAL1 ? BQ769X2_CAL1_SIZE : sizeof(reply);
 
         if (!subcommand) {
-            if (!bqi2c_read(&flow->chip.link, signal->offset, reply, signal->size, "read a value"))
+            if (!bqlink_read(&flow->chip.link, signal->offset, reply, signal->size, "read a value"))
                 return false;
         } else if ((i == 0 || subcommand != signal[-1].subcommand) &&
                    !bq769x2_read(&flow->chip.link, subcommand, reply, length)) {

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "lib/bqi2c/link.h"
+#include "lib/bqlink/link.h"
 #include "lib/flow/family.h"
 #include "lib/recipe/flash_line.h"
 #include "lib/recipe/text_file.h"
@@ -33,7 +33,7 @@ static const uint16_t harmless_subcommands[] = {
 struct block {
     unsigned line; /* 0 before the first address */
     uint16_t address;
-    uint8_t data[BQI2C_BUFFER_SIZE];
+    uint8_t data[BQLINK_BUFFER_SIZE];
     size_t length;
     bool refused;
 };
@@ -100,7 +100,7 @@ static void fill_block(struct stream *stream, size_t offset, const uint8_t *byte
     if (block->refused || !count)
         return;
     if (!in_memory(stream, block->address) || offset > block->length ||
-        offset + count > BQI2C_BUFFER_SIZE) {
+        offset + count > BQLINK_BUFFER_SIZE) {
         refuse(stream, stream->lines.number, "bad_block",
                "A block is a data-memory address at register 3E and then up to 32 bytes, with no "
                "gap and no CRC bytes. Export the stream again.");
@@ -118,7 +118,7 @@ static void commit_block(struct stream *stream, uint8_t checksum, uint8_t length
     if (block->refused)
         return;
     if (!block->length || length != block->length + LENGTH_EXTRA ||
-        checksum != bqi2c_checksum(block->address, block->data, block->length)) {
+        checksum != bqlink_checksum(block->address, block->data, block->length)) {
         refuse(stream, stream->lines.number, "bad_checksum",
                "The checksum or the length does not match the block before it. The stream was "
                "edited or damaged: export it again, and make changes in \"settings\".");
@@ -139,16 +139,16 @@ static void read_write(struct stream *stream, const struct otp_flash_line *line)
 {
     size_t count = line->count;
 
-    if (line->reg == BQI2C_COMMAND && count >= 2) {
+    if (line->reg == BQLINK_COMMAND && count >= 2) {
         /* A full block may run on into the checksum and the length. */
-        bool runs_on = count == BQI2C_LENGTH - BQI2C_COMMAND + 1;
+        bool runs_on = count == BQLINK_LENGTH - BQLINK_COMMAND + 1;
         begin_block(stream, (uint16_t)(line->bytes[0] | line->bytes[1] << 8));
-        fill_block(stream, 0, line->bytes + 2, runs_on ? BQI2C_BUFFER_SIZE : count - 2);
+        fill_block(stream, 0, line->bytes + 2, runs_on ? BQLINK_BUFFER_SIZE : count - 2);
         if (runs_on)
             commit_block(stream, line->bytes[count - 2], line->bytes[count - 1]);
-    } else if (line->reg >= BQI2C_BUFFER && line->reg < BQI2C_CHECKSUM) {
-        fill_block(stream, line->reg - (size_t)BQI2C_BUFFER, line->bytes, count);
-    } else if (line->reg == BQI2C_CHECKSUM && count == 2) {
+    } else if (line->reg >= BQLINK_BUFFER && line->reg < BQLINK_CHECKSUM) {
+        fill_block(stream, line->reg - (size_t)BQLINK_BUFFER, line->bytes, count);
+    } else if (line->reg == BQLINK_CHECKSUM && count == 2) {
         commit_block(stream, line->bytes[0], line->bytes[1]);
     } else {
         refuse(stream, stream->lines.number, "bad_block",
@@ -162,10 +162,10 @@ static void read_compare(struct stream *stream, const struct otp_flash_line *lin
 {
     const struct otp_part *part = stream->intake->part;
     uint16_t subcommand = stream->block.address;
-    size_t at = line->reg == BQI2C_COMMAND ? 2 : 0;
+    size_t at = line->reg == BQLINK_COMMAND ? 2 : 0;
 
     if ((subcommand != DEVICE_NUMBER && subcommand != FW_VERSION) ||
-        (line->reg != BQI2C_COMMAND && line->reg != BQI2C_BUFFER) || line->count < at + 2)
+        (line->reg != BQLINK_COMMAND && line->reg != BQLINK_BUFFER) || line->count < at + 2)
         return;
 
     /* The two subcommands give the number in opposite byte orders. */
@@ -302,7 +302,7 @@ bool otp_flash_read(char *text, struct otp_intake *intake)
     stream.lines.rest = text;
     otp_part_span(intake->part, &stream.start, &stream.end);
 
-    size_t memory_size = stream.end - stream.start + BQI2C_BUFFER_SIZE;
+    size_t memory_size = stream.end - stream.start + BQLINK_BUFFER_SIZE;
     otp_autofree struct memory_byte *memory = otp_alloc(memory_size, sizeof(*memory));
     stream.memory = memory;
 

@@ -3,31 +3,31 @@
 #include "tests/unit/i2c_script.h"
 #include "tests/unit/unit.h"
 
-static uint16_t word_at(struct bqi2c_link *link, uint8_t command)
+static uint16_t word_at(struct bqlink_link *link, uint8_t command)
 {
     uint16_t word;
 
-    assert_true(bqi2c_read_word(link, command, &word, ""));
+    assert_true(bqlink_read_word(link, command, &word, ""));
     return word;
 }
 
-static void write_byte(struct bqi2c_link *link, uint16_t command, uint8_t value)
+static void write_byte(struct bqlink_link *link, uint16_t command, uint8_t value)
 {
     assert_true(bq7690x_write(link, command, &value, 1, ""));
 }
 
-static unsigned fetch(struct bqi2c_link *link, uint16_t command, size_t length)
+static unsigned fetch(struct bqlink_link *link, uint16_t command, size_t length)
 {
     uint8_t bytes[2] = {0};
 
-    assert_int_equal(bq7690x_try_fetch(link, command, bytes, length, ""), BQI2C_OK);
+    assert_int_equal(bq7690x_try_fetch(link, command, bytes, length, ""), BQLINK_OK);
     return bytes[0] | (unsigned)bytes[1] << 8;
 }
 
 TEST(direct_commands_of_figures_1_1_to_1_4)
 {
     SCRIPT(false, SEND("66 60 00"), ASK("14", "0C 0C"), ASK("28", "1D 00"), ASK("3A", "2D 02"));
-    assert_true(bqi2c_write_word(link, BQ7690X_ALARM_ENABLE, 0x0060, ""));
+    assert_true(bqlink_write_word(link, BQ7690X_ALARM_ENABLE, 0x0060, ""));
     assert_int_equal(word_at(link, BQ7690X_CELL_1), 3084);
     assert_int_equal(word_at(link, BQ7690X_DIE_TEMPERATURE), 29);
     assert_int_equal(word_at(link, BQ7690X_CURRENT), 557);
@@ -37,7 +37,7 @@ TEST(direct_commands_of_figures_1_1_to_1_4)
 TEST(the_log_of_figure_1_5)
 {
     SCRIPT(false, SEND("66 60 00"), ASK("14", "A7 08"), ASK("28", "18 00"), ASK("3A", "45 00"));
-    assert_true(bqi2c_write_word(link, BQ7690X_ALARM_ENABLE, 0x0060, ""));
+    assert_true(bqlink_write_word(link, BQ7690X_ALARM_ENABLE, 0x0060, ""));
     assert_int_equal(word_at(link, BQ7690X_CELL_1), 2215);
     assert_int_equal(word_at(link, BQ7690X_DIE_TEMPERATURE), 24);
     assert_int_equal(word_at(link, BQ7690X_CURRENT), 69);
@@ -49,8 +49,8 @@ TEST(the_log_of_figure_2_5)
     SCRIPT(false, SEND("3E 01 00"), ASK("40", "07 76"), SEND("3E 22 00"), SEND("3E 12 00"),
            SEND("3E 83 00 02"), SEND("60 7A 05"));
     assert_int_equal(fetch(link, BQ7690X_DEVICE_NUMBER, 2), 0x7607);
-    assert_int_equal(bqi2c_try_command(link, BQ7690X_FET_ENABLE, BQI2C_PUBLIC, ""), BQI2C_OK);
-    assert_int_equal(bqi2c_try_command(link, BQ7690X_RESET, BQI2C_PUBLIC, ""), BQI2C_OK);
+    assert_int_equal(bqlink_try_command(link, BQ7690X_FET_ENABLE, BQLINK_PUBLIC, ""), BQLINK_OK);
+    assert_int_equal(bqlink_try_command(link, BQ7690X_RESET, BQLINK_PUBLIC, ""), BQLINK_OK);
     write_byte(link, BQ7690X_CB_ACTIVE_CELLS, 0x02);
     i2c_script_finish(&script);
 }
@@ -74,17 +74,18 @@ TEST(the_log_of_figure_3_6)
 {
     SCRIPT(false, SEND("3E 90 00"), SEND("3E 24 90 E1"), SEND("60 6A 05"), SEND("3E 1B 90 04"),
            SEND("60 50 05"), SEND("3E 92 00"));
-    assert_int_equal(bqi2c_try_command(link, BQ7690X_SET_CFGUPDATE, BQI2C_PUBLIC, ""), BQI2C_OK);
+    assert_int_equal(bqlink_try_command(link, BQ7690X_SET_CFGUPDATE, BQLINK_PUBLIC, ""), BQLINK_OK);
     write_byte(link, BQ7690X_ENABLED_PROTECTIONS_A, 0xE1);
     write_byte(link, BQ7690X_VCELL_MODE, 0x04);
-    assert_int_equal(bqi2c_try_command(link, BQ7690X_EXIT_CFGUPDATE, BQI2C_PUBLIC, ""), BQI2C_OK);
+    assert_int_equal(bqlink_try_command(link, BQ7690X_EXIT_CFGUPDATE, BQLINK_PUBLIC, ""),
+                     BQLINK_OK);
     i2c_script_finish(&script);
 }
 
 TEST(crcs_of_figures_4_1_and_4_2_and_of_the_script)
 {
     SCRIPT(true, SEND("3E 22 63 00 00"), ASK("14", "C5 79 0B 31"), ASK("14", "68 33 0B 31"));
-    assert_int_equal(bqi2c_try_command(link, BQ7690X_FET_ENABLE, BQI2C_PUBLIC, ""), BQI2C_OK);
+    assert_int_equal(bqlink_try_command(link, BQ7690X_FET_ENABLE, BQLINK_PUBLIC, ""), BQLINK_OK);
     assert_int_equal(word_at(link, BQ7690X_CELL_1), 0x0BC5);
     assert_int_equal(word_at(link, BQ7690X_CELL_1), 0x0B68);
     i2c_script_finish(&script);

@@ -267,7 +267,7 @@ LINE_TEST(the_burn_limit_covers_the_slowest_write_of_manu_data)
     memset(data, 1, sizeof(data));
     otp_run_begin(&run, &line->fixture, &line->order);
     bq769x2_chip_init(&chip, &run);
-    chip.hints[chip.hint_count++].address = BQI2C_DEFAULT_ADDRESS;
+    chip.hints[chip.hint_count++].address = BQLINK_DEFAULT_ADDRESS;
     assert_true(bq769x2_power_on(&chip, OTP_SUPPLY_PROGRAMMING));
     assert_true(bq769x2_write(&chip.link, BQ769X2_MANU_DATA, data, sizeof(data)));
     assert_true(bq769x2_read_status(&chip.link, &status) && status & BQ769X2_STATUS_OTPW);

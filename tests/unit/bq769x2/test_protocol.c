@@ -9,7 +9,7 @@
 TEST(subcommand_with_crc)
 {
     SCRIPT(true, SEND("3E 22 63 00 00"));
-    assert_int_equal(bqi2c_try_command(link, 0x0022, BQI2C_PUBLIC, ""), BQI2C_OK);
+    assert_int_equal(bqlink_try_command(link, 0x0022, BQLINK_PUBLIC, ""), BQLINK_OK);
     i2c_script_finish(&script);
 }
 
@@ -18,7 +18,7 @@ TEST(direct_reads_with_crc)
     uint16_t word;
 
     SCRIPT(true, ASK("14", "68 33 0B 31"), ASK("12", "8C FC 81 8E"));
-    assert_true(bqi2c_read_word(link, 0x14, &word, ""));
+    assert_true(bqlink_read_word(link, 0x14, &word, ""));
     assert_int_equal(word, 0x0B68);
     assert_true(bq769x2_read_status(link, &word));
     assert_int_equal(word, 0x818C);
@@ -30,7 +30,7 @@ TEST(a_wrong_crc_is_read_again_from_the_register)
     uint16_t word;
 
     SCRIPT(true, ASK("14", "68 33 0A 31"), ASK("14", "68 33 0B 31"));
-    assert_true(bqi2c_read_word(link, 0x14, &word, ""));
+    assert_true(bqlink_read_word(link, 0x14, &word, ""));
     assert_int_equal(word, 0x0B68);
     assert_int_equal(script.run.retries, 1);
     i2c_script_finish(&script);
@@ -42,9 +42,9 @@ TEST(crc_mode_is_sensed_by_reading)
     bool crc;
 
     SCRIPT(false, ASK("12", "8C FC 81 8E"), ASK("12", "8C 81 68 0B"));
-    assert_int_equal(bqi2c_try_sense(link, 0x12, &word, &crc, ""), BQI2C_OK);
+    assert_int_equal(bqlink_try_sense(link, 0x12, &word, &crc, ""), BQLINK_OK);
     assert_true(crc && word == 0x818C);
-    assert_int_equal(bqi2c_try_sense(link, 0x12, &word, &crc, ""), BQI2C_OK);
+    assert_int_equal(bqlink_try_sense(link, 0x12, &word, &crc, ""), BQLINK_OK);
     assert_true(!crc && word == 0x818C);
     i2c_script_finish(&script);
 }
@@ -70,7 +70,7 @@ TEST(memory_write_with_crc)
 /* As one transfer it has 69 bytes, and a CP2112 takes 61. */
 TEST(a_full_buffer_with_crc_is_written_in_halves)
 {
-    const uint8_t data[BQI2C_BUFFER_SIZE] = {[31] = 1};
+    const uint8_t data[BQLINK_BUFFER_SIZE] = {[31] = 1};
 
     SCRIPT(true,
            SEND("3E 70 DA 00 00 00 00 00 00 00 00 00 00 00 00 00 00 "
@@ -78,7 +78,7 @@ TEST(a_full_buffer_with_crc_is_written_in_halves)
            SEND("4F 00 3A 00 00 00 00 00 00 00 00 00 00 00 00 00 00 "
                 "00 00 00 00 00 00 00 00 00 00 00 00 00 00 00 00 01 07"),
            SEND("60 8E F4 24 FC"));
-    assert_true(bqi2c_write_buffer(link, 0x0070, data, sizeof(data), BQI2C_PUBLIC, ""));
+    assert_true(bqlink_write_buffer(link, 0x0070, data, sizeof(data), BQLINK_PUBLIC, ""));
     i2c_script_finish(&script);
 }
 

@@ -1,4 +1,4 @@
-#include "lib/bqi2c/slot_check.h"
+#include "lib/bqlink/slot_check.h"
 
 #include <string.h>
 
@@ -13,60 +13,63 @@
 #define START_US      OTP_MS(300) /* SLUUBY2B 7.5 */
 #define MARK_LIMIT_US OTP_MS(3000)
 
-static enum otp_bus_status status_of(enum bqi2c_result result)
+static enum otp_bus_status status_of(enum bqlink_result result)
 {
-    return result == BQI2C_OK ? OTP_BUS_OK : result == BQI2C_NACK ? OTP_BUS_NACK : OTP_BUS_TIMEOUT;
+    return result == BQLINK_OK     ? OTP_BUS_OK
+           : result == BQLINK_NACK ? OTP_BUS_NACK
+                                   : OTP_BUS_TIMEOUT;
 }
 
 /* A chip that is starting may not have its CRC mode yet. */
-enum otp_bus_status bqi2c_check_ask(void *chip)
+enum otp_bus_status bqlink_check_ask(void *chip)
 {
     uint16_t word;
     bool crc;
 
-    return status_of(bqi2c_try_sense(chip, ALARM_ENABLE, &word, &crc, "sense Alarm Enable"));
+    return status_of(bqlink_try_sense(chip, ALARM_ENABLE, &word, &crc, "sense Alarm Enable"));
 }
 
-enum otp_bus_status bqi2c_check_read_constant(void *chip, uint16_t *word)
+enum otp_bus_status bqlink_check_read_constant(void *chip, uint16_t *word)
 {
-    struct bqi2c_link *link = chip;
+    struct bqlink_link *link = chip;
     unsigned retries = link->run->retries;
     uint8_t bytes[2];
 
-    enum bqi2c_result result =
-        bqi2c_try_read(link, ALARM_ENABLE, bytes, sizeof(bytes), BQI2C_PUBLIC, "read Alarm Enable");
+    enum bqlink_result result = bqlink_try_read(link, ALARM_ENABLE, bytes, sizeof(bytes),
+                                                BQLINK_PUBLIC, "read Alarm Enable");
     *word = (uint16_t)(bytes[0] | bytes[1] << 8);
     /* On SPI, a spoilt frame has been repeated. */
     return link->run->retries == retries ? status_of(result) : OTP_BUS_TIMEOUT;
 }
 
-enum otp_bus_status bqi2c_check_transfer(struct bqi2c_link *link, uint16_t address, size_t length)
+enum otp_bus_status bqlink_check_transfer(struct bqlink_link *link, uint16_t address, size_t length)
 {
-    uint8_t bytes[2 + BQI2C_BUFFER_SIZE] = {(uint8_t)address, (uint8_t)(address >> 8)};
+    uint8_t bytes[2 + BQLINK_BUFFER_SIZE] = {(uint8_t)address, (uint8_t)(address >> 8)};
 
     memset(bytes + 2, 0xAA, length); /* too much for a length, wherever it lands */
-    enum bqi2c_result result =
-        bqi2c_try_write(link, BQI2C_COMMAND, bytes, 2 + length, BQI2C_PUBLIC, "fill the buffer");
-    if (result == BQI2C_OK)
-        result = bqi2c_try_read(link, CELL_1, bytes, length, BQI2C_PUBLIC, "read the cells");
+    enum bqlink_result result =
+        bqlink_try_write(link, BQLINK_COMMAND, bytes, 2 + length, BQLINK_PUBLIC, "fill the buffer");
+    if (result == BQLINK_OK)
+        result = bqlink_try_read(link, CELL_1, bytes, length, BQLINK_PUBLIC, "read the cells");
     return status_of(result);
 }
 
 /* Puts a number in the command register, as soon after the chip's start as it will keep one. */
-static bool leave_mark(struct bqi2c_link *link)
+static bool leave_mark(struct bqlink_link *link)
 {
     struct otp_run *run = link->run;
     int64_t end_us = otp_run_now(run) + MARK_LIMIT_US;
     uint8_t echo[2];
 
     do {
-        bool sent = bqi2c_try_command(link, HW_VERSION, BQI2C_PUBLIC, "leave a mark") == BQI2C_OK;
+        bool sent =
+            bqlink_try_command(link, HW_VERSION, BQLINK_PUBLIC, "leave a mark") == BQLINK_OK;
         if (!sent && !otp_run_wake(run, WAKE_PULSE_US))
             return false;
         otp_run_sleep(run, ECHO_US);
         if (sent &&
-            bqi2c_try_read(link, BQI2C_COMMAND, echo, sizeof(echo), BQI2C_ALL_SECRET,
-                           "read the mark") == BQI2C_OK &&
+            bqlink_try_read(link, BQLINK_COMMAND, echo, sizeof(echo), BQLINK_ALL_SECRET,
+                            "read the mark") == BQLINK_OK &&
             (echo[0] | echo[1] << 8) == HW_VERSION)
             return true;
     } while (otp_run_now(run) < end_us);
@@ -74,10 +77,10 @@ static bool leave_mark(struct bqi2c_link *link)
 }
 
 /* What a second master has left in the register may be a key word. */
-static bool read_mark(struct bqi2c_link *link, uint16_t *echo)
+static bool read_mark(struct bqlink_link *link, uint16_t *echo)
 {
     size_t trace_length = link->run->trace.length;
-    bool ok = bqi2c_read_flags(link, BQI2C_COMMAND, echo, "read the mark");
+    bool ok = bqlink_read_flags(link, BQLINK_COMMAND, echo, "read the mark");
 
     otp_trace_conceal(&link->run->trace, trace_length);
     return ok;
@@ -87,9 +90,9 @@ static bool read_mark(struct bqi2c_link *link, uint16_t *echo)
  * It ends at the first sign, since a second master may be arming the chip. TI does not say that the
  * register outlasts the start, so an empty one proves nothing then, and is marked again.
  */
-bool bqi2c_check_watch(void *chip, int64_t watch_us, bool *is_alone)
+bool bqlink_check_watch(void *chip, int64_t watch_us, bool *is_alone)
 {
-    struct bqi2c_link *link = chip;
+    struct bqlink_link *link = chip;
     uint16_t echo = HW_VERSION;
 
     if (!leave_mark(link))

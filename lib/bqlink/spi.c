@@ -8,7 +8,7 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "lib/bqi2c/side.h"
+#include "lib/bqlink/side.h"
 
 #define WRITE 0x80
 
@@ -39,36 +39,36 @@ enum reply {
     FAULT,
 };
 
-static const struct bqi2c_frame idle_frame = {.reg = IDLE_REGISTER, .data = READ_FILL};
+static const struct bqlink_frame idle_frame = {.reg = IDLE_REGISTER, .data = READ_FILL};
 
-static struct bqi2c_frame write_frame(uint8_t reg, uint8_t data, bool is_secret)
+static struct bqlink_frame write_frame(uint8_t reg, uint8_t data, bool is_secret)
 {
-    return (struct bqi2c_frame){WRITE | reg, data, is_secret};
+    return (struct bqlink_frame){WRITE | reg, data, is_secret};
 }
 
 /* These start a subcommand, commit the buffer, or may load the next block. */
-static bool is_unrepeatable(const struct bqi2c_frame *frame)
+static bool is_unrepeatable(const struct bqlink_frame *frame)
 {
-    return frame->reg == (WRITE | (BQI2C_COMMAND + 1)) || (frame->reg & ~WRITE) == BQI2C_LENGTH;
+    return frame->reg == (WRITE | (BQLINK_COMMAND + 1)) || (frame->reg & ~WRITE) == BQLINK_LENGTH;
 }
 
-static bool starts_work(const struct bqi2c_frame *frame)
+static bool starts_work(const struct bqlink_frame *frame)
 {
     return frame->reg & WRITE && is_unrepeatable(frame);
 }
 
 static uint8_t crc_of(const uint8_t *bytes)
 {
-    return bqi2c_crc(bqi2c_crc(0, bytes[0]), bytes[1]);
+    return bqlink_crc(bqlink_crc(0, bytes[0]), bytes[1]);
 }
 
-static bool answers(const uint8_t *miso, const struct bqi2c_frame *frame)
+static bool answers(const uint8_t *miso, const struct bqlink_frame *frame)
 {
     return miso[0] != 0 && miso[0] == frame->reg &&
            (!(frame->reg & WRITE) || miso[1] == frame->data);
 }
 
-static enum reply classify(const struct bqi2c_link *link)
+static enum reply classify(const struct bqlink_link *link)
 {
     const uint8_t *miso = link->spi.miso;
 
@@ -85,7 +85,7 @@ static enum reply classify(const struct bqi2c_link *link)
 }
 
 /* A reply that nobody expected may be a late or shifted key byte, so all of it is hidden. */
-static void trace(struct bqi2c_link *link, const uint8_t *mosi, bool is_secret, enum reply reply,
+static void trace(struct bqlink_link *link, const uint8_t *mosi, bool is_secret, enum reply reply,
                   const char *note)
 {
     static const char *const errors[] = {
@@ -108,7 +108,7 @@ static void trace(struct bqi2c_link *link, const uint8_t *mosi, bool is_secret, 
 }
 
 /* Returns how late the sleep has ended. */
-static int64_t await_gap(const struct bqi2c_link *link)
+static int64_t await_gap(const struct bqlink_link *link)
 {
     int64_t left_us = link->spi.free_us - otp_run_now(link->run);
 
@@ -119,9 +119,9 @@ static int64_t await_gap(const struct bqi2c_link *link)
 }
 
 /* A unit has 4,000 gaps, and each sleep ends late. So the next gap makes up for some of that. */
-static void pace(struct bqi2c_link *link, enum reply reply, int64_t late_us)
+static void pace(struct bqlink_link *link, enum reply reply, int64_t late_us)
 {
-    struct bqi2c_spi *spi = &link->spi;
+    struct bqlink_spi *spi = &link->spi;
 
     spi->calm_frames = reply == ECHO ? spi->calm_frames + 1 : 0;
     if (spi->slowdown > 0 && spi->calm_frames == CALM_FRAMES) {
@@ -132,10 +132,10 @@ static void pace(struct bqi2c_link *link, enum reply reply, int64_t late_us)
         otp_run_now(link->run) + (GAP_US << spi->slowdown) - MIN(late_us, GAP_US - LEAST_GAP_US);
 }
 
-static enum reply exchange(struct bqi2c_link *link, struct bqi2c_frame frame, const char *note)
+static enum reply exchange(struct bqlink_link *link, struct bqlink_frame frame, const char *note)
 {
     struct otp_spi *bus = link->run->fixture->spi;
-    struct bqi2c_spi *spi = &link->spi;
+    struct bqlink_spi *spi = &link->spi;
     uint8_t mosi[] = {frame.reg, frame.reg & WRITE ? frame.data : READ_FILL, 0};
 
     mosi[2] = crc_of(mosi);
@@ -152,7 +152,7 @@ static enum reply exchange(struct bqi2c_link *link, struct bqi2c_frame frame, co
     return reply;
 }
 
-static void wait_longer(struct bqi2c_link *link, int64_t gap_us)
+static void wait_longer(struct bqlink_link *link, int64_t gap_us)
 {
     link->spi.free_us = MAX(link->spi.free_us, otp_run_now(link->run) + gap_us);
 }
@@ -161,8 +161,8 @@ static void wait_longer(struct bqi2c_link *link, int64_t gap_us)
  * Reads until `echoes` come in a row: then the oscillator runs, and the chip is idle. The reply to
  * `awaited`, which may be NULL, can come late meanwhile. That fills in its data and sets `*came`.
  */
-static enum bqi2c_result rouse(struct bqi2c_link *link, unsigned echoes,
-                               struct bqi2c_frame *awaited, bool *came)
+static enum bqlink_result rouse(struct bqlink_link *link, unsigned echoes,
+                                struct bqlink_frame *awaited, bool *came)
 {
     int64_t end_us = otp_run_now(link->run) + ROUSE_LIMIT_US;
     bool was_garbled = false;
@@ -172,7 +172,7 @@ static enum bqi2c_result rouse(struct bqi2c_link *link, unsigned echoes,
         enum reply reply = exchange(link, idle_frame, "wait for an echo");
 
         if (reply == FAULT)
-            return BQI2C_FAULT;
+            return BQLINK_FAULT;
         if (awaited && reply <= STRAY && answers(link->spi.miso, awaited)) {
             awaited->data = link->spi.miso[1];
             *came = true;
@@ -180,15 +180,15 @@ static enum bqi2c_result rouse(struct bqi2c_link *link, unsigned echoes,
         in_a_row = reply == ECHO && follows_idle ? in_a_row + 1 : 0;
         was_garbled |= reply == GARBLED || reply == REFUSED;
         if (in_a_row == 0 && otp_run_now(link->run) >= end_us)
-            return was_garbled ? BQI2C_GARBLED : BQI2C_NACK;
+            return was_garbled ? BQLINK_GARBLED : BQLINK_NACK;
         if (in_a_row == 0 && frames > 1)
             wait_longer(link, SLOW_GAP_US);
     }
-    return BQI2C_OK;
+    return BQLINK_OK;
 }
 
 /* Sends from frame `*done` on, for as long as each is echoed. `*sent` is how far it came. */
-static enum reply stream(struct bqi2c_link *link, struct bqi2c_frame *frames, size_t count,
+static enum reply stream(struct bqlink_link *link, struct bqlink_frame *frames, size_t count,
                          size_t *done, size_t *sent, const char *note)
 {
     enum reply reply = exchange(link, frames[*done], note);
@@ -212,9 +212,9 @@ static enum reply stream(struct bqi2c_link *link, struct bqi2c_frame *frames, si
  * that has had time for a subcommand's frame is busy with it, and may never echo it. The caller
  * still confirms the subcommand by its effect or its checksum.
  */
-static bool take_as_busy(struct bqi2c_link *link, const struct bqi2c_frame *frame)
+static bool take_as_busy(struct bqlink_link *link, const struct bqlink_frame *frame)
 {
-    struct bqi2c_spi *spi = &link->spi;
+    struct bqlink_spi *spi = &link->spi;
     bool has_had_time = starts_work(frame) && spi->is_wary;
 
     if (starts_work(frame))
@@ -225,8 +225,8 @@ static bool take_as_busy(struct bqi2c_link *link, const struct bqi2c_frame *fram
 }
 
 /* Gets each frame through, in order, and fills in the data of the reads. */
-static enum bqi2c_result perform(struct bqi2c_link *link, struct bqi2c_frame *frames, size_t count,
-                                 const char *note)
+static enum bqlink_result perform(struct bqlink_link *link, struct bqlink_frame *frames,
+                                  size_t count, const char *note)
 {
     size_t done = 0, sent, missed = 0;
 
@@ -235,78 +235,78 @@ static enum bqi2c_result perform(struct bqi2c_link *link, struct bqi2c_frame *fr
         bool came = false;
 
         if (reply == ECHO || reply == FAULT)
-            return reply == ECHO ? BQI2C_OK : BQI2C_FAULT;
+            return reply == ECHO ? BQLINK_OK : BQLINK_FAULT;
         if (reply == NOT_READY)
             came = take_as_busy(link, &frames[done]);
         link->run->retries += reply == STRAY || reply == REFUSED || reply == GARBLED;
 
-        enum bqi2c_result result = rouse(link, 1, &frames[done], &came);
-        if (result != BQI2C_OK)
+        enum bqlink_result result = rouse(link, 1, &frames[done], &came);
+        if (result != BQLINK_OK)
             return result;
         /* The frame that leads up to a subcommand or a commit must come just before it. */
         done += came && !(done + 1 < count && starts_work(&frames[done + 1]));
         for (size_t i = done; i < sent; i++) {
             if (is_unrepeatable(&frames[i]))
-                return BQI2C_GARBLED;
+                return BQLINK_GARBLED;
         }
         misses = done == missed ? misses + 1 : 1;
         missed = done;
     }
-    return done == count ? BQI2C_OK : BQI2C_GARBLED;
+    return done == count ? BQLINK_OK : BQLINK_GARBLED;
 }
 
 /* The two bytes can be from different moments, so the high one is read before and after. */
-static enum bqi2c_result read_word(struct bqi2c_link *link, uint8_t reg, uint8_t *data,
-                                   bool is_secret, const char *note)
+static enum bqlink_result read_word(struct bqlink_link *link, uint8_t reg, uint8_t *data,
+                                    bool is_secret, const char *note)
 {
-    const struct bqi2c_frame high = {.reg = (uint8_t)(reg + 1), .is_secret = is_secret};
-    enum bqi2c_result result = BQI2C_GARBLED;
+    const struct bqlink_frame high = {.reg = (uint8_t)(reg + 1), .is_secret = is_secret};
+    enum bqlink_result result = BQLINK_GARBLED;
 
     for (unsigned tries = 0; tries < MISS_LIMIT; tries++) {
-        struct bqi2c_frame frames[] = {high, {.reg = reg, .is_secret = is_secret}, high};
+        struct bqlink_frame frames[] = {high, {.reg = reg, .is_secret = is_secret}, high};
         size_t mark = link->run->trace.length;
 
         result = perform(link, frames, OTP_COUNT(frames), note);
-        if (result == BQI2C_OK && frames[0].data == frames[2].data) {
+        if (result == BQLINK_OK && frames[0].data == frames[2].data) {
             data[0] = frames[1].data;
             data[1] = frames[2].data;
-            return BQI2C_OK;
+            return BQLINK_OK;
         }
-        if (reg == BQI2C_COMMAND) /* it may have been half a key word */
+        if (reg == BQLINK_COMMAND) /* it may have been half a key word */
             otp_trace_conceal(&link->run->trace, mark);
-        if (result != BQI2C_OK)
+        if (result != BQLINK_OK)
             return result;
     }
-    return BQI2C_GARBLED;
+    return BQLINK_GARBLED;
 }
 
-static enum bqi2c_result read_registers(struct bqi2c_link *link, uint8_t reg, uint8_t *data,
-                                        size_t length, uint64_t secret, const char *note)
+static enum bqlink_result read_registers(struct bqlink_link *link, uint8_t reg, uint8_t *data,
+                                         size_t length, uint64_t secret, const char *note)
 {
-    struct bqi2c_frame frames[BQI2C_TRANSFER_LIMIT];
+    struct bqlink_frame frames[BQLINK_TRANSFER_LIMIT];
 
     memset(data, 0, length);
-    if (length == 2 && (reg < BQI2C_BUFFER || reg > BQI2C_LENGTH))
+    if (length == 2 && (reg < BQLINK_BUFFER || reg > BQLINK_LENGTH))
         return read_word(link, reg, data, secret != 0, note);
     for (size_t i = 0; i < length; i++)
-        frames[i] = (struct bqi2c_frame){.reg = (uint8_t)(reg + i), .is_secret = secret >> i & 1};
+        frames[i] = (struct bqlink_frame){.reg = (uint8_t)(reg + i), .is_secret = secret >> i & 1};
 
-    enum bqi2c_result result = perform(link, frames, length, note);
+    enum bqlink_result result = perform(link, frames, length, note);
     for (size_t i = 0; i < length; i++)
         data[i] = frames[i].data;
     explicit_bzero(frames, sizeof(frames));
     return result;
 }
 
-static enum bqi2c_result write_plain(struct bqi2c_link *link, uint8_t reg, const uint8_t *data,
-                                     size_t length, uint64_t secret, const char *note)
+static enum bqlink_result write_plain(struct bqlink_link *link, uint8_t reg, const uint8_t *data,
+                                      size_t length, uint64_t secret, const char *note)
 {
-    struct bqi2c_frame frames[BQI2C_TRANSFER_LIMIT];
+    struct bqlink_frame frames[BQLINK_TRANSFER_LIMIT];
 
     for (size_t i = 0; i < length; i++)
         frames[i] = write_frame((uint8_t)(reg + i), data[i], secret >> i & 1);
 
-    enum bqi2c_result result = perform(link, frames, length, note);
+    enum bqlink_result result = perform(link, frames, length, note);
     explicit_bzero(frames, sizeof(frames));
     return result;
 }
@@ -315,52 +315,53 @@ static enum bqi2c_result write_plain(struct bqi2c_link *link, uint8_t reg, const
  * Had the low byte been lost, the high one would complete an older one, which may be OTP_WRITE's.
  * So it goes twice, as in TI's example: the second frame brings the echo of the first.
  */
-static enum bqi2c_result write_command(struct bqi2c_link *link, const uint8_t *word, bool is_secret,
-                                       const char *note)
+static enum bqlink_result write_command(struct bqlink_link *link, const uint8_t *word,
+                                        bool is_secret, const char *note)
 {
-    const struct bqi2c_frame low = write_frame(BQI2C_COMMAND, word[0], is_secret);
-    struct bqi2c_frame frames[] = {low, low, write_frame(BQI2C_COMMAND + 1, word[1], is_secret)};
+    const struct bqlink_frame low = write_frame(BQLINK_COMMAND, word[0], is_secret);
+    struct bqlink_frame frames[] = {low, low, write_frame(BQLINK_COMMAND + 1, word[1], is_secret)};
 
-    enum bqi2c_result result = perform(link, frames, OTP_COUNT(frames), note);
-    link->may_be_half_sent = result != BQI2C_OK;
+    enum bqlink_result result = perform(link, frames, OTP_COUNT(frames), note);
+    link->may_be_half_sent = result != BQLINK_OK;
     return result;
 }
 
 /* Addressing loads the buffer, which could overwrite data that came too early. */
-static enum bqi2c_result await_preload(struct bqi2c_link *link, const uint8_t *address)
+static enum bqlink_result await_preload(struct bqlink_link *link, const uint8_t *address)
 {
     int64_t end_us = otp_run_now(link->run) + PRELOAD_LIMIT_US;
     uint8_t echo[2] = {0};
 
     for (;;) {
         size_t mark = link->run->trace.length;
-        enum bqi2c_result result = read_word(link, BQI2C_COMMAND, echo, false, "read echo");
+        enum bqlink_result result = read_word(link, BQLINK_COMMAND, echo, false, "read echo");
 
-        if (result != BQI2C_OK || memcmp(echo, address, sizeof(echo)) == 0)
+        if (result != BQLINK_OK || memcmp(echo, address, sizeof(echo)) == 0)
             return result;
         if ((echo[0] & echo[1]) != 0xFF) {
             otp_trace_conceal(&link->run->trace, mark);
-            return BQI2C_GARBLED;
+            return BQLINK_GARBLED;
         }
         if (otp_run_now(link->run) >= end_us)
-            return BQI2C_NACK;
+            return BQLINK_NACK;
         wait_longer(link, SLOW_GAP_US);
     }
 }
 
-static enum bqi2c_result write_registers(struct bqi2c_link *link, uint8_t reg, const uint8_t *data,
-                                         size_t length, uint64_t secret, const char *note)
+static enum bqlink_result write_registers(struct bqlink_link *link, uint8_t reg,
+                                          const uint8_t *data, size_t length, uint64_t secret,
+                                          const char *note)
 {
-    if (reg != BQI2C_COMMAND)
+    if (reg != BQLINK_COMMAND)
         return write_plain(link, reg, data, length, secret, note);
 
     assert(length >= 2);
-    enum bqi2c_result result = write_command(link, data, secret & 3, note);
-    if (result != BQI2C_OK || length == 2)
+    enum bqlink_result result = write_command(link, data, secret & 3, note);
+    if (result != BQLINK_OK || length == 2)
         return result;
     result = await_preload(link, data);
-    return result == BQI2C_OK
-               ? write_plain(link, BQI2C_BUFFER, data + 2, length - 2, secret >> 2, note)
+    return result == BQLINK_OK
+               ? write_plain(link, BQLINK_BUFFER, data + 2, length - 2, secret >> 2, note)
                : result;
 }
 
@@ -368,12 +369,12 @@ static enum bqi2c_result write_registers(struct bqi2c_link *link, uint8_t reg, c
  * Two registers take turns, as a MISO that is shorted to MOSI would echo a repeated frame. Without
  * CRC both must be echoed: a chip that wants longer frames may give its last reply again and again.
  */
-static enum reply call(struct bqi2c_link *link, int64_t gap_us, const char *note)
+static enum reply call(struct bqlink_link *link, int64_t gap_us, const char *note)
 {
     unsigned needed = link->crc ? 1 : 2, echoes = 0;
 
     for (unsigned i = 0; i < 2 + needed; i++) {
-        struct bqi2c_frame frame = {.reg = (uint8_t)(IDLE_REGISTER + i % 2)};
+        struct bqlink_frame frame = {.reg = (uint8_t)(IDLE_REGISTER + i % 2)};
         enum reply reply = exchange(link, frame, note);
 
         echoes = i > 0 && reply == ECHO ? echoes + 1 : 0;
@@ -385,8 +386,8 @@ static enum reply call(struct bqi2c_link *link, int64_t gap_us, const char *note
 }
 
 /* The last round begins when even a chip in DEEPSLEEP has its oscillator running. */
-static enum bqi2c_result sense(struct bqi2c_link *link, uint8_t reg, uint16_t *word, bool *crc,
-                               const char *note)
+static enum bqlink_result sense(struct bqlink_link *link, uint8_t reg, uint16_t *word, bool *crc,
+                                const char *note)
 {
     static const int64_t gaps_us[] = {GAP_US, SLOW_GAP_US, SLOW_GAP_US};
     const bool had_crc = link->crc;
@@ -399,10 +400,10 @@ static enum bqi2c_result sense(struct bqi2c_link *link, uint8_t reg, uint16_t *w
         reply = call(link, gaps_us[turn / 2], note);
     }
 
-    enum bqi2c_result result = reply == ECHO    ? read_word(link, reg, bytes, false, note)
-                               : reply == FAULT ? BQI2C_FAULT
-                                                : BQI2C_TIMEOUT;
-    bool found_crc = link->crc && result == BQI2C_OK;
+    enum bqlink_result result = reply == ECHO    ? read_word(link, reg, bytes, false, note)
+                                : reply == FAULT ? BQLINK_FAULT
+                                                 : BQLINK_TIMEOUT;
+    bool found_crc = link->crc && result == BQLINK_OK;
     link->crc = had_crc;
     *crc = found_crc;
     *word = (uint16_t)(bytes[0] | bytes[1] << 8);
@@ -410,7 +411,7 @@ static enum bqi2c_result sense(struct bqi2c_link *link, uint8_t reg, uint16_t *w
 }
 
 /* For a frame that gets no second try. The usual gap may be just shorter than the chip needs. */
-static enum reply write_slowly(struct bqi2c_link *link, uint8_t reg, uint8_t data, bool is_secret,
+static enum reply write_slowly(struct bqlink_link *link, uint8_t reg, uint8_t data, bool is_secret,
                                const char *note)
 {
     wait_longer(link, SLOW_GAP_US);
@@ -418,34 +419,34 @@ static enum reply write_slowly(struct bqi2c_link *link, uint8_t reg, uint8_t dat
 }
 
 /* No frame comes between the two, or after them. */
-static void send_once(struct bqi2c_link *link, uint16_t command, const char *note)
+static void send_once(struct bqlink_link *link, uint16_t command, const char *note)
 {
-    if (rouse(link, 2, NULL, NULL) != BQI2C_OK)
+    if (rouse(link, 2, NULL, NULL) != BQLINK_OK)
         return;
     link->may_be_half_sent = true;
-    if (write_slowly(link, BQI2C_COMMAND, (uint8_t)command, false, note) != FAULT)
-        write_slowly(link, BQI2C_COMMAND + 1, (uint8_t)(command >> 8), false, note);
+    if (write_slowly(link, BQLINK_COMMAND, (uint8_t)command, false, note) != FAULT)
+        write_slowly(link, BQLINK_COMMAND + 1, (uint8_t)(command >> 8), false, note);
 }
 
 /* Not even a read may come between the words. Only a low byte that found no clock goes again. */
-static void send_keys(struct bqi2c_link *link, const uint8_t *pair, int64_t pause_us)
+static void send_keys(struct bqlink_link *link, const uint8_t *pair, int64_t pause_us)
 {
     static const char note[] = "send key word";
 
-    if (rouse(link, 2, NULL, NULL) != BQI2C_OK)
+    if (rouse(link, 2, NULL, NULL) != BQLINK_OK)
         return;
     link->may_be_half_sent = true;
     for (const uint8_t *word = pair; word < pair + 4; word += 2) {
-        enum reply reply = write_slowly(link, BQI2C_COMMAND, word[0], true, note);
+        enum reply reply = write_slowly(link, BQLINK_COMMAND, word[0], true, note);
 
         if (reply == NO_CLOCK || reply == NOT_READY)
-            write_slowly(link, BQI2C_COMMAND, word[0], true, note);
-        write_slowly(link, BQI2C_COMMAND + 1, word[1], true, note);
+            write_slowly(link, BQLINK_COMMAND, word[0], true, note);
+        write_slowly(link, BQLINK_COMMAND + 1, word[1], true, note);
         otp_run_sleep(link->run, pause_us);
     }
 }
 
-const char *bqi2c_describe_miso(const struct bqi2c_link *link)
+const char *bqlink_describe_miso(const struct bqlink_link *link)
 {
     const uint8_t *miso = link->spi.miso;
 
@@ -458,7 +459,7 @@ const char *bqi2c_describe_miso(const struct bqi2c_link *link)
                : "MISO carries noise";
 }
 
-const struct bqi2c_side bqi2c_over_spi = {
+const struct bqlink_side bqlink_over_spi = {
     .read = read_registers,
     .write = write_registers,
     .sense = sense,

@@ -1,4 +1,4 @@
-#include "lib/bqi2c/play.h"
+#include "lib/bqlink/play.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -38,7 +38,7 @@ static json_t *list_line(const struct otp_flash_line *line, uint64_t secret)
 }
 
 static bool call_on_start(struct otp_run *run, const struct otp_sequence *sequence,
-                          const struct bqi2c_line_info *infos)
+                          const struct bqlink_line_info *infos)
 {
     json_auto_t *listing = json_array();
     struct otp_error error;
@@ -59,7 +59,8 @@ static void end_at_line(struct otp_run *run, unsigned line, const struct otp_cau
 }
 
 static void log_transfer(struct otp_run *run, const struct otp_flash_line *line,
-                         const struct bqi2c_line_info *info, const uint8_t *data, const char *error)
+                         const struct bqlink_line_info *info, const uint8_t *data,
+                         const char *error)
 {
     otp_auto_buffer hex = {0};
 
@@ -73,28 +74,28 @@ static void log_transfer(struct otp_run *run, const struct otp_flash_line *line,
 }
 
 /* Nothing is retried, and nothing follows a failure: validation assumed that each line arrived. */
-static bool transfer(struct bqi2c_link *link, const struct otp_flash_line *line,
-                     const struct bqi2c_line_info *info)
+static bool transfer(struct bqlink_link *link, const struct otp_flash_line *line,
+                     const struct bqlink_line_info *info)
 {
     static const struct failure {
         const char *name, *message;
     } mismatch = {"mismatch", "The chip holds other bytes."},
       failures[] = {
-          [BQI2C_OK] = {NULL, NULL},
-          [BQI2C_NACK] = {"nack", "The chip did not acknowledge. After RESET, give it a delay."},
-          [BQI2C_TIMEOUT] = {"timeout", "The bus timed out: a line is held low."},
-          [BQI2C_FAULT] = {"fault", "The I2C adapter refused the transfer."},
-          [BQI2C_GARBLED] = {"crc", "The reply has a wrong CRC."},
+          [BQLINK_OK] = {NULL, NULL},
+          [BQLINK_NACK] = {"nack", "The chip did not acknowledge. After RESET, give it a delay."},
+          [BQLINK_TIMEOUT] = {"timeout", "The bus timed out: a line is held low."},
+          [BQLINK_FAULT] = {"fault", "The I2C adapter refused the transfer."},
+          [BQLINK_GARBLED] = {"crc", "The reply has a wrong CRC."},
       };
-    uint8_t reply[BQI2C_TRANSFER_LIMIT];
+    uint8_t reply[BQLINK_TRANSFER_LIMIT];
     const uint8_t *data = line->bytes;
-    enum bqi2c_result result;
+    enum bqlink_result result;
 
     if (line->kind == OTP_FLASH_WRITE) {
-        result = bqi2c_try_write(link, line->reg, data, line->count, info->secret, info->note);
+        result = bqlink_try_write(link, line->reg, data, line->count, info->secret, info->note);
     } else {
-        result = bqi2c_try_read(link, line->reg, reply, line->count, info->secret, info->note);
-        data = result == BQI2C_OK ? reply : NULL;
+        result = bqlink_try_read(link, line->reg, reply, line->count, info->secret, info->note);
+        data = result == BQLINK_OK ? reply : NULL;
     }
 
     const struct failure *failure = &failures[result];
@@ -107,8 +108,8 @@ static bool transfer(struct bqi2c_link *link, const struct otp_flash_line *line,
     return !failure->name;
 }
 
-static bool send(struct bqi2c_link *link, const struct otp_sequence *sequence,
-                 const struct bqi2c_line_info *infos)
+static bool send(struct bqlink_link *link, const struct otp_sequence *sequence,
+                 const struct bqlink_line_info *infos)
 {
     for (size_t i = 0; i < sequence->count; i++) {
         const struct otp_flash_line *line = &sequence->lines[i];
@@ -129,16 +130,16 @@ static bool send(struct bqi2c_link *link, const struct otp_sequence *sequence,
     return true;
 }
 
-void bqi2c_play(struct bqi2c_link *link, const struct bqi2c_rules *rules,
-                const struct otp_sequence *sequence)
+void bqlink_play(struct bqlink_link *link, const struct bqlink_rules *rules,
+                 const struct otp_sequence *sequence)
 {
-    otp_autofree struct bqi2c_line_info *infos = otp_alloc(sequence->count, sizeof(*infos));
+    otp_autofree struct bqlink_line_info *infos = otp_alloc(sequence->count, sizeof(*infos));
     struct otp_run *run = link->run;
     struct otp_error error;
     unsigned line = 0;
 
     run->step = "sequence";
-    if (!bqi2c_validate(link, rules, sequence, infos, &line, &error))
+    if (!bqlink_validate(link, rules, sequence, infos, &line, &error))
         end_at_line(run, line, &otp_cause_sequence_refused, error.message);
     else if (call_on_start(run, sequence, infos) && send(link, sequence, infos))
         otp_run_end(run, &otp_cause_sequence_done, "Every line was sent.");

@@ -1,8 +1,8 @@
 /* The I2C side of a link (SLUUBY2B 9.2, SLUUCJ0 9.1): an optional CRC-8 after each data byte. */
-#include "lib/bqi2c/side.h"
+#include "lib/bqlink/side.h"
 #include "lib/hw/i2c_driver.h"
 
-#define WIRE_LIMIT (1 + 2 * BQI2C_TRANSFER_LIMIT)
+#define WIRE_LIMIT (1 + 2 * BQLINK_TRANSFER_LIMIT)
 
 /* The bytes of one direction, as on the wire. */
 struct wire {
@@ -18,41 +18,41 @@ static void put(struct wire *wire, uint8_t byte, bool secret)
 }
 
 /* Only the first CRC of a transfer covers the bytes that lead up to the data. */
-static uint8_t write_lead(const struct bqi2c_link *link, uint8_t reg)
+static uint8_t write_lead(const struct bqlink_link *link, uint8_t reg)
 {
-    return bqi2c_crc(bqi2c_crc(0, (uint8_t)(link->address << 1)), reg);
+    return bqlink_crc(bqlink_crc(0, (uint8_t)(link->address << 1)), reg);
 }
 
-static uint8_t read_lead(const struct bqi2c_link *link, uint8_t reg)
+static uint8_t read_lead(const struct bqlink_link *link, uint8_t reg)
 {
-    return bqi2c_crc(write_lead(link, reg), (uint8_t)(link->address << 1 | 1));
+    return bqlink_crc(write_lead(link, reg), (uint8_t)(link->address << 1 | 1));
 }
 
-static bool crcs_match(const struct bqi2c_link *link, uint8_t reg, const struct wire *reply)
+static bool crcs_match(const struct bqlink_link *link, uint8_t reg, const struct wire *reply)
 {
     for (size_t i = 0; i < reply->length; i += 2) {
-        if (bqi2c_crc(i == 0 ? read_lead(link, reg) : 0, reply->bytes[i]) != reply->bytes[i + 1])
+        if (bqlink_crc(i == 0 ? read_lead(link, reg) : 0, reply->bytes[i]) != reply->bytes[i + 1])
             return false;
     }
     return true;
 }
 
-static enum bqi2c_result transfer(struct bqi2c_link *link, const struct wire *request,
-                                  struct wire *reply, bool check_crcs, const char *note)
+static enum bqlink_result transfer(struct bqlink_link *link, const struct wire *request,
+                                   struct wire *reply, bool check_crcs, const char *note)
 {
-    static const enum bqi2c_result results[] = {[OTP_BUS_OK] = BQI2C_OK,
-                                                [OTP_BUS_NACK] = BQI2C_NACK,
-                                                [OTP_BUS_TIMEOUT] = BQI2C_TIMEOUT,
-                                                [OTP_BUS_FAULT] = BQI2C_FAULT};
+    static const enum bqlink_result results[] = {[OTP_BUS_OK] = BQLINK_OK,
+                                                 [OTP_BUS_NACK] = BQLINK_NACK,
+                                                 [OTP_BUS_TIMEOUT] = BQLINK_TIMEOUT,
+                                                 [OTP_BUS_FAULT] = BQLINK_FAULT};
     static const char *const errors[] = {NULL, "nack", "timeout", "fault", "crc"};
     struct otp_i2c *bus = link->run->fixture->i2c;
 
-    enum bqi2c_result result = results[bus->transfer(bus, link->address, request->bytes,
-                                                     request->length, reply->bytes, reply->length)];
-    if (result != BQI2C_OK)
+    enum bqlink_result result = results[bus->transfer(
+        bus, link->address, request->bytes, request->length, reply->bytes, reply->length)];
+    if (result != BQLINK_OK)
         reply->length = 0;
     else if (check_crcs && !crcs_match(link, request->bytes[0], reply))
-        result = BQI2C_GARBLED;
+        result = BQLINK_GARBLED;
 
     otp_run_trace(link->run, &(struct otp_transfer){
                                  .address = link->address,
@@ -64,8 +64,8 @@ static enum bqi2c_result transfer(struct bqi2c_link *link, const struct wire *re
     return result;
 }
 
-static enum bqi2c_result read_registers(struct bqi2c_link *link, uint8_t reg, uint8_t *data,
-                                        size_t length, uint64_t secret, const char *note)
+static enum bqlink_result read_registers(struct bqlink_link *link, uint8_t reg, uint8_t *data,
+                                         size_t length, uint64_t secret, const char *note)
 {
     const size_t stride = link->crc ? 2 : 1;
     struct wire request = {.bytes = {reg}, .length = 1};
@@ -74,14 +74,14 @@ static enum bqi2c_result read_registers(struct bqi2c_link *link, uint8_t reg, ui
     for (size_t i = 0; i < length * stride; i++)
         put(&reply, 0, secret >> (i / stride) & 1);
 
-    enum bqi2c_result result = transfer(link, &request, &reply, link->crc, note);
+    enum bqlink_result result = transfer(link, &request, &reply, link->crc, note);
     for (size_t i = 0; i < length; i++)
         data[i] = reply.bytes[i * stride];
     return result;
 }
 
-static enum bqi2c_result write_at_once(struct bqi2c_link *link, uint8_t reg, const uint8_t *data,
-                                       size_t length, uint64_t secret, const char *note)
+static enum bqlink_result write_at_once(struct bqlink_link *link, uint8_t reg, const uint8_t *data,
+                                        size_t length, uint64_t secret, const char *note)
 {
     struct wire request = {.bytes = {reg}, .length = 1};
     struct wire reply = {0};
@@ -89,7 +89,7 @@ static enum bqi2c_result write_at_once(struct bqi2c_link *link, uint8_t reg, con
     for (size_t i = 0; i < length; i++) {
         put(&request, data[i], secret >> i & 1);
         if (link->crc)
-            put(&request, bqi2c_crc(i == 0 ? write_lead(link, reg) : 0, data[i]), secret >> i & 1);
+            put(&request, bqlink_crc(i == 0 ? write_lead(link, reg) : 0, data[i]), secret >> i & 1);
     }
     return transfer(link, &request, &reply, false, note);
 }
@@ -98,44 +98,45 @@ static enum bqi2c_result write_at_once(struct bqi2c_link *link, uint8_t reg, con
  * Only a full buffer with CRCs is too long for some adapters. Halves keep the address at its start
  * in one transfer, and the checksum and length at its end. No byte is sent twice.
  */
-static enum bqi2c_result write_registers(struct bqi2c_link *link, uint8_t reg, const uint8_t *data,
-                                         size_t length, uint64_t secret, const char *note)
+static enum bqlink_result write_registers(struct bqlink_link *link, uint8_t reg,
+                                          const uint8_t *data, size_t length, uint64_t secret,
+                                          const char *note)
 {
     size_t first = 1 + length * (link->crc ? 2 : 1) > OTP_I2C_WRITE_LIMIT ? length / 2 : length;
-    enum bqi2c_result result = write_at_once(link, reg, data, first, secret, note);
+    enum bqlink_result result = write_at_once(link, reg, data, first, secret, note);
 
-    if (result != BQI2C_OK || first == length)
+    if (result != BQLINK_OK || first == length)
         return result;
     return write_at_once(link, (uint8_t)(reg + first), data + first, length - first,
                          secret >> first, note);
 }
 
-static enum bqi2c_result sense(struct bqi2c_link *link, uint8_t reg, uint16_t *word, bool *crc,
-                               const char *note)
+static enum bqlink_result sense(struct bqlink_link *link, uint8_t reg, uint16_t *word, bool *crc,
+                                const char *note)
 {
     struct wire request = {.bytes = {reg}, .length = 1};
     struct wire reply = {.length = 4};
 
-    enum bqi2c_result result = transfer(link, &request, &reply, false, note);
-    *crc = result == BQI2C_OK && crcs_match(link, reg, &reply);
+    enum bqlink_result result = transfer(link, &request, &reply, false, note);
+    *crc = result == BQLINK_OK && crcs_match(link, reg, &reply);
     *word = (uint16_t)(reply.bytes[0] | reply.bytes[*crc ? 2 : 1] << 8);
     return result;
 }
 
-static void send_once(struct bqi2c_link *link, uint16_t command, const char *note)
+static void send_once(struct bqlink_link *link, uint16_t command, const char *note)
 {
-    bqi2c_try_command(link, command, BQI2C_PUBLIC, note);
+    bqlink_try_command(link, command, BQLINK_PUBLIC, note);
 }
 
-static void send_keys(struct bqi2c_link *link, const uint8_t *pair, int64_t pause_us)
+static void send_keys(struct bqlink_link *link, const uint8_t *pair, int64_t pause_us)
 {
     for (const uint8_t *word = pair; word < pair + 4; word += 2) {
-        write_registers(link, BQI2C_COMMAND, word, 2, BQI2C_ALL_SECRET, "send key word");
+        write_registers(link, BQLINK_COMMAND, word, 2, BQLINK_ALL_SECRET, "send key word");
         otp_run_sleep(link->run, pause_us);
     }
 }
 
-const struct bqi2c_side bqi2c_over_i2c = {
+const struct bqlink_side bqlink_over_i2c = {
     .read = read_registers,
     .write = write_registers,
     .sense = sense,

@@ -1,4 +1,4 @@
-#include "lib/bqi2c/validate.h"
+#include "lib/bqlink/validate.h"
 
 #include <stdio.h>
 
@@ -6,7 +6,7 @@
 
 #define REGISTER_COUNT 0x80
 #define FIRST_KEY_WORD 0x0100 /* SLUUBY2B 13.8.2 */
-#define CHECKSUM_BIT   (UINT64_C(1) << (BQI2C_CHECKSUM - BQI2C_BUFFER))
+#define CHECKSUM_BIT   (UINT64_C(1) << (BQLINK_CHECKSUM - BQLINK_BUFFER))
 
 /* What the address register holds. */
 enum target {
@@ -17,14 +17,14 @@ enum target {
 };
 
 struct validator {
-    const struct bqi2c_link *link;
-    const struct bqi2c_rules *rules;
+    const struct bqlink_link *link;
+    const struct bqlink_rules *rules;
     struct otp_error *error;
-    struct bqi2c_line_info *info; /* of the line at hand */
+    struct bqlink_line_info *info; /* of the line at hand */
 
     enum target target;
     uint16_t command;
-    const struct bqi2c_subcommand *subcommand;
+    const struct bqlink_subcommand *subcommand;
     bool in_config;
     bool has_sent_key;
     bool awaits_key_word; /* the second of a pair */
@@ -39,10 +39,10 @@ struct validator {
 #define annotate(validator, ...)                                                                   \
     snprintf((validator)->info->note, sizeof((validator)->info->note), __VA_ARGS__)
 
-static const struct bqi2c_subcommand *find_subcommand(const struct validator *validator,
-                                                      unsigned code)
+static const struct bqlink_subcommand *find_subcommand(const struct validator *validator,
+                                                       unsigned code)
 {
-    const struct bqi2c_subcommand *subcommand = validator->rules->subcommands;
+    const struct bqlink_subcommand *subcommand = validator->rules->subcommands;
 
     while (subcommand->name && subcommand->code != code)
         subcommand++;
@@ -51,8 +51,8 @@ static const struct bqi2c_subcommand *find_subcommand(const struct validator *va
 
 static uint64_t keys_in_block(const struct validator *validator, uint16_t start)
 {
-    const struct bqi2c_rules *rules = validator->rules;
-    uint64_t keys = bqi2c_secret_mask(start, BQI2C_BUFFER_SIZE, rules->keys, rules->keys_size);
+    const struct bqlink_rules *rules = validator->rules;
+    uint64_t keys = bqlink_secret_mask(start, BQLINK_BUFFER_SIZE, rules->keys, rules->keys_size);
 
     return keys ? keys | CHECKSUM_BIT : 0;
 }
@@ -60,10 +60,10 @@ static uint64_t keys_in_block(const struct validator *validator, uint16_t start)
 static bool check_bit_flip(struct validator *validator)
 {
     for (unsigned bit = 0; bit < 16 && !validator->link->crc; bit++) {
-        const struct bqi2c_subcommand *near =
+        const struct bqlink_subcommand *near =
             find_subcommand(validator, validator->command ^ 1U << bit);
 
-        if (near && near->traits & BQI2C_IRREVERSIBLE)
+        if (near && near->traits & BQLINK_IRREVERSIBLE)
             return refuse(validator,
                           "This chip has no CRC, and one flipped bit would make this %s.",
                           near->name);
@@ -79,23 +79,23 @@ static bool may_act(struct validator *validator, const char *what)
 
 static bool address_subcommand(struct validator *validator)
 {
-    const struct bqi2c_subcommand *subcommand = validator->subcommand;
+    const struct bqlink_subcommand *subcommand = validator->subcommand;
 
     if (subcommand->refusal)
         return refuse(validator, "%s %s.", subcommand->name, subcommand->refusal);
-    if (subcommand->traits & BQI2C_SECRET)
-        validator->secret = BQI2C_ALL_SECRET;
-    if (subcommand->traits & (BQI2C_ENTERS_CONFIG | BQI2C_LEAVES_CONFIG))
-        validator->in_config = subcommand->traits & BQI2C_ENTERS_CONFIG;
+    if (subcommand->traits & BQLINK_SECRET)
+        validator->secret = BQLINK_ALL_SECRET;
+    if (subcommand->traits & (BQLINK_ENTERS_CONFIG | BQLINK_LEAVES_CONFIG))
+        validator->in_config = subcommand->traits & BQLINK_ENTERS_CONFIG;
     validator->target = TARGET_SUBCOMMAND;
     annotate(validator, "%s", subcommand->name);
-    return !(subcommand->traits & BQI2C_ACTS) || may_act(validator, subcommand->name);
+    return !(subcommand->traits & BQLINK_ACTS) || may_act(validator, subcommand->name);
 }
 
 /* The chip loads the buffer as soon as it has an address, so writing an address runs it. */
 static bool address(struct validator *validator, const uint8_t bytes[2])
 {
-    const struct bqi2c_rules *rules = validator->rules;
+    const struct bqlink_rules *rules = validator->rules;
     uint16_t command = (uint16_t)(bytes[0] | bytes[1] << 8);
 
     validator->command = command;
@@ -160,7 +160,7 @@ static bool takes_data(struct validator *validator)
     case TARGET_MEMORY:
         return true;
     case TARGET_SUBCOMMAND:
-        return validator->subcommand->traits & BQI2C_TAKES_DATA ||
+        return validator->subcommand->traits & BQLINK_TAKES_DATA ||
                refuse(validator, "A sequence may not write data to %s.",
                       validator->subcommand->name);
     case TARGET_KEY_WORD:
@@ -183,7 +183,7 @@ static bool commit(struct validator *validator, uint8_t length)
 {
     unsigned size = length - 4U;
 
-    if (length <= 4 || size > BQI2C_BUFFER_SIZE)
+    if (length <= 4 || size > BQLINK_BUFFER_SIZE)
         return refuse(validator, "The length at 61 must be from 05 to 24: the data bytes and 4.");
 
     uint64_t stored = (UINT64_C(1) << size) - 1;
@@ -197,9 +197,9 @@ static void mask(struct validator *validator, const struct otp_flash_line *line,
                  bool address_is_secret, uint64_t secret)
 {
     for (unsigned i = 0, reg = line->reg; i < line->count; i++, reg++) {
-        bool hidden = reg < BQI2C_BUFFER
-                          ? reg >= BQI2C_COMMAND && address_is_secret
-                          : reg <= BQI2C_CHECKSUM && secret >> (reg - BQI2C_BUFFER) & 1;
+        bool hidden = reg < BQLINK_BUFFER
+                          ? reg >= BQLINK_COMMAND && address_is_secret
+                          : reg <= BQLINK_CHECKSUM && secret >> (reg - BQLINK_BUFFER) & 1;
 
         validator->info->secret |= (uint64_t)hidden << i;
     }
@@ -207,15 +207,15 @@ static void mask(struct validator *validator, const struct otp_flash_line *line,
 
 static bool write_byte(struct validator *validator, unsigned reg, uint8_t byte)
 {
-    if (reg >= BQI2C_BUFFER && reg < BQI2C_CHECKSUM)
-        return takes_data(validator) && fill(validator, reg - BQI2C_BUFFER);
-    if (reg == BQI2C_CHECKSUM)
+    if (reg >= BQLINK_BUFFER && reg < BQLINK_CHECKSUM)
+        return takes_data(validator) && fill(validator, reg - BQLINK_BUFFER);
+    if (reg == BQLINK_CHECKSUM)
         return takes_data(validator);
-    if (reg == BQI2C_LENGTH)
+    if (reg == BQLINK_LENGTH)
         return takes_data(validator) && commit(validator, byte);
 
     /* TI does not say which byte starts a subcommand, nor what the other then holds. */
-    if (reg == BQI2C_COMMAND || reg == BQI2C_COMMAND + 1)
+    if (reg == BQLINK_COMMAND || reg == BQLINK_COMMAND + 1)
         return refuse(validator, "Write both bytes of a subcommand in one line that starts at 3E.");
     for (const uint8_t *allowed = validator->rules->registers; *allowed; allowed++) {
         if (*allowed == reg)
@@ -226,7 +226,7 @@ static bool write_byte(struct validator *validator, unsigned reg, uint8_t byte)
 
 static bool validate_write(struct validator *validator, const struct otp_flash_line *line)
 {
-    bool addresses = line->reg == BQI2C_COMMAND && line->count >= 2;
+    bool addresses = line->reg == BQLINK_COMMAND && line->count >= 2;
 
     if (addresses && !address(validator, line->bytes))
         return false;
@@ -245,13 +245,13 @@ static bool validate_write(struct validator *validator, const struct otp_flash_l
  */
 static bool check_next_block(struct validator *validator)
 {
-    uint16_t next = (uint16_t)(validator->command + BQI2C_BUFFER_SIZE);
-    const struct bqi2c_subcommand *subcommand = find_subcommand(validator, next);
+    uint16_t next = (uint16_t)(validator->command + BQLINK_BUFFER_SIZE);
+    const struct bqlink_subcommand *subcommand = find_subcommand(validator, next);
 
     if (validator->target != TARGET_SUBCOMMAND && validator->target != TARGET_MEMORY)
         return refuse(validator, "Reading 61 can move the chip on to another subcommand. Write the "
                                  "address to 3E anew before each such read.");
-    if (subcommand && (subcommand->refusal || subcommand->traits & BQI2C_SECRET))
+    if (subcommand && (subcommand->refusal || subcommand->traits & BQLINK_SECRET))
         return refuse(validator, "Reading 61 here can move the chip on to %s.", subcommand->name);
     validator->ever_secret |= keys_in_block(validator, next);
     validator->target = TARGET_UNKNOWN;
@@ -263,7 +263,7 @@ static bool validate_read(struct validator *validator, const struct otp_flash_li
     mask(validator, line, validator->has_sent_key, validator->ever_secret);
     if (line->kind == OTP_FLASH_COMPARE && validator->info->secret)
         return refuse(validator, "These bytes could hold a key, so they cannot be compared.");
-    return line->reg > BQI2C_LENGTH || line->reg + line->count <= BQI2C_LENGTH ||
+    return line->reg > BQLINK_LENGTH || line->reg + line->count <= BQLINK_LENGTH ||
            check_next_block(validator);
 }
 
@@ -272,8 +272,8 @@ static bool validate_transfer(struct validator *validator, const struct otp_flas
     if (line->address != validator->link->address << 1)
         return refuse(validator, "The chip in this slot has the address %02X, not %02X.",
                       (unsigned)validator->link->address << 1, line->address);
-    if (line->count > BQI2C_TRANSFER_LIMIT)
-        return refuse(validator, "A line may move %d bytes at most.", BQI2C_TRANSFER_LIMIT);
+    if (line->count > BQLINK_TRANSFER_LIMIT)
+        return refuse(validator, "A line may move %d bytes at most.", BQLINK_TRANSFER_LIMIT);
     if (line->reg + line->count > REGISTER_COUNT)
         return refuse(validator, "The chip's registers end at %02X.", REGISTER_COUNT - 1);
     return line->kind == OTP_FLASH_WRITE ? validate_write(validator, line)
@@ -286,9 +286,9 @@ static bool refuse_lone_word(struct validator *validator)
                              "the second must follow it.");
 }
 
-bool bqi2c_validate(const struct bqi2c_link *link, const struct bqi2c_rules *rules,
-                    const struct otp_sequence *sequence, struct bqi2c_line_info *infos,
-                    unsigned *line, struct otp_error *error)
+bool bqlink_validate(const struct bqlink_link *link, const struct bqlink_rules *rules,
+                     const struct otp_sequence *sequence, struct bqlink_line_info *infos,
+                     unsigned *line, struct otp_error *error)
 {
     struct validator validator = {.link = link, .rules = rules, .error = error};
 
