@@ -31,6 +31,7 @@
 #include "lib/record/reader.h"
 #include "lib/record/verify.h"
 #include "lib/sim/model.h"
+#include "lib/sim/stimulus.h"
 #include "lib/sim/world.h"
 
 #define F(name) ((void (*)(void))(name))
