@@ -166,7 +166,7 @@ static json_int_t program(const struct otp_fixture *fixture, const struct otp_un
 
     otp_run_begin(&board.run, fixture, &order);
     bq769x2_chip_init(&board.chip, &board.run);
-    bq769x2_chip_hint(&board.chip, &board.wanted);
+    bq769x2_chip_hint(&board.chip, &board.wanted, OTP_BUS_I2C);
     require(bq769x2_power_on(&board.chip, OTP_SUPPLY_PROGRAMMING), "power-up");
     follow_ti(&board);
     verify(&board);
