@@ -13,6 +13,8 @@ readonly FUZZ_SECONDS=5
 cores=$(nproc)
 export OTP_BUILD_DIR=$PWD/build-asan OTP_RELEASE_DIR=$PWD/build-release
 export UBSAN_OPTIONS=print_stacktrace=1
+# With the default of 256, a short test spends up to half its time on fresh pages.
+export ASAN_OPTIONS=quarantine_size_mb=16
 export OTP_WERROR=ON # also for the test of demo.sh, which shares the package's build
 
 build() {
@@ -23,9 +25,9 @@ build() {
     cmake --build "$folder" --target $targets -- --quiet
 }
 
-# A sanitizer's report needs only line tables, and mold links the many test programs much faster.
+# A sanitizer's report needs only line tables, and lld links the many test programs much faster.
 readonly DEBUG=(-DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS_DEBUG=-g1
-    -DCMAKE_EXE_LINKER_FLAGS=-fuse-ld=mold)
+    -DCMAKE_EXE_LINKER_FLAGS=-fuse-ld=lld)
 
 build_sanitized() {
     build "$OTP_BUILD_DIR" "$1" "${DEBUG[@]}" -DOTP_SANITIZE=address,undefined
