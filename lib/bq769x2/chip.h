@@ -26,6 +26,7 @@ struct bq769x2_chip {
     size_t next_hint;      /* whose address is asked first */
     enum otp_bus boot_bus; /* where the chip is looked for first, at its next start */
     bool has_answered;     /* at any start in this run */
+    bool left_spi;         /* an earlier burn was to give pins of SPI to other uses */
 
     bool scans_slowly;  /* it should have 16 cells, so there is no use in asking early */
     bool was_powered;   /* it may still hold charge */

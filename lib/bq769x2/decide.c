@@ -349,9 +349,7 @@ static bool check_reachable(struct bq769x2_flow *flow)
     const struct bq769x2_image *target = &flow->target;
     enum otp_bus bus = bq769x2_image_bus(target, bq769x2_factory_bus(flow->order->unit->recipe));
 
-    if (bus == OTP_BUS_SPI && (bq769x2_takes_spi_pin(target, BQ769X2_CFETOFF_PIN_CONFIG) ||
-                               bq769x2_takes_spi_pin(target, BQ769X2_HDQ_PIN_CONFIG) ||
-                               bq769x2_miso_lacks_supply(target)))
+    if (bus == OTP_BUS_SPI && (bq769x2_takes_spi_pins(target) || bq769x2_miso_lacks_supply(target)))
         return otp_run_fail(flow->run, &bq769x2_cause_unsafe_rework,
                             "Together with what the chip already holds, this recipe would leave "
                             "SPI without one of its pins, or MISO without its supply.");

@@ -297,7 +297,10 @@ static void add_hints(struct bq769x2_flow *flow)
         bq769x2_image_init(&flow->ram, previous->recipe->part);
         bq769x2_image_apply(&flow->ram, previous->settings);
         bq769x2_chip_hint(&flow->chip, &flow->ram, bq769x2_factory_bus(previous->recipe));
+        flow->chip.left_spi = bq769x2_takes_spi_pins(&flow->ram);
     }
+    if (flow->order->history.identity) /* its latest proof is of this recipe */
+        flow->chip.left_spi = bq769x2_takes_spi_pins(&flow->wanted);
     bq769x2_image_init(&flow->ram, part);
     bq769x2_chip_hint(&flow->chip, &flow->ram, factory_bus);
 }
@@ -309,6 +312,8 @@ static enum otp_bus likeliest_bus(const struct bq769x2_flow *flow)
     enum otp_bus before = flow->chip.hints[1].bus;
     bool is_burnt = order->mode == OTP_MODE_VERIFY || order->open_intents > 0;
 
+    if (flow->chip.left_spi && flow->run->fixture->i2c)
+        return OTP_BUS_I2C;
     return !is_burnt && otp_fixture_buses(flow->run->fixture) & OTP_BUS_BIT(before)
                ? before
                : flow->chip.hints[0].bus;

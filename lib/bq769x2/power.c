@@ -192,7 +192,10 @@ bool bq769x2_power_off(struct bq769x2_chip *chip)
         (!chip->has_answered && !use_bus(chip, chip->boot_bus)))
         return false;
 
-    /* I2C comes first, as a chip that uses it may have thermistors on two of SPI's pins. */
+    /*
+     * I2C comes first, as a chip that uses it may have thermistors on two of SPI's pins. One that
+     * is known to have them may still hold charge, and be unheard while the pull-ups are off.
+     */
     bool asks_both = !chip->has_answered && other_bus(chip) != chip->link.bus;
     if (asks_both && !use_bus(chip, OTP_BUS_I2C))
         return false;
@@ -202,7 +205,8 @@ bool bq769x2_power_off(struct bq769x2_chip *chip)
     if (!chip->was_powered && !otp_run_wake(run, WAKE_PULSE_US))
         return false;
     return require_silence(chip, start_us, wait_us) &&
-           (!asks_both || (use_bus(chip, OTP_BUS_SPI) && require_silence(chip, start_us, wait_us)));
+           (!asks_both || chip->left_spi ||
+            (use_bus(chip, OTP_BUS_SPI) && require_silence(chip, start_us, wait_us)));
 }
 
 static bool has_plausible_temperature(struct bq769x2_chip *chip)

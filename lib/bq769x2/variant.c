@@ -87,6 +87,12 @@ bool bq769x2_takes_spi_pin(const struct bq769x2_image *image, uint16_t pin_confi
     return bq769x2_image_byte(image, pin_config) & BQ769X2_PIN_FUNCTION;
 }
 
+bool bq769x2_takes_spi_pins(const struct bq769x2_image *image)
+{
+    return bq769x2_takes_spi_pin(image, BQ769X2_CFETOFF_PIN_CONFIG) ||
+           bq769x2_takes_spi_pin(image, BQ769X2_HDQ_PIN_CONFIG);
+}
+
 bool bq769x2_has_reg1(const struct bq769x2_image *image)
 {
     return bq769x2_image_byte(image, BQ769X2_REG12_CONFIG) & BQ769X2_REG1_EN &&

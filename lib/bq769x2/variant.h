@@ -37,6 +37,7 @@ bool bq769x2_has_reg1(const struct bq769x2_image *image);
 
 /* What could keep a chip with this image from answering on SPI. */
 bool bq769x2_takes_spi_pin(const struct bq769x2_image *image, uint16_t pin_config);
+bool bq769x2_takes_spi_pins(const struct bq769x2_image *image); /* either of the two */
 bool bq769x2_miso_lacks_supply(const struct bq769x2_image *image);
 
 /* `stage`, but as `start` in each field that would end a link on SPI if it acted at once. */

@@ -171,21 +171,31 @@ static bool judge_burn_count(const struct evidence *evidence, struct otp_error *
     return true;
 }
 
+/* A blank chip must be sought on SPI, so a label that hides a board's past excuses that. */
+static bool judge_rules(const struct evidence *evidence, struct otp_error *breach)
+{
+    const json_t *violation;
+    size_t i;
+
+    json_array_foreach (json_object_get(evidence->after, "violations"), i, violation) {
+        const char *name = json_string_value(violation);
+
+        if (!evidence->is_relabelled || !otp_text_equal(name, "spi_on_analog_pin"))
+            return otp_fail(breach, "rule broken", "%s", name);
+    }
+    return true;
+}
+
 bool judge(const struct evidence *evidence, struct otp_error *breach)
 {
-    const json_t *violations = json_object_get(evidence->after, "violations");
-
     if (json_array_size(evidence->records) != 1)
         return otp_fail(breach, "not one record", "the attempt left %zu",
                         json_array_size(evidence->records));
     if (count_of(record_of(evidence), "duration_ms") > evidence->worst_case_ms)
         return otp_fail(breach, "slower than its worst case", "it took %d ms",
                         (int)count_of(record_of(evidence), "duration_ms"));
-    if (!judge_burn_count(evidence, breach))
+    if (!judge_burn_count(evidence, breach) || !judge_rules(evidence, breach))
         return false;
-    if (json_array_size(violations) > 0)
-        return otp_fail(breach, "rule broken", "%s",
-                        json_string_value(json_array_get(violations, 0)));
     if (json_is_true(json_object_get(evidence->after, "destroyed")) && !evidence->may_be_spoilt)
         return otp_fail(breach, "board destroyed", "by the station");
 

@@ -13,6 +13,7 @@ struct evidence {
     const json_t *before, *after; /* the truth about the board, with its keys */
     bool may_be_spoilt;           /* the chip itself may have stored only a part */
     bool has_lost_ram;     /* to a reset after the very last transfer, which no station can see */
+    bool is_relabelled;    /* so the station does not know the board's past */
     int64_t worst_case_ms; /* as the family states it */
     struct sim_world *world;
     struct sim_instruments *instruments;

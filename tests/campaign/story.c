@@ -253,12 +253,21 @@ static bool attempt(struct play *play, size_t index, enum otp_mode mode, struct 
 
     play->has_run = true;
     note_outcome(play, mode, json_array_get(records, 0));
-    bool is_kept =
-        judge(&(struct evidence){play->story->family, unit, mode, records, before, after,
-                                 play->may_be_spoilt, was_reset_at_the_end(play, after),
-                                 otp_worst_case_ms(unit->recipe, sim_world_fixture(world, 0)),
-                                 world, bench_instruments(play->bench)},
-              breach);
+    const struct evidence evidence = {
+        .family = play->story->family,
+        .unit = unit,
+        .mode = mode,
+        .records = records,
+        .before = before,
+        .after = after,
+        .may_be_spoilt = play->may_be_spoilt,
+        .has_lost_ram = was_reset_at_the_end(play, after),
+        .is_relabelled = play->serial[0] != 'A',
+        .worst_case_ms = otp_worst_case_ms(unit->recipe, sim_world_fixture(world, 0)),
+        .world = world,
+        .instruments = bench_instruments(play->bench),
+    };
+    bool is_kept = judge(&evidence, breach);
     otp_unit_free(unit);
     return is_kept;
 }

@@ -250,6 +250,22 @@ LINE_TEST(the_right_settings_on_the_wrong_bus_are_no_pass)
     release_earlier(&earlier);
 }
 
+LINE_TEST(a_chip_that_was_given_a_thermistor_on_mosi_gets_no_more_frames)
+{
+    seat(line, "01", TO_I2C, "");
+    assert_burns(line, PROGRAM, "programmed", 1);
+
+    struct earlier earlier = make_earlier(line);
+    use_recipe(line, "01", TO_I2C);
+    assert_burns(line, PROGRAM, "already_programmed", 0);
+
+    json_auto_t *transfers = transfers_of(line);
+    assert_true(json_array_size(transfers) > 0);
+    for (size_t i = 0; i < json_array_size(transfers); i++)
+        assert_true(json_is_number(json_object_get(json_array_get(transfers, i), "address")));
+    release_earlier(&earlier);
+}
+
 LINE_TEST(a_new_supply_of_miso_is_rehearsed)
 {
     seat(line, "01", ON_SPI ", " MISO_REG1, "'faults': ['dead_reg1']");
@@ -467,6 +483,7 @@ int main(void)
         LINE_CASE(a_chip_without_crc_gets_its_second_stage_in_short_frames),
         LINE_CASE(the_bus_changes_either_way_and_back),
         LINE_CASE(the_right_settings_on_the_wrong_bus_are_no_pass),
+        LINE_CASE(a_chip_that_was_given_a_thermistor_on_mosi_gets_no_more_frames),
         LINE_CASE(a_new_supply_of_miso_is_rehearsed),
         LINE_CASE(a_rework_to_i2c_is_verified_at_the_address_that_it_inherits),
         LINE_CASE(a_new_link_that_fails_leaves_the_chip_blank),
