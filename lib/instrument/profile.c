@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "lib/base/text.h"
+#include "lib/recipe/import/json_file.h"
 #include "lib/recipe/number.h"
 #include "lib/recipe/text_file.h"
 
@@ -194,12 +195,8 @@ static bool read_members(struct otp_profile *profile, struct otp_error *error)
 static json_t *load(const char *bytes, size_t size, struct otp_error *error)
 {
     otp_autofree char *text = otp_text_file_decode((const uint8_t *)bytes, size, error);
-    json_error_t fault;
-    json_t *document = text ? json_loads(text, JSON_REJECT_DUPLICATES, &fault) : NULL;
 
-    if (text && !document)
-        otp_error_set(error, "bad_profile", "line %d is not JSON: %s", fault.line, fault.text);
-    return document;
+    return text ? otp_json_file_parse("the file", text, error) : NULL;
 }
 
 struct otp_profile *otp_profile_parse(const char *name, const char *bytes, size_t size,

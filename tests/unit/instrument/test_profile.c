@@ -52,7 +52,7 @@ TEST(a_fault_in_a_profile_is_named)
 TEST(a_profile_from_a_windows_editor_opens)
 {
     const char text[] =
-        "\xEF\xBB\xBF" PROFILE("\r\n\"port\": 5025.0, \"operations\": {\"on\": []}");
+        "\xEF\xBB\xBF" PROFILE("// raw TCP\r\n\"port\": 5025.0, \"operations\": {\"on\": []}");
     struct otp_profile *profile = otp_profile_parse("m.json", text, strlen(text), NULL);
 
     assert_int_equal(profile ? profile->port : 0, 5025);
