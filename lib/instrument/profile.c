@@ -102,6 +102,39 @@ static bool check_lines(const json_t *lines, struct otp_error *error)
     return true;
 }
 
+struct member {
+    const char *name;
+    const char *form; /* for json_unpack() */
+};
+
+static const char *explain_form(const char *form)
+{
+    static const char *const forms[] = {"s", "b", "F", "[FF]", "[ss]"};
+    static const char *const words[] = {"a text", "true or false", "a number",
+                                        "a list of two numbers", "a list of two texts"};
+
+    return words[otp_name_index(forms, OTP_COUNT(forms), form)];
+}
+
+/* Jansson's own message for a wrong type does not name the member. */
+static bool check_members(json_t *object, const struct member *members, struct otp_error *error)
+{
+    const char *name;
+    json_t *value;
+
+    json_object_foreach (object, name, value) {
+        const struct member *member = members;
+
+        while (member->name && strcmp(member->name, name) != 0)
+            member++;
+        if (!member->name)
+            return bad_profile(error, "there is no member \"%s\"", name);
+        if (json_unpack_ex(value, NULL, JSON_STRICT | JSON_VALIDATE_ONLY, member->form) != 0)
+            return bad_profile(error, "\"%s\" is %s", name, explain_form(member->form));
+    }
+    return true;
+}
+
 static bool take_whole(double number, const char *member, unsigned min, unsigned max,
                        unsigned *whole, struct otp_error *error)
 {
@@ -114,12 +147,21 @@ static bool take_whole(double number, const char *member, unsigned min, unsigned
 static bool read_query(json_t *given, bool is_measurement, struct otp_operation *operation,
                        struct otp_error *error)
 {
+    static const struct member members[] = {{"query", "s"},
+                                            {"first", "o"},
+                                            {"confirm", "[ss]"},
+                                            {"field", "F"},
+                                            {"scale", "F"},
+                                            {"range", "[FF]"},
+                                            {0}};
     struct otp_reply_form *reply = &operation->reply;
     json_t *lines = NULL;
     double field = 0;
     json_error_t fault;
 
     *reply = (struct otp_reply_form){.scale = 1, .min = -HUGE_VAL, .max = HUGE_VAL};
+    if (!check_members(given, members, error))
+        return false;
     if (json_unpack_ex(given, &fault, JSON_STRICT, "{ss s?o s?[ss] s?F s?F s?[FF]}", "query",
                        &operation->query, "first", &lines, "confirm", &operation->confirm_query,
                        &operation->confirm_reply, "field", &field, "scale", &reply->scale, "range",
@@ -161,6 +203,13 @@ static bool read_operations(struct otp_profile *profile, json_t *operations,
 
 static bool read_members(struct otp_profile *profile, struct otp_error *error)
 {
+    static const struct member members[] = {{"model", "s"},       {"tested", "b"},
+                                            {"notes", "s"},       {"identity", "s"},
+                                            {"port", "F"},        {"baud", "F"},
+                                            {"channels", "[FF]"}, {"line_end", "s"},
+                                            {"gap_ms", "F"},      {"timeout_ms", "F"},
+                                            {"settle_ms", "F"},   {"errors", "s"},
+                                            {"operations", "o"},  {0}};
     double port = 0, baud = 0, first = 1, last = 1, gap = 0, timeout = 5000, settle = 0;
     const char *notes;
     json_t *operations;
@@ -168,6 +217,8 @@ static bool read_members(struct otp_profile *profile, struct otp_error *error)
     json_error_t fault;
 
     profile->line_end = "\n";
+    if (!check_members(profile->document, members, error))
+        return false;
     if (json_unpack_ex(profile->document, &fault, JSON_STRICT,
                        "{ss s?b s?s ss s?F s?F s?[FF] s?s s?F s?F s?F s?s so}", "model",
                        &profile->model, "tested", &tested, "notes", &notes, "identity",

@@ -40,6 +40,8 @@ TEST(a_fault_in_a_profile_is_named)
     assert_refused("{\n\"model\" 1}", "line 2");
     assert_refused(PROFILE("\"gap\": 5, \"operations\": {}"), "gap");
     assert_refused(PROFILE("\"port\": 1.5, \"operations\": {}"), "\"port\" is a whole number");
+    assert_refused(PROFILE("\"port\": \"5025\""), "\"port\" is a number");
+    assert_refused(OPERATIONS("\"is_on\": {\"range\": [1]}"), "is_on: \"range\" is a list of two");
     assert_refused(OPERATIONS(""), "at least one");
     assert_refused(OPERATIONS("\"ramp\": []"), "no operation \"ramp\"");
     assert_refused(OPERATIONS("\"on\": \"OUTP 1\""), "on: expected a list");
