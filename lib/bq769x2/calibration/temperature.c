@@ -7,6 +7,9 @@
 #define BAND    6 /* in 0.1 K */
 #define STEP_K  0.1
 
+#define ROOM_MIN_CELSIUS 0
+#define ROOM_MAX_CELSIUS 50
+
 struct sensors {
     size_t count;
     unsigned numbers[BQ769X2_SENSORS];
@@ -36,6 +39,26 @@ static void list_sensors(const struct bq769x2_flow *flow, struct sensors *sensor
     sensors->reading.signal_count = sensors->count;
 }
 
+static double celsius_of(const struct sensors *sensors, size_t i)
+{
+    return (sensors->reading.signals[i].mean - BQ769X2_ZERO_CELSIUS) / 10;
+}
+
+/* A thermometer that shows no room's temperature is believed only if the chip agrees with it. */
+static bool read_sensors(struct bq769x2_flow *flow, struct sensors *sensors)
+{
+    if (!bq769x2_take_reading(flow, &sensors->reading))
+        return false;
+
+    double reference = sensors->reading.references[0].value;
+    return (reference >= ROOM_MIN_CELSIUS && reference <= ROOM_MAX_CELSIUS) ||
+           fabs(reference - celsius_of(sensors, 0)) <= rule_of(flow)->offset ||
+           otp_run_fail(flow->run, &otp_cause_instrument_failed,
+                        "The thermometer reads %.1f °C, and the chip %.1f °C. Check the probe and "
+                        "its leads.",
+                        reference, celsius_of(sensors, 0));
+}
+
 static uint16_t offset_address(const struct sensors *sensors, size_t i)
 {
     return (uint16_t)(BQ769X2_INTERNAL_TEMP_OFFSET + sensors->numbers[i]);
@@ -46,7 +69,7 @@ static struct otp_point point_of(const struct bq769x2_flow *flow, const struct s
                                  size_t i, enum otp_point_use use, double offset)
 {
     const struct otp_reference *reference = &sensors->reading.references[0];
-    double celsius = (sensors->reading.signals[i].mean - BQ769X2_ZERO_CELSIUS) / 10;
+    double celsius = celsius_of(sensors, i);
     double nominal = bq769x2_image_value_at(&flow->wanted, offset_address(sensors, i));
 
     return (struct otp_point){
@@ -67,7 +90,7 @@ static bool fit(struct bq769x2_flow *flow, struct sensors *sensors)
 {
     double most = rule_of(flow)->offset * 10;
 
-    if (!bq769x2_take_reading(flow, &sensors->reading))
+    if (!read_sensors(flow, sensors))
         return false;
     for (size_t i = 0; i < sensors->count; i++) {
         const struct otp_point point = point_of(flow, sensors, i, OTP_POINT_FIT, 0);
@@ -90,7 +113,7 @@ static bool check(struct bq769x2_flow *flow, struct sensors *sensors, enum otp_p
 {
     struct otp_point points[BQ769X2_SENSORS];
 
-    if (!bq769x2_take_reading(flow, &sensors->reading))
+    if (!read_sensors(flow, sensors))
         return false;
     for (size_t i = 0; i < sensors->count; i++)
         points[i] =

@@ -245,11 +245,13 @@ LINE_TEST(a_bad_instrument_is_an_error_and_not_the_boards_fail)
         {SIM_CELL_SOURCE, "compliance", "instrument_failed"},
         {SIM_CELL_METER, "reversed", "instrument_failed"},
         {SIM_CELL_METER, "measurements_fail", "instrument_failed"},
+        {SIM_THERMOMETER, "reversed", "instrument_failed"},
     };
+    static const char *const parts[SIM_ROLE_COUNT] = {CURRENT, CURRENT, CELLS, CELLS, TEMPERATURE};
 
     for (size_t i = 0; i < OTP_COUNT(cases); i++) {
         otp_autofree char *fault = otp_format("'faults': ['%s']", cases[i].fault);
-        prepare(line, cases[i].role <= SIM_CURRENT_METER ? CURRENT : CELLS, "", "");
+        prepare(line, parts[cases[i].role], "", "");
         break_instrument(cases[i].role, fault);
         assert_ends(line, PROGRAM, cases[i].code, 0);
         assert_report(line, "verdict", "'error'");
