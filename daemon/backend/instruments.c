@@ -12,7 +12,8 @@
 
 struct entry {
     const struct config_instrument *config;
-    struct otp_profile *profile;
+    const struct otp_profile *profile;
+    struct otp_profile *own_profile; /* NULL if an earlier entry has the same */
     struct instrument_link link;
     struct otp_instrument *instrument;
     struct otp_error unsafe; /* why an output cannot be switched off; under the lock */
@@ -44,13 +45,26 @@ static struct otp_stream *make_stream(const struct entry *entry, struct otp_erro
     return port ? otp_stream_tcp(config->address.text, port) : NULL;
 }
 
+static void take_profile(const struct instruments *instruments, struct entry *entry,
+                         struct otp_error *error)
+{
+    for (const struct entry *other = instruments->entries; other < entry; other++) {
+        if (strcmp(other->config->profile, entry->config->profile) == 0) {
+            entry->profile = other->profile;
+            return;
+        }
+    }
+    entry->own_profile = config_read_profile(instruments->config, entry->config, error);
+    entry->profile = entry->own_profile;
+}
+
 static bool make_entry(struct instruments *instruments, size_t index, struct otp_error *error)
 {
     const struct config *config = instruments->config;
     struct entry *entry = &instruments->entries[index];
 
     entry->config = &config->instruments[index];
-    entry->profile = config_read_profile(config, entry->config, error);
+    take_profile(instruments, entry, error);
     if (entry->profile && instruments->links)
         entry->link = instruments->links[index];
     else if (entry->profile)
@@ -212,7 +226,7 @@ void instruments_free(struct instruments *instruments)
         otp_instrument_free(entry->instrument);
         if (entry->link.stream && !instruments->links)
             entry->link.stream->close(entry->link.stream);
-        otp_profile_free(entry->profile);
+        otp_profile_free(entry->own_profile);
     }
     pthread_cond_destroy(&instruments->wake);
     pthread_mutex_destroy(&instruments->lock);
