@@ -4,6 +4,7 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
+import { until } from '../../system/support/index.mjs';
 import { fullExport, livePage } from '../support/clients.mjs';
 import { median, repeat, timed } from '../support/figures.mjs';
 import { spareMillion } from '../support/folders.mjs';
@@ -147,7 +148,10 @@ async function percentOfCore(station) {
 
 export async function idle() {
   return withLine({}, async (station) => {
+    const lastSource = `/sim/slots/${SLOTS}/instruments/cell_source`;
+
     await runJob(station, everySlot);
+    await until(async () => (await station.get(lastSource)).lines > 16, 'the outputs to go off');
     const unwatched = await percentOfCore(station);
     const page = livePage(station);
     const watched = await percentOfCore(station);
