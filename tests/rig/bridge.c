@@ -46,6 +46,7 @@ struct bridge {
     int crossed;
     int shorted;
     int spi_hz;
+    int closed_readings; /* of the presence switch, in a row */
     enum burn_fate at_burn;
     bool caught;
     struct rig_message delayed;
@@ -123,6 +124,7 @@ static void serve_line(struct bridge *bridge, struct rig_message *message)
     if (message->kind == RIG_SENSE) {
         if (line)
             line->get(line, &on);
+        bridge->closed_readings = on ? bridge->closed_readings + 1 : 0;
         answer(bridge, message, on != active_low);
         return;
     }
@@ -181,9 +183,10 @@ static void obey(struct bridge *bridge, json_t *command)
     if (resume)
         answer(bridge, &bridge->delayed, deliver(bridge, &bridge->delayed));
 
-    json_auto_t *reply = json_pack("{sb si so so?}", "caught", bridge->caught, "spi_hz",
-                                   bridge->spi_hz, "events", bridge->events, "board",
-                                   board ? sim_world_board(bridge->world, board, false) : NULL);
+    json_auto_t *reply =
+        json_pack("{sb si si so so?}", "caught", bridge->caught, "closed_readings",
+                  bridge->closed_readings, "spi_hz", bridge->spi_hz, "events", bridge->events,
+                  "board", board ? sim_world_board(bridge->world, board, false) : NULL);
     bridge->events = json_array();
     json_dumpf(reply, stdout, JSON_COMPACT);
     putchar('\n');

@@ -282,6 +282,8 @@ describe('the package on a real kernel', () => {
     await guest.bench({ slot: 2, insert: 'E0' });
     await api.post('/slots/2/load', { serial: 'E0' });
     await until(async () => /job|unit|queue/.test((await slot()).note));
+    // The station takes three readings for a change.
+    await until(async () => (await guest.bench({})).closed_readings > 3);
     await guest.bench({ slot: 2, remove: true });
     await until(async () => (await slot()).state === 'empty');
 
